@@ -1,0 +1,1 @@
+"""Suprema, certificates, tuning and envelopes."""

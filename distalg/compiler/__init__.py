@@ -1,0 +1,1 @@
+"""Lowering laws to plans, and passes over plans."""

@@ -1,0 +1,1 @@
+"""The `Distribution` base, scalars, parameter domains, the lambda tracer and errors."""

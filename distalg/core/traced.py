@@ -1,0 +1,191 @@
+"""The stand-ins that a user's function receives while it is traced."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import Any, NoReturn
+
+import numpy as np
+import sympy as sp
+
+from distalg.core.errors import UsageError
+from distalg.core.operand import Operand
+from distalg.core.operations import apply_exactly, operation_named
+from distalg.core.scalars import is_scalar, to_condition, to_scalar
+
+MAX_DECISIONS = 100
+
+
+class Path:
+    """One run of a function: the way that it took at each `if`, and the values that it lacked."""
+
+    def __init__(self, script: tuple[bool, ...]) -> None:
+        self.script = script
+        self.taken: dict[sp.Basic, bool] = {}
+        self.looked_up: set[sp.Symbol] = set()
+        self.needs_float = False
+
+    def known(self, condition: sp.Basic) -> bool | None:
+        if condition in (sp.true, sp.false):
+            return bool(condition)
+        if condition in self.taken:
+            return self.taken[condition]
+        return not self.taken[~condition] if ~condition in self.taken else None
+
+    def decide(self, condition: sp.Basic) -> bool:
+        answer = self.known(condition)
+        if answer is None:
+            count = len(self.taken)
+            if count >= MAX_DECISIONS:
+                raise UsageError(f"it tests its argument more than {MAX_DECISIONS} times")
+            answer = self.taken[condition] = (
+                self.script[count] if count < len(self.script) else True
+            )
+        return answer
+
+
+class Traced(Operand):
+    """A drawn value, as a SymPy expression or condition.
+
+    It is unhashable, and `==` builds a condition, so no `if` or look-up can silently take one way.
+    """
+
+    __slots__ = ("expression",)
+    _op_priority = 100.0  # Makes SymPy's operators defer to this class's.
+
+    def __init__(self, expression: sp.Basic) -> None:
+        self.expression = expression
+
+    def _sympy_(self) -> sp.Basic:
+        return self.expression
+
+    def _operate(self, name: str, *operands: Any) -> Any:
+        for operand in operands:
+            if isinstance(operand, Operand) and not isinstance(operand, Traced):
+                return operand._operate(name, *operands)
+        if name.startswith("logical") and any(_is_number(operand) for operand in operands):
+            self._lacks("&, |, ^ and ~ on numbers need their bits")
+        return apply_traced(name, *operands)
+
+    def __eq__(self, other: object) -> Any:
+        comparable = is_scalar(other) or isinstance(other, Operand | np.ndarray)
+        return self._operate("equal", self, other) if comparable else NotImplemented
+
+    def __ne__(self, other: object) -> Any:
+        equal = self.__eq__(other)
+        return equal if equal is NotImplemented else self._operate("not_equal", self, other)
+
+    def __divmod__(self, other: Any) -> tuple[Any, Any]:
+        return self // other, self % other
+
+    def __bool__(self) -> bool:
+        return _path().decide(to_condition(self.expression))
+
+    def __hash__(self) -> int:
+        # SymPy's cache recognises this wording, and then works without caching.
+        self._lacks("unhashable type: a traced value cannot be a key")
+
+    def __index__(self) -> int:
+        if not isinstance(self.expression, sp.Expr):
+            return int(bool(self))
+        self._lacks("a traced value cannot be an index or a count")
+
+    __int__ = __index__
+
+    def __float__(self) -> float:
+        if not isinstance(self.expression, sp.Expr):
+            return float(bool(self))
+        _path().needs_float = True
+        raise TypeError("it needs a plain float, as the functions of the math module do")
+
+    def _lacks(self, reason: str) -> NoReturn:
+        _path().looked_up |= self.expression.free_symbols
+        raise TypeError(reason)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        if function in (np.where, np.clip, np.round, np.around):
+            return super().__array_function__(function, types, args, kwargs)
+        return _array_function(function, args, kwargs)
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        # NumPy computes exp of an array of objects by calling each one's `exp` method.
+        operation = operation_named(name)
+        if operation is None:
+            raise AttributeError(f"a traced value has no attribute {name!r}")
+        return lambda *others: self._operate(operation, self, *others)
+
+    def __repr__(self) -> str:
+        return f"<traced {self.expression}>"
+
+
+class TracedVector(np.ndarray[Any, Any]):
+    """A drawn vector: an array of `Traced` on which NumPy's functions stay symbolic."""
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **options: Any) -> Any:
+        name = operation_named(ufunc.__name__)
+        if name is not None and method == "__call__" and not options:
+            return apply_traced(name, *inputs)
+        if "out" in options:
+            options["out"] = tuple(map(_plain, options["out"]))
+        if name is not None and method == "reduce":
+            ufunc = np.frompyfunc(lambda a, b: apply_traced(name, a, b), 2, 1, identity=None)
+            options["dtype"] = object
+        return _wrapped(getattr(ufunc, method)(*map(_plain, inputs), **options))
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        if function is np.where and len(args) == 3:
+            return apply_traced("where", *args)
+        return _array_function(function, args, kwargs)
+
+
+def apply_traced(name: str, *operands: Any) -> Any:
+    """An operation on traced values, numbers, and arrays of them."""
+    if all(map(is_scalar, operands)):
+        return Traced(apply_exactly(name, *operands))
+    each = np.frompyfunc(lambda *entries: Traced(apply_exactly(name, *entries)), len(operands), 1)
+    return _wrapped(each(*map(_plain, operands)))
+
+
+def traced_vector(expressions: Any) -> TracedVector:
+    """The stand-in for a vector with these components."""
+    vector = np.empty(len(expressions), dtype=object)
+    vector[:] = [Traced(expression) for expression in expressions]
+    return vector.view(TracedVector)
+
+
+def _array_function(function: Any, args: Any, kwargs: Any) -> Any:
+    if function is np.linalg.solve:
+        matrix, vector = (
+            sp.Matrix(np.frompyfunc(to_scalar, 1, 1)(_plain(arg)).tolist()) for arg in args
+        )
+        return traced_vector(list(matrix.LUsolve(vector)))
+    return _wrapped(function._implementation(*args, **kwargs))
+
+
+def _is_number(operand: Any) -> bool:
+    return isinstance(operand, Traced) and isinstance(operand.expression, sp.Expr)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Traced):
+        holder = np.empty((), dtype=object)
+        holder[()] = value
+        return holder
+    return np.asarray(value, dtype=object)
+
+
+def _wrapped(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return value.view(TracedVector) if value.ndim else value[()]
+    return value
+
+
+current_path: ContextVar[Path | None] = ContextVar("current_path", default=None)
+
+
+def _path() -> Path:
+    path = current_path.get()
+    if path is None:
+        raise UsageError("A lambda's argument was kept and used after the lambda returned.")
+    return path

@@ -1,0 +1,1 @@
+"""Questions about several variables: tables, Gaussians, Jacobians and Bayes' rule."""

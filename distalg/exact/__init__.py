@@ -1,0 +1,1 @@
+"""SymPy formulas for composed laws."""

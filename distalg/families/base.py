@@ -1,0 +1,187 @@
+"""What every named family declares, and what follows from that."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cache
+from types import MappingProxyType
+from typing import Any, ClassVar, Protocol
+
+import attrs
+import sympy as sp
+
+from distalg.core.distribution import Parametric
+from distalg.core.domains import Domain
+from distalg.core.errors import ParameterError
+from distalg.core.scalars import Floats, Scalar, to_scalar
+
+
+def within(domain: Domain) -> dict[str, Domain]:
+    """The metadata that makes a field a scalar parameter: `field(metadata=within(POSITIVE))`."""
+    return {"domain": domain}
+
+
+class Draws(Protocol):
+    """The basic draws that a family's recipe is written in.
+
+    Arguments and results are numbers or plan terms, which have Python's arithmetic and comparisons.
+    A result is one draw, however often the recipe uses it. A parameter that is itself drawn arrives
+    as a term, and a fixed one as an int or a float, so a recipe may branch on fixed ones.
+    """
+
+    def uniform(self, low: Any = 0, high: Any = 1) -> Any:
+        """May return `low`, and never `high`."""
+
+    def normal(self, mu: Any = 0, sigma: Any = 1) -> Any: ...
+
+    def exponential(self, rate: Any = 1) -> Any: ...
+
+    def gamma(self, shape: Any, rate: Any = 1) -> Any: ...
+
+    def poisson(self, rate: Any) -> Any: ...
+
+    def binomial(self, n: Any, p: Any) -> Any: ...
+
+    def hypergeometric(self, good: Any, bad: Any, draws: Any) -> Any: ...
+
+    def integers(self, low: Any, high: Any) -> Any:
+        """Both ends included."""
+
+    def index(self, weights: Any) -> Any:
+        """A position in `weights`, with probability in proportion to its weight."""
+
+    def lookup(self, table: Any, index: Any) -> Any:
+        """`table[index]`, for a sequence of numbers or terms."""
+
+    def apply(self, name: str, *operands: Any) -> Any:
+        """One of the operations in `core.operations.NUMERIC`."""
+
+
+class Family(Parametric):
+    """A named law with scalar parameters.
+
+    An instance never has a law for a parameter: the constructor returns a `Compound` instead.
+    """
+
+    _discrete: ClassVar[bool]
+
+    def __attrs_post_init__(self) -> None:
+        owner = type(self).__name__
+        for name, domain in self._domains().items():
+            value = self.__dict__[name] = to_scalar(self.__dict__[name], f"{owner}: {name}")
+            domain.check(value, name, owner)
+        super().__attrs_post_init__()
+
+    @classmethod
+    @cache
+    def _domains(cls) -> dict[str, Domain]:
+        fields = attrs.fields(cls)  # type: ignore[arg-type]
+        return {f.name: f.metadata["domain"] for f in fields if "domain" in f.metadata}
+
+    @staticmethod
+    def _constraints(*parameters: Any) -> Mapping[str, Any]:
+        """Conditions between parameters, by their wording: `{"low < high": low < high}`.
+
+        They are evaluated on SymPy values and on plan terms alike.
+        """
+        return {}
+
+    @property
+    def _arguments(self) -> tuple[sp.Expr, ...]:
+        """The scalar parameters, in order."""
+        return tuple(self.__dict__[name] for name in self._domains())
+
+    @property
+    def parameters(self) -> Mapping[str, Scalar]:
+        """The parameters by name."""
+        return MappingProxyType(self._fields)
+
+    def _validate(self) -> None:
+        for wording, holds in self._constraints(*self._arguments).items():
+            if holds is sp.false:
+                raise ParameterError(f"{self} needs {wording}.")
+
+    def _assumptions(self) -> tuple[sp.Basic, ...]:
+        found = [c for n, d in self._domains().items() for c in d.conditions(self.__dict__[n])]
+        found += self._constraints(*self._arguments).values()
+        return tuple(condition for condition in found if condition is not sp.true)
+
+    # Formulas, in SymPy. Those of x hold inside the support only. None means no closed form.
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        """The lowest and highest values. A discrete family without `_table` takes the integers."""
+        raise NotImplementedError
+
+    def _table(self) -> tuple[tuple[sp.Expr, sp.Expr], ...] | None:
+        """The distinct values with their positive probabilities, for a family that is a list."""
+        return None
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        """The density, or the probability of x for a discrete family."""
+        raise NotImplementedError
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr | None:
+        """P(X <= x); for a discrete family, at an integer x."""
+        return None
+
+    def _survival(self, x: sp.Expr) -> sp.Expr | None:
+        """P(X > x); for a discrete family, at an integer x."""
+        below = self._cumulative(x)
+        return None if below is None else 1 - below
+
+    def _quantile(self, q: sp.Expr) -> sp.Expr | None:
+        return None
+
+    def _mean(self) -> sp.Expr:
+        """`oo` where it diverges and `nan` where it is undefined, as a `Piecewise` if need be."""
+        raise NotImplementedError
+
+    def _variance(self) -> sp.Expr:
+        raise NotImplementedError
+
+    def _moment(self, k: sp.Expr) -> sp.Expr | None:
+        """E[X**k]. Never None for a non-negative `Integer` k."""
+        return None
+
+    def _mgf(self, t: sp.Expr) -> sp.Expr | None:
+        """E[exp(t*X)] for every real t, with `oo` where it diverges."""
+        return None
+
+    def _cf(self, t: sp.Expr) -> sp.Expr | None:
+        return None
+
+    def _entropy(self) -> sp.Expr | None:
+        return None
+
+    def _kinks(self) -> tuple[sp.Expr, ...]:
+        """The points inside the support where the density is not smooth."""
+        return ()
+
+    def _tail_index(self) -> sp.Expr:
+        """E[|X|**k] is finite exactly for 0 <= k below this."""
+        return sp.oo
+
+    # Numbers
+
+    def _evaluate(self, question: str, x: Floats, *arguments: Floats) -> Floats:
+        """`pdf logpdf pmf logpmf cdf logcdf sf logsf ppf` or `isf`, at any floats.
+
+        `arguments` replace the law's own scalar parameters, and broadcast with `x`.
+        """
+        raise NotImplementedError
+
+    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+        """One draw, from the scalar parameters in order."""
+        raise NotImplementedError
+
+
+class ContinuousFamily(Family):
+    """A family with a density."""
+
+    _discrete = False
+
+
+class DiscreteFamily(Family):
+    """A family of point masses."""
+
+    _discrete = True

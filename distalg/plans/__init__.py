@@ -1,0 +1,1 @@
+"""The steps that a sampling plan is made of."""

@@ -1,0 +1,1 @@
+"""Identities as records, the driver that applies them, and derivations."""
