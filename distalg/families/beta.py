@@ -1,0 +1,68 @@
+"""The beta family."""
+
+from typing import Any
+
+import sympy as sp
+from attrs import field
+
+from distalg.core.domains import POSITIVE
+from distalg.core.node import node
+from distalg.core.scalars import Scalar
+from distalg.families import formulas, recipes
+from distalg.families.base import ContinuousFamily, Draws, within
+
+
+@node
+class Beta(ContinuousFamily):
+    """A proportion with density in proportion to x**(a - 1) * (1 - x)**(b - 1)."""
+
+    a: Scalar = field(metadata=within(POSITIVE))
+    b: Scalar = field(metadata=within(POSITIVE))
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return sp.S.Zero, sp.S.One
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return x ** (self.a - 1) * (1 - x) ** (self.b - 1) / formulas.beta(self.a, self.b)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return formulas.lower_beta(self.a, self.b, x)
+
+    def _survival(self, x: sp.Expr) -> sp.Expr:
+        return formulas.lower_beta(self.b, self.a, 1 - x)
+
+    def _quantile(self, q: sp.Expr) -> sp.Expr | None:
+        if self.b == 1:
+            return q ** (1 / self.a)
+        if self.a == 1:
+            return 1 - (1 - q) ** (1 / self.b)
+        if self.a == self.b == sp.S.Half:
+            return sp.sin(sp.pi * q / 2) ** 2
+        return None
+
+    def _mean(self) -> sp.Expr:
+        return self.a / (self.a + self.b)
+
+    def _variance(self) -> sp.Expr:
+        total = self.a + self.b
+        return self.a * self.b / (total**2 * (total + 1))
+
+    def _moment(self, k: sp.Expr) -> sp.Expr | None:
+        return formulas.finite_if(
+            self.a + k > 0, formulas.rising(self.a, k) / formulas.rising(self.a + self.b, k)
+        )
+
+    def _mgf(self, t: sp.Expr) -> sp.Expr:
+        return sp.hyper([self.a], [self.a + self.b], t)
+
+    def _cf(self, t: sp.Expr) -> sp.Expr:
+        return self._mgf(sp.I * t)
+
+    def _entropy(self) -> sp.Expr:
+        a, b = self.a, self.b
+        slopes = (a + b - 2) * sp.digamma(a + b) - (a - 1) * sp.digamma(a) - (b - 1) * sp.digamma(b)
+        return sp.log(formulas.beta(a, b)) + slopes
+
+    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+        a, b = parameters
+        return recipes.beta(draw, a, b)

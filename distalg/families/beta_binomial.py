@@ -1,0 +1,56 @@
+"""The beta-binomial family."""
+
+from typing import Any
+
+import sympy as sp
+from attrs import field
+
+from distalg.core.domains import COUNT, POSITIVE
+from distalg.core.node import node
+from distalg.core.scalars import Scalar
+from distalg.families import formulas, recipes
+from distalg.families.base import DiscreteFamily, Draws, within
+
+
+@node
+class BetaBinomial(DiscreteFamily):
+    """The successes in `n` trials that share one probability, drawn from `Beta(a, b)`."""
+
+    n: Scalar = field(metadata=within(COUNT))
+    a: Scalar = field(metadata=within(POSITIVE))
+    b: Scalar = field(metadata=within(POSITIVE))
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return sp.S.Zero, self.n
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        n, a, b = self._arguments
+        return sp.binomial(n, x) * formulas.beta(x + a, n - x + b) / formulas.beta(a, b)
+
+    def _mean(self) -> sp.Expr:
+        return self.n * self.a / (self.a + self.b)
+
+    def _variance(self) -> sp.Expr:
+        n, a, b = self._arguments
+        return n * a * b * (a + b + n) / ((a + b) ** 2 * (a + b + 1))
+
+    def _moment(self, k: sp.Expr) -> sp.Expr | None:
+        n, a, b = self._arguments
+
+        def factorial(j: int) -> sp.Expr:
+            order = sp.Integer(j)
+            return (
+                formulas.falling(n, j) * formulas.rising(a, order) / formulas.rising(a + b, order)
+            )
+
+        return formulas.moment_from_factorials(k, factorial)
+
+    def _mgf(self, t: sp.Expr) -> sp.Expr:
+        return sp.hyper([-self.n, self.a], [self.a + self.b], 1 - sp.exp(t))
+
+    def _cf(self, t: sp.Expr) -> sp.Expr:
+        return self._mgf(sp.I * t)
+
+    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+        n, a, b = parameters
+        return draw.binomial(n, recipes.beta(draw, a, b))

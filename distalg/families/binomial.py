@@ -1,0 +1,54 @@
+"""The binomial family."""
+
+from typing import Any
+
+import sympy as sp
+from attrs import field
+
+from distalg.core.domains import COUNT, PROBABILITY
+from distalg.core.node import node
+from distalg.core.operations import power
+from distalg.core.scalars import Scalar
+from distalg.families import formulas
+from distalg.families.base import DiscreteFamily, Draws, within
+
+
+@node
+class Binomial(DiscreteFamily):
+    """The number of successes in `n` independent trials, each with probability `p`."""
+
+    n: Scalar = field(metadata=within(COUNT))
+    p: Scalar = field(metadata=within(PROBABILITY))
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return self.n if self.p == 1 else sp.S.Zero, sp.S.Zero if self.p == 0 else self.n
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return sp.binomial(self.n, x) * power(self.p, x) * power(1 - self.p, self.n - x)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return sp.Piecewise(
+            (formulas.lower_beta(self.n - x, x + 1, 1 - self.p), x < self.n), (1, True)
+        )
+
+    def _survival(self, x: sp.Expr) -> sp.Expr:
+        return sp.Piecewise((formulas.lower_beta(x + 1, self.n - x, self.p), x < self.n), (0, True))
+
+    def _mean(self) -> sp.Expr:
+        return self.n * self.p
+
+    def _variance(self) -> sp.Expr:
+        return self.n * self.p * (1 - self.p)
+
+    def _moment(self, k: sp.Expr) -> sp.Expr | None:
+        return formulas.moment_from_factorials(k, lambda j: formulas.falling(self.n, j) * self.p**j)
+
+    def _mgf(self, t: sp.Expr) -> sp.Expr:
+        return power(1 - self.p + self.p * sp.exp(t), self.n)
+
+    def _cf(self, t: sp.Expr) -> sp.Expr:
+        return self._mgf(sp.I * t)
+
+    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+        n, p = parameters
+        return draw.binomial(n, p)

@@ -1,0 +1,63 @@
+"""The Cauchy family."""
+
+import math
+from typing import Any
+
+import sympy as sp
+from attrs import field
+
+from distalg.core.domains import (
+    POSITIVE,
+    REAL,
+)
+from distalg.core.node import node
+from distalg.core.scalars import Scalar
+from distalg.families import formulas
+from distalg.families.base import ContinuousFamily, Draws, within
+
+
+@node
+class Cauchy(ContinuousFamily):
+    """The heavy-tailed law with median `loc` and quartiles at `loc` ± `scale`. It has no mean."""
+
+    loc: Scalar = field(default=0, metadata=within(REAL))
+    scale: Scalar = field(default=1, metadata=within(POSITIVE))
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return -sp.oo, sp.oo
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return 1 / (sp.pi * self.scale * (1 + ((x - self.loc) / self.scale) ** 2))
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return sp.S.Half + sp.atan((x - self.loc) / self.scale) / sp.pi
+
+    def _quantile(self, q: sp.Expr) -> sp.Expr:
+        return self.loc + self.scale * sp.tan(sp.pi * (q - sp.S.Half))
+
+    def _mean(self) -> sp.Expr:
+        return sp.nan
+
+    def _variance(self) -> sp.Expr:
+        return sp.nan
+
+    def _moment(self, k: sp.Expr) -> sp.Expr | None:
+        if not formulas.is_order(k):
+            return None
+        return sp.S.One if k == 0 else sp.nan if k % 2 else sp.oo
+
+    def _mgf(self, t: sp.Expr) -> sp.Expr:
+        return formulas.one_at_zero(t, sp.oo)
+
+    def _cf(self, t: sp.Expr) -> sp.Expr:
+        return sp.exp(sp.I * self.loc * t - self.scale * sp.Abs(t))
+
+    def _entropy(self) -> sp.Expr:
+        return sp.log(4 * sp.pi * self.scale)
+
+    def _tail_index(self) -> sp.Expr:
+        return sp.S.One
+
+    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+        loc, scale = parameters
+        return loc + scale * draw.apply("tan", draw.uniform(-math.pi / 2, math.pi / 2))

@@ -1,0 +1,65 @@
+"""The chi family."""
+
+import math
+from typing import Any
+
+import sympy as sp
+from attrs import field
+
+from distalg.core.domains import (
+    POSITIVE,
+)
+from distalg.core.node import node
+from distalg.core.operations import power
+from distalg.core.scalars import Scalar
+from distalg.families import formulas, recipes
+from distalg.families.base import ContinuousFamily, Draws, within
+
+
+@node
+class Chi(ContinuousFamily):
+    """The length of a vector of `df` independent standard normals."""
+
+    df: Scalar = field(metadata=within(POSITIVE))
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return sp.S.Zero, sp.oo
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        constant = power(sp.Integer(2), 1 - self.df / 2) / formulas.gamma(self.df / 2)
+        return constant * x ** (self.df - 1) * sp.exp(-(x**2) / 2)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return formulas.lower_gamma(self.df / 2, x**2 / 2)
+
+    def _survival(self, x: sp.Expr) -> sp.Expr:
+        return formulas.upper_gamma(self.df / 2, x**2 / 2)
+
+    def _mean(self) -> sp.Expr:
+        return sp.sqrt(2) * formulas.rising(self.df / 2, sp.S.Half)
+
+    def _variance(self) -> sp.Expr:
+        return self.df - self._mean() ** 2
+
+    def _moment(self, k: sp.Expr) -> sp.Expr | None:
+        return formulas.finite_if(
+            self.df + k > 0, 2 ** (k / 2) * formulas.rising(self.df / 2, k / 2)
+        )
+
+    def _mgf(self, t: sp.Expr) -> sp.Expr:
+        even = sp.hyper([self.df / 2], [sp.S.Half], t**2 / 2)
+        odd = sp.hyper([(self.df + 1) / 2], [3 * sp.S.Half], t**2 / 2)
+        return even + t * self._mean() * odd
+
+    def _cf(self, t: sp.Expr) -> sp.Expr:
+        return self._mgf(sp.I * t)
+
+    def _entropy(self) -> sp.Expr:
+        half = self.df / 2
+        return sp.loggamma(half) + (self.df - sp.log(2) - (self.df - 1) * sp.digamma(half)) / 2
+
+    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+        (df,) = parameters
+        if recipes.may_underflow(df / 2):
+            return draw.apply("exp", (recipes.log_gamma(draw, df / 2) + math.log(2)) / 2)
+        return draw.apply("sqrt", draw.gamma(df / 2, 0.5))

@@ -1,0 +1,58 @@
+"""The chi-squared family."""
+
+from typing import Any
+
+import sympy as sp
+from attrs import field
+
+from distalg.core.domains import POSITIVE
+from distalg.core.node import node
+from distalg.core.operations import power
+from distalg.core.scalars import Scalar
+from distalg.families import formulas
+from distalg.families.base import ContinuousFamily, Draws, within
+
+
+@node
+class ChiSquared(ContinuousFamily):
+    """The sum of the squares of `df` independent standard normals."""
+
+    df: Scalar = field(metadata=within(POSITIVE))
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return sp.S.Zero, sp.oo
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        half = self.df / 2
+        return (
+            x ** (half - 1) * sp.exp(-x / 2) / (power(sp.Integer(2), half) * formulas.gamma(half))
+        )
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return formulas.lower_gamma(self.df / 2, x / 2)
+
+    def _survival(self, x: sp.Expr) -> sp.Expr:
+        return formulas.upper_gamma(self.df / 2, x / 2)
+
+    def _mean(self) -> sp.Expr:
+        return self.df
+
+    def _variance(self) -> sp.Expr:
+        return 2 * self.df
+
+    def _moment(self, k: sp.Expr) -> sp.Expr | None:
+        return formulas.finite_if(self.df + 2 * k > 0, 2**k * formulas.rising(self.df / 2, k))
+
+    def _mgf(self, t: sp.Expr) -> sp.Expr:
+        return formulas.finite_if(t < sp.S.Half, power(1 - 2 * t, -self.df / 2))
+
+    def _cf(self, t: sp.Expr) -> sp.Expr:
+        return power(1 - 2 * sp.I * t, -self.df / 2)
+
+    def _entropy(self) -> sp.Expr:
+        half = self.df / 2
+        return half + sp.log(2) + sp.loggamma(half) + (1 - half) * sp.digamma(half)
+
+    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+        (df,) = parameters
+        return draw.gamma(df / 2, 0.5)

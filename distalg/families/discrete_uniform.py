@@ -1,0 +1,77 @@
+"""The discrete uniform family."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy as sp
+from attrs import field
+
+from distalg.core.domains import INTEGER
+from distalg.core.node import node
+from distalg.core.scalars import Scalar
+from distalg.families import formulas
+from distalg.families.base import DiscreteFamily, Draws, within
+
+
+@node
+class DiscreteUniform(DiscreteFamily):
+    """Equally likely to be any integer from `low` to `high`, both included."""
+
+    low: Scalar = field(metadata=within(INTEGER))
+    high: Scalar = field(metadata=within(INTEGER))
+
+    @property
+    def _count(self) -> sp.Expr:
+        return self.high - self.low + 1
+
+    @staticmethod
+    def _constraints(*parameters: Any) -> Mapping[str, Any]:
+        low, high = parameters
+        return {"low <= high": low <= high}
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return self.low, self.high
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return 1 / self._count
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return (x - self.low + 1) / self._count
+
+    def _survival(self, x: sp.Expr) -> sp.Expr:
+        return (self.high - x) / self._count
+
+    def _quantile(self, q: sp.Expr) -> sp.Expr:
+        return self.low + sp.Max(sp.ceiling(q * self._count) - 1, 0)
+
+    def _mean(self) -> sp.Expr:
+        return (self.low + self.high) / 2
+
+    def _variance(self) -> sp.Expr:
+        return (self._count**2 - 1) / 12
+
+    def _moment(self, k: sp.Expr) -> sp.Expr | None:
+        if not formulas.is_order(k):
+            return None
+        # Faulhaber's formula for a sum of powers.
+        total = sp.bernoulli(k + 1, self.high + 1) - sp.bernoulli(k + 1, self.low)
+        return total / ((k + 1) * self._count)
+
+    def _mgf(self, t: sp.Expr) -> sp.Expr:
+        total = (sp.exp(t * (self.high + 1)) - sp.exp(t * self.low)) / (sp.exp(t) - 1)
+        return formulas.one_at_zero(t, total / self._count)
+
+    def _cf(self, t: sp.Expr) -> sp.Expr:
+        wave = (
+            sp.exp(sp.I * t * self._mean())
+            * sp.sin(self._count * t / 2)
+            / (self._count * sp.sin(t / 2))
+        )
+        return formulas.one_at_zero(sp.sin(t / 2), wave)
+
+    def _entropy(self) -> sp.Expr:
+        return sp.log(self._count)
+
+    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+        low, high = parameters
+        return draw.integers(low, high)

@@ -1,0 +1,57 @@
+"""The exponential family."""
+
+from typing import Any
+
+import sympy as sp
+from attrs import field
+
+from distalg.core.domains import POSITIVE
+from distalg.core.node import node
+from distalg.core.scalars import Scalar
+from distalg.families import formulas
+from distalg.families.arguments import ONE, value_or_reciprocal
+from distalg.families.base import ContinuousFamily, Draws, within
+
+
+@node
+class Exponential(ContinuousFamily):
+    """The wait for an event that comes at `rate`. `scale` gives the mean, 1/rate, instead."""
+
+    rate: Scalar = field(metadata=within(POSITIVE))
+
+    def __init__(self, rate: Scalar = ONE, *, scale: Scalar = None) -> None:
+        self._assign(rate=value_or_reciprocal("Exponential", rate=rate, scale=scale))
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return sp.S.Zero, sp.oo
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return self.rate * sp.exp(-self.rate * x)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return 1 - sp.exp(-self.rate * x)
+
+    def _quantile(self, q: sp.Expr) -> sp.Expr:
+        return -sp.log(1 - q) / self.rate
+
+    def _mean(self) -> sp.Expr:
+        return 1 / self.rate
+
+    def _variance(self) -> sp.Expr:
+        return 1 / self.rate**2
+
+    def _moment(self, k: sp.Expr) -> sp.Expr | None:
+        return formulas.finite_if(k > -1, formulas.gamma(k + 1) / self.rate**k)
+
+    def _mgf(self, t: sp.Expr) -> sp.Expr:
+        return formulas.finite_if(t < self.rate, self.rate / (self.rate - t))
+
+    def _cf(self, t: sp.Expr) -> sp.Expr:
+        return self.rate / (self.rate - sp.I * t)
+
+    def _entropy(self) -> sp.Expr:
+        return 1 - sp.log(self.rate)
+
+    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+        (rate,) = parameters
+        return draw.exponential(rate)

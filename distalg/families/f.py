@@ -1,0 +1,64 @@
+"""The F family."""
+
+from typing import Any
+
+import sympy as sp
+from attrs import field
+
+from distalg.core.domains import POSITIVE
+from distalg.core.node import node
+from distalg.core.operations import power
+from distalg.core.scalars import Scalar
+from distalg.families import formulas, recipes
+from distalg.families.base import ContinuousFamily, Draws, within
+
+
+@node
+class F(ContinuousFamily):
+    """The ratio of two independent chi-squared laws, each over its degrees of freedom."""
+
+    df1: Scalar = field(metadata=within(POSITIVE))
+    df2: Scalar = field(metadata=within(POSITIVE))
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return sp.S.Zero, sp.oo
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        a, b = self.df1 / 2, self.df2 / 2
+        return power(a / b, a) * x ** (a - 1) * (1 + a * x / b) ** (-a - b) / formulas.beta(a, b)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return formulas.lower_beta(
+            self.df1 / 2, self.df2 / 2, self.df1 * x / (self.df1 * x + self.df2)
+        )
+
+    def _survival(self, x: sp.Expr) -> sp.Expr:
+        return formulas.lower_beta(self.df2 / 2, self.df1 / 2, self.df2 / (self.df1 * x + self.df2))
+
+    def _mean(self) -> sp.Expr:
+        return formulas.finite_if(self.df2 > 2, self.df2 / (self.df2 - 2))
+
+    def _variance(self) -> sp.Expr:
+        m, n = self.df1, self.df2
+        return formulas.finite_if(n > 4, 2 * n**2 * (m + n - 2) / (m * (n - 2) ** 2 * (n - 4)))
+
+    def _moment(self, k: sp.Expr) -> sp.Expr | None:
+        a, b = self.df1 / 2, self.df2 / 2
+        finite = (b / a) ** k * formulas.rising(a, k) / formulas.rising(b - k, k)
+        return formulas.finite_if((a + k > 0) & (k < b), finite)
+
+    def _entropy(self) -> sp.Expr:
+        a, b = self.df1 / 2, self.df2 / 2
+        slopes = (1 - a) * sp.digamma(a) - (1 + b) * sp.digamma(b) + (a + b) * sp.digamma(a + b)
+        return sp.log(b / a * formulas.beta(a, b)) + slopes
+
+    def _tail_index(self) -> sp.Expr:
+        return self.df2 / 2
+
+    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+        df1, df2 = parameters
+        a, b = df1 / 2, df2 / 2
+        if not recipes.may_underflow(a, b):
+            return draw.gamma(a, a) / draw.gamma(b, b)
+        log_ratio = recipes.log_gamma(draw, a) - recipes.log_gamma(draw, b)
+        return recipes.finite_exp(draw, log_ratio + draw.apply("log", b / a))

@@ -1,0 +1,80 @@
+"""The geometric family."""
+
+from typing import Any
+
+import sympy as sp
+from attrs import field
+
+from distalg.core.domains import POSITIVE_PROBABILITY
+from distalg.core.node import node
+from distalg.core.operations import power
+from distalg.core.scalars import Scalar
+from distalg.families import formulas, recipes
+from distalg.families.arguments import Counts, check_counts
+from distalg.families.base import DiscreteFamily, Draws, within
+
+
+@node
+class Geometric(DiscreteFamily):
+    """The wait for the first success, in trials that each have probability `p`.
+
+    It counts "trials" (1, 2, ...) or "failures" (0, 1, ...).
+    """
+
+    p: Scalar = field(metadata=within(POSITIVE_PROBABILITY))
+    counts: Counts = "trials"
+
+    def _validate(self) -> None:
+        check_counts("Geometric", self.counts)
+
+    @property
+    def _first(self) -> int:
+        return int(self.counts == "trials")
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        first = sp.Integer(self._first)
+        return first, first if self.p == 1 else sp.oo
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return self.p * power(1 - self.p, x - self._first)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return 1 - power(1 - self.p, x + 1 - self._first)
+
+    def _quantile(self, q: sp.Expr) -> sp.Expr:
+        if self.p == 1:
+            return sp.Integer(self._first)
+        return sp.Max(sp.ceiling(sp.log(1 - q) / sp.log(1 - self.p)) - 1, 0) + self._first
+
+    def _mean(self) -> sp.Expr:
+        return 1 / self.p - 1 + self._first
+
+    def _variance(self) -> sp.Expr:
+        return (1 - self.p) / self.p**2
+
+    def _moment(self, k: sp.Expr) -> sp.Expr | None:
+        odds = (1 - self.p) / self.p
+
+        def failures(order: int) -> sp.Expr:
+            return formulas.moment_from_factorials(
+                sp.Integer(order), lambda j: sp.factorial(j) * odds**j
+            )
+
+        return formulas.shifted_moment(k, sp.Integer(self._first), sp.S.One, failures)
+
+    def _mgf(self, t: sp.Expr) -> sp.Expr:
+        ratio = (1 - self.p) * sp.exp(t)
+        return formulas.finite_if(ratio < 1, self.p * sp.exp(t * self._first) / (1 - ratio))
+
+    def _cf(self, t: sp.Expr) -> sp.Expr:
+        return self.p * sp.exp(sp.I * t * self._first) / (1 - (1 - self.p) * sp.exp(sp.I * t))
+
+    def _entropy(self) -> sp.Expr:
+        return (formulas.surprise(self.p) + formulas.surprise(1 - self.p)) / self.p
+
+    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+        (p,) = parameters
+        if recipes.is_fixed(p) and p == 1:
+            return self._first
+        failures = draw.apply("floor", draw.exponential() / -draw.apply("log1p", -p))
+        return failures + 1 if self._first else failures

@@ -1,0 +1,60 @@
+"""The Gumbel family."""
+
+from typing import Any
+
+import sympy as sp
+from attrs import field
+
+from distalg.core.domains import POSITIVE, REAL
+from distalg.core.node import node
+from distalg.core.scalars import Scalar
+from distalg.families import formulas, recipes
+from distalg.families.base import ContinuousFamily, Draws, within
+
+
+@node
+class Gumbel(ContinuousFamily):
+    """The limit law of maxima, with mode `loc` and its long tail on the right."""
+
+    loc: Scalar = field(default=0, metadata=within(REAL))
+    scale: Scalar = field(default=1, metadata=within(POSITIVE))
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return -sp.oo, sp.oo
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        z = (x - self.loc) / self.scale
+        return sp.exp(-z - sp.exp(-z)) / self.scale
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return sp.exp(-sp.exp(-(x - self.loc) / self.scale))
+
+    def _quantile(self, q: sp.Expr) -> sp.Expr:
+        return self.loc - self.scale * sp.log(-sp.log(q))
+
+    def _mean(self) -> sp.Expr:
+        return self.loc + sp.EulerGamma * self.scale
+
+    def _variance(self) -> sp.Expr:
+        return (sp.pi * self.scale) ** 2 / 6
+
+    def _moment(self, k: sp.Expr) -> sp.Expr | None:
+        def cumulant(j: int) -> sp.Expr:
+            return self._mean() if j == 1 else self.scale**j * sp.factorial(j - 1) * sp.zeta(j)
+
+        return formulas.moment_from_cumulants(k, cumulant)
+
+    def _mgf(self, t: sp.Expr) -> sp.Expr:
+        return formulas.finite_if(
+            t < 1 / self.scale, sp.exp(self.loc * t) * sp.gamma(1 - self.scale * t)
+        )
+
+    def _cf(self, t: sp.Expr) -> sp.Expr:
+        return sp.exp(sp.I * self.loc * t) * sp.gamma(1 - sp.I * self.scale * t)
+
+    def _entropy(self) -> sp.Expr:
+        return sp.log(self.scale) + sp.EulerGamma + 1
+
+    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+        loc, scale = parameters
+        return loc - scale * draw.apply("log", recipes.positive_exponential(draw))

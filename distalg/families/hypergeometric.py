@@ -1,0 +1,68 @@
+"""The hypergeometric family."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy as sp
+from attrs import field
+
+from distalg.core.domains import COUNT
+from distalg.core.node import node
+from distalg.core.scalars import Scalar
+from distalg.families import formulas
+from distalg.families.base import DiscreteFamily, Draws, within
+
+
+@node
+class Hypergeometric(DiscreteFamily):
+    """The successes among `draws` taken without replacement from `population`, of which
+    `successes` are successes.
+    """
+
+    population: Scalar = field(metadata=within(COUNT))
+    successes: Scalar = field(metadata=within(COUNT))
+    draws: Scalar = field(metadata=within(COUNT))
+
+    def _factorial_moment(self, j: int) -> sp.Expr:
+        total, good, draws = (formulas.falling(count, j) for count in self._arguments)
+        return sp.Piecewise((0, self.population < j), (good * draws / total, True))
+
+    @staticmethod
+    def _constraints(*parameters: Any) -> Mapping[str, Any]:
+        population, successes, draws = parameters
+        return {
+            "successes <= population": successes <= population,
+            "draws <= population": draws <= population,
+        }
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return sp.Max(0, self.draws + self.successes - self.population), sp.Min(
+            self.successes, self.draws
+        )
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        total, good, draws = self._arguments
+        return (
+            sp.binomial(good, x) * sp.binomial(total - good, draws - x) / sp.binomial(total, draws)
+        )
+
+    def _mean(self) -> sp.Expr:
+        return self._factorial_moment(1)
+
+    def _variance(self) -> sp.Expr:
+        total, good, draws = self._arguments
+        spread = draws * good * (total - good) * (total - draws) / (total**2 * (total - 1))
+        return sp.Piecewise((0, total < 2), (spread, True))
+
+    def _moment(self, k: sp.Expr) -> sp.Expr | None:
+        return formulas.moment_from_factorials(k, self._factorial_moment)
+
+    def _mgf(self, t: sp.Expr) -> sp.Expr:
+        return sp.hyper([-self.draws, -self.successes], [-self.population], 1 - sp.exp(t))
+
+    def _cf(self, t: sp.Expr) -> sp.Expr:
+        return self._mgf(sp.I * t)
+
+    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+        population, successes, draws = parameters
+        return draw.hypergeometric(successes, population - successes, draws)

@@ -1,0 +1,75 @@
+"""The inverse gamma family."""
+
+from typing import Any
+
+import sympy as sp
+from attrs import field
+
+from distalg.core.domains import POSITIVE
+from distalg.core.node import node
+from distalg.core.operations import power
+from distalg.core.scalars import Scalar
+from distalg.families import formulas, recipes
+from distalg.families.base import ContinuousFamily, Draws, within
+
+
+@node
+class InverseGamma(ContinuousFamily):
+    """`scale` over a draw of `Gamma(shape)`."""
+
+    shape: Scalar = field(metadata=within(POSITIVE))
+    scale: Scalar = field(default=1, metadata=within(POSITIVE))
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        """E[exp(-s*X)], for s that is not 0 and has no negative real part."""
+        root = sp.sqrt(self.scale * s)
+        return (
+            2
+            * power(root, self.shape)
+            * sp.besselk(self.shape, 2 * root)
+            / formulas.gamma(self.shape)
+        )
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return sp.S.Zero, sp.oo
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        constant = power(self.scale, self.shape) / formulas.gamma(self.shape)
+        return constant * x ** (-self.shape - 1) * sp.exp(-self.scale / x)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return formulas.upper_gamma(self.shape, self.scale / x)
+
+    def _survival(self, x: sp.Expr) -> sp.Expr:
+        return formulas.lower_gamma(self.shape, self.scale / x)
+
+    def _mean(self) -> sp.Expr:
+        return formulas.finite_if(self.shape > 1, self.scale / (self.shape - 1))
+
+    def _variance(self) -> sp.Expr:
+        a = self.shape
+        return formulas.finite_if(a > 2, self.scale**2 / ((a - 1) ** 2 * (a - 2)))
+
+    def _moment(self, k: sp.Expr) -> sp.Expr | None:
+        return formulas.finite_if(
+            self.shape > k, self.scale**k / formulas.rising(self.shape - k, k)
+        )
+
+    def _mgf(self, t: sp.Expr) -> sp.Expr:
+        return sp.Piecewise((self._transform(-t), t < 0), (1, sp.Eq(t, 0)), (sp.oo, True))
+
+    def _cf(self, t: sp.Expr) -> sp.Expr:
+        return formulas.one_at_zero(t, self._transform(-sp.I * t))
+
+    def _entropy(self) -> sp.Expr:
+        a = self.shape
+        return a + sp.log(self.scale) + sp.loggamma(a) - (1 + a) * sp.digamma(a)
+
+    def _tail_index(self) -> sp.Expr:
+        return self.shape
+
+    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+        shape, scale = parameters
+        if not recipes.may_underflow(shape):
+            return scale / draw.gamma(shape)
+        return recipes.finite_exp(draw, draw.apply("log", scale) - recipes.log_gamma(draw, shape))

@@ -1,0 +1,57 @@
+"""The log-normal family."""
+
+from typing import Any
+
+import sympy as sp
+from attrs import field
+
+from distalg.core.domains import POSITIVE, REAL
+from distalg.core.node import node
+from distalg.core.scalars import Scalar
+from distalg.families import formulas
+from distalg.families.base import ContinuousFamily, Draws, within
+
+
+@node
+class LogNormal(ContinuousFamily):
+    """The law whose log is `Normal(mu, sigma)`."""
+
+    mu: Scalar = field(default=0, metadata=within(REAL))
+    sigma: Scalar = field(default=1, metadata=within(POSITIVE))
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return sp.S.Zero, sp.oo
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        bell = sp.exp(-((sp.log(x) - self.mu) ** 2) / (2 * self.sigma**2))
+        return bell / (x * self.sigma * sp.sqrt(2 * sp.pi))
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return formulas.normal_cdf((sp.log(x) - self.mu) / self.sigma)
+
+    def _survival(self, x: sp.Expr) -> sp.Expr:
+        return formulas.normal_sf((sp.log(x) - self.mu) / self.sigma)
+
+    def _quantile(self, q: sp.Expr) -> sp.Expr:
+        return sp.exp(self.mu + self.sigma * formulas.normal_quantile(q))
+
+    def _mean(self) -> sp.Expr:
+        return sp.exp(self.mu + self.sigma**2 / 2)
+
+    def _variance(self) -> sp.Expr:
+        return (sp.exp(self.sigma**2) - 1) * sp.exp(2 * self.mu + self.sigma**2)
+
+    def _moment(self, k: sp.Expr) -> sp.Expr | None:
+        return sp.exp(k * self.mu + k**2 * self.sigma**2 / 2)
+
+    def _mgf(self, t: sp.Expr) -> sp.Expr | None:
+        if t.is_nonnegative:
+            return formulas.one_at_zero(t, sp.oo)
+        return None
+
+    def _entropy(self) -> sp.Expr:
+        return self.mu + sp.log(self.sigma) + (1 + sp.log(2 * sp.pi)) / 2
+
+    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+        mu, sigma = parameters
+        return draw.apply("exp", draw.normal(mu, sigma))

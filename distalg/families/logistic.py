@@ -1,0 +1,65 @@
+"""The logistic family."""
+
+from typing import Any
+
+import sympy as sp
+from attrs import field
+
+from distalg.core.domains import POSITIVE, REAL
+from distalg.core.node import node
+from distalg.core.scalars import Scalar
+from distalg.families import formulas, recipes
+from distalg.families.base import ContinuousFamily, Draws, within
+
+
+@node
+class Logistic(ContinuousFamily):
+    """The law whose cdf is the logistic curve, with mean `loc`."""
+
+    loc: Scalar = field(default=0, metadata=within(REAL))
+    scale: Scalar = field(default=1, metadata=within(POSITIVE))
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return -sp.oo, sp.oo
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        decay = sp.exp(-(x - self.loc) / self.scale)
+        return decay / (self.scale * (1 + decay) ** 2)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return 1 / (1 + sp.exp(-(x - self.loc) / self.scale))
+
+    def _survival(self, x: sp.Expr) -> sp.Expr:
+        return 1 / (1 + sp.exp((x - self.loc) / self.scale))
+
+    def _quantile(self, q: sp.Expr) -> sp.Expr:
+        return self.loc + self.scale * sp.log(q / (1 - q))
+
+    def _mean(self) -> sp.Expr:
+        return self.loc
+
+    def _variance(self) -> sp.Expr:
+        return (sp.pi * self.scale) ** 2 / 3
+
+    def _moment(self, k: sp.Expr) -> sp.Expr | None:
+        return formulas.shifted_moment(
+            k, self.loc, self.scale, lambda j: sp.pi**j * abs((2**j - 2) * sp.bernoulli(j))
+        )
+
+    def _mgf(self, t: sp.Expr) -> sp.Expr:
+        u = self.scale * t
+        return formulas.finite_if(
+            sp.Abs(t) < 1 / self.scale, sp.exp(self.loc * t) * sp.gamma(1 - u) * sp.gamma(1 + u)
+        )
+
+    def _cf(self, t: sp.Expr) -> sp.Expr:
+        u = sp.pi * self.scale * t
+        return formulas.one_at_zero(t, sp.exp(sp.I * self.loc * t) * u / sp.sinh(u))
+
+    def _entropy(self) -> sp.Expr:
+        return 2 + sp.log(self.scale)
+
+    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+        loc, scale = parameters
+        odds = draw.apply("expm1", recipes.positive_exponential(draw))
+        return loc + scale * draw.apply("log", odds)

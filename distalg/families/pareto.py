@@ -1,0 +1,62 @@
+"""The Pareto family."""
+
+from typing import Any
+
+import sympy as sp
+from attrs import field
+
+from distalg.core.domains import POSITIVE
+from distalg.core.node import node
+from distalg.core.operations import power
+from distalg.core.scalars import Scalar
+from distalg.families import formulas
+from distalg.families.base import ContinuousFamily, Draws, within
+
+
+@node
+class Pareto(ContinuousFamily):
+    """The power law from `scale` upward, which passes x with probability (scale/x)**shape."""
+
+    shape: Scalar = field(metadata=within(POSITIVE))
+    scale: Scalar = field(default=1, metadata=within(POSITIVE))
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return self.scale, sp.oo
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return self.shape * power(self.scale, self.shape) / x ** (self.shape + 1)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return 1 - power(self.scale / x, self.shape)
+
+    def _quantile(self, q: sp.Expr) -> sp.Expr:
+        return self.scale * (1 - q) ** (-1 / self.shape)
+
+    def _mean(self) -> sp.Expr:
+        return self._moment(sp.S.One)
+
+    def _variance(self) -> sp.Expr:
+        a = self.shape
+        return formulas.finite_if(a > 2, a * self.scale**2 / ((a - 1) ** 2 * (a - 2)))
+
+    def _moment(self, k: sp.Expr) -> sp.Expr | None:
+        return formulas.finite_if(self.shape > k, self.shape * self.scale**k / (self.shape - k))
+
+    def _mgf(self, t: sp.Expr) -> sp.Expr:
+        finite = self.shape * sp.expint(self.shape + 1, -self.scale * t)
+        return sp.Piecewise((finite, t < 0), (1, sp.Eq(t, 0)), (sp.oo, True))
+
+    def _cf(self, t: sp.Expr) -> sp.Expr:
+        return formulas.one_at_zero(
+            t, self.shape * sp.expint(self.shape + 1, -sp.I * self.scale * t)
+        )
+
+    def _entropy(self) -> sp.Expr:
+        return sp.log(self.scale / self.shape) + 1 / self.shape + 1
+
+    def _tail_index(self) -> sp.Expr:
+        return self.shape
+
+    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+        shape, scale = parameters
+        return scale * draw.apply("exp", draw.exponential(shape))

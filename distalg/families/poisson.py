@@ -1,0 +1,51 @@
+"""The Poisson family."""
+
+from typing import Any
+
+import sympy as sp
+from attrs import field
+
+from distalg.core.domains import NONNEGATIVE
+from distalg.core.node import node
+from distalg.core.operations import power
+from distalg.core.scalars import Scalar
+from distalg.families import formulas
+from distalg.families.base import DiscreteFamily, Draws, within
+
+
+@node
+class Poisson(DiscreteFamily):
+    """The number of independent rare events, with mean `rate`."""
+
+    rate: Scalar = field(metadata=within(NONNEGATIVE))
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return sp.S.Zero, sp.S.Zero if self.rate == 0 else sp.oo
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return power(self.rate, x) * sp.exp(-self.rate) / sp.factorial(x)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return formulas.upper_gamma(x + 1, self.rate)
+
+    def _survival(self, x: sp.Expr) -> sp.Expr:
+        return formulas.lower_gamma(x + 1, self.rate)
+
+    def _mean(self) -> sp.Expr:
+        return self.rate
+
+    def _variance(self) -> sp.Expr:
+        return self.rate
+
+    def _moment(self, k: sp.Expr) -> sp.Expr | None:
+        return formulas.moment_from_factorials(k, lambda j: self.rate**j)
+
+    def _mgf(self, t: sp.Expr) -> sp.Expr:
+        return sp.exp(self.rate * (sp.exp(t) - 1))
+
+    def _cf(self, t: sp.Expr) -> sp.Expr:
+        return self._mgf(sp.I * t)
+
+    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+        (rate,) = parameters
+        return draw.poisson(rate)

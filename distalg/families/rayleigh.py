@@ -1,0 +1,56 @@
+"""The Rayleigh family."""
+
+from typing import Any
+
+import sympy as sp
+from attrs import field
+
+from distalg.core.domains import POSITIVE
+from distalg.core.node import node
+from distalg.core.scalars import Scalar
+from distalg.families import formulas
+from distalg.families.base import ContinuousFamily, Draws, within
+
+
+@node
+class Rayleigh(ContinuousFamily):
+    """The length of a pair of independent `Normal(0, sigma)` draws."""
+
+    sigma: Scalar = field(default=1, metadata=within(POSITIVE))
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return sp.S.Zero, sp.oo
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return x * sp.exp(-(x**2) / (2 * self.sigma**2)) / self.sigma**2
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return 1 - sp.exp(-(x**2) / (2 * self.sigma**2))
+
+    def _quantile(self, q: sp.Expr) -> sp.Expr:
+        return self.sigma * sp.sqrt(-2 * sp.log(1 - q))
+
+    def _mean(self) -> sp.Expr:
+        return self.sigma * sp.sqrt(sp.pi / 2)
+
+    def _variance(self) -> sp.Expr:
+        return self.sigma**2 * (2 - sp.pi / 2)
+
+    def _moment(self, k: sp.Expr) -> sp.Expr | None:
+        return formulas.finite_if(
+            k > -2, (sp.sqrt(2) * self.sigma) ** k * formulas.gamma(1 + k / 2)
+        )
+
+    def _mgf(self, t: sp.Expr) -> sp.Expr:
+        u = self.sigma * t
+        return 1 + sp.sqrt(2 * sp.pi) * u * sp.exp(u**2 / 2) * formulas.normal_cdf(u)
+
+    def _cf(self, t: sp.Expr) -> sp.Expr:
+        return self._mgf(sp.I * t)
+
+    def _entropy(self) -> sp.Expr:
+        return 1 + sp.log(self.sigma / sp.sqrt(2)) + sp.EulerGamma / 2
+
+    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+        (sigma,) = parameters
+        return sigma * draw.apply("sqrt", draw.exponential(0.5))

@@ -1,0 +1,45 @@
+"""Pieces of sampling recipes that several families share."""
+
+import sys
+from typing import Any
+
+from distalg.families.base import Draws
+
+TINY = sys.float_info.min
+HUGE = sys.float_info.max
+
+# A gamma draw underflows to 0 with probability about TINY**shape: below 1e-30 from this shape on.
+_SAFE_SHAPE = 0.1
+
+
+def is_fixed(*parameters: Any) -> bool:
+    """Whether the parameters are numbers, and not terms that differ from draw to draw."""
+    return all(isinstance(parameter, int | float) for parameter in parameters)
+
+
+def may_underflow(*shapes: Any) -> bool:
+    """Whether a gamma draw of one of these shapes might be 0, so that it must be drawn in logs."""
+    return not is_fixed(*shapes) or min(shapes) < _SAFE_SHAPE
+
+
+def positive_exponential(draw: Draws) -> Any:
+    """A standard exponential that is never 0, fit for a log or a divisor."""
+    return draw.exponential() + TINY
+
+
+def log_gamma(draw: Draws, shape: Any) -> Any:
+    """The log of a gamma draw, from Gamma(a) = Gamma(a + 1) * Uniform()**(1/a)."""
+    return draw.apply("log", draw.gamma(shape + 1)) - draw.exponential() / shape
+
+
+def beta(draw: Draws, a: Any, b: Any) -> Any:
+    """A gamma's share of a sum of two."""
+    if may_underflow(a, b):
+        return 1 / (1 + draw.apply("exp", log_gamma(draw, b) - log_gamma(draw, a)))
+    first = draw.gamma(a)
+    return first / (first + draw.gamma(b))
+
+
+def finite_exp(draw: Draws, exponent: Any) -> Any:
+    """exp, with a value past the range of floats given as the largest float."""
+    return draw.apply("minimum", draw.apply("exp", exponent), HUGE)

@@ -1,0 +1,85 @@
+"""The Student t family."""
+
+from typing import Any
+
+import sympy as sp
+from attrs import field
+
+from distalg.core.domains import POSITIVE, REAL
+from distalg.core.node import node
+from distalg.core.operations import power
+from distalg.core.scalars import Scalar
+from distalg.families import formulas, recipes
+from distalg.families.base import ContinuousFamily, Draws, within
+
+
+@node
+class StudentT(ContinuousFamily):
+    """Student's t with `df` degrees of freedom, scaled by `scale` and moved to `loc`."""
+
+    df: Scalar = field(metadata=within(POSITIVE))
+    loc: Scalar = field(default=0, metadata=within(REAL))
+    scale: Scalar = field(default=1, metadata=within(POSITIVE))
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return -sp.oo, sp.oo
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        df, z = self.df, (x - self.loc) / self.scale
+        constant = formulas.rising(df / 2, sp.S.Half) / (self.scale * sp.sqrt(df * sp.pi))
+        return constant * (1 + z**2 / df) ** (-(df + 1) / 2)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        df, z = self.df, (x - self.loc) / self.scale
+        if df == 1:
+            return sp.S.Half + sp.atan(z) / sp.pi
+        if df == 2:
+            return sp.S.Half + z / (2 * sp.sqrt(2 + z**2))
+        both_tails = formulas.lower_beta(df / 2, sp.S.Half, df / (df + z**2))
+        return sp.Piecewise((both_tails / 2, z < 0), (1 - both_tails / 2, True))
+
+    def _survival(self, x: sp.Expr) -> sp.Expr:
+        return self._cumulative(2 * self.loc - x)
+
+    def _mean(self) -> sp.Expr:
+        return sp.Piecewise((self.loc, self.df > 1), (sp.nan, True))
+
+    def _variance(self) -> sp.Expr:
+        finite = self.scale**2 * self.df / (self.df - 2)
+        return sp.Piecewise((finite, self.df > 2), (sp.oo, self.df > 1), (sp.nan, True))
+
+    def _moment(self, k: sp.Expr) -> sp.Expr | None:
+        def standard(j: int) -> sp.Expr:
+            factors = [self.df * (i - 1) / (self.df - i) for i in range(2, j + 1, 2)]
+            return sp.S.Zero if j % 2 else sp.Mul(*factors)
+
+        finite = formulas.shifted_moment(k, self.loc, self.scale, standard)
+        if finite is None:
+            return None
+        return sp.Piecewise((finite, k < self.df), (sp.nan if k % 2 else sp.oo, True))
+
+    def _mgf(self, t: sp.Expr) -> sp.Expr:
+        return formulas.one_at_zero(t, sp.oo)
+
+    def _cf(self, t: sp.Expr) -> sp.Expr:
+        half, u = self.df / 2, sp.sqrt(self.df) * self.scale * sp.Abs(t)
+        centred = 2 * sp.besselk(half, u) * power(u / 2, half) / formulas.gamma(half)
+        return formulas.one_at_zero(t, sp.exp(sp.I * t * self.loc) * centred)
+
+    def _entropy(self) -> sp.Expr:
+        half = self.df / 2
+        slope = (half + sp.S.Half) * (sp.digamma(half + sp.S.Half) - sp.digamma(half))
+        return slope + sp.log(self.scale * sp.sqrt(self.df) * formulas.beta(half, sp.S.Half))
+
+    def _tail_index(self) -> sp.Expr:
+        return self.df
+
+    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+        df, loc, scale = parameters
+        if not recipes.may_underflow(df / 2):
+            return loc + scale * draw.normal() / draw.apply("sqrt", draw.gamma(df / 2, df / 2))
+        stretch = recipes.finite_exp(
+            draw, (draw.apply("log", df / 2) - recipes.log_gamma(draw, df / 2)) / 2
+        )
+        value = loc + draw.normal(0, scale) * stretch
+        return draw.apply("maximum", draw.apply("minimum", value, recipes.HUGE), -recipes.HUGE)

@@ -1,0 +1,72 @@
+"""The uniform family."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy as sp
+from attrs import field
+
+from distalg.core.domains import REAL
+from distalg.core.node import node
+from distalg.core.scalars import Scalar
+from distalg.families import formulas
+from distalg.families.base import ContinuousFamily, Draws, within
+
+
+@node
+class Uniform(ContinuousFamily):
+    """Equally likely anywhere from `low` to `high`."""
+
+    low: Scalar = field(default=0, metadata=within(REAL))
+    high: Scalar = field(default=1, metadata=within(REAL))
+
+    @staticmethod
+    def _constraints(*parameters: Any) -> Mapping[str, Any]:
+        low, high = parameters
+        return {"low < high": low < high}
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return self.low, self.high
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return 1 / (self.high - self.low)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return (x - self.low) / (self.high - self.low)
+
+    def _survival(self, x: sp.Expr) -> sp.Expr:
+        return (self.high - x) / (self.high - self.low)
+
+    def _quantile(self, q: sp.Expr) -> sp.Expr:
+        return self.low + q * (self.high - self.low)
+
+    def _mean(self) -> sp.Expr:
+        return (self.low + self.high) / 2
+
+    def _variance(self) -> sp.Expr:
+        return (self.high - self.low) ** 2 / 12
+
+    def _moment(self, k: sp.Expr) -> sp.Expr | None:
+        low, high = self.low, self.high
+        if formulas.is_order(k):
+            return sp.Add(*[low**j * high ** (k - j) for j in range(k + 1)]) / (k + 1)
+        if low.is_zero:
+            return formulas.finite_if(k > -1, high**k / (k + 1))
+        if not low.is_positive:
+            return None
+        integral = (high ** (k + 1) - low ** (k + 1)) / (k + 1)
+        return sp.Piecewise((sp.log(high / low), sp.Eq(k, -1)), (integral, True)) / (high - low)
+
+    def _mgf(self, t: sp.Expr) -> sp.Expr:
+        rise = sp.exp(t * self.high) - sp.exp(t * self.low)
+        return formulas.one_at_zero(t, rise / (t * (self.high - self.low)))
+
+    def _cf(self, t: sp.Expr) -> sp.Expr:
+        return self._mgf(sp.I * t)
+
+    def _entropy(self) -> sp.Expr:
+        return sp.log(self.high - self.low)
+
+    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+        low, high = parameters
+        return draw.uniform(low, high)
