@@ -26,6 +26,8 @@ Size = int | float | tuple[int, ...] | None
 class Distribution(Operand, Node, generics.Displayable):
     """A probability law. Each mention of it is a fresh, independent draw."""
 
+    _is_fixed = False  # True for a constant, of which two mentions cannot be a mistake.
+
     @property
     def _layout(self) -> Layout:
         return SCALAR

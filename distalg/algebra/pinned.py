@@ -1,0 +1,108 @@
+"""Laws with their sampling method pinned. Each equals its `target`, and no rewrite unpins it."""
+
+from typing import Any
+
+from distalg.algebra.cases import require_scalar
+from distalg.core import generics
+from distalg.core.distribution import Distribution
+from distalg.core.domains import POSITIVE
+from distalg.core.errors import UsageError
+from distalg.core.layout import Layout
+from distalg.core.node import cached, node, symbols_of
+from distalg.core.scalars import Scalar, to_scalar
+
+u_error = generics.Generic("u_error")  # (Inversion)
+
+
+class Pinned(Distribution):
+    """The law of `target`, sampled by a named method."""
+
+    target: Distribution
+
+    @cached
+    def _layout(self) -> Layout:  # type: ignore[override]
+        return self.target._layout
+
+
+@generics.meaning.register(Pinned)
+def _target(law: Pinned) -> Distribution:
+    return generics.meaning(law.target)  # type: ignore[no-any-return]
+
+
+@node
+class Inversion(Pinned):
+    """`d`, sampled as its quantile function of one uniform."""
+
+    target: Distribution
+
+    def __init__(self, d: Distribution) -> None:
+        self._assign(target=require_scalar(d, "Inversion: d"))
+
+    def _rebuild(self, **fields: Any) -> Distribution:
+        return Inversion(fields["target"])
+
+    @property
+    def u_error(self) -> float:
+        """A bound on |F(x) - u| for the x drawn from u: 0 for a formula or a table."""
+        return float(u_error(self))
+
+
+@node
+class BoxMuller(Pinned):
+    """A normal law, sampled in pairs from a radius and an angle."""
+
+    target: Distribution
+
+    def __init__(self, normal: Distribution) -> None:
+        self._assign(target=_law(normal, "BoxMuller: normal"))
+
+    def _rebuild(self, **fields: Any) -> Distribution:
+        return BoxMuller(fields["target"])
+
+
+@node
+class RatioOfUniforms(Pinned):
+    """`target`, sampled as v/u for a uniform point (u, v) of its region."""
+
+    target: Distribution
+
+    def __init__(self, target: Distribution) -> None:
+        self._assign(target=require_scalar(target, "RatioOfUniforms: target"))
+
+
+@node
+class Rejection(Pinned):
+    """`target`, sampled by accepting draws from `proposal`.
+
+    Symbols that only the proposal has are tuned. `constant` is M, on the scale of the target as
+    written; it is derived if it is None, and refused if it is too small.
+    """
+
+    target: Distribution
+    proposal: Distribution
+    constant: Scalar
+
+    def __init__(self, target: Distribution, proposal: Distribution, constant: Scalar = None) -> None:
+        target, proposal = _law(target, "Rejection: target"), _law(proposal, "Rejection: proposal")
+        if target._layout.size != proposal._layout.size:
+            raise UsageError(
+                f"Rejection: the target is {target._layout}, but the proposal is "
+                f"{proposal._layout}. They must have the same shape."
+            )
+        if constant is not None:
+            constant = to_scalar(constant, "Rejection: constant")
+            POSITIVE.check(constant, "constant", "Rejection")
+        self._assign(target=target, proposal=proposal, constant=constant)
+
+    @cached
+    def _tuned(self) -> frozenset[Any]:
+        """The symbols that sampling chooses for itself."""
+        return self.proposal._symbols - symbols_of((self.target, self.constant))
+
+
+def _law(value: Any, name: str) -> Distribution:
+    if not isinstance(value, Distribution):
+        raise UsageError(
+            f"{name} must be a law, but is {type(value).__name__}. Wrap a formula in Density(...)."
+        )
+    return value
