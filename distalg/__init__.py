@@ -3,6 +3,15 @@
 The names in `__all__` are the public interface. Every submodule is private.
 """
 
+# Importing a package registers its cases of the generic functions.
+from distalg import algebra, bounds, compiler, dependence, display, exact, numeric, rules  # noqa: F401
+from distalg.algebra.arithmetic import Affine, OrderStatistic
+from distalg.algebra.density import Density
+from distalg.algebra.joint import Conditional, Joint
+from distalg.algebra.maps import Marginal
+from distalg.algebra.mixture import Mixture
+from distalg.algebra.pinned import BoxMuller, Inversion, RatioOfUniforms, Rejection
+from distalg.algebra.restricted import Truncated
 from distalg.core.distribution import Distribution
 from distalg.core.elementwise import (
     arctan,
@@ -74,15 +83,19 @@ from distalg.families import (
 
 __all__ = [
     "AccuracyError",
+    "Affine",
     "Bernoulli",
     "Beta",
     "BetaBinomial",
     "Binomial",
+    "BoxMuller",
     "Categorical",
     "Cauchy",
     "Chi",
     "ChiSquared",
+    "Conditional",
     "Constant",
+    "Density",
     "DiscreteUniform",
     "DistalgError",
     "Distribution",
@@ -96,21 +109,29 @@ __all__ = [
     "Hypergeometric",
     "IndependentCopiesWarning",
     "InverseGamma",
+    "Inversion",
+    "Joint",
     "Laplace",
     "LimitError",
     "LogNormal",
     "Logistic",
+    "Marginal",
+    "Mixture",
     "NegativeBinomial",
     "NoClosedFormError",
     "Normal",
+    "OrderStatistic",
     "ParameterError",
     "Pareto",
     "Poisson",
+    "RatioOfUniforms",
     "Rayleigh",
+    "Rejection",
     "Skellam",
     "SlowPathWarning",
     "StudentT",
     "Triangular",
+    "Truncated",
     "UnboundedRatioError",
     "Uniform",
     "Weibull",

@@ -182,7 +182,9 @@ def _compound(_: Distribution, cls: Any, args: tuple[Any, ...], kwargs: dict[str
     given = {**dict(zip(names, args)), **kwargs}
     if len(given) < len(args) + len(kwargs) or not set(given) <= set(names):
         raise UsageError(f"{cls.__name__} takes the arguments ({', '.join(names)}), once each.")
-    random = {names[k] if isinstance(k, int) else k for k, _ in cls._random_parameters(args, kwargs)}
+    random = {
+        names[k] if isinstance(k, int) else k for k, _ in cls._random_parameters(args, kwargs)
+    }
     drawn = [name for name in names if name in random]
     operands, symbols = [given[name] for name in drawn], []
     for name, operand in zip(drawn, operands):
@@ -265,4 +267,6 @@ def _in_joint_order(
         return inputs, function
     layout = Layout(function.widths, inputs)
     widths = [function.widths[inputs.index(name)] for name in order]
-    return order, Function.of(select(layout, function.variables, order), function.body, order, widths)
+    return order, Function.of(
+        select(layout, function.variables, order), function.body, order, widths
+    )

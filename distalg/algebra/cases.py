@@ -126,8 +126,7 @@ def require_same_layout(laws: Sequence[Distribution], what: str) -> None:
     for law in laws[1:]:
         if law._layout != laws[0]._layout:
             raise UsageError(
-                f"{what} must all have one shape, but there is {laws[0]._layout} "
-                f"and {law._layout}."
+                f"{what} must all have one shape, but there is {laws[0]._layout} and {law._layout}."
             )
 
 

@@ -60,7 +60,9 @@ class Density(Distribution):
             intervals = _intervals(support, len(names))
             arguments = Arguments(names, (None,) * len(names), examples=lambda: _inside(intervals))
             function = value_of(to_function(formula, arguments), "Density's formula")
-        self._assign(_formula=function, _intervals=intervals, log=bool(log), discrete=bool(discrete))
+        self._assign(
+            _formula=function, _intervals=intervals, log=bool(log), discrete=bool(discrete)
+        )
 
     def _validate(self) -> None:
         for low, high in self._intervals:

@@ -44,7 +44,9 @@ class Mixture(Parametric):
         for index, weight in enumerate(self._relative):
             NONNEGATIVE.check(weight, f"weights[{index}]", "Mixture")
         if all(weight == 0 for weight in self._relative):
-            raise ParameterError("Mixture: the weights are all zero. At least one must be positive.")
+            raise ParameterError(
+                "Mixture: the weights are all zero. At least one must be positive."
+            )
         require_same_layout(self.components, "The components of a Mixture")
 
     def _rebuild(self, **fields: Any) -> Distribution:

@@ -82,7 +82,9 @@ class Rejection(Pinned):
     proposal: Distribution
     constant: Scalar
 
-    def __init__(self, target: Distribution, proposal: Distribution, constant: Scalar = None) -> None:
+    def __init__(
+        self, target: Distribution, proposal: Distribution, constant: Scalar = None
+    ) -> None:
         target, proposal = _law(target, "Rejection: target"), _law(proposal, "Rejection: proposal")
         if target._layout.size != proposal._layout.size:
             raise UsageError(

@@ -194,7 +194,9 @@ class _Folding:
         top = _balanced("multiply", above or [as_law(1)])
         return Operation("divide", (top, _balanced("multiply", below))) if below else top
 
-    def _through_function(self, law: Distribution, parts: Iterable[Any], known: int) -> Distribution:
+    def _through_function(
+        self, law: Distribution, parts: Iterable[Any], known: int
+    ) -> Distribution:
         """`law` as a function of independent subexpressions, or else of one shared draw."""
         frontier = self._independent_frontier(parts, known)
         if frontier is None:

@@ -1,1 +1,3 @@
 """Text, LaTeX and plots."""
+
+from distalg.display import text  # noqa: F401

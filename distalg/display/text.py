@@ -99,7 +99,9 @@ class Writer:
                 scope[variable] = name if width is None else f"{name}[{index}]"
         inner, body = Writer(scope, self.evaluable), function.body
         source = inner.text(inner._bare(body) if isinstance(body, Distribution) else body)
-        return Text(f"lambda {', '.join(names)}: {source}".replace("lambda :", "lambda:", 1), CHOICE)
+        return Text(
+            f"lambda {', '.join(names)}: {source}".replace("lambda :", "lambda:", 1), CHOICE
+        )
 
     def _free_names(self, function: Function, wanted: Sequence[str]) -> list[str]:
         """The wanted names, changed where they would hide something or are not names at all."""
@@ -244,8 +246,12 @@ class Writer:
     @_write.register
     def _(self, law: Compound) -> Text:
         body, variables = law.function.body, law.function.variables
-        direct = [part for part in leaves(tuple(body._fields.values())) if symbols_of(part) & {*variables}]
-        simple = isinstance(body, Parametric) and not body._is_fixed and len(direct) == len(variables)
+        direct = [
+            part for part in leaves(tuple(body._fields.values())) if symbols_of(part) & {*variables}
+        ]
+        simple = (
+            isinstance(body, Parametric) and not body._is_fixed and len(direct) == len(variables)
+        )
         fields = [value for value in body._fields.values() if isinstance(value, sp.Symbol)]
         if simple and [value for value in fields if value in variables] == list(variables):
             laws = {variable: self.text(part) for variable, part in zip(variables, law.operands)}

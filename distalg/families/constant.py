@@ -18,6 +18,8 @@ class Constant(ListedFamily):
 
     value: Scalar = field(metadata=within(REAL))
 
+    _is_fixed = True
+
     def _table(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
         return ((self.value, sp.S.One),)
 

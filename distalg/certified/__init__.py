@@ -1,0 +1,1 @@
+"""Rigorous enclosures of formulas in ball arithmetic: suprema and envelopes."""
