@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from functools import singledispatch
 from typing import Any, TypeVar
 
+from distalg.core import latex
 from distalg.core.errors import UsageError
 from distalg.core.stack import with_room
 
@@ -87,6 +88,7 @@ compile_law = Generic("compile")  # (law, rewrite, uniforms_only, engine)
 estimate = Generic("estimate")  # (law, f, **options)
 
 text = Generic("printing")  # (node, evaluable)
+law_latex = Generic("LaTeX")  # (law or Conditional) -> text for math mode
 rich = Generic("notebook display")  # (any displayable value) -> {MIME type: text}
 plot = Generic("plot")  # (law or bound, ax, **options)
 qqplot = Generic("qqplot")  # (law, draws, ax)
@@ -108,3 +110,8 @@ class Displayable:
 @rich.register(object)
 def _plain(value: object) -> dict[str, str]:
     return {}
+
+
+@law_latex.register(object)
+def _as_text(value: object) -> str:
+    return latex.text(str(value))
