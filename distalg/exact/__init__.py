@@ -1,1 +1,3 @@
-"""SymPy formulas for composed laws."""
+"""Formulas for composed laws, as SymPy expressions."""
+
+from distalg.exact import questions  # noqa: F401
