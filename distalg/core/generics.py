@@ -83,6 +83,7 @@ joint_exact = Generic("an exact joint formula")  # (law, question, *args, **name
 
 simplify = Generic("simplify")  # (law)
 explain = Generic("explain")  # (law)
+working = Generic("working")  # (law) -> [(words, SymPy value or None)], to end its explanation
 
 compile_law = Generic("compile")  # (law, rewrite, uniforms_only, engine)
 estimate = Generic("estimate")  # (law, f, **options)
@@ -115,3 +116,8 @@ def _plain(value: object) -> dict[str, str]:
 @law_latex.register(object)
 def _as_text(value: object) -> str:
     return latex.text(str(value))
+
+
+@working.register(object)
+def _no_working(law: object) -> list[tuple[str, Any]]:
+    return []

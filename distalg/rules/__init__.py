@@ -1,1 +1,3 @@
-"""Identities as records, the driver that applies them, and derivations."""
+"""Identities as records, the driver that applies them, and the explanations that it gives."""
+
+from distalg.rules import driver  # noqa: F401
