@@ -46,6 +46,7 @@ from distalg.core.errors import (
     SlowPathWarning,
     UnboundedRatioError,
 )
+from distalg.dependence.multivariate_normal import MultivariateNormal
 from distalg.families import (
     Bernoulli,
     Beta,
@@ -117,6 +118,7 @@ __all__ = [
     "Logistic",
     "Marginal",
     "Mixture",
+    "MultivariateNormal",
     "NegativeBinomial",
     "NoClosedFormError",
     "Normal",

@@ -81,6 +81,10 @@ joint_summary = Generic("a joint summary")  # (law, question, *args)
 exact = Generic("an exact formula")  # (scalar law, question, *SymPy args)
 joint_exact = Generic("an exact joint formula")  # (law, question, *args, **named)
 
+# Reductions of several variables to scalars. Each gives None, quickly, where it does not apply.
+finite_table = Generic("a finite table")  # (scalar law) -> {SymPy value: SymPy probability}
+chain_rule = Generic("the chain rule")  # (law) -> an equal law built from scalar draws
+
 simplify = Generic("simplify")  # (law)
 explain = Generic("explain")  # (law)
 working = Generic("working")  # (law) -> [(words, SymPy value or None)], to end its explanation
@@ -121,3 +125,9 @@ def _as_text(value: object) -> str:
 @working.register(object)
 def _no_working(law: object) -> list[tuple[str, Any]]:
     return []
+
+
+@finite_table.register(object)
+@chain_rule.register(object)
+def _no_reduction(law: object) -> None:
+    return None

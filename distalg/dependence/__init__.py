@@ -1,1 +1,3 @@
-"""Questions about several variables: tables, Gaussians, Jacobians and Bayes' rule."""
+"""Laws of several variables: their families, their questions, and conditioning on values."""
+
+from distalg.dependence import questions  # noqa: F401
