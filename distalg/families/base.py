@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, partial, reduce
 from types import MappingProxyType
 from typing import Any, ClassVar, Protocol
 
 import attrs
+import numpy as np
 import sympy as sp
 
 from distalg.core.distribution import Parametric
 from distalg.core.domains import Domain
 from distalg.core.errors import ParameterError
-from distalg.core.scalars import Floats, Scalar, to_scalar
+from distalg.core.node import cached
+from distalg.core.scalars import Floats, Scalar, to_float, to_scalar
+from distalg.families import summaries
+from distalg.families.kernels.arrays import Array, mend
 
 
 def within(domain: Domain) -> dict[str, Domain]:
@@ -166,13 +170,60 @@ class Family(Parametric):
     def _evaluate(self, question: str, x: Floats, *arguments: Floats) -> Floats:
         """`pdf logpdf pmf logpmf cdf logcdf sf logsf ppf` or `isf`, at any floats.
 
-        `arguments` replace the law's own scalar parameters, and broadcast with `x`.
+        `arguments`, if given, replace the law's own scalar parameters, and broadcast with `x`.
+        The answer is NaN where they are not valid.
         """
-        raise NotImplementedError
+        points = np.asarray(x, dtype=float)[()]
+        given = [np.asarray(argument, dtype=float)[()] for argument in arguments]
+        shape = np.broadcast_shapes(points.shape, *{argument.shape for argument in given})
+        with np.errstate(all="ignore"):
+            is_valid = ~np.isnan(points)
+            if given and not self._are_own(given):
+                is_valid = is_valid & self._are_valid(*given)
+            else:
+                given = []
+            answer = mend(np.nan, is_valid, partial(self._answer, question), points, *given)
+        return np.full(shape, answer + 0.0)
+
+    def _summarise(self, question: str, *args: Any) -> Any:
+        """`mean var skewness moment` or `entropy` as a float, or `support` as a pair of floats.
+
+        None for any other question, and where there is no formula.
+        """
+        if question == "support":
+            return self._float_support
+        if question in ("mean", "var", "skewness", "moment", "entropy"):
+            return self._statistic(question, *args)
+        return None
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         """One draw, from the scalar parameters in order."""
         raise NotImplementedError
+
+    def _answer(self, question: str, x: Array, *arguments: Array) -> Array:
+        """`_evaluate` where nothing is NaN or invalid. No arguments mean the law's own."""
+        raise NotImplementedError
+
+    def _statistic(self, question: str, *args: Any) -> float | None:
+        return summaries.summarise(self, question, *args)
+
+    @cached
+    def _float_support(self) -> tuple[float, float]:
+        low, high = self._support()
+        return to_float(low), to_float(high)
+
+    @cached
+    def _floats(self) -> tuple[Array, ...]:
+        return tuple(np.float64(to_float(argument)) for argument in self._arguments)
+
+    def _are_own(self, arguments: list[Array]) -> bool:
+        if self._symbols or any(argument.ndim for argument in arguments):
+            return False
+        return tuple(arguments) == self._floats
+
+    def _are_valid(self, *arguments: Array) -> Array:
+        tests = [domain.contains(a) for domain, a in zip(self._domains().values(), arguments)]
+        return reduce(np.logical_and, [*tests, *self._constraints(*arguments).values()], np.True_)
 
 
 class ContinuousFamily(Family):

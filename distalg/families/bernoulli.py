@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
 
@@ -9,11 +10,13 @@ from distalg.core.domains import PROBABILITY
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
-from distalg.families.base import DiscreteFamily, Draws, within
+from distalg.families.analytic import IntegerFamily
+from distalg.families.base import Draws, within
+from distalg.families.kernels.arrays import Array
 
 
 @node
-class Bernoulli(DiscreteFamily):
+class Bernoulli(IntegerFamily):
     """1 with probability `p`, and otherwise 0."""
 
     p: Scalar = field(metadata=within(PROBABILITY))
@@ -52,6 +55,26 @@ class Bernoulli(DiscreteFamily):
 
     def _entropy(self) -> sp.Expr:
         return formulas.surprise(self.p) + formulas.surprise(1 - self.p)
+
+    def _prepare(self, p: Array) -> tuple[Array, ...]:
+        return self._chance(p)
+
+    def _limits(self, p: Array, rest: Array, log_p: Array, log_rest: Array) -> tuple[Array, Array]:
+        return np.where(rest == 0, 1.0, 0.0), np.where(p == 0, 0.0, 1.0)
+
+    def _logpdf(self, x: Array, p: Array, rest: Array, log_p: Array, log_rest: Array) -> Array:
+        return np.where(x == 1, log_p, log_rest)
+
+    def _pdf(self, x: Array, p: Array, rest: Array, log_p: Array, log_rest: Array) -> Array:
+        return np.where(x == 1, p, rest)
+
+    def _tail(
+        self, upper: bool, x: Array, p: Array, rest: Array, log_p: Array, log_rest: Array
+    ) -> Array:
+        return p if upper else rest
+
+    def _bulk(self, p: Array, rest: Array, log_p: Array, log_rest: Array) -> tuple[Array, Array]:
+        return p, p * rest
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         (p,) = parameters

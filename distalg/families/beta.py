@@ -2,18 +2,23 @@
 
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
+from scipy import special
 
 from distalg.core.domains import POSITIVE
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
-from distalg.families.base import ContinuousFamily, Draws, within
+from distalg.families.analytic import DensityFamily
+from distalg.families.base import Draws, within
+from distalg.families.kernels import incomplete, saddle
+from distalg.families.kernels.arrays import Array, branch
 
 
 @node
-class Beta(ContinuousFamily):
+class Beta(DensityFamily):
     """A proportion with density in proportion to x**(a - 1) * (1 - x)**(b - 1)."""
 
     a: Scalar = field(metadata=within(POSITIVE))
@@ -62,6 +67,24 @@ class Beta(ContinuousFamily):
         a, b = self.a, self.b
         slopes = (a + b - 2) * sp.digamma(a + b) - (a - 1) * sp.digamma(a) - (b - 1) * sp.digamma(b)
         return sp.log(formulas.beta(a, b)) + slopes
+
+    def _logpdf(self, x: Array, a: Array, b: Array) -> Array:
+        def plain(x: Array, a: Array, b: Array) -> Array:
+            return special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - special.betaln(a, b)
+
+        def large(x: Array, a: Array, b: Array) -> Array:
+            return saddle.log_beta_term(a, b, *saddle.share(x, 1 - x)) - np.log(x) - np.log1p(-x)
+
+        return branch((a + b < saddle.SMALL_COUNT) | (x == 0) | (x == 1), plain, large, x, a, b)
+
+    def _tail(self, upper: bool, x: Array, a: Array, b: Array) -> Array:
+        return incomplete.beta_tail(upper, a, b, *saddle.share(x, 1 - x))
+
+    def _far_tail(self, upper: bool, x: Array, a: Array, b: Array) -> Array:
+        return incomplete.log_far_beta_tail(upper, a, b, *saddle.share(x, 1 - x))
+
+    def _guess(self, upper: bool, q: Array, a: Array, b: Array) -> Array:
+        return np.where((a == b) & (q == 0.5), 0.5, incomplete.beta_guess(upper, q, a, b))
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         a, b = parameters

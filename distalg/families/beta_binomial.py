@@ -9,11 +9,14 @@ from distalg.core.domains import COUNT, POSITIVE
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
-from distalg.families.base import DiscreteFamily, Draws, within
+from distalg.families.analytic import SummedFamily
+from distalg.families.base import Draws, within
+from distalg.families.kernels import saddle
+from distalg.families.kernels.arrays import Array, log_ratio
 
 
 @node
-class BetaBinomial(DiscreteFamily):
+class BetaBinomial(SummedFamily):
     """The successes in `n` trials that share one probability, drawn from `Beta(a, b)`."""
 
     n: Scalar = field(metadata=within(COUNT))
@@ -50,6 +53,20 @@ class BetaBinomial(DiscreteFamily):
 
     def _cf(self, t: sp.Expr) -> sp.Expr:
         return self._mgf(sp.I * t)
+
+    def _limits(self, n: Array, a: Array, b: Array) -> tuple[Array, Array]:
+        return 0.0, n
+
+    def _logpdf(self, x: Array, n: Array, a: Array, b: Array) -> Array:
+        # Likelihood times prior over posterior, at any chance. The posterior mean cancels least.
+        wins, losses = a + x, b + (n - x)
+        chance = saddle.share_of_odds(wins / losses, log_ratio(wins, losses))
+        update = saddle.log_beta_term(a, b, *chance) - saddle.log_beta_term(wins, losses, *chance)
+        return saddle.log_binomial(x, n - x, *chance) + update
+
+    def _bulk(self, n: Array, a: Array, b: Array) -> tuple[Array, Array]:
+        mean = n * (a / (a + b))
+        return mean, mean * (b / (a + b)) * ((a + b + n) / (a + b + 1))
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         n, a, b = parameters

@@ -2,19 +2,24 @@
 
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
+from scipy import special
 
 from distalg.core.domains import COUNT, PROBABILITY
 from distalg.core.node import node
 from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
-from distalg.families.base import DiscreteFamily, Draws, within
+from distalg.families.analytic import IntegerFamily
+from distalg.families.base import Draws, within
+from distalg.families.kernels import incomplete, saddle
+from distalg.families.kernels.arrays import Array, branch
 
 
 @node
-class Binomial(DiscreteFamily):
+class Binomial(IntegerFamily):
     """The number of successes in `n` independent trials, each with probability `p`."""
 
     n: Scalar = field(metadata=within(COUNT))
@@ -48,6 +53,32 @@ class Binomial(DiscreteFamily):
 
     def _cf(self, t: sp.Expr) -> sp.Expr:
         return self._mgf(sp.I * t)
+
+    def _prepare(self, n: Array, p: Array) -> tuple[Array, ...]:
+        return n, *self._chance(p)
+
+    def _limits(self, n: Array, *chance: Array) -> tuple[Array, Array]:
+        p, rest, _, _ = chance
+        return np.where(rest == 0, n, 0), np.where(p == 0, 0, n)
+
+    def _logpdf(self, x: Array, n: Array, *chance: Array) -> Array:
+        return saddle.log_binomial(x, n - x, *chance)
+
+    def _pdf(self, x: Array, n: Array, *chance: Array) -> Array:
+        def plain(x: Array, n: Array, p: Array, rest: Array, *logs: Array) -> Array:
+            return np.rint(special.binom(n, x)) * p**x * rest ** (n - x)
+
+        return branch(n < saddle.SMALL_COUNT, plain, super()._pdf, x, n, *chance)
+
+    def _tail(self, upper: bool, x: Array, n: Array, *chance: Array) -> Array:
+        return incomplete.beta_tail(not upper, x + 1, n - x, *chance)
+
+    def _far_tail(self, upper: bool, x: Array, n: Array, *chance: Array) -> Array:
+        return incomplete.log_far_beta_tail(not upper, x + 1, n - x, *chance)
+
+    def _bulk(self, n: Array, *chance: Array) -> tuple[Array, Array]:
+        p, rest, _, _ = chance
+        return n * p, n * p * rest
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         n, p = parameters

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from distalg.core.domains import NONNEGATIVE, REAL
@@ -11,6 +12,7 @@ from distalg.core.errors import ParameterError
 from distalg.core.node import cached, is_internal, node
 from distalg.core.scalars import to_float, to_scalars
 from distalg.families.base import Draws
+from distalg.families.kernels.arrays import Array
 from distalg.families.listed import ListedFamily
 
 # Wide enough for probabilities that were normalised in single precision.
@@ -77,6 +79,10 @@ class Categorical(ListedFamily):
         if all(value.is_number for value in merged):
             return tuple(sorted(merged.items(), key=lambda row: to_float(row[0])))
         return tuple(merged.items())
+
+    def _columns_from(self, *arguments: Array) -> tuple[Array, Array]:
+        probs, values = np.split(np.stack(np.broadcast_arrays(*arguments), axis=-1), 2, axis=-1)
+        return values, probs
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         probs, values = _halves(parameters)

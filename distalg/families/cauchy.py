@@ -3,21 +3,21 @@
 import math
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
 
-from distalg.core.domains import (
-    POSITIVE,
-    REAL,
-)
+from distalg.core.domains import POSITIVE, REAL
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
-from distalg.families.base import ContinuousFamily, Draws, within
+from distalg.families.analytic import DensityFamily
+from distalg.families.base import Draws, within
+from distalg.families.kernels.arrays import Array, from_standard, log_ratio
 
 
 @node
-class Cauchy(ContinuousFamily):
+class Cauchy(DensityFamily):
     """The heavy-tailed law with median `loc` and quartiles at `loc` ± `scale`. It has no mean."""
 
     loc: Scalar = field(default=0, metadata=within(REAL))
@@ -57,6 +57,19 @@ class Cauchy(ContinuousFamily):
 
     def _tail_index(self) -> sp.Expr:
         return sp.S.One
+
+    def _logpdf(self, x: Array, loc: Array, scale: Array) -> Array:
+        return -2 * log_ratio(np.hypot(x - loc, scale), scale) - np.log(np.pi * scale)
+
+    def _tail(self, upper: bool, x: Array, loc: Array, scale: Array) -> Array:
+        return np.arctan2(scale, x - loc if upper else loc - x) / np.pi
+
+    def _far_tail(self, upper: bool, x: Array, loc: Array, scale: Array) -> Array:
+        return log_ratio(scale / np.pi, np.abs(x - loc))
+
+    def _inverse(self, upper: bool, q: Array, loc: Array, scale: Array) -> Array:
+        z = np.where(q < 0.25, -1 / np.tan(np.pi * q), np.tan(np.pi * (q - 0.5)))
+        return from_standard(upper, np.where(q == 0.25, -1, z), loc, scale)
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         loc, scale = parameters

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
 
@@ -10,11 +11,13 @@ from distalg.core.node import node
 from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
-from distalg.families.base import ContinuousFamily, Draws, within
+from distalg.families.base import Draws, within
+from distalg.families.gamma_like import GammaLike
+from distalg.families.kernels.arrays import Array
 
 
 @node
-class ChiSquared(ContinuousFamily):
+class ChiSquared(GammaLike):
     """The sum of the squares of `df` independent standard normals."""
 
     df: Scalar = field(metadata=within(POSITIVE))
@@ -52,6 +55,9 @@ class ChiSquared(ContinuousFamily):
     def _entropy(self) -> sp.Expr:
         half = self.df / 2
         return half + sp.log(2) + sp.loggamma(half) + (1 - half) * sp.digamma(half)
+
+    def _prepare(self, df: Array) -> tuple[Array, ...]:
+        return df / 2, np.float64(0.5)
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         (df,) = parameters

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
 
@@ -9,6 +10,7 @@ from distalg.core.domains import REAL
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families.base import Draws, within
+from distalg.families.kernels.arrays import Array
 from distalg.families.listed import ListedFamily
 
 
@@ -25,6 +27,10 @@ class Constant(ListedFamily):
 
     def _quantile(self, q: sp.Expr) -> sp.Expr:
         return self.value
+
+    def _columns_from(self, *arguments: Array) -> tuple[Array, Array]:
+        values = np.expand_dims(arguments[0], -1)
+        return values, np.ones_like(values)
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         return parameters[0]

@@ -10,11 +10,13 @@ from distalg.core.domains import INTEGER
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
-from distalg.families.base import DiscreteFamily, Draws, within
+from distalg.families.analytic import IntegerFamily
+from distalg.families.base import Draws, within
+from distalg.families.kernels.arrays import Array
 
 
 @node
-class DiscreteUniform(DiscreteFamily):
+class DiscreteUniform(IntegerFamily):
     """Equally likely to be any integer from `low` to `high`, both included."""
 
     low: Scalar = field(metadata=within(INTEGER))
@@ -71,6 +73,18 @@ class DiscreteUniform(DiscreteFamily):
 
     def _entropy(self) -> sp.Expr:
         return sp.log(self._count)
+
+    def _limits(self, low: Array, high: Array) -> tuple[Array, Array]:
+        return low, high
+
+    def _pdf(self, x: Array, low: Array, high: Array) -> Array:
+        return 1 / (high - low + 1)
+
+    def _tail(self, upper: bool, x: Array, low: Array, high: Array) -> Array:
+        return (high - x if upper else x - low + 1) / (high - low + 1)
+
+    def _guess(self, upper: bool, q: Array, low: Array, high: Array) -> Array:
+        return high - q * (high - low + 1) if upper else low + q * (high - low + 1)
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         low, high = parameters

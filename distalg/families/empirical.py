@@ -11,7 +11,8 @@ from distalg.core.errors import ParameterError, UsageError
 from distalg.core.node import cached, node
 from distalg.core.scalars import Floats, from_float, to_float, to_scalar, to_scalars
 from distalg.families.base import Draws
-from distalg.families.listed import ListedFamily
+from distalg.families.kernels.arrays import Array
+from distalg.families.listed import SHORT_LIST, ListedFamily
 
 _NAME = "Empirical: data"
 
@@ -56,6 +57,10 @@ class Empirical(ListedFamily):
         values, counts = (column.tolist() for column in self._tally)
         size = self.data.size
         return tuple((from_float(v), sp.Rational(int(n), size)) for v, n in zip(values, counts))
+
+    def _columns(self) -> tuple[Array, Array]:
+        values, counts = self._tally
+        return super()._columns() if values.size <= SHORT_LIST else (values, counts)
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         return draw.lookup(self.data, draw.integers(0, self.data.size - 1))

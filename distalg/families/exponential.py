@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
 
@@ -9,12 +10,14 @@ from distalg.core.domains import POSITIVE
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
+from distalg.families.analytic import DensityFamily
 from distalg.families.arguments import ONE, value_or_reciprocal
-from distalg.families.base import ContinuousFamily, Draws, within
+from distalg.families.base import Draws, within
+from distalg.families.kernels.arrays import TINY, Array, hazard_at, hazard_tail, mend
 
 
 @node
-class Exponential(ContinuousFamily):
+class Exponential(DensityFamily):
     """The wait for an event that comes at `rate`. `scale` gives the mean, 1/rate, instead."""
 
     rate: Scalar = field(metadata=within(POSITIVE))
@@ -51,6 +54,22 @@ class Exponential(ContinuousFamily):
 
     def _entropy(self) -> sp.Expr:
         return 1 - sp.log(self.rate)
+
+    def _logpdf(self, x: Array, rate: Array) -> Array:
+        return np.log(rate) - rate * x
+
+    def _pdf(self, x: Array, rate: Array) -> Array:
+        decay = np.exp(-rate * x)
+        return mend(rate * decay, decay < TINY, super()._pdf, x, rate)
+
+    def _tail(self, upper: bool, x: Array, rate: Array) -> Array:
+        return hazard_tail(upper, rate * x)
+
+    def _far_tail(self, upper: bool, x: Array, rate: Array) -> Array:
+        return -rate * x if upper else np.log(rate) + np.log(x)
+
+    def _inverse(self, upper: bool, q: Array, rate: Array) -> Array:
+        return hazard_at(upper, q) / rate
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         (rate,) = parameters

@@ -1,7 +1,9 @@
 """The F family."""
 
+from functools import partial
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
 
@@ -10,11 +12,14 @@ from distalg.core.node import node
 from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
-from distalg.families.base import ContinuousFamily, Draws, within
+from distalg.families.analytic import DensityFamily
+from distalg.families.base import Draws, within
+from distalg.families.kernels import incomplete, saddle
+from distalg.families.kernels.arrays import Array, log_ratio, mend, times
 
 
 @node
-class F(ContinuousFamily):
+class F(DensityFamily):
     """The ratio of two independent chi-squared laws, each over its degrees of freedom."""
 
     df1: Scalar = field(metadata=within(POSITIVE))
@@ -55,6 +60,24 @@ class F(ContinuousFamily):
     def _tail_index(self) -> sp.Expr:
         return self.df2 / 2
 
+    def _prepare(self, df1: Array, df2: Array) -> tuple[Array, ...]:
+        return df1 / 2, df2 / 2
+
+    def _logpdf(self, x: Array, a: Array, b: Array) -> Array:
+        inside = saddle.log_beta_term(a, b, *_share(x, a, b)) - np.log(x)
+        return np.where(x > 0, inside, times(a - 1, -np.inf))
+
+    def _tail(self, upper: bool, x: Array, a: Array, b: Array) -> Array:
+        return incomplete.beta_tail(upper, a, b, *_share(x, a, b))
+
+    def _far_tail(self, upper: bool, x: Array, a: Array, b: Array) -> Array:
+        return incomplete.log_far_beta_tail(upper, a, b, *_share(x, a, b))
+
+    def _guess(self, upper: bool, q: Array, a: Array, b: Array) -> Array:
+        share = incomplete.beta_guess(upper, q, a, b)
+        rest = mend(1 - share, share > 0.999, partial(incomplete.beta_guess, not upper), q, b, a)
+        return b / a * share / rest
+
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         df1, df2 = parameters
         a, b = df1 / 2, df2 / 2
@@ -62,3 +85,8 @@ class F(ContinuousFamily):
             return draw.gamma(a, a) / draw.gamma(b, b)
         log_ratio = recipes.log_gamma(draw, a) - recipes.log_gamma(draw, b)
         return recipes.finite_exp(draw, log_ratio + draw.apply("log", b / a))
+
+
+def _share(x: Array, a: Array, b: Array) -> saddle.Share:
+    """a*x / (a*x + b), which is Beta(a, b)."""
+    return saddle.share_of_odds(a / b * x, log_ratio(a, b) + np.log(x))

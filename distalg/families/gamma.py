@@ -11,11 +11,12 @@ from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
 from distalg.families.arguments import ONE, value_or_reciprocal
-from distalg.families.base import ContinuousFamily, Draws, within
+from distalg.families.base import Draws, within
+from distalg.families.gamma_like import GammaLike
 
 
 @node
-class Gamma(ContinuousFamily):
+class Gamma(GammaLike):
     """The wait for `shape` events that come at `rate`. `scale` gives 1/rate instead."""
 
     shape: Scalar = field(metadata=within(POSITIVE))

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
 
@@ -10,12 +11,14 @@ from distalg.core.node import node
 from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
+from distalg.families.analytic import IntegerFamily
 from distalg.families.arguments import Counts, check_counts
-from distalg.families.base import DiscreteFamily, Draws, within
+from distalg.families.base import Draws, within
+from distalg.families.kernels.arrays import Array, hazard_at
 
 
 @node
-class Geometric(DiscreteFamily):
+class Geometric(IntegerFamily):
     """The wait for the first success, in trials that each have probability `p`.
 
     It counts "trials" (1, 2, ...) or "failures" (0, 1, ...).
@@ -72,9 +75,43 @@ class Geometric(DiscreteFamily):
     def _entropy(self) -> sp.Expr:
         return (formulas.surprise(self.p) + formulas.surprise(1 - self.p)) / self.p
 
+    def _prepare(self, p: Array) -> tuple[Array, ...]:
+        _, rest, _, log_rest = self._chance(p)
+        return p, rest, log_rest
+
+    def _limits(self, p: Array, rest: Array, log_rest: Array) -> tuple[Array, Array]:
+        return self._first, np.where(rest == 0, self._first, np.inf)
+
+    def _logpdf(self, x: Array, p: Array, rest: Array, log_rest: Array) -> Array:
+        return np.log(p) + (x - self._first) * log_rest
+
+    def _pdf(self, x: Array, p: Array, rest: Array, log_rest: Array) -> Array:
+        return p * _all_fail(x - self._first, p, rest, log_rest)
+
+    def _tail(self, upper: bool, x: Array, p: Array, rest: Array, log_rest: Array) -> Array:
+        trials = x + (1 - self._first)
+        above = _all_fail(trials, p, rest, log_rest)
+        if upper:
+            return above
+        return np.where(
+            trials == 1, p, np.where(above < 0.6, 1 - above, -np.expm1(trials * log_rest))
+        )
+
+    def _far_tail(self, upper: bool, x: Array, p: Array, rest: Array, log_rest: Array) -> Array:
+        log_above = (x + (1 - self._first)) * log_rest
+        return log_above if upper else np.log(-log_above)
+
+    def _guess(self, upper: bool, q: Array, p: Array, rest: Array, log_rest: Array) -> Array:
+        return self._first - hazard_at(upper, q) / log_rest
+
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         (p,) = parameters
         if recipes.is_fixed(p) and p == 1:
             return self._first
         failures = draw.apply("floor", draw.exponential() / -draw.apply("log1p", -p))
         return failures + 1 if self._first else failures
+
+
+def _all_fail(trials: Array, p: Array, rest: Array, log_rest: Array) -> Array:
+    """(1 - p)**trials. A plain power is often exact, but multiplies the error of 1 - p."""
+    return np.where((trials < 8) | (p >= 0.5), rest**trials, np.exp(trials * log_rest))

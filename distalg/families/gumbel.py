@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
 
@@ -9,11 +10,13 @@ from distalg.core.domains import POSITIVE, REAL
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
-from distalg.families.base import ContinuousFamily, Draws, within
+from distalg.families.analytic import DensityFamily
+from distalg.families.base import Draws, within
+from distalg.families.kernels.arrays import Array, hazard_at, hazard_tail
 
 
 @node
-class Gumbel(ContinuousFamily):
+class Gumbel(DensityFamily):
     """The limit law of maxima, with mode `loc` and its long tail on the right."""
 
     loc: Scalar = field(default=0, metadata=within(REAL))
@@ -54,6 +57,19 @@ class Gumbel(ContinuousFamily):
 
     def _entropy(self) -> sp.Expr:
         return sp.log(self.scale) + sp.EulerGamma + 1
+
+    def _logpdf(self, x: Array, loc: Array, scale: Array) -> Array:
+        z = (x - loc) / scale
+        return np.where(z > -np.inf, -z - np.exp(-z) - np.log(scale), -np.inf)
+
+    def _tail(self, upper: bool, x: Array, loc: Array, scale: Array) -> Array:
+        return hazard_tail(not upper, np.exp((loc - x) / scale))
+
+    def _far_tail(self, upper: bool, x: Array, loc: Array, scale: Array) -> Array:
+        return (loc - x) / scale if upper else -np.exp((loc - x) / scale)
+
+    def _inverse(self, upper: bool, q: Array, loc: Array, scale: Array) -> Array:
+        return loc - scale * np.log(hazard_at(not upper, q))
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         loc, scale = parameters

@@ -1,19 +1,25 @@
 """The half-normal family."""
 
+import math
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
+from scipy import special
 
 from distalg.core.domains import POSITIVE
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
-from distalg.families.base import ContinuousFamily, Draws, within
+from distalg.families.analytic import DensityFamily
+from distalg.families.base import Draws, within
+from distalg.families.kernels import saddle
+from distalg.families.kernels.arrays import Array, log_ratio
 
 
 @node
-class HalfNormal(ContinuousFamily):
+class HalfNormal(DensityFamily):
     """The absolute value of `Normal(0, sigma)`."""
 
     sigma: Scalar = field(default=1, metadata=within(POSITIVE))
@@ -52,6 +58,21 @@ class HalfNormal(ContinuousFamily):
 
     def _entropy(self) -> sp.Expr:
         return sp.log(self.sigma) + (1 + sp.log(sp.pi / 2)) / 2
+
+    def _logpdf(self, x: Array, sigma: Array) -> Array:
+        z = x / sigma
+        return -z / 2 * z - (np.log(sigma / 2) + saddle.LOG_ROOT_TWO_PI)
+
+    def _tail(self, upper: bool, x: Array, sigma: Array) -> Array:
+        return (special.erfc if upper else special.erf)(x / sigma / math.sqrt(2))
+
+    def _far_tail(self, upper: bool, x: Array, sigma: Array) -> Array:
+        if upper:
+            return special.log_ndtr(-x / sigma) + math.log(2)
+        return log_ratio(x, sigma) + math.log(2 / math.pi) / 2
+
+    def _inverse(self, upper: bool, q: Array, sigma: Array) -> Array:
+        return sigma * math.sqrt(2) * (special.erfcinv if upper else special.erfinv)(q)
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         (sigma,) = parameters

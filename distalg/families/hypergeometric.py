@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
 
@@ -10,11 +11,14 @@ from distalg.core.domains import COUNT
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
-from distalg.families.base import DiscreteFamily, Draws, within
+from distalg.families.analytic import SummedFamily
+from distalg.families.base import Draws, within
+from distalg.families.kernels import saddle
+from distalg.families.kernels.arrays import Array
 
 
 @node
-class Hypergeometric(DiscreteFamily):
+class Hypergeometric(SummedFamily):
     """The successes among `draws` taken without replacement from `population`, of which
     `successes` are successes.
     """
@@ -62,6 +66,20 @@ class Hypergeometric(DiscreteFamily):
 
     def _cf(self, t: sp.Expr) -> sp.Expr:
         return self._mgf(sp.I * t)
+
+    def _limits(self, total: Array, good: Array, draws: Array) -> tuple[Array, Array]:
+        return np.maximum(0, draws - (total - good)), np.minimum(good, draws)
+
+    def _logpdf(self, x: Array, total: Array, good: Array, draws: Array) -> Array:
+        # Two binomial counts given their sum, at any chance. This one cancels least.
+        chance = saddle.share(draws / total, (total - draws) / total)
+        from_good = saddle.log_binomial(x, good - x, *chance)
+        from_bad = saddle.log_binomial(draws - x, total - good - (draws - x), *chance)
+        return from_good + from_bad - saddle.log_binomial(draws, total - draws, *chance)
+
+    def _bulk(self, total: Array, good: Array, draws: Array) -> tuple[Array, Array]:
+        mean = draws * good / np.maximum(total, 1)
+        return mean, mean * (1 - good / total) * (1 - draws / total)
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         population, successes, draws = parameters

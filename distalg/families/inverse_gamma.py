@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
 
@@ -10,11 +11,14 @@ from distalg.core.node import node
 from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
-from distalg.families.base import ContinuousFamily, Draws, within
+from distalg.families.analytic import DensityFamily
+from distalg.families.base import Draws, within
+from distalg.families.kernels import incomplete, saddle
+from distalg.families.kernels.arrays import Array, log_ratio
 
 
 @node
-class InverseGamma(ContinuousFamily):
+class InverseGamma(DensityFamily):
     """`scale` over a draw of `Gamma(shape)`."""
 
     shape: Scalar = field(metadata=within(POSITIVE))
@@ -67,6 +71,19 @@ class InverseGamma(ContinuousFamily):
 
     def _tail_index(self) -> sp.Expr:
         return self.shape
+
+    def _logpdf(self, x: Array, shape: Array, scale: Array) -> Array:
+        inside = saddle.log_gamma_term(shape, scale / x, log_ratio(scale, x)) - np.log(x)
+        return np.where(x > 0, inside, -np.inf)
+
+    def _tail(self, upper: bool, x: Array, shape: Array, scale: Array) -> Array:
+        return incomplete.gamma_tail(not upper, shape, scale / x, log_ratio(scale, x))
+
+    def _far_tail(self, upper: bool, x: Array, shape: Array, scale: Array) -> Array:
+        return incomplete.log_far_gamma_tail(not upper, shape, scale / x, log_ratio(scale, x))
+
+    def _guess(self, upper: bool, q: Array, shape: Array, scale: Array) -> Array:
+        return scale / incomplete.gamma_guess(not upper, q, shape)
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         shape, scale = parameters

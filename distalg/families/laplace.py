@@ -1,7 +1,9 @@
 """The Laplace family."""
 
+import math
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
 
@@ -9,12 +11,14 @@ from distalg.core.domains import POSITIVE, REAL
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
+from distalg.families.analytic import DensityFamily
 from distalg.families.arguments import ONE, value_or_reciprocal
-from distalg.families.base import ContinuousFamily, Draws, within
+from distalg.families.base import Draws, within
+from distalg.families.kernels.arrays import Array, from_standard, to_standard
 
 
 @node
-class Laplace(ContinuousFamily):
+class Laplace(DensityFamily):
     """An exponential of mean `scale` with a random sign, moved to `loc`. `rate` gives 1/scale."""
 
     loc: Scalar = field(metadata=within(REAL))
@@ -65,6 +69,20 @@ class Laplace(ContinuousFamily):
 
     def _kinks(self) -> tuple[sp.Expr, ...]:
         return (self.loc,)
+
+    def _logpdf(self, x: Array, loc: Array, scale: Array) -> Array:
+        return -np.abs(x - loc) / scale - np.log(2 * scale)
+
+    def _tail(self, upper: bool, x: Array, loc: Array, scale: Array) -> Array:
+        z = to_standard(upper, x, loc, scale)
+        outer = np.exp(-np.abs(z)) / 2
+        return np.where(z < 0, outer, 1 - outer)
+
+    def _far_tail(self, upper: bool, x: Array, loc: Array, scale: Array) -> Array:
+        return to_standard(upper, x, loc, scale) - math.log(2)
+
+    def _inverse(self, upper: bool, q: Array, loc: Array, scale: Array) -> Array:
+        return from_standard(upper, np.log(2 * q), loc, scale)
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         loc, scale = parameters

@@ -1,12 +1,24 @@
 """What the families that are lists of values have in common."""
 
+import math
 from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
 
+import numpy as np
 import sympy as sp
+from scipy import special
 
-from distalg.core.scalars import indicator
+from distalg.core.node import cached
+from distalg.core.scalars import indicator, to_float, to_scalar
 from distalg.families import formulas
 from distalg.families.base import DiscreteFamily
+from distalg.families.kernels.arrays import Array, log_of_share
+from distalg.families.kernels.tables import Table
+from distalg.families.summaries import HIGHEST_ORDER
+
+# A list up to this long is added up in fractions, so that its answers are correctly rounded.
+SHORT_LIST = 200
 
 
 class ListedFamily(DiscreteFamily):
@@ -38,7 +50,10 @@ class ListedFamily(DiscreteFamily):
         return self._average(lambda value: value)
 
     def _variance(self) -> sp.Expr:
-        return self._average(lambda value: value**2) - self._mean() ** 2
+        mean = self._mean()
+        if mean.is_number:
+            return self._average(lambda value: (value - mean) ** 2)
+        return self._average(lambda value: value**2) - mean**2
 
     def _moment(self, k: sp.Expr) -> sp.Expr | None:
         if k.is_nonnegative and (k.is_integer or self._support()[0].is_nonnegative):
@@ -53,3 +68,73 @@ class ListedFamily(DiscreteFamily):
 
     def _entropy(self) -> sp.Expr:
         return sp.Add(*[formulas.surprise(probability) for _, probability in self._table()])
+
+    def _columns(self) -> tuple[Array, Array]:
+        """The distinct values and their positive weights, as floats or as `Fraction`s."""
+        rows = self._table()
+        convert = _to_fraction if len(rows) <= SHORT_LIST else to_float
+        values, weights = (np.array([convert(entry) for entry in column]) for column in zip(*rows))
+        return values, weights
+
+    def _columns_from(self, *arguments: Array) -> tuple[Array, Array]:
+        """The values and weights along a last axis, for other arguments than the law's own."""
+        raise NotImplementedError
+
+    @cached
+    def _own_table(self) -> Table:
+        values, weights = self._columns()
+        return Table(values.astype(float), weights)
+
+    def _answer(self, question: str, x: Array, *arguments: Array) -> Array:
+        table = Table(*self._columns_from(*arguments)) if arguments else self._own_table
+        return table.answer(question, x)
+
+    def _statistic(self, question: str, *args: Any) -> float | None:
+        values, weights = self._columns()
+        with np.errstate(all="ignore"):
+            if question == "entropy":
+                return _entropy(weights)
+            if question == "moment":
+                return _moment(values, weights, to_scalar(args[0], "the order of a moment"))
+            mean = _mean(values, weights)
+            if question == "mean":
+                return _rounded(mean)
+            if len(values) == 1:
+                return 0.0 if question == "var" else math.nan
+            # Centring twice removes the rounding of the mean, and the unit keeps powers in range.
+            unit = abs(values - mean).max()
+            centred = (values - mean) / unit
+            centred = centred - _mean(centred, weights)
+            variance = _mean(centred**2, weights)
+            if question == "var":
+                return _rounded(variance * unit * unit)
+            return _rounded(_mean(centred**3, weights) / variance) / math.sqrt(variance)
+
+
+def _to_fraction(value: sp.Expr) -> Fraction:
+    exact = sp.Rational(value if value.is_Number else value.evalf(40))
+    return Fraction(int(exact.p), int(exact.q))
+
+
+def _rounded(value: Any) -> float:
+    return to_float(to_scalar(value)) if isinstance(value, Fraction) else float(value)
+
+
+def _mean(values: Array, weights: Array) -> Any:
+    return (values * weights).sum() / weights.sum()
+
+
+def _moment(values: Array, weights: Array, order: sp.Expr) -> float | None:
+    if order.is_Integer and 0 <= order <= HIGHEST_ORDER:
+        return _rounded(_mean(values ** int(order), weights))
+    if values.min() < 0 and not (order.is_Integer and values.all()):
+        return None
+    return float(_mean(values.astype(float) ** to_float(order), weights.astype(float)))
+
+
+def _entropy(weights: Array) -> float:
+    masses = (weights / weights.sum()).astype(float)
+    largest = masses.argmax()
+    others = np.delete(masses, largest)
+    log_largest = log_of_share(masses[largest], others.sum())
+    return float(special.entr(others).sum() - masses[largest] * log_largest)

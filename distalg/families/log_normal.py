@@ -2,18 +2,23 @@
 
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
+from scipy import special
 
 from distalg.core.domains import POSITIVE, REAL
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
-from distalg.families.base import ContinuousFamily, Draws, within
+from distalg.families.analytic import DensityFamily
+from distalg.families.base import Draws, within
+from distalg.families.kernels import saddle
+from distalg.families.kernels.arrays import Array, from_standard, to_standard
 
 
 @node
-class LogNormal(ContinuousFamily):
+class LogNormal(DensityFamily):
     """The law whose log is `Normal(mu, sigma)`."""
 
     mu: Scalar = field(default=0, metadata=within(REAL))
@@ -51,6 +56,22 @@ class LogNormal(ContinuousFamily):
 
     def _entropy(self) -> sp.Expr:
         return self.mu + sp.log(self.sigma) + (1 + sp.log(2 * sp.pi)) / 2
+
+    def _logpdf(self, x: Array, mu: Array, sigma: Array) -> Array:
+        log_x = np.log(x)
+        z = (log_x - mu) / sigma
+        return np.where(
+            x > 0, -z / 2 * z - log_x - (np.log(sigma) + saddle.LOG_ROOT_TWO_PI), -np.inf
+        )
+
+    def _tail(self, upper: bool, x: Array, mu: Array, sigma: Array) -> Array:
+        return special.ndtr(to_standard(upper, np.log(x), mu, sigma))
+
+    def _far_tail(self, upper: bool, x: Array, mu: Array, sigma: Array) -> Array:
+        return special.log_ndtr(to_standard(upper, np.log(x), mu, sigma))
+
+    def _inverse(self, upper: bool, q: Array, mu: Array, sigma: Array) -> Array:
+        return np.exp(from_standard(upper, special.ndtri(q), mu, sigma))
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         mu, sigma = parameters

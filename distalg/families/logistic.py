@@ -2,18 +2,22 @@
 
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
+from scipy import special
 
 from distalg.core.domains import POSITIVE, REAL
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
-from distalg.families.base import ContinuousFamily, Draws, within
+from distalg.families.analytic import DensityFamily
+from distalg.families.base import Draws, within
+from distalg.families.kernels.arrays import Array, from_standard, to_standard
 
 
 @node
-class Logistic(ContinuousFamily):
+class Logistic(DensityFamily):
     """The law whose cdf is the logistic curve, with mean `loc`."""
 
     loc: Scalar = field(default=0, metadata=within(REAL))
@@ -58,6 +62,19 @@ class Logistic(ContinuousFamily):
 
     def _entropy(self) -> sp.Expr:
         return 2 + sp.log(self.scale)
+
+    def _logpdf(self, x: Array, loc: Array, scale: Array) -> Array:
+        distance = np.abs(x - loc) / scale
+        return -distance - 2 * np.log1p(np.exp(-distance)) - np.log(scale)
+
+    def _tail(self, upper: bool, x: Array, loc: Array, scale: Array) -> Array:
+        return special.expit(to_standard(upper, x, loc, scale))
+
+    def _far_tail(self, upper: bool, x: Array, loc: Array, scale: Array) -> Array:
+        return to_standard(upper, x, loc, scale)
+
+    def _inverse(self, upper: bool, q: Array, loc: Array, scale: Array) -> Array:
+        return from_standard(upper, special.logit(q), loc, scale)
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         loc, scale = parameters

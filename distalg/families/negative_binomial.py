@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
 
@@ -11,12 +12,15 @@ from distalg.core.node import node
 from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
+from distalg.families.analytic import IntegerFamily
 from distalg.families.arguments import Counts, check_counts
-from distalg.families.base import DiscreteFamily, Draws, within
+from distalg.families.base import Draws, within
+from distalg.families.kernels import incomplete, saddle
+from distalg.families.kernels.arrays import Array, log_ratio
 
 
 @node
-class NegativeBinomial(DiscreteFamily):
+class NegativeBinomial(IntegerFamily):
     """The wait for the `n`-th success, in trials that each have probability `p`.
 
     It counts "failures" (0, 1, ...), where `n` need not be whole, or "trials" (n, n + 1, ...).
@@ -83,6 +87,30 @@ class NegativeBinomial(DiscreteFamily):
     def _cf(self, t: sp.Expr) -> sp.Expr:
         ratio = (1 - self.p) * sp.exp(sp.I * t)
         return sp.exp(sp.I * t * self._first) * power(self.p / (1 - ratio), self.n)
+
+    def _prepare(self, n: Array, p: Array) -> tuple[Array, ...]:
+        return n if self.counts == "trials" else np.float64(0), n, *self._chance(p)
+
+    def _limits(self, first: Array, n: Array, *chance: Array) -> tuple[Array, Array]:
+        _, rest, _, _ = chance
+        return first, np.where(rest == 0, first, np.inf)
+
+    def _logpdf(self, x: Array, first: Array, n: Array, *chance: Array) -> Array:
+        failures = x - first
+        last_is_success = np.where(
+            failures < n, -np.log1p(failures / n), log_ratio(n, n + failures)
+        )
+        return saddle.log_binomial(n, failures, *chance) + last_is_success
+
+    def _tail(self, upper: bool, x: Array, first: Array, n: Array, *chance: Array) -> Array:
+        return incomplete.beta_tail(upper, n, x - first + 1, *chance)
+
+    def _far_tail(self, upper: bool, x: Array, first: Array, n: Array, *chance: Array) -> Array:
+        return incomplete.log_far_beta_tail(upper, n, x - first + 1, *chance)
+
+    def _bulk(self, first: Array, n: Array, *chance: Array) -> tuple[Array, Array]:
+        p, rest, _, _ = chance
+        return first + n * rest / p, n * rest / p**2
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         n, p = parameters

@@ -2,19 +2,24 @@
 
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
+from scipy import special
 
 from distalg.core.domains import POSITIVE, REAL
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
+from distalg.families.analytic import DensityFamily
 from distalg.families.arguments import ONE, ZERO, spelling
-from distalg.families.base import ContinuousFamily, Draws, within
+from distalg.families.base import Draws, within
+from distalg.families.kernels import saddle
+from distalg.families.kernels.arrays import Array, from_standard, to_standard
 
 
 @node
-class Normal(ContinuousFamily):
+class Normal(DensityFamily):
     """The bell curve with mean `mu` (or `loc`) and standard deviation `sigma` (or `scale`).
 
     `var` gives the variance instead.
@@ -74,6 +79,19 @@ class Normal(ContinuousFamily):
 
     def _entropy(self) -> sp.Expr:
         return sp.log(self.sigma) + (1 + sp.log(2 * sp.pi)) / 2
+
+    def _logpdf(self, x: Array, mu: Array, sigma: Array) -> Array:
+        z = (x - mu) / sigma
+        return -z / 2 * z - (np.log(sigma) + saddle.LOG_ROOT_TWO_PI)
+
+    def _tail(self, upper: bool, x: Array, mu: Array, sigma: Array) -> Array:
+        return special.ndtr(to_standard(upper, x, mu, sigma))
+
+    def _far_tail(self, upper: bool, x: Array, mu: Array, sigma: Array) -> Array:
+        return special.log_ndtr(to_standard(upper, x, mu, sigma))
+
+    def _inverse(self, upper: bool, q: Array, mu: Array, sigma: Array) -> Array:
+        return from_standard(upper, special.ndtri(q), mu, sigma)
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         mu, sigma = parameters

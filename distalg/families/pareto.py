@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
 
@@ -9,12 +10,14 @@ from distalg.core.domains import POSITIVE
 from distalg.core.node import node
 from distalg.core.operations import power
 from distalg.core.scalars import Scalar
-from distalg.families import formulas
-from distalg.families.base import ContinuousFamily, Draws, within
+from distalg.families import formulas, recipes
+from distalg.families.analytic import DensityFamily
+from distalg.families.base import Draws, within
+from distalg.families.kernels.arrays import Array, hazard_tail, log_ratio
 
 
 @node
-class Pareto(ContinuousFamily):
+class Pareto(DensityFamily):
     """The power law from `scale` upward, which passes x with probability (scale/x)**shape."""
 
     shape: Scalar = field(metadata=within(POSITIVE))
@@ -57,6 +60,28 @@ class Pareto(ContinuousFamily):
     def _tail_index(self) -> sp.Expr:
         return self.shape
 
+    def _limits(self, shape: Array, scale: Array) -> tuple[Array, Array]:
+        return scale, np.inf
+
+    def _logpdf(self, x: Array, shape: Array, scale: Array) -> Array:
+        return log_ratio(shape, x) - shape * _log_excess(x, scale)
+
+    def _tail(self, upper: bool, x: Array, shape: Array, scale: Array) -> Array:
+        return hazard_tail(upper, shape * _log_excess(x, scale))
+
+    def _far_tail(self, upper: bool, x: Array, shape: Array, scale: Array) -> Array:
+        excess = _log_excess(x, scale)
+        return -shape * excess if upper else np.log(shape) + np.log(excess)
+
+    def _inverse(self, upper: bool, q: Array, shape: Array, scale: Array) -> Array:
+        return scale * (q ** (-1 / shape) if upper else np.exp(-np.log1p(-q) / shape))
+
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         shape, scale = parameters
-        return scale * draw.apply("exp", draw.exponential(shape))
+        value = scale * draw.apply("exp", draw.exponential(shape))
+        return recipes.capped(draw, value) if recipes.may_underflow(shape) else value
+
+
+def _log_excess(x: Array, scale: Array) -> Array:
+    """log(x/scale), with all its digits just above `scale`."""
+    return np.where(x < 2 * scale, np.log1p((x - scale) / scale), log_ratio(x, scale))

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
 
@@ -10,11 +11,14 @@ from distalg.core.node import node
 from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
-from distalg.families.base import DiscreteFamily, Draws, within
+from distalg.families.analytic import IntegerFamily
+from distalg.families.base import Draws, within
+from distalg.families.kernels import incomplete, saddle
+from distalg.families.kernels.arrays import Array
 
 
 @node
-class Poisson(DiscreteFamily):
+class Poisson(IntegerFamily):
     """The number of independent rare events, with mean `rate`."""
 
     rate: Scalar = field(metadata=within(NONNEGATIVE))
@@ -45,6 +49,21 @@ class Poisson(DiscreteFamily):
 
     def _cf(self, t: sp.Expr) -> sp.Expr:
         return self._mgf(sp.I * t)
+
+    def _limits(self, rate: Array) -> tuple[Array, Array]:
+        return 0.0, np.where(rate == 0, 0, np.inf)
+
+    def _logpdf(self, x: Array, rate: Array) -> Array:
+        return saddle.log_poisson(x, rate, np.log(rate))
+
+    def _tail(self, upper: bool, x: Array, rate: Array) -> Array:
+        return incomplete.gamma_tail(not upper, x + 1, rate, np.log(rate))
+
+    def _far_tail(self, upper: bool, x: Array, rate: Array) -> Array:
+        return incomplete.log_far_gamma_tail(not upper, x + 1, rate, np.log(rate))
+
+    def _bulk(self, rate: Array) -> tuple[Array, Array]:
+        return rate, rate
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         (rate,) = parameters

@@ -1,7 +1,9 @@
 """The Rayleigh family."""
 
+import math
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
 
@@ -9,11 +11,13 @@ from distalg.core.domains import POSITIVE
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
-from distalg.families.base import ContinuousFamily, Draws, within
+from distalg.families.analytic import DensityFamily
+from distalg.families.base import Draws, within
+from distalg.families.kernels.arrays import Array, hazard_at, hazard_tail, log_ratio
 
 
 @node
-class Rayleigh(ContinuousFamily):
+class Rayleigh(DensityFamily):
     """The length of a pair of independent `Normal(0, sigma)` draws."""
 
     sigma: Scalar = field(default=1, metadata=within(POSITIVE))
@@ -50,6 +54,18 @@ class Rayleigh(ContinuousFamily):
 
     def _entropy(self) -> sp.Expr:
         return 1 + sp.log(self.sigma / sp.sqrt(2)) + sp.EulerGamma / 2
+
+    def _logpdf(self, x: Array, sigma: Array) -> Array:
+        return log_ratio(x, sigma) - np.log(sigma) - (x / sigma) ** 2 / 2
+
+    def _tail(self, upper: bool, x: Array, sigma: Array) -> Array:
+        return hazard_tail(upper, (x / sigma) ** 2 / 2)
+
+    def _far_tail(self, upper: bool, x: Array, sigma: Array) -> Array:
+        return -((x / sigma) ** 2) / 2 if upper else 2 * log_ratio(x, sigma) - math.log(2)
+
+    def _inverse(self, upper: bool, q: Array, sigma: Array) -> Array:
+        return sigma * np.sqrt(2 * hazard_at(upper, q))
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         (sigma,) = parameters

@@ -1,12 +1,9 @@
 """Pieces of sampling recipes that several families share."""
 
-import sys
 from typing import Any
 
 from distalg.families.base import Draws
-
-TINY = sys.float_info.min
-HUGE = sys.float_info.max
+from distalg.families.kernels.arrays import HUGE, TINY
 
 # A gamma draw underflows to 0 with probability about TINY**shape: below 1e-30 from this shape on.
 _SAFE_SHAPE = 0.1
@@ -40,6 +37,11 @@ def beta(draw: Draws, a: Any, b: Any) -> Any:
     return first / (first + draw.gamma(b))
 
 
+def capped(draw: Draws, value: Any) -> Any:
+    """The largest float in place of a positive value past the range of floats."""
+    return draw.apply("minimum", value, HUGE)
+
+
 def finite_exp(draw: Draws, exponent: Any) -> Any:
-    """exp, with a value past the range of floats given as the largest float."""
-    return draw.apply("minimum", draw.apply("exp", exponent), HUGE)
+    """exp, `capped`."""
+    return capped(draw, draw.apply("exp", exponent))

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
 
@@ -10,11 +11,14 @@ from distalg.core.node import node
 from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
-from distalg.families.base import DiscreteFamily, Draws, within
+from distalg.families.analytic import SummedFamily
+from distalg.families.base import Draws, within
+from distalg.families.kernels import bessel
+from distalg.families.kernels.arrays import Array
 
 
 @node
-class Skellam(DiscreteFamily):
+class Skellam(SummedFamily):
     """`Poisson(rate1)` minus an independent `Poisson(rate2)`."""
 
     rate1: Scalar = field(metadata=within(NONNEGATIVE))
@@ -44,6 +48,15 @@ class Skellam(DiscreteFamily):
 
     def _cf(self, t: sp.Expr) -> sp.Expr:
         return self._mgf(sp.I * t)
+
+    def _limits(self, rate1: Array, rate2: Array) -> tuple[Array, Array]:
+        return np.where(rate2 == 0, 0, -np.inf), np.where(rate1 == 0, 0, np.inf)
+
+    def _logpdf(self, x: Array, rate1: Array, rate2: Array) -> Array:
+        return bessel.log_difference(x, rate1, rate2)
+
+    def _bulk(self, rate1: Array, rate2: Array) -> tuple[Array, Array]:
+        return rate1 - rate2, rate1 + rate2
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         rate1, rate2 = parameters

@@ -1,20 +1,26 @@
 """The Student t family."""
 
+import math
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
+from scipy import special
 
 from distalg.core.domains import POSITIVE, REAL
 from distalg.core.node import node
 from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
-from distalg.families.base import ContinuousFamily, Draws, within
+from distalg.families.analytic import DensityFamily
+from distalg.families.base import Draws, within
+from distalg.families.kernels import incomplete, saddle
+from distalg.families.kernels.arrays import HUGE, Array, from_standard, log_ratio, mend, to_standard
 
 
 @node
-class StudentT(ContinuousFamily):
+class StudentT(DensityFamily):
     """Student's t with `df` degrees of freedom, scaled by `scale` and moved to `loc`."""
 
     df: Scalar = field(metadata=within(POSITIVE))
@@ -74,6 +80,32 @@ class StudentT(ContinuousFamily):
     def _tail_index(self) -> sp.Expr:
         return self.df
 
+    def _logpdf(self, x: Array, df: Array, loc: Array, scale: Array) -> Array:
+        half = df / 2
+        errors = saddle.stirling_error(half + 0.5) - saddle.stirling_error(half)
+        log_peak = half * np.log1p(1 / df) - 0.5 + errors - saddle.LOG_ROOT_TWO_PI - np.log(scale)
+        _, _, _, log_rest = _share(x, df, loc, scale)
+        return log_peak + (half + 0.5) * log_rest
+
+    def _tail(self, upper: bool, x: Array, df: Array, loc: Array, scale: Array) -> Array:
+        outer = incomplete.beta_tail(True, 0.5, df / 2, *_share(x, df, loc, scale)) / 2
+        return np.where(to_standard(upper, x, loc, scale) < 0, outer, 1 - outer)
+
+    def _far_tail(self, upper: bool, x: Array, df: Array, loc: Array, scale: Array) -> Array:
+        return incomplete.log_far_beta_tail(
+            True, 0.5, df / 2, *_share(x, df, loc, scale)
+        ) - math.log(2)
+
+    def _guess(self, upper: bool, q: Array, df: Array, loc: Array, scale: Array) -> Array:
+        def central(q: Array, df: Array) -> Array:
+            share = special.betaincinv(0.5, df / 2, 1 - 2 * q)
+            return -np.sqrt(df * share / (1 - share))
+
+        # SciPy's own inverse has only absolute accuracy near the median.
+        return from_standard(
+            upper, mend(special.stdtrit(df, q), q > 0.49, central, q, df), loc, scale
+        )
+
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         df, loc, scale = parameters
         if not recipes.may_underflow(df / 2):
@@ -82,4 +114,10 @@ class StudentT(ContinuousFamily):
             draw, (draw.apply("log", df / 2) - recipes.log_gamma(draw, df / 2)) / 2
         )
         value = loc + draw.normal(0, scale) * stretch
-        return draw.apply("maximum", draw.apply("minimum", value, recipes.HUGE), -recipes.HUGE)
+        return draw.apply("maximum", recipes.capped(draw, value), -HUGE)
+
+
+def _share(x: Array, df: Array, loc: Array, scale: Array) -> saddle.Share:
+    """z**2 / (df + z**2), which is Beta(1/2, df/2)."""
+    distance, unit = np.abs(x - loc), scale * np.sqrt(df)
+    return saddle.share_of_odds((distance / unit) ** 2, 2 * log_ratio(distance, unit))

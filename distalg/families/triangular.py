@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
 
@@ -10,11 +11,13 @@ from distalg.core.domains import REAL
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
-from distalg.families.base import ContinuousFamily, Draws, within
+from distalg.families.analytic import DensityFamily
+from distalg.families.base import Draws, within
+from distalg.families.kernels.arrays import Array, log_ratio
 
 
 @node
-class Triangular(ContinuousFamily):
+class Triangular(DensityFamily):
     """A density that rises in a line from `low` to `mode`, and falls in a line to `high`."""
 
     low: Scalar = field(metadata=within(REAL))
@@ -100,6 +103,37 @@ class Triangular(ContinuousFamily):
 
     def _kinks(self) -> tuple[sp.Expr, ...]:
         return () if self.mode in (self.low, self.high) else (self.mode,)
+
+    def _limits(self, low: Array, mode: Array, high: Array) -> tuple[Array, Array]:
+        return low, high
+
+    def _pdf(self, x: Array, low: Array, mode: Array, high: Array) -> Array:
+        slope = np.where(x < mode, (x - low) / (mode - low), (high - x) / (high - mode))
+        return 2 * np.where(x == mode, 1, slope) / (high - low)
+
+    def _tail(self, upper: bool, x: Array, low: Array, mode: Array, high: Array) -> Array:
+        if upper:
+            return self._tail(False, -x, -high, -mode, -low)
+        rising = (x - low) / (mode - low) * (x - low)
+        # The left triangle and a trapezium, so that nothing is subtracted from 1.
+        falling = mode - low + (x - mode) * (1 + (high - x) / (high - mode))
+        return np.where(x <= mode, rising, falling) / (high - low)
+
+    def _far_tail(self, upper: bool, x: Array, low: Array, mode: Array, high: Array) -> Array:
+        if upper:
+            return self._far_tail(False, -x, -high, -mode, -low)
+        factor = np.where(
+            x <= mode, log_ratio(x - low, mode - low), np.log(2 - (mode - low) / (x - low))
+        )
+        return log_ratio(x - low, high - low) + factor
+
+    def _inverse(self, upper: bool, q: Array, low: Array, mode: Array, high: Array) -> Array:
+        if upper:
+            return -self._inverse(False, q, -high, -mode, -low)
+        width = high - low
+        left = (mode - low) / width
+        falling = (q + left * (1 - q)) / (1 + np.sqrt((1 - q) * (1 - left)))
+        return low + width * np.where(q <= left, np.sqrt(q) * np.sqrt(left), falling)
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         low, mode, high = parameters

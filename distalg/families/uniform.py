@@ -10,11 +10,13 @@ from distalg.core.domains import REAL
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
-from distalg.families.base import ContinuousFamily, Draws, within
+from distalg.families.analytic import DensityFamily
+from distalg.families.base import Draws, within
+from distalg.families.kernels.arrays import Array, log_ratio
 
 
 @node
-class Uniform(ContinuousFamily):
+class Uniform(DensityFamily):
     """Equally likely anywhere from `low` to `high`."""
 
     low: Scalar = field(default=0, metadata=within(REAL))
@@ -66,6 +68,21 @@ class Uniform(ContinuousFamily):
 
     def _entropy(self) -> sp.Expr:
         return sp.log(self.high - self.low)
+
+    def _limits(self, low: Array, high: Array) -> tuple[Array, Array]:
+        return low, high
+
+    def _pdf(self, x: Array, low: Array, high: Array) -> Array:
+        return 1 / (high - low)
+
+    def _tail(self, upper: bool, x: Array, low: Array, high: Array) -> Array:
+        return (high - x if upper else x - low) / (high - low)
+
+    def _far_tail(self, upper: bool, x: Array, low: Array, high: Array) -> Array:
+        return log_ratio(high - x if upper else x - low, high - low)
+
+    def _inverse(self, upper: bool, q: Array, low: Array, high: Array) -> Array:
+        return high - q * (high - low) if upper else low + q * (high - low)
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         low, high = parameters

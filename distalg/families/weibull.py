@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from attrs import field
 
@@ -9,12 +10,14 @@ from distalg.core.domains import POSITIVE
 from distalg.core.node import node
 from distalg.core.operations import power
 from distalg.core.scalars import Scalar
-from distalg.families import formulas
-from distalg.families.base import ContinuousFamily, Draws, within
+from distalg.families import formulas, recipes
+from distalg.families.analytic import DensityFamily
+from distalg.families.base import Draws, within
+from distalg.families.kernels.arrays import Array, hazard_at, hazard_tail, log_ratio, times
 
 
 @node
-class Weibull(ContinuousFamily):
+class Weibull(DensityFamily):
     """A lifetime that passes x with probability exp(-(x/scale)**shape)."""
 
     shape: Scalar = field(metadata=within(POSITIVE))
@@ -49,6 +52,29 @@ class Weibull(ContinuousFamily):
     def _entropy(self) -> sp.Expr:
         return sp.EulerGamma * (1 - 1 / self.shape) + sp.log(self.scale / self.shape) + 1
 
+    def _logpdf(self, x: Array, shape: Array, scale: Array) -> Array:
+        return (
+            log_ratio(shape, scale)
+            + times(shape - 1, log_ratio(x, scale))
+            - _hazard(x, shape, scale)
+        )
+
+    def _tail(self, upper: bool, x: Array, shape: Array, scale: Array) -> Array:
+        return hazard_tail(upper, _hazard(x, shape, scale))
+
+    def _far_tail(self, upper: bool, x: Array, shape: Array, scale: Array) -> Array:
+        return -_hazard(x, shape, scale) if upper else shape * log_ratio(x, scale)
+
+    def _inverse(self, upper: bool, q: Array, shape: Array, scale: Array) -> Array:
+        return scale * hazard_at(upper, q) ** (1 / shape)
+
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         shape, scale = parameters
-        return scale * draw.apply("power", draw.exponential(), 1 / shape)
+        value = scale * draw.apply("power", draw.exponential(), 1 / shape)
+        return recipes.capped(draw, value) if recipes.may_underflow(shape) else value
+
+
+def _hazard(x: Array, shape: Array, scale: Array) -> Array:
+    """(x/scale)**shape, also where x/scale is past the range of floats."""
+    log_z = log_ratio(x, scale)
+    return np.where(np.abs(log_z) < 700, (x / scale) ** shape, np.exp(shape * log_z))

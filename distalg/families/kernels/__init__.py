@@ -1,0 +1,1 @@
+"""Numerical building blocks of the families, on NumPy floats and arrays that broadcast."""
