@@ -11,7 +11,7 @@ import sympy as sp
 from distalg.core import generics
 from distalg.core.errors import ParameterError, UsageError
 from distalg.core.layout import SCALAR, Layout
-from distalg.core.node import Node, fresh_copy, same, substitute, symbols_of
+from distalg.core.node import Node, fresh_copy, same, substitute, symbols_of, walk
 from distalg.core.operand import Operand
 from distalg.core.scalars import Scalar, is_scalar, to_scalar
 from distalg.core.traced import Traced
@@ -121,8 +121,10 @@ class Distribution(Operand, Node, generics.Displayable):
     # Numbers
 
     def _require_numbers(self, action: str) -> None:
-        if self._symbols:
-            names = sorted(map(str, self._symbols))
+        if not self._symbols:
+            return
+        tuned = [getattr(part, "_tuned", ()) for part in walk(self)]  # `Rejection` chooses these.
+        if names := sorted(map(str, self._symbols.difference(*tuned))):
             raise ParameterError(
                 f"{action} needs numeric parameters, but the law has the free symbol "
                 f"{', '.join(names)}. Give it a value with .subs({{{names[0]!r}: ...}}), or ask "
@@ -257,7 +259,8 @@ class Distribution(Operand, Node, generics.Displayable):
         workers: int | None = None,
     ) -> Any:
         """Independent draws. One seed and one engine give the same draws for any `workers`."""
-        return self.compile(engine=engine).sample(size, rng, workers=workers)
+        plan = self.__dict__.get("_plans", {}).get((True, False, engine))  # Kept by `compile`.
+        return (plan or self.compile(engine=engine)).sample(size, rng, workers=workers)
 
     def estimate(
         self,

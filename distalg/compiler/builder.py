@@ -1,0 +1,253 @@
+"""Writing a plan: draws, tables, vectors, branches and loops, on top of the arithmetic."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from distalg.compiler import facts
+from distalg.compiler.facts import Facts
+from distalg.compiler.values import Entry, Value, Writer, facts_of
+from distalg.core import limits
+from distalg.core.scalars import Floats
+from distalg.plans.steps import Block, Draw, Fold, Foreign, Linear, Paired, Repeat, Stack, Switch
+from distalg.plans.terms import Component, Invoke, Kind, Lookup, Search, Variable
+
+Body = Callable[[], Sequence[Entry]]
+
+_POSITIVE = Facts(0)
+
+
+class Builder(Writer):
+    """The `Draws` that family recipes use, and the other steps that lowering needs.
+
+    Each body is called once, and the steps that it writes become an inner block.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._components: dict[Variable, tuple[Variable, int]] = {}
+        self._nesting = 0
+
+    # Draws. Fixed locations and scales stay outside the step, where they fuse with what follows.
+
+    def uniform(self, low: Entry = 0, high: Entry = 1) -> Entry:
+        if _fixed(low, high) and math.isfinite(high - low):
+            return self._draw("u", "uniform", (0, 1), Facts(0, 1)) * (high - low) + low
+        if _fixed(low, high):
+            return 2 * self.uniform(low / 2, high / 2)
+        return self._draw("u", "uniform", (low, high), Facts(facts_of(low).low, facts_of(high).high))
+
+    def normal(self, mu: Entry = 0, sigma: Entry = 1) -> Entry:
+        if _fixed(mu, sigma):
+            return self._draw("z", "normal", (0, 1), Facts()) * sigma + mu
+        return self._draw("z", "normal", (mu, sigma), Facts())
+
+    def exponential(self, rate: Entry = 1) -> Entry:
+        if _fixed(rate):
+            return self._draw("e", "exponential", (1,), _POSITIVE) / rate
+        return self._draw("e", "exponential", (rate,), _POSITIVE)
+
+    def gamma(self, shape: Entry, rate: Entry = 1) -> Entry:
+        if _fixed(rate):
+            return self._draw("g", "gamma", (shape, 1), _POSITIVE) / rate
+        return self._draw("g", "gamma", (shape, rate), _POSITIVE)
+
+    def poisson(self, rate: Entry) -> Entry:
+        return self._count("poisson", (rate,), 0, math.inf)
+
+    def binomial(self, n: Entry, p: Entry) -> Entry:
+        return self._count("binomial", (n, p), 0, facts_of(n).high)
+
+    def hypergeometric(self, good: Entry, bad: Entry, draws: Entry) -> Entry:
+        most = min(facts_of(good).high, facts_of(draws).high)
+        return self._count("hypergeometric", (good, bad, draws), 0, most)
+
+    def integers(self, low: Entry, high: Entry) -> Entry:
+        return self._count("integers", (low, high), facts_of(low).low, facts_of(high).high)
+
+    def index(self, weights: Any) -> Entry:
+        if len(weights) == 1:
+            return 0
+        if isinstance(weights, np.ndarray) or _fixed(*weights):
+            table = np.array(weights, dtype=float)
+            return self.categorical(table / table.sum())
+        running = [weights[0]]
+        for weight in weights[1:]:
+            running.append(running[-1] + weight)
+        point = self.uniform() * running.pop()
+        return sum(self.apply("where", point >= edge, 1, 0) for edge in running)
+
+    def categorical(self, probabilities: Floats) -> Entry:
+        """A position in a table of probabilities."""
+        target = Variable("k", "integer")
+        self.steps.append(Draw((target,), (), "categorical", probabilities))
+        return Value(self, target, facts.whole(0, len(probabilities) - 1))
+
+    def normals(self, count: int) -> list[Entry]:
+        """Independent standard normals, drawn as one vector."""
+        target = Variable("z", width=count)
+        self.steps.append(Draw((target,), (0, 1), "normal"))
+        return self._entries(target, Facts())
+
+    def foreign(
+        self, name: str, function: Callable[..., Any], *operands: Entry, known: Facts = facts.UNKNOWN
+    ) -> Entry:
+        """A draw made by `function(generator, n, *operands)`."""
+        return self.foreign_rows(name, function, operands, [known])[0]
+
+    def foreign_rows(
+        self,
+        name: str,
+        function: Callable[..., Any],
+        operands: Sequence[Entry],
+        known: Sequence[Facts],
+    ) -> list[Entry]:
+        """Like `foreign`, for a function that gives a column for each of `known`."""
+        targets = tuple(Variable("x") for _ in known)
+        self.steps.append(Foreign(targets, tuple(map(self.term, operands)), name, function))
+        return [Value(self, target, fact) for target, fact in zip(targets, known)]
+
+    def _count(self, sampler: str, parameters: Sequence[Entry], low: float, high: float) -> Value:
+        return self._draw("k", sampler, parameters, facts.whole(low, high), "integer")
+
+    def _draw(
+        self, name: str, sampler: str, parameters: Sequence[Entry], known: Facts, kind: Kind = "real"
+    ) -> Value:
+        operands, target = tuple(map(self.term, parameters)), Variable(name, kind)
+        self.steps.append(Draw((target,), operands, sampler))
+        return Value(self, target, known)
+
+    # Tables and functions
+
+    def lookup(
+        self, table: Any, index: Entry, name: str = "table", known: Facts | None = None
+    ) -> Entry:
+        """`table[index]`, for an index that is in range."""
+        if not isinstance(index, Value):
+            entry = table[int(index)]
+            return entry.item() if isinstance(entry, np.generic) else entry
+        if not isinstance(table, np.ndarray) and not _fixed(*table):
+            result = table[-1]
+            for position in reversed(range(len(table) - 1)):
+                result = self.apply("where", self.apply("equal", index, position), table[position], result)
+            return result
+        array = np.ascontiguousarray(table, dtype=float)
+        if (array == array[0]).all():
+            return self.lookup(table, 0)
+        term = Lookup(name, array, (self.term(index),))
+        return self.define(term, known or facts.of_table(array), term)
+
+    def search(self, table: Floats, value: Entry, name: str = "table") -> Value:
+        """How many entries of an ascending table are at most `value`."""
+        term = Search(name, table, (self.term(value),))
+        return self.define(term, facts.whole(0, len(table)), term, "integer")
+
+    def invoke(
+        self, name: str, function: Callable[..., Any], *operands: Entry, known: Facts = facts.UNKNOWN
+    ) -> Value:
+        """A picklable Python function of float arrays."""
+        terms = tuple(map(self.term, operands))
+        return self.define(Invoke(name, function, terms), known, (id(function), *terms))
+
+    # Vectors
+
+    def vector(self, entries: Sequence[Entry]) -> Variable:
+        """The variable that holds these entries as one vector."""
+        terms = tuple(map(self.term, entries))
+        sources = [self._components.get(t) if isinstance(t, Variable) else None for t in terms]
+        if sources[0] and sources == [(sources[0][0], i) for i in range(sources[0][0].width or 0)]:
+            return sources[0][0]
+        target = Variable("v", width=len(entries))
+        self.steps.append(Stack((target,), terms))
+        return target
+
+    def linear(self, matrix: Floats, entries: Sequence[Entry], shift: Floats) -> list[Entry]:
+        """`matrix @ entries + shift`, as one step."""
+        source, target = self.vector(entries), Variable("v", width=len(matrix))
+        self.steps.append(Linear((target,), (source,), matrix, shift))
+        atoms = any(facts_of(entry).atoms for entry in entries)
+        return self._entries(target, Facts(atoms=atoms, fuzzy=atoms))
+
+    def _entries(self, vector: Variable, known: Facts) -> list[Entry]:
+        entries = []
+        for index in range(vector.width or 0):
+            entries.append(self.define(Component(index, (vector,)), known, (vector, index)))
+            self._components[entries[-1].variable] = (vector, index)
+        return entries
+
+    # Blocks
+
+    def block(self, body: Body) -> tuple[Block, list[Facts]]:
+        """The steps that `body` writes, apart from those around them, and its results' facts."""
+        outer = self.steps, self.written
+        self.steps, self.written = [], self.written.new_child()
+        self._nesting += 1
+        try:
+            limits.require_within(
+                self._nesting,
+                limits.NESTED_BLOCKS,
+                "The depth of mixtures, sums of copies and loops inside one another",
+                "Flatten them: one Mixture can have any number of components.",
+            )
+            entries = list(body())
+            results = tuple(map(self.term, entries))
+            return Block(tuple(self.steps), results), [facts_of(entry) for entry in entries]
+        finally:
+            self._nesting -= 1
+            self.steps, self.written = outer
+
+    def switch(self, selector: Entry, bodies: Sequence[Body], note: str = "") -> list[Entry]:
+        """The results of the body that `selector` numbers. A condition numbers false 0, true 1."""
+        if not isinstance(selector, Value):
+            return list(bodies[int(selector)]())
+        operand = self.term(selector)
+        blocks, known = zip(*map(self.block, bodies))
+        columns = zip(*[block.results for block in blocks])
+        targets = tuple(Variable("x", _common_kind(column)) for column in columns)
+        self.steps.append(Switch(targets, (operand,), blocks=blocks, note=note))
+        return [Value(self, t, facts.either(column)) for t, column in zip(targets, zip(*known))]
+
+    def repeat(
+        self, body: Body, *, rate: float | None = None, note: str = "", remark: str = ""
+    ) -> list[Entry]:
+        """Run `body` until its last result, a condition, holds; give its other results."""
+        block, known = self.block(body)
+        if rate is not None:
+            note = f"{note}{', ' if note else ''}accepts {100 * rate:.3g}%"
+        targets = tuple(Variable("x", _common_kind([result])) for result in block.results[:-1])
+        self.steps.append(Repeat(targets, (), rate, remark, blocks=(block,), note=note))
+        return [Value(self, target, fact) for target, fact in zip(targets, known)]
+
+    def fold(self, operation: Any, count: Entry, body: Body) -> list[Entry]:
+        """The sum ("add"), "minimum" or "maximum" of `count` runs of `body`."""
+        operand = self.term(count)
+        block, known = self.block(body)
+        targets = tuple(Variable("s") for _ in known)
+        self.steps.append(Fold(targets, (operand,), operation, blocks=(block,)))
+        if operation != "add":
+            return [Value(self, target, fact) for target, fact in zip(targets, known)]
+        totals = [facts.of_operation("multiply", [facts_of(count), fact]) for fact in known]
+        return [self.snapped(Value(self, target, fact)) for target, fact in zip(targets, totals)]
+
+    def paired(self, body: Body, note: str = "") -> Entry:
+        """A draw from a body that makes two independent ones, of which neither is wasted."""
+        block, known = self.block(body)
+        target = Variable("z")
+        self.steps.append(Paired((target,), (), blocks=(block,), note=note))
+        return Value(self, target, facts.either(known))
+
+
+def _fixed(*entries: Entry) -> bool:
+    return not any(isinstance(entry, Value) for entry in entries)
+
+
+def _common_kind(terms: Sequence[Any]) -> Kind:
+    kinds = {
+        term.kind if isinstance(term, Variable) else "boolean" if isinstance(term, bool) else "real"
+        for term in terms
+    }
+    return kinds.pop() if len(kinds) == 1 else "real"

@@ -1,0 +1,1 @@
+"""Lowering of pinned methods, restricted laws and formulas."""
