@@ -39,7 +39,9 @@ class Builder(Writer):
             return self._draw("u", "uniform", (0, 1), Facts(0, 1)) * (high - low) + low
         if _fixed(low, high):
             return 2 * self.uniform(low / 2, high / 2)
-        return self._draw("u", "uniform", (low, high), Facts(facts_of(low).low, facts_of(high).high))
+        return self._draw(
+            "u", "uniform", (low, high), Facts(facts_of(low).low, facts_of(high).high)
+        )
 
     def normal(self, mu: Entry = 0, sigma: Entry = 1) -> Entry:
         if _fixed(mu, sigma):
@@ -94,7 +96,11 @@ class Builder(Writer):
         return self._entries(target, Facts())
 
     def foreign(
-        self, name: str, function: Callable[..., Any], *operands: Entry, known: Facts = facts.UNKNOWN
+        self,
+        name: str,
+        function: Callable[..., Any],
+        *operands: Entry,
+        known: Facts = facts.UNKNOWN,
     ) -> Entry:
         """A draw made by `function(generator, n, *operands)`."""
         return self.foreign_rows(name, function, operands, [known])[0]
@@ -115,7 +121,12 @@ class Builder(Writer):
         return self._draw("k", sampler, parameters, facts.whole(low, high), "integer")
 
     def _draw(
-        self, name: str, sampler: str, parameters: Sequence[Entry], known: Facts, kind: Kind = "real"
+        self,
+        name: str,
+        sampler: str,
+        parameters: Sequence[Entry],
+        known: Facts,
+        kind: Kind = "real",
     ) -> Value:
         operands, target = tuple(map(self.term, parameters)), Variable(name, kind)
         self.steps.append(Draw((target,), operands, sampler))
@@ -133,7 +144,9 @@ class Builder(Writer):
         if not isinstance(table, np.ndarray) and not _fixed(*table):
             result = table[-1]
             for position in reversed(range(len(table) - 1)):
-                result = self.apply("where", self.apply("equal", index, position), table[position], result)
+                result = self.apply(
+                    "where", self.apply("equal", index, position), table[position], result
+                )
             return result
         array = np.ascontiguousarray(table, dtype=float)
         if (array == array[0]).all():
@@ -147,7 +160,11 @@ class Builder(Writer):
         return self.define(term, facts.whole(0, len(table)), term, "integer")
 
     def invoke(
-        self, name: str, function: Callable[..., Any], *operands: Entry, known: Facts = facts.UNKNOWN
+        self,
+        name: str,
+        function: Callable[..., Any],
+        *operands: Entry,
+        known: Facts = facts.UNKNOWN,
     ) -> Value:
         """A picklable Python function of float arrays."""
         terms = tuple(map(self.term, operands))

@@ -63,14 +63,19 @@ class _EachRow:
                 result[rows, 0] = _draw_alike(members, generator)
             else:
                 draws = members[0].sample(len(rows), generator, workers=1)
-                result[rows] = np.column_stack(list(draws.values()) if isinstance(draws, dict) else [draws])
+                result[rows] = np.column_stack(
+                    list(draws.values()) if isinstance(draws, dict) else [draws]
+                )
         return result
 
 
 def _group(law: Distribution) -> Any:
     if not isinstance(law, Family) or not law._domains() or law._symbols:
         return law
-    return (type(law), *[value for name, value in law._fields.items() if name not in law._domains()])
+    return (
+        type(law),
+        *[value for name, value in law._fields.items() if name not in law._domains()],
+    )
 
 
 def _draw_alike(laws: Sequence[Any], generator: np.random.Generator) -> Floats:

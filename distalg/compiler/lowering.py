@@ -20,12 +20,14 @@ from distalg.algebra.maps import Compound, Map, Marginal, select
 from distalg.algebra.mixture import Mixture
 from distalg.compiler.builder import Builder
 from distalg.compiler.expressions import Scope, expression, operation, tabulated
+from distalg.compiler.facts import Facts
 from distalg.compiler.values import Entry, Value, facts_of, plain
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.domains import COUNT, NONNEGATIVE, POSITIVE_COUNT, Domain
 from distalg.core.errors import UsageError
 from distalg.core.function import Function
+from distalg.core.scalars import to_float
 from distalg.families import recipes
 from distalg.families.base import Family
 
@@ -72,7 +74,15 @@ def _by_meaning(law: Distribution, builder: Builder, scope: Scope) -> list[Entry
 def _family(law: Family, builder: Builder, scope: Scope) -> list[Entry]:
     values = fixed_values(law)
     entries = [expression(builder, value, scope) for value in values or law._arguments]
-    return entries if values else [draw_family(builder, law, entries)]
+    if values:
+        return entries
+    drawn = draw_family(builder, law, entries)
+    if isinstance(drawn, Value) and drawn.is_plain and not law._discrete:
+        # The support says more than the recipe's arithmetic does, which saves later checks.
+        ends = zip(law._support(), facts_of(drawn))
+        low, high = (to_float(end) if end.is_number else known for end, known in ends)
+        drawn = Value(builder, drawn.variable, Facts(low, high))
+    return [drawn]
 
 
 @lower.register(Sum)
@@ -163,11 +173,12 @@ def _mixture(law: Mixture, builder: Builder, scope: Scope) -> list[Entry]:
 @lower.register(Cases)
 def _cases(law: Cases, builder: Builder, scope: Scope) -> list[Entry]:
     count = len(law.laws)
-    selector = tabulated(builder, (*law.conditions, sp.true), range(count + 1), scope)
+    complete = law.conditions[-1] is sp.true
+    conditions = law.conditions if complete else (*law.conditions, sp.true)
+    selector = tabulated(builder, conditions, range(len(conditions)), scope)
     if selector is None:
-        pieces = [*zip(range(count), law.conditions), (count, sp.true)]
-        selector = expression(builder, sp.Piecewise(*pieces, evaluate=False), scope)
-    if law.conditions[-1] is not sp.true:
+        selector = expression(builder, sp.Piecewise(*enumerate(conditions), evaluate=False), scope)
+    if not complete:
         message = "A look-up in a function fails for some draws. Give it an entry for every value."
         builder.check(selector < count, "the look-up has an entry", message)
     return one_of(builder, selector, law.laws, scope)
@@ -214,7 +225,9 @@ def _compound(law: Compound, builder: Builder, scope: Scope) -> list[Entry]:
     return _call(law.function, arguments, builder, scope)
 
 
-def _call(function: Function, arguments: list[Entry], builder: Builder, scope: Scope) -> list[Entry]:
+def _call(
+    function: Function, arguments: list[Entry], builder: Builder, scope: Scope
+) -> list[Entry]:
     if len(function.names) == len(arguments):
         arguments = list(map(builder.named, arguments, function.names))
     return lower(function.body, builder, bound(function, arguments, scope))  # type: ignore[no-any-return]

@@ -12,12 +12,14 @@ from distalg.plans.steps import SAMPLERS, Assign, Block, Check, Draw, Repeat, St
 from distalg.plans.terms import Op, Term, Variable, variables_in
 
 _LINE_OPERATIONS = 10
-_RESERVED = frozenset([*NUMERIC, *SAMPLERS, *keyword.kwlist, "np", "rng", "size", "sample", "special"])
+_RESERVED = frozenset(
+    [*NUMERIC, *SAMPLERS, *keyword.kwlist, "np", "rng", "size", "sample", "special"]
+)
 
 
 def tidy(block: Block, labelled: set[Variable]) -> Block:
     """Every pass, in order. `labelled` variables have a user's name, and keep their own line."""
-    block = _inside_out(block, lambda part: _inline(_fuse(_prune(part)), labelled))
+    block = _inside_out(block, lambda part: _inline(_fuse(_prune(part), labelled), labelled))
     _Namer(labelled).name(block)
     return block
 
@@ -50,12 +52,16 @@ def _prune(block: Block) -> Block:
     return Block(tuple(reversed(kept)), block.results)
 
 
-def _fuse(block: Block) -> Block:
+def _fuse(block: Block, labelled: set[Variable]) -> Block:
     """Turn a standard draw and its one affine use into a draw with those parameters."""
     uses, steps = _uses(block), dict(enumerate(block.steps))
     draws: dict[Term, tuple[int, Draw]] = {}
     for place, step in enumerate(block.steps):
-        if isinstance(step, Draw) and uses[step.targets[0]] == 1:
+        if (
+            isinstance(step, Draw)
+            and uses[step.targets[0]] == 1
+            and step.targets[0] not in labelled
+        ):
             draws[step.targets[0]] = place, step
         term = step.operands[0] if isinstance(step, Assign) else None
         if isinstance(term, Op) and term.name == "affine" and term.operands[0] in draws:
@@ -63,7 +69,7 @@ def _fuse(block: Block) -> Block:
             operands = _moved_parameters(draw, *term.operands[1:])
             if operands is not None:
                 if step.targets[0].name == "t":
-                    step.targets[0].name = "x"
+                    step.targets[0].name = draw.targets[0].name
                 steps[origin] = attrs.evolve(draw, targets=step.targets, operands=operands)
                 del steps[place]
     return Block(tuple(steps.values()), block.results)

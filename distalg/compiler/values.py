@@ -86,6 +86,7 @@ class Writer:
         self.steps: list[Step] = []
         self.written: ChainMap[Hashable, Variable] = ChainMap()
         self.labelled: set[Variable] = set()
+        self._indicated: dict[Variable, Entry] = {}  # The condition behind each where(c, 1, 0).
 
     def define(self, term: Compound, known: Facts, key: Hashable, kind: Kind = "real") -> Value:
         """A variable for a term, which is the existing one if `key` has been seen."""
@@ -135,10 +136,14 @@ class Writer:
             if result is not None:
                 return result
         result = self._step(name, *operands)
+        if name == "where" and _are(operands[1:], 1, 0):
+            self._indicated[result.variable] = operands[0]
         denominator = result.own_facts.denominator
         if name in ("add", "subtract", "multiply", "square") and (denominator or 1) > 1:
             return self.snapped(result)
-        return self._step("rint", result) if name in ("power", "factorial") and denominator else result
+        return (
+            self._step("rint", result) if name in ("power", "factorial") and denominator else result
+        )
 
     def snapped(self, value: Value) -> Value:
         """The nearest float to a lattice value, so that equal fractions are equal floats."""
@@ -161,7 +166,9 @@ class Writer:
             return self.define(Op(name, terms), facts.BIT, key, "boolean")
         if like is not None:
             return self.define(Op(name, terms), facts_of(like), key)
-        return self.define(Op(name, terms), facts.of_operation(name, [*map(facts_of, operands)]), key)
+        return self.define(
+            Op(name, terms), facts.of_operation(name, [*map(facts_of, operands)]), key
+        )
 
     def _affine_step(self, value: Value) -> Value:
         base, known = Value(self, value.variable, value.own_facts), facts_of(value)
@@ -222,6 +229,8 @@ class Writer:
         first, last = operands[0], operands[-1]
         if name == "where" and not isinstance(first, Value):
             return operands[1] if first else last
+        if name == "not_equal" and _are([last], 0) and first.is_plain:
+            return self._indicated.get(first.variable)
         if name in ("logical_and", "logical_or"):
             value, other = (first, last) if isinstance(first, Value) else (last, first)
             if isinstance(other, Value):
@@ -261,7 +270,9 @@ class Writer:
         if name in ("equal", "not_equal"):
             test = "less_equal" if name == "equal" else "greater"
             return self._step(test, self.apply("absolute", first - last), slack)
-        return self._step(name, first, last + slack if name in ("less_equal", "greater") else last - slack)
+        return self._step(
+            name, first, last + slack if name in ("less_equal", "greater") else last - slack
+        )
 
     def _remainder(self, first: Entry, last: Entry, denominator: int) -> Entry:
         if denominator == 1 and not isinstance(last, Value) and last == 1:
@@ -276,6 +287,10 @@ class Writer:
             error=LimitError,
         )
         return self._step("remainder", top, bottom) / denominator
+
+
+def _are(entries: Sequence[Entry], *numbers: int) -> bool:
+    return all(not isinstance(e, Value) and e == n for e, n in zip(entries, numbers, strict=True))
 
 
 def _clearly_below(a: float, b: float) -> bool:

@@ -42,7 +42,9 @@ class Control:
         first, last = len(self.step.operands), len(arguments) - len(self.step.targets)
         self.run(space, arguments[first:last], arguments[last:], *arguments[:first])
 
-    def run(self, space: Workspace, inputs: Sequence[Array], outs: Sequence[Array], *_: Any) -> None:
+    def run(
+        self, space: Workspace, inputs: Sequence[Array], outs: Sequence[Array], *_: Any
+    ) -> None:
         raise NotImplementedError
 
     @contextmanager
@@ -63,7 +65,9 @@ class Control:
 
 
 class Branches(Control):
-    def run(self, space: Workspace, inputs: Sequence[Array], outs: Sequence[Array], *rest: Any) -> None:
+    def run(
+        self, space: Workspace, inputs: Sequence[Array], outs: Sequence[Array], *rest: Any
+    ) -> None:
         for index, rows in self._groups(*rest):
             with self.inner(space, index, inputs, rows) as (results, spent):
                 for result, out in zip(results, outs):
@@ -89,14 +93,18 @@ class Loop(Control):
         slow = any(map(_calls_python, all_steps(step.blocks[0])))
         self._cost = _PYTHON_COST if slow else max(1, routines[0].length // 16)
 
-    def run(self, space: Workspace, inputs: Sequence[Array], outs: Sequence[Array], *_: Any) -> None:
+    def run(
+        self, space: Workspace, inputs: Sequence[Array], outs: Sequence[Array], *_: Any
+    ) -> None:
         n = len(outs[0])
         trials = np.zeros(n, dtype=np.int64) if space.tally else None
         (self._row_by_row if inputs else self._pooled)(space, inputs, outs, trials)
         if space.tally and trials is not None:
             space.tally.trials[self.step].append(trials)
 
-    def _pooled(self, space: Workspace, _: Any, outs: Sequence[Array], trials: Array | None) -> None:
+    def _pooled(
+        self, space: Workspace, _: Any, outs: Sequence[Array], trials: Array | None
+    ) -> None:
         """All rows have one law, so any accepted proposal can fill the next row."""
         n, filled, proposed = len(outs[0]), 0, 0
         rate = self.step.rate or 0.5
@@ -154,7 +162,9 @@ class Loop(Control):
 
 
 class Copies(Control):
-    def run(self, space: Workspace, inputs: Sequence[Array], outs: Sequence[Array], *rest: Any) -> None:
+    def run(
+        self, space: Workspace, inputs: Sequence[Array], outs: Sequence[Array], *rest: Any
+    ) -> None:
         (counts,), n = rest, len(outs[0])
         if (np.sum(counts, dtype=float) if np.ndim(counts) else counts * n) > _MAX_COPIES:
             raise LimitError(
@@ -205,7 +215,9 @@ class Copies(Control):
 
 
 class Pairs(Control):
-    def run(self, space: Workspace, inputs: Sequence[Array], outs: Sequence[Array], *_: Any) -> None:
+    def run(
+        self, space: Workspace, inputs: Sequence[Array], outs: Sequence[Array], *_: Any
+    ) -> None:
         (out,) = outs
         with self.inner(space, 0, (), (len(out) + 1) // 2) as ((first, second), spent):
             out[::2], out[1::2] = first, second[: len(out) // 2]
@@ -224,4 +236,6 @@ CONTROLS: dict[type[Step], type[Control]] = {
 
 
 def _calls_python(part: Any) -> bool:
-    return isinstance(part, Foreign | Invoke) or any(map(_calls_python, getattr(part, "operands", ())))
+    return isinstance(part, Foreign | Invoke) or any(
+        map(_calls_python, getattr(part, "operands", ()))
+    )

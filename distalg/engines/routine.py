@@ -60,7 +60,9 @@ class Routine:
         }
         self._constants: list[Any] = []
         self._shapes: list[Shape] = []
-        numbers = sum(not isinstance(p, Variable) and p is not _SPACE for i in instructions for p in i.inputs)
+        numbers = sum(
+            not isinstance(p, Variable) and p is not _SPACE for i in instructions for p in i.inputs
+        )
         first_buffer = 1 + len(given) + numbers
         slots = {variable: 1 + index for index, variable in enumerate(given)}
         free: dict[Shape, list[int]] = defaultdict(list)
@@ -123,14 +125,20 @@ class _Tape:
         self.routines: list[Routine] = []
         self._casts: dict[tuple[Variable, Kind], Variable] = {}
 
-    def emit(self, kernel: Kernel, inputs: Sequence[Any], out: Variable, in_place: bool = True) -> Variable:
+    def emit(
+        self, kernel: Kernel, inputs: Sequence[Any], out: Variable, in_place: bool = True
+    ) -> Variable:
         self.instructions.append(Instruction(kernel, tuple(inputs), (out,), in_place))
         return out
 
     def operand(self, term: Term, kind: Kind | None = "real") -> Any:
         """A variable or a number of the given kind, or of its own for None."""
         if isinstance(term, float | int):
-            return term if kind is None else {"real": float, "boolean": bool, "integer": int}[kind](term)
+            return (
+                term
+                if kind is None
+                else {"real": float, "boolean": bool, "integer": int}[kind](term)
+            )
         variable = term if isinstance(term, Variable) else self.compute(term, None)
         if kind is None or variable.kind == kind:
             return variable
@@ -168,7 +176,10 @@ class _Tape:
             kernel = self.kernels.elementwise(term.name)
             kind = "boolean" if term.name in (*COMPARISONS, *LOGIC, "isnan") else "real"
         elif isinstance(term, Lookup):
-            kernel, inputs = self.kernels.lookup(term.table), [self.operand(*term.operands, "integer")]
+            kernel, inputs = (
+                self.kernels.lookup(term.table),
+                [self.operand(*term.operands, "integer")],
+            )
         elif isinstance(term, Search):
             kernel, inputs = self.kernels.search(term.table), [self.array(*term.operands)]
             kind = "integer"
@@ -191,7 +202,11 @@ class _Tape:
     def _general(self, step: Step) -> tuple[Kernel, list[Any]]:
         if isinstance(step, Check):
             holds, *shown = step.operands
-            return _check, [step, self.operand(holds, "boolean"), *[self.operand(s, None) for s in shown]]
+            return _check, [
+                step,
+                self.operand(holds, "boolean"),
+                *[self.operand(s, None) for s in shown],
+            ]
         if isinstance(step, Stack):
             return _stack, [self.operand(operand, None) for operand in step.operands]
         if isinstance(step, Linear):

@@ -39,7 +39,8 @@ class Runner:
         self.listing, self.kernels = listing, NumpyKernels()
         results = listing.block.results
         kinds: list[Kind] = [
-            "integer" if isinstance(r, Variable) and r.kind == "integer" else "real" for r in results
+            "integer" if isinstance(r, Variable) and r.kind == "integer" else "real"
+            for r in results
         ]
         self.routine = Routine(listing.block, self.kernels, kinds)
         self._shapes = self.routine.result_shapes
@@ -61,7 +62,9 @@ class Runner:
         if n > self.rows:
             count = n * sum(width or 1 for _, width in self._shapes)
             cure = "Use estimate for a mean in constant memory, or plan.to_dask for a lazy array."
-            limits.require_within(count, limits.OUTPUT_VALUES, "The number of values asked for", cure)
+            limits.require_within(
+                count, limits.OUTPUT_VALUES, "The number of values asked for", cure
+            )
         try:
             outs = self.draw(n, root, workers, tally, self._rounded)
         except _PastIntegers:
@@ -79,7 +82,10 @@ class Runner:
     ) -> list[Any]:
         """An array of `n` rows for each result. Those in `rounded` are converted to integers."""
         outs = [
-            np.empty(n if width is None else (n, width), np.int64 if kind == "integer" or i in rounded else float)
+            np.empty(
+                n if width is None else (n, width),
+                np.int64 if kind == "integer" or i in rounded else float,
+            )
             for i, (kind, width) in enumerate(self._shapes)
         ]
 
@@ -110,7 +116,11 @@ class Runner:
         space.stop, space.tally = stop, tally
         key = hashlib.blake2b(root + chunk.to_bytes(8, "little"), digest_size=24).digest()
         space.stream.seed(key + _ONE)
-        floats = [np.empty(o.shape) if i in rounded else o for i, o in enumerate(outs)] if rounded else outs
+        floats = (
+            [np.empty(o.shape) if i in rounded else o for i, o in enumerate(outs)]
+            if rounded
+            else outs
+        )
         with np.errstate(all="ignore"):
             spent = self.routine.run(space, len(outs[0]), (), floats)
         if len(self._idle) < 4:
@@ -137,7 +147,9 @@ def _require_defined(values: Array) -> None:
         )
 
 
-def for_each(work: Callable[[int, threading.Event | None], None], count: int, workers: int | None) -> None:
+def for_each(
+    work: Callable[[int, threading.Event | None], None], count: int, workers: int | None
+) -> None:
     """Call `work` for each number below `count`. The calling thread is one of the workers."""
     tickets, stop = itertools.count(), threading.Event()
     failures: list[BaseException] = []
@@ -196,7 +208,9 @@ def to_shape(size: Any) -> tuple[int, ...]:
             return shape
     except (TypeError, ValueError, OverflowError):
         pass
-    raise ParameterError(f"size must be a non-negative whole number or a tuple of them, not {size!r}.")
+    raise ParameterError(
+        f"size must be a non-negative whole number or a tuple of them, not {size!r}."
+    )
 
 
 def run_block(

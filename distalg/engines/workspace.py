@@ -41,7 +41,9 @@ class Workspace:
 
     def borrow(self, shapes: list[Shape]) -> list[Array]:
         """A buffer of `rows` rows for each shape."""
-        return [self._free[shape].pop() if self._free[shape] else self._new(shape) for shape in shapes]
+        return [
+            self._free[shape].pop() if self._free[shape] else self._new(shape) for shape in shapes
+        ]
 
     def give_back(self, shapes: list[Shape], buffers: list[Array]) -> None:
         for shape, buffer in zip(shapes, buffers):

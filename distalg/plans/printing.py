@@ -159,7 +159,9 @@ def _lines(steps: Sequence[Step]) -> Iterator[Line]:
 def _right_side(step: Step, operands: str) -> str:
     if isinstance(step, Draw):
         pairs = zip(SAMPLERS[step.sampler].items(), step.operands)
-        given = [f"{name}={_WRITER.text(value)}" for (name, usual), value in pairs if value != usual]
+        given = [
+            f"{name}={_WRITER.text(value)}" for (name, usual), value in pairs if value != usual
+        ]
         if step.probabilities is not None:
             given.append(_WRITER.table("probabilities", step.probabilities))
         if step.targets[0].width:
