@@ -1,1 +1,3 @@
-"""Floating-point answers for composed laws."""
+"""Floats for composed laws: densities, tails, quantiles and moments, accurate or refused."""
+
+from distalg.numeric import questions  # noqa: F401
