@@ -81,6 +81,8 @@ from distalg.families import (
     Uniform,
     Weibull,
 )
+from distalg.families.scipy_bridge import exporting  # noqa: F401
+from distalg.families.scipy_bridge.importing import from_scipy
 
 __all__ = [
     "AccuracyError",
@@ -147,6 +149,7 @@ __all__ = [
     "expm1",
     "factorial",
     "floor",
+    "from_scipy",
     "gammaln",
     "inf",
     "log",

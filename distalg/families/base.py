@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache, partial, reduce
 from types import MappingProxyType
 from typing import Any, ClassVar, Protocol
@@ -59,6 +59,9 @@ class Draws(Protocol):
 
     def apply(self, name: str, *operands: Any) -> Any:
         """One of the operations in `core.operations.NUMERIC`."""
+
+    def foreign(self, name: str, function: Callable[..., Any], *operands: Any) -> Any:
+        """A draw by `function(rng, n, *arrays)`, which gives n floats and must be picklable."""
 
 
 class Family(Parametric):

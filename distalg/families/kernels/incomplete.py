@@ -13,13 +13,21 @@ from scipy import special
 
 from distalg.core.errors import AccuracyError
 from distalg.families.kernels.arrays import HUGE, TINY, Array, branch, mend
-from distalg.families.kernels.saddle import log_beta_term, log_gamma_term
+from distalg.families.kernels.saddle import (
+    LOG_ROOT_TWO_PI,
+    binomial_deviance,
+    log_beta_term,
+    log_gamma_term,
+)
 
 _MAX_TERMS = 2_000
 _FAR_DEVIATIONS = 4
 
 # Past this shape SciPy's series for the gamma's tails stops before it has converged.
 _LARGE_SHAPE = 500
+
+# From this on in both shapes, SciPy's incomplete beta function is slow, and wrong by up to 2%.
+_HUGE_SHAPE = 1e9
 
 # Below this a factor inside SciPy's incomplete beta function may underflow before the result does.
 _SMALL_BETA_TAIL = 1e-200
@@ -84,10 +92,39 @@ def _left_beta_tail(upper: bool, a: Array, b: Array, *point: Array) -> Array:
         return np.exp(log_far_beta_tail(upper, *arrays))
 
     x, y, log_x, _ = point
-    tail = (special.betaincc if upper else special.betainc)(a, b, x)
+    is_huge = np.minimum(a, b) > _HUGE_SHAPE
+    tail = branch(is_huge, partial(_normal_like, upper), partial(_from_scipy, upper), a, b, *point)
     tail = mend(tail, x < TINY, near_zero, a, b, log_x)
     is_beyond_mean = (b * x - a * y > 1) if upper else (a * y > b * x)
     return mend(tail, (tail < _SMALL_BETA_TAIL) & is_beyond_mean, far, a, b, *point)
+
+
+def _from_scipy(upper: bool, a: Array, b: Array, x: Array, y: Array, *logs: Array) -> Array:
+    """`betainc` where it is accurate, because `betaincc` takes ten times as long."""
+
+    def slowly(a: Array, b: Array, x: Array, y: Array) -> Array:
+        above = special.betaincc(a, b, x)
+        return above if upper else 1 - above
+
+    def quickly(a: Array, b: Array, x: Array, y: Array) -> Array:
+        return special.betainc(b, a, y) if upper else special.betainc(a, b, x)
+
+    # Beyond the mean `betainc` raises the rounded 1 - x to the power b.
+    is_rounded = (b > _LARGE_SHAPE) & (b * x > a * y)
+    if upper:
+        is_rounded = (b > _LARGE_SHAPE) | (x < 1e-3)
+    return branch(is_rounded, slowly, quickly, a, b, x, y)
+
+
+def _normal_like(upper: bool, a: Array, b: Array, *point: Array) -> Array:
+    """The first term of Temme's expansion (DLMF 8.18.9). Its error goes as min(a, b)**-1.5."""
+    x, y, _, _ = point
+    gap, spread = b * x - a * y, np.sqrt(a / (a + b) * b)
+    w = np.sign(gap) * np.sqrt(2 * binomial_deviance(a, b, *point))
+    at_centre = (b - a) / (a + b) / (3 * spread)
+    shift = np.where(np.abs(w) < 1e-3, at_centre, 1 / w - spread / gap)
+    shift = shift * np.exp(-w / 2 * w - LOG_ROOT_TWO_PI)
+    return special.ndtr(-w) - shift if upper else special.ndtr(w) + shift
 
 
 def log_far_beta_tail(upper: bool, a: Array, b: Array, *point: Array) -> Array:

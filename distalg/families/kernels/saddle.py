@@ -75,6 +75,13 @@ def deviance(count: Array, mean: Array, log_mean: Array, gap: Array) -> Array:
     return mend(far, np.abs(v) < 0.2, near, count, gap, v)
 
 
+def binomial_deviance(k: Array, m: Array, *chance: Array) -> Array:
+    """The `deviance` of k successes plus that of m failures."""
+    p, q, log_p, log_q = chance
+    n, gap = k + m, k * q - m * p
+    return deviance(k, n * p, np.log(n) + log_p, gap) + deviance(m, n * q, np.log(n) + log_q, -gap)
+
+
 def log_poisson(k: Array, mean: Array, log_mean: Array) -> Array:
     """The log of mean**k * exp(-mean) / k!, for k > -1."""
 
@@ -96,11 +103,9 @@ def log_binomial(k: Array, m: Array, *chance: Array) -> Array:
         return np.where((k == 0) | (m == 0), 0, ways) + times(k, log_p) + times(m, log_q)
 
     def saddle(k: Array, m: Array, p: Array, q: Array, log_p: Array, log_q: Array) -> Array:
-        n, gap = k + m, k * q - m * p
-        errors = stirling_error(n) - stirling_error(k) - stirling_error(m)
+        errors = stirling_error(k + m) - stirling_error(k) - stirling_error(m)
         height = errors - _log_harmonic(k, m) / 2 - LOG_ROOT_TWO_PI
-        successes = deviance(k, n * p, np.log(n) + log_p, gap)
-        return height - successes - deviance(m, n * q, np.log(n) + log_q, -gap)
+        return height - binomial_deviance(k, m, p, q, log_p, log_q)
 
     return branch((k + m < SMALL_COUNT) | (k == 0) | (m == 0), plain, saddle, k, m, *chance)
 

@@ -1,0 +1,113 @@
+"""`from_scipy`."""
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from distalg.core import generics
+from distalg.core.distribution import Distribution
+from distalg.core.errors import ParameterError, UsageError
+from distalg.core.scalars import to_scalar
+from distalg.families import Categorical, Geometric, NegativeBinomial
+from distalg.families.base import Family
+from distalg.families.scipy_bridge.catalogue import BY_NAME, NEW_STYLE, POSITIONS
+from distalg.families.scipy_bridge.wrapped import Source, WrappedDensity, WrappedIntegers
+
+
+def from_scipy(dist: Any) -> Distribution:
+    """The law of a frozen or new-style SciPy distribution of one variable.
+
+    It is one of our families where one matches. Any other law asks SciPy for its numbers and its
+    draws, and has no `exact` formulas.
+    """
+    from scipy import stats
+
+    generators = (stats.rv_continuous, stats.rv_discrete)
+    if isinstance(dist, generators):
+        if dist.shapes and not hasattr(dist, "xk"):
+            raise UsageError(
+                f"from_scipy: {dist.name} needs its parameters. "
+                f"Freeze it first, as in from_scipy({dist.name}({dist.shapes}))."
+            )
+        dist = dist()
+    with generics.quietly():
+        if isinstance(getattr(dist, "dist", None), generators):
+            return _from_frozen(dist, stats)
+        if hasattr(dist, "icdf") and hasattr(dist, "ccdf"):
+            return _from_new_style(dist)
+    raise UsageError(
+        "from_scipy takes a SciPy distribution of one variable, such as scipy.stats.gamma(2) or "
+        f"scipy.stats.Normal(), but was given {type(dist).__name__}."
+    )
+
+
+def _from_frozen(frozen: Any, stats: Any) -> Distribution:
+    generator = frozen.dist
+    is_discrete = isinstance(generator, stats.rv_discrete)
+    names = (generator.shapes or "").replace(",", " ").split()
+    given = {**dict(zip([*names, "loc", "scale"], frozen.args)), **frozen.kwds}
+    loc, scale = (
+        to_scalar(given.get(name, default), f"from_scipy: {name}")
+        for name, default in (("loc", 0), ("scale", 1))
+    )
+    if not (loc.is_finite and scale.is_finite and scale > 0):
+        raise ParameterError("from_scipy: loc must be finite, and scale positive and finite.")
+    if hasattr(generator, "xk"):
+        return Categorical(generator.pk, [to_scalar(value) + loc for value in generator.xk])
+    if isinstance(original := getattr(generator, "_law", None), Distribution):
+        return _moved(original, scale, loc)
+    is_stock = type(getattr(stats, str(generator.name), None)) is type(generator)
+    shapes = [given[name] for name in names]
+    if is_stock and generator.name in BY_NAME and not any(np.isinf(s).any() for s in shapes):
+        match = BY_NAME[generator.name]
+        arguments = [to_scalar(given[name], f"from_scipy: {name}") for name in names]
+        if match.takes_scale:
+            return _moved(match.build(*arguments, scale), sp.S.One, loc)
+        return _moved(match.build(*arguments), scale, loc)
+    if is_discrete and not loc.is_Integer:
+        return _moved(_from_frozen(generator(*shapes), stats), scale, loc)
+    written = [repr(np.asarray(shape).tolist()) for shape in shapes]
+    written += [f"{name}={float(given[name])!r}" for name in ("loc", "scale") if name in given]
+    name = f"scipy.stats.{generator.name}" if is_stock else type(generator).__name__
+    source = Source(frozen, f"{name}({', '.join(written)})", is_described=is_stock)
+    return _wrapped(source, is_discrete=is_discrete)
+
+
+def _from_new_style(dist: Any) -> Distribution:
+    kind = type(dist)
+    if kind.__module__.startswith("scipy.") and kind.__name__ in NEW_STYLE:
+        family, names = NEW_STYLE[kind.__name__]
+        arguments = [to_scalar(getattr(dist, name), f"from_scipy: {name}") for name in names]
+        return family(*arguments)  # type: ignore[no-any-return]
+    # SciPy does not export the base classes that tell the two kinds apart.
+    is_discrete = any(base.__name__ == "DiscreteDistribution" for base in kind.__mro__)
+    text = " ".join(str(dist).split())
+    return _wrapped(Source(dist, text, is_described=False), is_discrete=is_discrete)
+
+
+def _wrapped(source: Source, *, is_discrete: bool) -> Distribution:
+    low, high = source.ask("support")
+    if np.ndim(low):
+        raise UsageError(
+            f"from_scipy: {source} has an array for a parameter. Convert one at a time."
+        )
+    if not low <= high:
+        raise ParameterError(f"from_scipy: SciPy finds the parameters of {source} invalid.")
+    return WrappedIntegers(source) if is_discrete else WrappedDensity(source)
+
+
+def _moved(law: Distribution, scale: sp.Expr, loc: sp.Expr) -> Distribution:
+    """scale*law + loc, inside the law's own family where that has a location."""
+    if scale != 1:
+        law = law * scale
+    if loc == 0:
+        return law
+    if isinstance(law, Geometric) and law.counts == "trials" and loc == -1:
+        return Geometric(law.p, "failures")
+    if isinstance(law, NegativeBinomial) and law.n.is_Integer and loc == law.n:
+        return NegativeBinomial(law.n, law.p, "trials")
+    if isinstance(law, Family) and type(law) in POSITIONS and (loc.is_Integer or not law._discrete):
+        moved = {name: law._fields[name] + loc for name in POSITIONS[type(law)]}
+        return law._rebuild(**{**law._fields, **moved})  # type: ignore[no-any-return]
+    return law + loc  # type: ignore[no-any-return]
