@@ -1,1 +1,1 @@
-"""Rigorous enclosures of formulas in ball arithmetic: suprema and envelopes."""
+"""Rigorous bounds on formulas: enclosures, suprema, signs and envelopes."""

@@ -1,0 +1,48 @@
+"""Floats that are certain to lie on one side of an exact value."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy as sp
+
+from distalg.certified.intervals import Precise, working_precision
+from distalg.certified.tape import Tape, constant
+from distalg.core.scalars import to_scalar
+
+Ranges = Mapping[sp.Symbol, tuple[Any, Any]]
+
+
+def span(low: Any, high: Any) -> Precise:
+    """An interval that holds both numbers."""
+    return Precise(_exactly(low).low, _exactly(high).high)
+
+
+def _exactly(number: Any) -> Precise:
+    if isinstance(number, float):
+        return Precise.between(number, number)
+    return constant(number if isinstance(number, sp.Basic) else to_scalar(number))
+
+
+def values_on(expression: sp.Basic, ranges: Ranges) -> Precise:
+    """An interval that holds every value of the expression on a box."""
+    if not ranges:
+        return constant(expression)
+    return Tape(expression, list(ranges)).value([span(*ends) for ends in ranges.values()])
+
+
+def enclose(expression: sp.Expr, ranges: Ranges) -> tuple[float, float]:
+    """Floats below and above every value that the expression takes on a box."""
+    with working_precision():
+        return values_on(expression, ranges).floats()
+
+
+def round_up(number: Any) -> float:
+    """A float that is not below the number, and normally the nearest such."""
+    with working_precision():
+        return _exactly(number).floats()[1]
+
+
+def round_down(number: Any) -> float:
+    """A float that is not above the number, and normally the nearest such."""
+    with working_precision():
+        return _exactly(number).floats()[0]

@@ -1,0 +1,219 @@
+"""The log of a formula's size, in a form that neither overflows nor hides cancellation."""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+import attrs
+import sympy as sp
+
+from distalg.algebra.law_calls import read_law_call
+from distalg.certified import special
+from distalg.certified.enclosure import Ranges, values_on
+from distalg.certified.groups import group_of, grouped
+from distalg.certified.special import LogAbs, LogGamma, LogSum
+from distalg.certified.tape import REWRITES, Unsupported
+from distalg.core.calls import Call
+from distalg.core.errors import DistalgError
+
+_STEEP = (sp.exp, sp.gamma, sp.factorial, sp.binomial, sp.erfc, sp.cosh, sp.besseli, sp.besselk)
+
+
+def prepared(formula: sp.Expr) -> sp.Expr:
+    """The formula with like terms grouped, laws' formulas written out and floats made exact."""
+    formula = grouped(formula)
+    formula = formula.xreplace({call: _written_out(call) for call in formula.atoms(Call)})
+    return formula.xreplace({number: sp.Rational(number) for number in formula.atoms(sp.Float)})
+
+
+def _written_out(call: Call) -> sp.Expr:
+    if (asked := read_law_call(call)) is None:
+        return call
+    law, question, point = asked
+    try:
+        formula = getattr(law.exact, question.removeprefix("log"))(prepared(point))
+    except (DistalgError, AttributeError):
+        return call
+    return sp.log(formula) if question.startswith("log") else formula
+
+
+def log_form(formula: sp.Expr, ranges: Ranges) -> sp.Expr:
+    """log|formula| on a box."""
+    return _Logs(ranges).tidy(_Logs(ranges).log(formula))
+
+
+@attrs.frozen
+class _Logs:
+    ranges: Ranges
+
+    def sign(self, e: sp.Expr) -> int:
+        """1 if `e` is never negative, -1 if it is never positive, and 0 if that is not clear."""
+        try:
+            values = values_on(e, self.ranges)
+        except Unsupported:
+            return 0
+        return 1 if values.low >= 0 else -1 if values.high <= 0 else 0
+
+    def log(self, e: sp.Expr) -> sp.Expr:
+        if group := group_of(e):
+            if not group.is_product:
+                return LogAbs(e)
+            template = log_form(group.template, {**self.ranges, **group.ranges()})
+            return attrs.evolve(group, template=template, is_product=False).expression()
+        if e.is_Mul:
+            return _sum_of_logs([self.log(factor) for factor in e.args])
+        if isinstance(e, sp.exp):
+            return self.exponent(e.exp)
+        if e is sp.E:
+            return sp.S.One
+        if e.is_Pow:
+            return self.power(e.base, e.exp)
+        if e.is_Add and not e.is_number:
+            return self.log_of_sum(e)
+        if isinstance(e, sp.Piecewise):
+            return sp.Piecewise(*[(self.log(value), test) for value, test in e.args])
+        if isinstance(e, sp.Max | sp.Min) and all(self.sign(part) > 0 for part in e.args):
+            return e.func(*map(self.log, e.args), evaluate=False)
+        if e.func in REWRITES:
+            return self.log(REWRITES[e.func](*e.args))
+        return self.log_of_function(e)
+
+    def power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+        size = self.log(base)
+        if size is -sp.oo:
+            return sp.Piecewise((0, sp.Eq(exponent, 0)), (size, True))
+        return _times(exponent, size)
+
+    def log_of_function(self, e: sp.Expr) -> sp.Expr:
+        z = e.args[-1] if e.args else e
+        if isinstance(e, sp.Abs):
+            return self.log(z)
+        if isinstance(e, sp.gamma):
+            return LogGamma(z)
+        if isinstance(e, sp.erfc):
+            return special.LogErfc(z)
+        if isinstance(e, sp.cosh):
+            return LogSum(z, -z) - sp.log(2)
+        if isinstance(e, sp.sinh):
+            return sp.Abs(z) + LogAbs(1 - sp.exp(-2 * sp.Abs(z))) - sp.log(2)
+        if isinstance(e, sp.besselk) and e.order.is_number:
+            return special.LogScaledK(abs(e.order), z) - z
+        if isinstance(e, sp.besseli) and e.order.is_number and e.order >= -sp.S.Half:
+            size = z if self.sign(z) > 0 else sp.Abs(z)
+            return special.LogScaledI(e.order, size) + size + _times(e.order, self.log(z))
+        if isinstance(e, sp.besseli) and z.is_number and self.sign(e.order) > 0:
+            series = special.LogBesselSeries(z**2 / 4, e.order + 1)
+            return e.order * sp.log(z / 2) - LogGamma(e.order + 1) + series
+        return LogAbs(e)
+
+    def log_of_sum(self, e: sp.Add) -> sp.Expr:
+        number, rest = e.as_coeff_Add()
+        weight, factor = rest.as_coeff_Mul()
+        if isinstance(factor, sp.erf | sp.tanh) and abs(weight) == abs(number):
+            z = factor.args[0] * weight / number
+            if isinstance(factor, sp.erf):
+                return LogAbs(number) + special.LogErfc(-z)
+            return LogAbs(2 * number) - LogSum(0, -2 * z)
+        if not any(map(_is_steep, e.args)):
+            return LogAbs(e)
+        signs = [self.sign(term) for term in e.args]
+        if 0 in signs or (len(set(signs)) > 1 and e.has(sp.Piecewise)):
+            return LogAbs(e)
+        first, *second = [
+            _balanced([self.tidy(self.log(term)) for term, s in zip(e.args, signs) if s == side])
+            for side in sorted(set(signs), reverse=True)
+        ]
+        if not second:
+            return first
+        return first + LogAbs(1 - sp.exp(self.tidy(second[0] - first), evaluate=False))
+
+    def exponent(self, e: sp.Expr) -> sp.Expr:
+        """An expression that is already a log, with the logs inside it taken apart."""
+        if group := group_of(e):
+            inner = _Logs({**self.ranges, **group.ranges()})
+            template = group.template if group.is_product else inner.exponent(group.template)
+            return attrs.evolve(group, template=template).expression()
+        if e.is_number:
+            return e
+        if isinstance(e, sp.log):
+            return self.log(e.args[0])
+        if e.is_Add:
+            return _sum_of_logs([self.exponent(term) for term in e.args])
+        if e.is_Mul:
+            *others, last = sorted(e.args, key=lambda part: (part.has(sp.log), not part.is_number))
+            return _times(sp.Mul(*others), self.exponent(last))
+        if isinstance(e, sp.Piecewise):
+            return sp.Piecewise(*[(self.exponent(value), test) for value, test in e.args])
+        return e
+
+    def tidy(self, e: sp.Expr) -> sp.Expr:
+        """Gather the terms of degree at most 2 into squares, so that each is bounded tightly."""
+        if isinstance(e, sp.Piecewise):
+            return sp.Piecewise(*[(self.tidy(value), test) for value, test in e.args])
+        variables = [x for x in self.ranges if e.has(x)]
+        terms = sp.Add.make_args(e)
+        quadratic = [term for term in terms if not term.is_number and degree(term) <= 2]
+        if len(quadratic) < 2 or len(variables) > 3:
+            return e
+        others = [term for term in terms if term not in quadratic]
+        return sp.Add(*others, completed_squares(sp.Add(*quadratic), variables))
+
+
+def _is_steep(term: sp.Expr) -> bool:
+    return any(
+        not part.is_number
+        and (isinstance(part, _STEEP) or (part.is_Pow and not part.exp.is_number))
+        for part in sp.preorder_traversal(term)
+    )
+
+
+def _balanced(logs: Sequence[sp.Expr]) -> sp.Expr:
+    if len(logs) == 1:
+        return logs[0]
+    return LogSum(_balanced(logs[: len(logs) // 2]), _balanced(logs[len(logs) // 2 :]))
+
+
+def _times(factor: sp.Expr, e: sp.Expr) -> sp.Expr:
+    if isinstance(e, sp.Piecewise) and factor.is_number:
+        return sp.Piecewise(*[(_times(factor, value), test) for value, test in e.args])
+    return sp.Add(*[factor * term for term in sp.Add.make_args(e)])
+
+
+def _sum_of_logs(terms: Sequence[sp.Expr]) -> sp.Expr:
+    """A zero factor makes the product zero, whatever the other factors do there."""
+    if -sp.oo in terms:
+        return -sp.oo
+    for index, term in enumerate(terms):
+        if isinstance(term, sp.Piecewise) and len(term.args) == 2:
+            (first, test), (second, otherwise) = term.args
+            if otherwise is sp.true and -sp.oo in (first, second):
+                rest = [*terms[:index], *terms[index + 1 :]]
+                branches = [_sum_of_logs([value, *rest]) for value in (first, second)]
+                return sp.Piecewise((branches[0], test), (branches[1], True))
+    return sp.Add(*terms)
+
+
+def degree(e: sp.Basic) -> Any:
+    """The total degree of a polynomial, and infinity for anything else."""
+    if e.is_number:
+        return sp.oo if e.has(sp.oo, -sp.oo, sp.nan) else 0
+    if e.is_Symbol:
+        return 1
+    if e.is_Add or e.is_Mul:
+        return reduce(max if e.is_Add else lambda a, b: a + b, map(degree, e.args))
+    if e.is_Pow and e.exp.is_Integer and e.exp > 0:
+        return degree(e.base) * e.exp
+    return sp.oo
+
+
+def completed_squares(quadratic: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:
+    """A polynomial of degree at most 2 as a sum of multiples of squares, plus what is left."""
+    rest, squares = sp.expand(quadratic), []
+    for x in variables:
+        leading = rest.coeff(x, 2)
+        if leading == 0 or not abs(values_on(leading, {})).low > 0:
+            continue
+        linear = rest.coeff(x, 1)
+        squares.append(leading * (x + sp.expand(linear / (2 * leading))) ** 2)
+        rest = sp.expand(rest.coeff(x, 0) - linear**2 / (4 * leading))
+    return sp.Add(*squares, sp.collect(rest, variables))

@@ -1,0 +1,171 @@
+"""Cutting an interval at the exact points where a formula jumps, bends or is singular."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from distalg.certified.enclosure import Ranges, values_on
+from distalg.certified.tape import REWRITES, Unsupported, constant
+from distalg.core.budget import attempt
+
+_MOST_CUTS = 100
+_ROOT_BUDGET = 100_000
+_SINGULAR_AT_ZERO = (sp.log, sp.Abs, sp.sign, sp.gamma, sp.loggamma, sp.besselk, sp.Heaviside)
+
+
+class Piece(NamedTuple):
+    """A formula between two exact ends. They are left out, unless the variable is an integer."""
+
+    formula: sp.Expr
+    low: sp.Expr
+    high: sp.Expr
+
+
+def pieces(formula: sp.Expr, x: sp.Symbol, low: Any, high: Any, discrete: bool) -> list[Piece]:
+    """The formula on each stretch between its special points, with its branches chosen."""
+    if discrete:
+        low, high = sp.ceiling(low), sp.floor(high)
+        formula = formula.replace(sp.binomial, _counting_binomial)
+    cuts = special_points(formula, x, low, high, discrete)
+    if not discrete:
+        stretches = list(pairwise([low, *cuts, high]))
+    else:
+        alone = sorted({int(sp.floor(cut)) for cut in cuts})
+        fences = [low - 1, *map(sp.Integer, alone), high + 1]
+        stretches = [(a + 1, b - 1) for a, b in pairwise(fences) if b - a > 1]
+        stretches = sorted(stretches + [(k, k) for k in fences[1:-1]], key=lambda ends: ends[0])
+    return [Piece(settled(formula, {x: ends}, discrete), *ends) for ends in stretches]
+
+
+def _counting_binomial(n: sp.Expr, k: sp.Expr) -> sp.Expr:
+    if n.is_Integer and n >= 0:
+        return sp.Piecewise((sp.binomial(n, k), (k >= 0) & (k <= n)), (0, True))
+    return sp.binomial(n, k)
+
+
+def special_points(
+    formula: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, closed: bool = False
+) -> list[sp.Expr]:
+    """Points of the interval at which to cut. Missing one can cost time, but never soundness."""
+    switches = {e for e in _switches(formula) if e.free_symbols == {x}}
+    if len(switches) > _MOST_CUTS:
+        return []
+    first, last = constant(low), constant(high)
+    found = {}
+    for switch in sorted(switches, key=sp.default_sort_key):
+        for root in attempt(_ROOT_BUDGET, _zeros, switch, x, low, high) or ():
+            place = constant(root)
+            inside = first.high < place.low and place.high < last.low
+            if inside or (closed and root in (low, high)):
+                found[float(place.low)] = root
+    return [found[key] for key in sorted(found)] if len(found) <= _MOST_CUTS else []
+
+
+def _switches(formula: sp.Expr) -> Iterator[sp.Expr]:
+    """Expressions at whose zeros something happens."""
+    for e in sp.preorder_traversal(formula):
+        if e.is_Relational:
+            yield e.lhs - e.rhs
+        elif isinstance(e, sp.Max | sp.Min) and len(e.args) == 2:
+            yield e.args[0] - e.args[1]
+        elif e.is_Pow and not (e.exp.is_Integer and e.exp > 0):
+            yield e.base
+        elif isinstance(e, sp.Heaviside | sp.sinc):
+            yield e.args[0]
+        elif isinstance(e, _SINGULAR_AT_ZERO):
+            yield e.args[-1]
+
+
+def _zeros(e: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
+    if not e.has(x):
+        return []
+    if e.is_Mul or e.is_Pow or isinstance(e, sp.Abs):
+        parts = e.args if e.is_Mul else e.args[:1]
+        return [root for part in parts for root in _zeros(part, x, low, high)]
+    values = values_on(e, {x: (low, high)})
+    if values.low > 0 or values.high < 0:
+        return []
+    if e.has(sp.Abs):
+        size = min(e.atoms(sp.Abs), key=sp.default_sort_key)
+        sides = [e.xreplace({size: side * size.args[0]}) for side in (1, -1)]
+        return [root for side in sides for root in _zeros(side, x, low, high)]
+    if e.is_polynomial(x) and (polynomial := sp.Poly(e, x)).degree() <= 8:
+        roots = sp.roots(polynomial, cubics=False, quartics=False)
+        return [root for root in roots if root.is_real and not root.has(sp.I)]
+    if isinstance(e, sp.sin | sp.cos) and (rate := e.args[0].diff(x)).is_number:
+        phase = e.args[0].subs(x, 0) + (sp.pi / 2 if isinstance(e, sp.cos) else 0)
+        ends = sorted((rate * end + phase) / sp.pi for end in (low, high))
+        if ends[1] - ends[0] < _MOST_CUTS:
+            turns = range(sp.ceiling(ends[0]), sp.floor(ends[1]) + 1)
+            return [(turn * sp.pi - phase) / rate for turn in turns]
+    if isinstance(e, sp.log):
+        return _zeros(e.args[0] - 1, x, low, high)
+    return [point for point in (sp.S.Zero, sp.S.One, -sp.S.One) if e.subs(x, point) == 0]
+
+
+def settled(e: sp.Basic, ranges: Ranges, closed: bool = False) -> sp.Basic:
+    """The expression with each branch chosen that is the same throughout a box."""
+    if not e.args or e.is_number:
+        return e
+    if isinstance(e, sp.Heaviside | sp.KroneckerDelta | sp.sinc | sp.ITE):
+        return settled(REWRITES[e.func](*e.args), ranges, closed)
+    if isinstance(e, sp.Piecewise):
+        branches = []
+        for value, test in e.args:
+            if (test := settled(test, ranges, closed)) is not sp.false:
+                branches.append((settled(value, ranges, closed), test))
+            if test is sp.true:
+                break
+        return sp.Piecewise(*branches) if branches else sp.nan
+    parts = [settled(part, ranges, closed) for part in e.args]
+    if e.is_Mul and sp.S.Zero in parts:
+        return sp.S.Zero
+    if e.is_Pow and parts[0] == 0 and parts[1].is_negative:
+        return sp.oo
+    if e.is_Relational:
+        side = _side(parts[0] - parts[1], ranges, closed)
+        if side is not None:
+            return e.func(side, 0)
+    elif isinstance(e, sp.Abs | sp.sign):
+        if (side := _side(parts[0], ranges, closed)) is not None:
+            return side * parts[0] if isinstance(e, sp.Abs) else sp.Integer(side)
+    elif isinstance(e, sp.Max | sp.Min) and len(parts) == 2:
+        if (side := _side(parts[0] - parts[1], ranges, closed)) is not None:
+            return parts[0] if (side > 0) == isinstance(e, sp.Max) else parts[1]
+    return e if tuple(parts) == e.args else e.func(*parts)
+
+
+def _side(e: sp.Expr, ranges: Ranges, closed: bool) -> int | None:
+    """The sign of `e`, if it is the same on the whole box but for isolated points."""
+    try:
+        values = values_on(e, ranges)
+    except Unsupported:
+        return None
+    if values.low > 0 or values.high < 0:
+        return 1 if values.low > 0 else -1
+    if values.low == values.high:
+        return 0
+    if len(e.free_symbols) != 1:
+        return None
+    [x] = e.free_symbols
+    if not e.is_polynomial(x) or closed:
+        return None
+    return attempt(_ROOT_BUDGET, _side_of_polynomial, sp.Poly(e, x), *ranges[x])
+
+
+def _side_of_polynomial(polynomial: sp.Poly, low: sp.Expr, high: sp.Expr) -> int | None:
+    if not 1 <= polynomial.degree() <= 8:
+        return None
+    roots = sp.roots(polynomial, cubics=False, quartics=False)
+    if sum(roots.values()) < polynomial.degree():
+        return None
+    side = int(sp.sign(polynomial.LC()))
+    for root, count in roots.items():
+        if root.is_real is False or root == low or (root.is_real and root < low):
+            continue
+        if not (root == high or root > high):
+            return None
+        side *= (-1) ** count
+    return side

@@ -1,0 +1,116 @@
+"""Searching for a point where a formula is negative, or is not a real number."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from distalg.certified.boxes import Boxes
+from distalg.certified.enclosure import Ranges, span, values_on
+from distalg.certified.groups import group_of
+from distalg.certified.intervals import Precise, working_precision
+from distalg.certified.logs import prepared
+from distalg.certified.search import Point
+from distalg.certified.tape import Tape, centred, constant
+
+_ROUNDS = 90
+_BOXES_A_ROUND = 256
+_REACH = 1e100
+_ARB_CHECKS = 8
+
+
+def negative_point(
+    formula: sp.Expr,
+    variables: Sequence[sp.Symbol],
+    intervals: Sequence[tuple[Any, Any]],
+    discrete: bool = False,
+) -> Point | None:
+    """A point where the formula is certainly negative, or None if a bounded search finds none."""
+    with working_precision():
+        return _negative(prepared(sp.S(formula)), dict(zip(variables, intervals)), discrete)
+
+
+def undefined_point(formula: sp.Expr, ranges: Ranges, discrete: bool) -> Point | None:
+    """A point where a prepared formula takes the log or a root of a negative number, or the like."""
+    for requirement in dict.fromkeys(_requirements(formula)):
+        if (point := _negative(requirement, ranges, discrete)) is not None:
+            return point
+    return None
+
+
+def _requirements(e: sp.Basic) -> Iterator[sp.Expr]:
+    """Expressions that must not be negative for `e` to be real."""
+    if e.is_number:
+        return
+    if group := group_of(e):
+        for needed in _requirements(group.template):
+            # The sum of min(needed, 0) over the rows is negative if any row's is.
+            shortfall = sp.Min(needed, 0, evaluate=False)
+            yield type(group)(shortfall, group.variables, group.parameters, group.rows).expression()
+        return
+    if isinstance(e, sp.Piecewise):
+        for index, (value, test) in enumerate(e.args):
+            earlier = [(0, other) for _, other in e.args[:index]]
+            for needed in _requirements(value):
+                yield sp.Piecewise(*earlier, (needed, test), (0, True))
+        return
+    if isinstance(e, sp.log | sp.besselk):
+        yield e.args[-1]
+    elif e.is_Pow and not e.exp.is_integer and not e.base.is_number:
+        yield e.base
+    elif isinstance(e, sp.asin | sp.acos | sp.atanh | sp.erfinv):
+        yield 1 - e.args[0] ** 2
+    elif isinstance(e, sp.acosh):
+        yield e.args[0] - 1
+    for part in e.args:
+        yield from _requirements(part)
+
+
+def _is_never_negative(e: sp.Expr, ranges: Ranges) -> bool:
+    if group := group_of(e):
+        return _is_never_negative(group.template, {**ranges, **group.ranges()})
+    return bool(values_on(e, ranges).low >= 0)
+
+
+def _deciding_part(e: sp.Expr, ranges: Ranges) -> sp.Expr:
+    """An expression of the same sign, without the factors that can only underflow."""
+    if isinstance(e, sp.Piecewise):
+        return sp.Piecewise(*[(_deciding_part(value, ranges), test) for value, test in e.args])
+    if e.is_Mul:
+        return sp.Mul(*[_deciding_part(factor, ranges) for factor in e.args])
+    return sp.S.One if _is_never_negative(e, ranges) else e
+
+
+def _negative(formula: sp.Expr, ranges: Ranges, discrete: bool) -> Point | None:
+    deciding = _deciding_part(formula, ranges)
+    if deciding.is_number and constant(deciding).low >= 0:
+        return None
+    variables = list(ranges)
+    tape, whole = Tape(deciding, variables, len(variables)), Tape(formula, variables)
+    inner = [
+        (span(low, low).floats()[1], span(high, high).floats()[0]) for low, high in ranges.values()
+    ]
+    boxes = Boxes.of(np.clip(inner, -_REACH, _REACH), discrete)
+    limit = max(4, min(_BOXES_A_ROUND, 200_000 // tape.cost))
+    for step in range(_ROUNDS if tape.cost < 2000 else 20):
+        centres = boxes.centres()
+        values, middle, _ = centred(tape, boxes.sides(), Boxes(centres, centres, discrete).sides())
+        lowest, at_centre = np.broadcast_arrays(values.low, middle.low, centres[:, 0])[:2]
+        suspects = np.flatnonzero(at_centre < 0)
+        nearest = np.argsort(np.abs(centres[suspects]).max(axis=1), kind="stable")
+        surely = np.broadcast_to(middle.high, lowest.shape)[suspects[nearest]] < 0
+        for index in suspects[nearest][np.argsort(~surely, kind="stable")][:_ARB_CHECKS]:
+            point = tuple(centres[index].tolist())
+            if whole.value([Precise.between(x, x) for x in point]).high < 0:
+                return point
+        unsure = np.flatnonzero((lowest < 0) & boxes.can_split().any(axis=1))
+        if not len(unsure):
+            break
+        # Keep those with the lowest values, and those that may hide the deepest dips.
+        by_value, by_bound = (
+            unsure[np.argsort(v[unsure], kind="stable")] for v in (at_centre, lowest)
+        )
+        boxes = boxes.take(np.union1d(by_value[: limit // 2], by_bound[: limit // 2]))
+        boxes = boxes.halves(boxes.splittable_axis(step))
+    return None

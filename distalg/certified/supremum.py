@@ -1,0 +1,163 @@
+"""Certified suprema of non-negative formulas."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import sympy as sp
+
+from distalg.certified import functions
+from distalg.certified.intervals import Precise, working_precision
+from distalg.certified.logs import log_form, prepared
+from distalg.certified.pieces import pieces, settled
+from distalg.certified.reductions import independent_parts, periodic_part, through_one_quantity
+from distalg.certified.search import Ends, Peak, Point, Problem, Search, Unbounded
+from distalg.certified.tails import cover
+from distalg.certified.tape import constant
+from distalg.core.budget import attempt
+from distalg.core.errors import AccuracyError
+from distalg.core.scalars import to_float, to_scalar
+
+__all__ = ["Certificate", "Unbounded", "certify"]
+
+_SIMPLIFY_BUDGET = 1_000_000
+
+
+@attrs.frozen
+class Certificate:
+    """The supremum is between `lower` and `upper`, and is reached or approached near `argmax`."""
+
+    lower: float
+    upper: float
+    log_lower: float
+    log_upper: float
+    argmax: Point
+
+
+def certify(
+    formula: sp.Expr,
+    variables: Sequence[sp.Symbol],
+    intervals: Sequence[tuple[Any, Any]],
+    *,
+    discrete: bool = False,
+    tolerance: float | None = None,
+) -> Certificate:
+    """Bound the supremum of |formula| on a box, or on its integer points, from both sides.
+
+    Raises `Unbounded` on evidence that there is no bound, and `AccuracyError` if the relative
+    `tolerance` is not met within a fixed amount of work.
+    """
+    if tolerance is None:
+        tolerance = 1e-9 if len(variables) == 1 else 1e-6
+    ends = [(exact_end(low), exact_end(high)) for low, high in intervals]
+    if discrete:
+        ends = [(sp.ceiling(low), sp.floor(high)) for low, high in ends]
+    with working_precision():
+        peak = _Solver(discrete).peak(prepared(sp.S(formula)), variables, ends, tolerance / 2)
+        return Certificate(*functions.exp(peak.bounds).floats(), *peak.bounds.floats(), peak.point)
+
+
+def exact_end(end: Any) -> sp.Expr:
+    """An end of an interval as an exact number."""
+    return prepared(end if isinstance(end, sp.Expr) else to_scalar(end))
+
+
+@attrs.frozen
+class _Solver:
+    discrete: bool
+
+    def peak(
+        self, formula: sp.Expr, variables: Sequence[sp.Symbol], ends: Sequence[Ends], gap: float
+    ) -> Peak:
+        try:
+            return self._peak(formula, variables, ends, gap)
+        except AccuracyError:
+            # A plateau in disguise, such as sin(x)**2 + cos(x)**2, defeats any subdivision.
+            simpler = attempt(_SIMPLIFY_BUDGET, sp.simplify, formula)
+            if simpler is None or sp.count_ops(simpler) >= sp.count_ops(formula):
+                raise
+        return self._peak(simpler, variables, ends, gap)
+
+    def _peak(
+        self, formula: sp.Expr, variables: Sequence[sp.Symbol], ends: Sequence[Ends], gap: float
+    ) -> Peak:
+        if len(variables) > 1:
+            ranges = dict(zip(variables, ends))
+            return self._several(
+                log_form(settled(formula, ranges, self.discrete), ranges), ranges, gap
+            )
+        [x], search = variables, Search(gap)
+        for piece in pieces(formula, x, *ends[0], self.discrete):
+            stretch = (piece.low, piece.high)
+            self._add_line(search, log_form(piece.formula, {x: stretch}), x, stretch)
+        return search.run()
+
+    def _add_line(self, search: Search, log: sp.Expr, x: sp.Symbol, ends: Ends) -> None:
+        rest, wave = log, None
+        if not self.discrete and (found := periodic_part(log, x)):
+            periodic, period = found
+            if not constant(ends[1] - ends[0]).low < constant(2 * period).high:
+                start = next(
+                    (end for end in (ends[0], ends[1] - period) if end.is_finite), sp.S.Zero
+                )
+                wave = self._peak(
+                    _unlogged(periodic), [x], [(start, start + period)], search.tolerance / 4
+                )
+                rest = log - periodic
+                if not rest.has(x):
+                    total = wave.bounds + constant(rest)
+                    search.reach(total.low, wave.point)
+                    search.add(_Known(total))
+                    return
+        for region in cover(Problem(log, [x], [ends], self.discrete), rest, wave):
+            search.add(region)
+
+    def _several(self, log: sp.Expr, ranges: dict[sp.Symbol, Ends], gap: float) -> Peak:
+        level, parts = independent_parts(log, list(ranges))
+        bounds, point = constant(level), {x: _somewhere(*ends) for x, ends in ranges.items()}
+        for part, variables in parts:
+            own = {x: ranges[x] for x in variables}
+            try:
+                peak = self._connected(part, own, gap / len(parts))
+            except Unbounded as error:
+                raise Unbounded(tuple((point | dict(zip(own, error.point))).values())) from None
+            bounds = bounds + peak.bounds
+            point.update(zip(own, peak.point))
+        return Peak(bounds, tuple(point.values()))
+
+    def _connected(self, log: sp.Expr, ranges: dict[sp.Symbol, Ends], gap: float) -> Peak:
+        variables, ends = list(ranges), list(ranges.values())
+        if len(variables) == 1:
+            return self._peak(_unlogged(log), variables, ends, gap)
+        if not self.discrete and (radial := through_one_quantity(log, ranges)):
+            try:
+                peak = self._peak(_unlogged(radial.formula), [radial.symbol], [radial.ends], gap)
+            except Unbounded as error:
+                raise Unbounded(radial.point_at(error.point[0])) from None
+            return Peak(peak.bounds, radial.point_at(peak.point[0]))
+        search = Search(gap)
+        for region in cover(Problem(log, variables, ends, self.discrete), log):
+            search.add(region)
+        return search.run()
+
+
+def _unlogged(log: sp.Expr) -> sp.Expr:
+    return sp.exp(log, evaluate=False)
+
+
+def _somewhere(low: sp.Expr, high: sp.Expr) -> float:
+    return next((end for end in map(to_float, (low, high)) if math.isfinite(end)), 0.0)
+
+
+@attrs.frozen
+class _Known:
+    """A region whose supremum has been certified already."""
+
+    bounds: Precise
+
+    def bound(self, search: Search) -> Any:
+        return self.bounds.high
+
+    def split(self, search: Search) -> Any:
+        raise search.failure("a constant in it is not known closely enough")

@@ -1,0 +1,228 @@
+"""The regions of a search that reach infinity or a singular end, bounded by series."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import sympy as sp
+from flint import arb
+
+from distalg.certified import monomials
+from distalg.certified.asymptotics import expansion, towards
+from distalg.certified.intervals import INFINITY, ONE, Precise
+from distalg.certified.search import FARTHEST, Box, Peak, Problem, Region, Search, Unbounded
+from distalg.certified.series import EARLIEST_START, Ray, Series
+from distalg.core.scalars import to_float
+
+_SERIES_COST = 40  # In interval operations, for each one of the formula.
+_NO_WAVE = Peak(Precise.between(0, 0), (0.0,))
+
+
+def cover(problem: Problem, rest: sp.Expr, wave: Peak | None = None) -> list[Region]:
+    """Regions that cover a problem. Its formula is `rest` plus a periodic part with peak `wave`."""
+    if len(problem.variables) > 1:
+        return _cover_with_cones(problem)
+    [whole], [ends] = problem.outer, problem.ends
+    if whole.is_bounded() and problem.discrete:
+        return [Box(problem, [whole])]
+    width = min((whole.high - whole.low).mid() / 4, ONE / 32) if whole.is_bounded() else ONE / 32
+    regions: list[Region] = []
+    edges = []
+    for side, end, near, other in (
+        (-1, ends[0], whole.low, whole.high),
+        (1, ends[1], whole.high, whole.low),
+    ):
+        if end.is_infinite:
+            edge = side * max(arb(EARLIEST_START), 2 * side * other + 1).mid()
+            regions.append(End(problem, rest, side, edge, wave or _NO_WAVE))
+        elif problem.discrete:
+            edge = near
+        else:
+            edge = (near - side * width).mid()
+            regions.append(End(problem, problem.formula, side, edge, _NO_WAVE))
+        edges.append(edge)
+    return [Box(problem, [Precise(*edges)]), *regions]
+
+
+@attrs.define
+class End:
+    """The stretch from `edge` to one end of a line; `side` is 1 for the upper end."""
+
+    problem: Problem
+    rest: sp.Expr
+    side: int
+    edge: arb
+    wave: Peak
+    plain: Box | None = None
+
+    @property
+    def end(self) -> sp.Expr:
+        return self.problem.ends[0][self.side > 0]
+
+    def _stretch(self, far: arb) -> Precise:
+        return Precise(min(self.edge, far), max(self.edge, far))
+
+    @property
+    def _far(self) -> arb:
+        return self.problem.outer[0].high if self.side > 0 else self.problem.outer[0].low
+
+    def bound(self, search: Search) -> arb:
+        problem = self.problem
+        if self.end.is_infinite:
+            problem.probe([self.edge], search)
+            bound = problem.tape.value([self._stretch(self._far)]).high
+        else:
+            box = Box(problem, [self._stretch(self._far)])
+            bound = box.bound(search)
+            if bound < INFINITY and box.is_smooth():
+                self.plain = box
+                return bound
+        if search.settles(bound):
+            return bound
+        search.work += _SERIES_COST * problem.tape.cost
+        series = towards(self.rest, problem.variables[0], self.end, self.side, self.edge)
+        if series is None:
+            return bound
+        search.reach((series.limit() + self.wave.bounds).low, [to_float(self.end)])
+        return min(bound, (series.range + self.wave.bounds).high)
+
+    def split(self, search: Search) -> Sequence[Region]:
+        if self.plain:
+            return self.plain.split(search)
+        if self.end.is_infinite:
+            if abs(self.edge) > FARTHEST:
+                raise _lost(search, (self.side * math.inf,))
+            edge = (self.edge * _stride(abs(self.edge))).mid()
+        else:
+            distance = abs(self._far - self.edge).mid()
+            if distance * FARTHEST < 1 or distance < abs(self._far) * 2.0**-100:
+                return [Box(self.problem, [self._stretch(self._far)])]
+            step = max(distance / _stride(1 / distance), abs(self._far) * 2.0**-101)
+            edge = (self._far - self.side * step).mid()
+        return [Box(self.problem, [self._stretch(edge)]), attrs.evolve(self, edge=edge)]
+
+
+def _stride(start: arb) -> arb:
+    """A whole factor by which to move a series' start on. It grows, to reach 2**1000 soon."""
+    return max(arb(4), start.sqrt().mid().floor().mid())
+
+
+def _lost(search: Search, direction: tuple[float, ...]) -> Exception:
+    """With no bound on a tail, a record that is set ever further out is evidence of growth."""
+    if search.upper == INFINITY and max(map(abs, search.point)) > 1e50:
+        return Unbounded(direction)
+    return search.failure("no bound was found for its tail")
+
+
+def _cover_with_cones(problem: Problem) -> list[Region]:
+    finite = [
+        abs(end) for side in problem.outer for end in (side.low, side.high) if end.is_finite()
+    ]
+    start = (2 * max([arb(EARLIEST_START / 2), *finite])).mid().ceil().mid()
+    cube = Precise(-start, start)
+    regions: list[Region] = [Box(problem, [side.meet(cube) for side in problem.outer])]
+    spans = [
+        side
+        if side.is_bounded()
+        else Precise.between(-(side.low == -INFINITY), side.high == INFINITY)
+        for side in problem.outer
+    ]
+    for axis, side in enumerate(problem.outer):
+        for sign, end in ((-1, side.low), (1, side.high)):
+            if not end.is_finite():
+                face = [*spans[:axis], Precise.between(sign, sign), *spans[axis + 1 :]]
+                regions.append(Cone(problem, face, start))
+    return regions
+
+
+@attrs.define
+class Cone:
+    """Points far away: for t >= start, each unbounded coordinate is t times a value in `face`.
+
+    A bounded coordinate is in `face` itself. A half line's is measured from its finite end,
+    except along the cone's own axis.
+    """
+
+    problem: Problem
+    face: list[Precise]
+    start: arb
+    falls: bool = False
+    cuts: int = 0
+
+    def _origins(self) -> list[Precise]:
+        origins = []
+        for side, share in zip(self.problem.outer, self.face):
+            ends = [end for end in (side.low, side.high) if end.is_finite()]
+            offset = len(ends) == 1 and share.low < share.high
+            # The origin slides to 0 at the cone's rim, where the next face takes over.
+            origins.append(
+                Precise(ends[0], ends[0]).hull(Precise.between(0, 0))
+                if offset
+                else Precise.between(0, 0)
+            )
+        return origins
+
+    def _hull(self, t: Precise) -> list[Precise]:
+        return [
+            share if side.is_bounded() else (origin + share * t).meet(side)
+            for side, share, origin in zip(self.problem.outer, self.face, self._origins())
+        ]
+
+    def _series(self) -> Series | None:
+        ray, values = Ray(self.start), {}
+        problem = self.problem
+        for x, side, share, origin in zip(
+            problem.variables, problem.outer, self.face, self._origins()
+        ):
+            if side.is_bounded():
+                values[x] = ray.number(share)
+            else:
+                slope = sp.Integer(int(float(share.low))) if share.low == share.high else share
+                values[x] = ray.number(origin) + ray.term(monomials.T, slope)
+        return expansion(problem.formula, values)
+
+    def _direction(self) -> tuple[float, ...]:
+        middles = [float(share.low + share.high) / 2 for share in self.face]
+        return tuple(
+            middle if side.is_bounded() or not middle else middle * math.inf
+            for side, middle in zip(self.problem.outer, middles)
+        )
+
+    def bound(self, search: Search) -> arb:
+        problem = self.problem
+        first = self._hull(Precise(self.start, self.start))
+        if any(side.low > side.high for side in first):
+            first = self._hull(Precise(self.start, 4 * self.start))
+        problem.probe([problem.middle(side) for side in first], search)
+        bound = problem.tape.value(self._hull(Precise(self.start, INFINITY))).high
+        if search.settles(bound):
+            return bound
+        search.work += _SERIES_COST * problem.tape.cost // len(self.face)
+        if (series := self._series()) is None:
+            return bound
+        search.reach(series.limit().low, self._direction())
+        self.falls = search.settles(series.limit().high)
+        return min(bound, series.range.high)
+
+    def split(self, search: Search) -> Sequence[Region]:
+        if self.falls or self.cuts >= 2 * len(self.face):
+            if self.start > FARTHEST:
+                raise _lost(search, self._direction())
+            further = (self.start * _stride(self.start)).mid()
+            shell = Box(self.problem, self._hull(Precise(self.start, further)))
+            return [shell, Cone(self.problem, self.face, further)]
+        shares = [
+            ((share.high - share.low) / (side.high - side.low if side.is_bounded() else 2)).mid()
+            for side, share in zip(self.problem.outer, self.face)
+        ]
+        index = max(range(len(shares)), key=shares.__getitem__)
+        share, before, after = self.face[index], self.face[:index], self.face[index + 1 :]
+        cut = ((share.low + share.high) / 2).mid()
+        if self.problem.discrete and self.problem.outer[index].is_bounded():
+            cut = cut.floor().mid()
+        return [
+            Cone(self.problem, [*before, half, *after], self.start, cuts=self.cuts + 1)
+            for half in (Precise(share.low, cut), Precise(cut, share.high))
+        ]

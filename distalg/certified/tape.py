@@ -1,0 +1,328 @@
+"""A formula and its gradient as a flat list of interval operations."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial, reduce
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import arb
+
+from distalg.certified import functions, special
+from distalg.certified.functions import V
+from distalg.certified.groups import Group, group_of
+from distalg.certified.intervals import INFINITY, Batch, Interval, Precise
+from distalg.core.errors import AccuracyError
+from distalg.core.interpret import _REWRITES
+from distalg.core.stack import with_room
+
+
+class Unsupported(AccuracyError):
+    """A formula has a function for which there is no interval arithmetic."""
+
+
+REWRITES: dict[Any, Callable[..., sp.Basic]] = {
+    **_REWRITES,
+    sp.factorial: lambda n: sp.gamma(n + 1, evaluate=False),
+    sp.beta: lambda a, b: sp.gamma(a) * sp.gamma(b) / sp.gamma(a + b),
+    sp.binomial: lambda n, k: sp.gamma(n + 1) / (sp.gamma(k + 1) * sp.gamma(n - k + 1)),
+    sp.FallingFactorial: lambda x, k: sp.gamma(x + 1) / sp.gamma(x - k + 1),
+    sp.Xor: lambda *parts: sp.Xor(*parts).to_nnf(),
+    sp.conjugate: lambda x: x,
+    sp.UnevaluatedExpr: lambda x: x,
+}
+_FOLDS: dict[Any, Callable[..., Any]] = {
+    sp.Add: operator.add,
+    sp.Mul: operator.mul,
+    sp.Max: Interval.larger,
+    sp.Or: Interval.larger,
+    sp.Min: Interval.smaller,
+    sp.And: Interval.smaller,
+}
+_STEPS = (sp.floor, sp.ceiling, sp.sign)
+_NO_SLOPE = (sp.atan2, special.LogBesselSeries)
+
+
+@lru_cache(maxsize=8192)
+def constant(number: sp.Basic) -> Precise:
+    """An enclosure of a SymPy number or truth value."""
+    if number is sp.true or number is sp.false:
+        return Precise.between(bool(number), bool(number))
+    if number.is_Float:
+        number = sp.Rational(number)
+    if number.is_Rational:
+        return Precise.around(arb(number.p) / arb(number.q))
+    if number in (sp.oo, -sp.oo):
+        return Precise(INFINITY, INFINITY) if number is sp.oo else Precise(-INFINITY, -INFINITY)
+    if number is sp.pi:
+        return Precise.around(arb.pi())
+    if number in (sp.nan, sp.zoo):
+        return Precise.whole()
+    try:
+        if number.args:
+            tape = Tape(sp.S.Zero, ())
+            slot = tape.compound(number)
+            return tape.run([], Precise)[slot]
+    except Unsupported:
+        pass
+    # For a constant that Arb lacks, 40 of the 60 digits that SymPy gives are trusted.
+    value = number.evalf(60)
+    if not value.is_Number:
+        raise Unsupported(f"{number} could not be evaluated as a real number.")
+    return constant(value) * Precise.around(arb(1, 1e-40))
+
+
+class Tape:
+    """Slots hold the variables, then the result of each step. The gradient's steps come last."""
+
+    def __init__(self, expression: sp.Basic, variables: Sequence[sp.Symbol], slopes: int = 0):
+        """`slopes` is the number of leading variables to differentiate by."""
+        self.variables = tuple(variables)
+        self.steps: list[tuple[Any, tuple[int, ...]]] = []
+        self.slots: dict[sp.Basic, int] = {symbol: i for i, symbol in enumerate(variables)}
+        self.cost = 0
+        self.output = self.slot(expression)
+        self.value_steps = len(self.steps)
+        self._slopes: dict[tuple[sp.Basic, sp.Symbol], int | None] = {}
+        self._group_slopes: dict[Group, int] = {}
+        self.gradient = [
+            self.slot(sp.S.Zero) if (slope := self._slope(expression, x)) is None else slope
+            for x in self.variables[:slopes]
+        ]
+
+    def run(self, box: Sequence[V], kind: type[V], count: int | None = None) -> list[V]:
+        values = list(box)
+        for function, operands in self.steps[:count]:
+            if len(operands) == 2:
+                values.append(function(values[operands[0]], values[operands[1]]))
+            elif operands:
+                values.append(function(*[values[index] for index in operands]))
+            else:
+                values.append(kind.of(function))
+        return values
+
+    def value(self, box: Sequence[V]) -> V:
+        """The natural enclosure: each operation on the intervals of its operands."""
+        return self.run(box, type(box[0]), self.value_steps)[self.output]
+
+    def value_and_gradient(self, box: Sequence[V]) -> list[V]:
+        values = self.run(box, type(box[0]))
+        return [values[slot] for slot in (self.output, *self.gradient)]
+
+    def _emit(self, function: Any, *operands: int) -> int:
+        self.steps.append((function, operands))
+        self.cost += 1
+        return len(self.variables) + len(self.steps) - 1
+
+    def _fold(self, function: Any, slots: Sequence[int]) -> int:
+        return reduce(partial(self._emit, function), slots)
+
+    def slot(self, e: sp.Basic) -> int:
+        if e not in self.slots:
+            if e.is_number or e is sp.true or e is sp.false:
+                self.slots[e] = self._emit(constant(e))
+            elif e.is_Symbol:
+                raise Unsupported(f"The symbol {e} has no value. Give it one with subs.")
+            else:
+                self.slots[e] = with_room(self.compound, e)
+        return self.slots[e]
+
+    def compound(self, e: sp.Basic) -> int:
+        if group := group_of(e):
+            return self._emit(operator.itemgetter(0), self._total(group, slopes=False))
+        if e.func in REWRITES:
+            return self.slot(REWRITES[e.func](*e.args))
+        if e.is_Pow:
+            return self._power(e.base, e.exp)
+        if isinstance(e, sp.Piecewise):
+            result = self.slot(sp.nan)
+            for value, test in reversed(e.args):
+                result = self._emit(functions.choose, self.slot(test), self.slot(value), result)
+            return result
+        if e.is_Add and len(e.args) == 2 and (fused := self._exp_minus_one(*e.args)) is not None:
+            return fused
+        if e.func in _FOLDS:
+            return self._fold(_FOLDS[e.func], [self.slot(part) for part in e.args])
+        if e.func in (sp.log, special.LogAbs) and e.args[0].as_coeff_Add()[0] == 1:
+            return self._emit(partial(_log_one_plus, e.func), *map(self.slot, _and_less_one(e)))
+        if e.func in functions.ENCLOSURES:
+            return self._emit(functions.ENCLOSURES[e.func], *map(self.slot, e.args))
+        return self._with_parameters(e)
+
+    def _exp_minus_one(self, number: sp.Expr, term: sp.Expr) -> int | None:
+        weight, factor = term.as_coeff_Mul()
+        if not (isinstance(factor, sp.exp) and number == -weight):
+            return None
+        less_one = self._emit(
+            partial(Interval.image, function=functions.EXPM1), self.slot(factor.exp)
+        )
+        return self._emit(operator.mul, self.slot(weight), less_one)
+
+    def _with_parameters(self, e: sp.Basic) -> int:
+        *parameters, last = e.args or (e,)
+        if all(part.is_number for part in parameters):
+            balls = [constant(part).ball() for part in parameters]
+            rule = None
+            if e.func in functions.WITH_PARAMETERS:
+                rule = functions.WITH_PARAMETERS[e.func](*balls)
+            elif e.func in (sp.betainc, sp.betainc_regularized) and parameters[2] == 0:
+                rule = functions.incomplete_beta(balls[0], balls[1], e.func is not sp.betainc)
+            if rule and (e.func is not sp.besseli or balls[0] >= 0):
+                if e.func in (sp.polygamma, sp.besseli):
+                    return self._emit(partial(_on_positives, rule), self.slot(last))
+                return self._emit(partial(Interval.image, function=rule), self.slot(last))
+        raise Unsupported(f"There is no interval arithmetic for {e}, so it cannot be certified.")
+
+    def _power(self, base: sp.Expr, exponent: sp.Expr) -> int:
+        if exponent.is_Integer and abs(exponent) < 2**53:
+            power = partial(functions.integer_power, exponent=int(exponent))
+            return self._emit(power, self.slot(base))
+        if exponent is sp.S.Half:
+            return self._emit(partial(Interval.image, function=functions.SQRT), self.slot(base))
+        negative = base.is_number and constant(base).high < 0
+        function = functions.signed_power if negative else functions.real_power
+        return self._emit(function, self.slot(base), self.slot(exponent))
+
+    def _total(self, group: Group, slopes: bool) -> int:
+        inner = Tape(
+            group.template, group.variables + group.parameters, slopes * len(group.variables)
+        )
+        self.cost += inner.cost * len(group.rows)
+        return self._emit(partial(_over_rows, group, inner), *map(self.slot, group.variables))
+
+    def _slope(self, e: sp.Basic, x: sp.Symbol) -> int | None:
+        """The slot of a derivative, or None for 0. It is the whole line where `e` may jump."""
+        if not e.args:
+            return self.slot(sp.S.One) if e == x else None
+        if (e, x) not in self._slopes:
+            self._slopes[e, x] = with_room(self._chain_rule, e, x) if e.has(x) else None
+        return self._slopes[e, x]
+
+    def _chain_rule(self, e: sp.Basic, x: sp.Symbol) -> int | None:
+        if group := group_of(e):
+            if group.is_product:
+                return self.slot(sp.nan)
+            if group not in self._group_slopes:
+                self._group_slopes[group] = self._total(group, slopes=True)
+            pick = operator.itemgetter(1 + group.variables.index(x))
+            return self._emit(pick, self._group_slopes[group])
+        if e.func in REWRITES:
+            return self._slope(REWRITES[e.func](*e.args), x)
+        if e.func in _STEPS:
+            return self._emit(functions.unless_it_jumps, self.slot(e), self.slot(sp.S.Zero))
+        if e.func in (sp.Mod, functions.Mod):
+            a, b = e.args
+            return self._slope(a - b * sp.floor(a / b, evaluate=False), x)
+        if isinstance(e, sp.Piecewise | sp.Max | sp.Min):
+            return self._slope_of_choice(e, x)
+        terms = []
+        for index, part in enumerate(e.args):
+            if (inner := self._slope(part, x)) is not None:
+                outer = None if e.is_Add else self._partial(e, index)
+                if outer is None or part == x:
+                    terms.append(inner if outer is None else outer)
+                else:
+                    terms.append(self._emit(operator.mul, outer, inner))
+        return self._fold(operator.add, terms) if terms else None
+
+    def _slope_of_choice(self, e: sp.Basic, x: sp.Symbol) -> int:
+        def slope(part: sp.Basic) -> int:
+            found = self._slope(part, x)
+            return self.slot(sp.S.Zero) if found is None else found
+
+        if isinstance(e, sp.Piecewise):
+            result = self.slot(sp.nan)
+            for value, test in reversed(e.args):
+                result = self._emit(functions.choose, self.slot(test), slope(value), result)
+                result = self._emit(functions.unless_it_jumps, self.slot(test), result)
+            return result
+        first, rest = e.args[0], e.func(*e.args[1:], evaluate=False)
+        order = (rest, first) if isinstance(e, sp.Max) else (first, rest)
+        wins = self._emit(functions.less, *map(self.slot, order))
+        return self._emit(functions.choose, wins, slope(first), slope(rest))
+
+    def _partial(self, e: sp.Basic, index: int) -> int:
+        parts = e.args
+        if e.is_Mul:
+            others = parts[:index] + parts[index + 1 :]
+            return self._fold(operator.mul, [self.slot(part) for part in others])
+        if e.is_Pow and index == 0:
+            return self._emit(operator.mul, self.slot(e.exp), self._power(e.base, e.exp - 1))
+        if e.is_Pow:
+            return self._emit(operator.mul, self.slot(e), self.slot(sp.log(e.base)))
+        if isinstance(e, sp.Abs):
+            return self._emit(_slope_of_abs, self.slot(parts[0]))
+        if isinstance(e, special.LogAbs):
+            return self._power(parts[0], sp.S.NegativeOne)
+        if isinstance(e, special.LogSum):
+            share = partial(Interval.image, function=functions.EXPIT)
+            gap = parts[index] - parts[1 - index]
+            return self._emit(share, self.slot(gap))
+        if isinstance(e, _NO_SLOPE):
+            return self.slot(sp.nan)
+        try:
+            return self.slot(e.fdiff(index + 1))
+        except (Unsupported, ValueError):
+            return self.slot(sp.nan)
+
+
+def _and_less_one(e: sp.Basic) -> tuple[sp.Expr, sp.Expr]:
+    return e.args[0], e.args[0] - 1
+
+
+def _log_one_plus(function: Any, argument: V, less_one: V) -> V:
+    plain: V = functions.ENCLOSURES[function](argument)
+    return less_one.image(functions.LOG1P).where(less_one.low > -0.5, plain)
+
+
+def _on_positives(rule: Any, x: V) -> V:
+    return x.image(rule).where(x.low >= 0, x.whole())
+
+
+def _slope_of_abs(x: V) -> V:
+    kinked = x.between(-1, -1).where(x.high <= 0, x.between(-1, 1))
+    return x.between(1, 1).where(x.low >= 0, kinked)
+
+
+def _over_rows(group: Group, inner: Tape, *box: Any) -> list[Any]:
+    """The group's value, followed by its gradient if `inner` has one."""
+    combine = operator.mul if group.is_product else operator.add
+    if isinstance(box[0], Precise):
+        rows = [inner.value_and_gradient([*box, *map(constant, row)]) for row in group.rows]
+        return [reduce(combine, terms) for terms in zip(*rows)]
+    columns = [Batch(np.nextafter(c, -np.inf), np.nextafter(c, np.inf)) for c in group.columns]
+    parts = []
+    for part in group.slices(len(box[0].low)):
+        points = [Batch(x.low[part, None], x.high[part, None]) for x in box]
+        shape = (len(points[0].low), len(group.rows))
+        tables = [
+            Batch(np.broadcast_to(terms.low, shape), np.broadcast_to(terms.high, shape))
+            for terms in inner.value_and_gradient(points + columns)
+        ]
+        parts.append([_row_products(t) if group.is_product else t.total() for t in tables])
+    return [
+        Batch(np.concatenate([x.low for x in runs]), np.concatenate([x.high for x in runs]))
+        for runs in zip(*parts)
+    ]
+
+
+def _row_products(table: Batch) -> Batch:
+    size = functions.exp(functions.log(abs(table)).total())
+    return size.where((table.low >= 0).all(axis=-1), size.hull(-size))
+
+
+def centred(tape: Tape, box: Sequence[V], centre: Sequence[V]) -> tuple[V, V, list[V]]:
+    """Enclosures of the values on a box, the value at its centre, and the gradient on the box.
+
+    The mean value form overshoots by the square of the box's width, and the natural enclosure in
+    proportion to it, so the first wins near a smooth maximum and the second on wide boxes.
+    """
+    natural, *gradient = tape.value_and_gradient(box)
+    middle = spread = tape.value(centre)
+    for slope, side, point in zip(gradient, box, centre):
+        spread = spread + slope * (side - point)
+    usable = spread.is_bounded() & (spread.high > -1e300) & (spread.low < 1e300)
+    return natural.meet(spread).where(usable, natural), middle, gradient
