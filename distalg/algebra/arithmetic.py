@@ -27,7 +27,7 @@ class Sum(Distribution):
         require_same_layout(self.terms, "The terms of a sum")
 
     @cached
-    def _layout(self) -> Layout:  # type: ignore[override]
+    def _layout(self) -> Layout:
         return self.terms[0]._layout
 
     def _plus(self, term: Distribution) -> Sum:
@@ -101,7 +101,7 @@ class IidSum(Parametric):
         return (0, "d")
 
     @cached
-    def _layout(self) -> Layout:  # type: ignore[override]
+    def _layout(self) -> Layout:
         return self.d._layout
 
     def _assumptions(self) -> tuple[sp.Basic, ...]:

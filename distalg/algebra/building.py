@@ -160,7 +160,8 @@ def _elementwise(name: str, parts: Sequence[Distribution]) -> Distribution:
     if len(widths) > 1:
         raise UsageError(f"Vectors of lengths {sorted(widths)} cannot be combined elementwise.")
     random = [part for part in parts if not part._is_fixed]
-    symbols, columns = [], []
+    symbols: list[sp.Symbol] = []
+    columns = []
     for part in parts:
         entries = fixed_values(part) or [sp.Dummy(real=True) for _ in range(part._layout.size)]
         symbols += [] if part._is_fixed else entries

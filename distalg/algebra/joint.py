@@ -134,7 +134,7 @@ class Joint(Distribution):
         return Joint(**dict(fields["_members"]))
 
     @cached
-    def _layout(self) -> Layout:  # type: ignore[override]
+    def _layout(self) -> Layout:
         names, members = zip(*self._members)
         return Layout(tuple(map(_width, members)), names)
 

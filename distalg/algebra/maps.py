@@ -30,7 +30,7 @@ class Map(Distribution):
     function: Function
 
     @cached
-    def _layout(self) -> Layout:  # type: ignore[override]
+    def _layout(self) -> Layout:
         return self.function.body._layout  # type: ignore[no-any-return]
 
 
@@ -42,7 +42,7 @@ class Compound(Distribution):
     function: Function
 
     @cached
-    def _layout(self) -> Layout:  # type: ignore[override]
+    def _layout(self) -> Layout:
         return self.function.body._layout  # type: ignore[no-any-return]
 
     @property
@@ -101,7 +101,7 @@ class Marginal(Distribution):
         return Marginal(fields["source"], *fields["keys"])
 
     @cached
-    def _layout(self) -> Layout:  # type: ignore[override]
+    def _layout(self) -> Layout:
         layout = self.source._layout
         if layout.names is None:
             return SCALAR if len(self.keys) == 1 else Layout((len(self.keys),))

@@ -68,7 +68,7 @@ class Mixture(Parametric):
         return self.components, self.weights if valid else ()
 
     @cached
-    def _layout(self) -> Layout:  # type: ignore[override]
+    def _layout(self) -> Layout:
         return self.components[0]._layout
 
     def _assumptions(self) -> tuple[sp.Basic, ...]:

@@ -20,7 +20,7 @@ class Pinned(Distribution):
     target: Distribution
 
     @cached
-    def _layout(self) -> Layout:  # type: ignore[override]
+    def _layout(self) -> Layout:
         return self.target._layout
 
 

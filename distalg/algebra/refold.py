@@ -50,7 +50,7 @@ def refold(program: Program) -> Distribution:
 
 
 def as_joint(program: Program) -> Distribution:
-    """A program with a joint's layout as a `Joint`, or a `Marginal` of one if it has latent draws."""
+    """A program with names as a `Joint`, or a `Marginal` of one if it has latent draws."""
     layout = program.layout
     assert layout.names is not None
     wanted = dict(zip(layout.names, layout.split(program.outputs)))
@@ -187,7 +187,8 @@ class _Folding:
         return Affine(term, 1, constant)
 
     def _product(self, parts: list[Any], known: int) -> Distribution:
-        above, below = [], []
+        above: list[Distribution] = []
+        below: list[Distribution] = []
         for part in parts:
             divides = part.is_Pow and part.exp.is_Number and part.exp.is_negative
             (below if divides else above).append(self.value(1 / part if divides else part, known))

@@ -51,5 +51,5 @@ class Given(Distribution):
     event: Function
 
     @cached
-    def _layout(self) -> Layout:  # type: ignore[override]
+    def _layout(self) -> Layout:
         return self.source._layout

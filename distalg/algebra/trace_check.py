@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 
 from distalg.algebra.cases import fixed_values
+from distalg.core.distribution import Distribution
 from distalg.core.errors import UsageError
 from distalg.core.function import Function
 from distalg.core.interpret import evaluate
@@ -66,11 +67,11 @@ def agrees(traced: Function, probe: Probe) -> bool:
 
 
 def _agrees_at(traced: Function, point: Sequence[float], result: Any) -> bool:
-    values = fixed_values(traced.body) if isinstance(traced.body, Node) else (traced.body,)
+    values = fixed_values(traced.body) if isinstance(traced.body, Distribution) else (traced.body,)
     try:
         if values is None or traced._symbols:
             return close(traced(*map(sp.Rational, point)), result)
-        expected = fixed_values(result) if isinstance(result, Node) else (result,)
+        expected = fixed_values(result) if isinstance(result, Distribution) else (result,)
         if expected is None:
             return False
         at = dict(zip(traced.variables, point))

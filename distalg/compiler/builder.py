@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from distalg.compiler import facts
@@ -27,8 +28,13 @@ class Builder(Writer):
     Each body is called once, and the steps that it writes become an inner block.
     """
 
+    uniforms_only = False
+    has_loops = True  # Without loops, every draw takes a fixed number of uniforms.
+
     def __init__(self) -> None:
         super().__init__()
+        # Gives a number of standard normals, in place of the engine's own.
+        self.normal_method: Callable[[int], list[Entry]] | None = None
         self._components: dict[Variable, tuple[Variable, int]] = {}
         self._nesting = 0
 
@@ -44,6 +50,8 @@ class Builder(Writer):
         )
 
     def normal(self, mu: Entry = 0, sigma: Entry = 1) -> Entry:
+        if self.normal_method is not None:
+            return self.normal_method(1)[0] * sigma + mu
         if _fixed(mu, sigma):
             return self._draw("z", "normal", (0, 1), Facts()) * sigma + mu
         return self._draw("z", "normal", (mu, sigma), Facts())
@@ -91,6 +99,8 @@ class Builder(Writer):
 
     def normals(self, count: int) -> list[Entry]:
         """Independent standard normals, drawn as one vector."""
+        if self.normal_method is not None:
+            return self.normal_method(count)
         target = Variable("z", width=count)
         self.steps.append(Draw((target,), (0, 1), "normal"))
         return self._entries(target, Facts())
@@ -169,6 +179,11 @@ class Builder(Writer):
         """A picklable Python function of float arrays."""
         terms = tuple(map(self.term, operands))
         return self.define(Invoke(name, function, terms), known, (id(function), *terms))
+
+    def remark(self, note: str) -> None:
+        """Attach a note to the latest step."""
+        if self.steps:
+            self.steps[-1] = attrs.evolve(self.steps[-1], note=note)
 
     # Vectors
 

@@ -46,7 +46,7 @@ class _Instance:
 
 @attrs.frozen
 class _EachRow:
-    """Builds the law of each row. Rows whose laws are equal, or of one family, are drawn together."""
+    """Builds each row's law. Rows whose laws are equal, or of one family, are drawn together."""
 
     law_at: Callable[[Sequence[float]], Distribution]
 

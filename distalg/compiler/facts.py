@@ -68,7 +68,7 @@ def of_affine(x: Facts, scale: Number, shift: Number) -> Facts:
     """Facts of `scale*x + shift`."""
     ends = sorted(float(scale) * end + float(shift) for end in (x.low, x.high))
     if not x.atoms:
-        return Facts(*ends)
+        return Facts(ends[0], ends[1])
     denominator = _lcm([_product([x.denominator, _denominator(scale)]), _denominator(shift)])
     return _computed(ends[0], ends[1], denominator, True)
 

@@ -79,7 +79,7 @@ def _family(law: Family, builder: Builder, scope: Scope) -> list[Entry]:
     drawn = draw_family(builder, law, entries)
     if isinstance(drawn, Value) and drawn.is_plain and not law._discrete:
         # The support says more than the recipe's arithmetic does, which saves later checks.
-        ends = zip(law._support(), facts_of(drawn))
+        ends = zip(law._support(), facts_of(drawn)[:2])
         low, high = (to_float(end) if end.is_number else known for end, known in ends)
         drawn = Value(builder, drawn.variable, Facts(low, high))
     return [drawn]
@@ -187,7 +187,7 @@ def _cases(law: Cases, builder: Builder, scope: Scope) -> list[Entry]:
 def one_of(
     builder: Builder, selector: Entry, laws: Sequence[Distribution], scope: Scope
 ) -> list[Entry]:
-    """A draw from the law that `selector` numbers: by a look-up of parameters, if they are alike."""
+    """A draw from the law that `selector` numbers, by looking up parameters if all are alike."""
     first = laws[0]
     if isinstance(first, Family) and all(_alike(first, law) for law in laws):
         columns = zip(*[law._arguments for law in laws])  # type: ignore[attr-defined]
@@ -197,7 +197,7 @@ def one_of(
 
 
 def _alike(first: Family, law: Distribution) -> bool:
-    """Whether only scalar parameters differ, and computing those of a law not chosen is harmless."""
+    """Whether only scalar parameters differ, and none of them takes a step that could fail."""
     if type(law) is not type(first) or not first._domains():
         return False
     scalars = first._domains()

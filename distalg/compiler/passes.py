@@ -12,9 +12,10 @@ from distalg.plans.steps import SAMPLERS, Assign, Block, Check, Draw, Repeat, St
 from distalg.plans.terms import Op, Term, Variable, variables_in
 
 _LINE_OPERATIONS = 10
+# Names that a printed plan, or its Python, uses for something else.
 _RESERVED = frozenset(
-    [*NUMERIC, *SAMPLERS, *keyword.kwlist, "np", "rng", "size", "sample", "special"]
-)
+    [*NUMERIC, *SAMPLERS, *keyword.kwlist, "np", "special", "rng", "size", "sample"]
+).union(["abs", "float", "int", "len", "range", "RuntimeError", "ValueError"])
 
 
 def tidy(block: Block, labelled: set[Variable]) -> Block:
@@ -110,7 +111,7 @@ def _inline(block: Block, labelled: set[Variable]) -> Block:
             assert not isinstance(term, Variable | float | int)
             operands, room = expand(term.operands, _LINE_OPERATIONS - 1)
             if room < _LINE_OPERATIONS - 1:
-                term = attrs.evolve(term, operands=operands)
+                term = attrs.evolve(term, operands=operands)  # type: ignore[arg-type]
                 step = Assign(step.targets, (term,), note=step.note)
             if uses[target] == 1 and target not in labelled and not step.note:
                 waiting[target] = place, term, _LINE_OPERATIONS - room
@@ -129,7 +130,7 @@ class _Namer:
 
     def __init__(self, labelled: set[Variable]) -> None:
         self.labelled = labelled
-        self.taken: set[str] = set(_RESERVED)
+        self.taken = set(_RESERVED)
         self.wanted = {variable.name for variable in labelled}
         self.counts: Counter[str] = Counter()
         self.done: set[Variable] = set()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import ChainMap
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -21,7 +21,7 @@ from distalg.plans.terms import Compound, Kind, Op, Term, Variable
 EXACT_INTEGERS = 2**53
 _TOLERANCE = 4e-15  # For comparing values that should be equal but carry rounding errors.
 _CONDITIONS = frozenset([*COMPARISONS, *LOGIC, "isnan"])
-_FRACTION_OPERATIONS = {
+_FRACTION_OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": lambda a, b: a + b,
     "subtract": lambda a, b: a - b,
     "multiply": lambda a, b: a * b,
@@ -257,7 +257,7 @@ class Writer:
         known = [facts_of(operand) for operand in operands]
         if name == "remainder":
             denominator = facts.either(known).denominator
-            return None if denominator is None else self._remainder(*operands, denominator)
+            return None if denominator is None else self._remainder(operands[0], operands[1], denominator)
         if name in ("floor", "ceil") and known[0].denominator == 1:
             return operands[0]
         if not all(k.atoms for k in known) or not any(k.fuzzy for k in known):

@@ -51,7 +51,7 @@ class Snapshot:
             return self._copy_function(value)
         if isinstance(value, functools.partial):
             keywords = {name: self._copy(v) for name, v in value.keywords.items()}
-            return functools.partial(*map(self._copy, (value.func, *value.args)), **keywords)
+            return functools.partial(self._copy(value.func), *map(self._copy, value.args), **keywords)
         if isinstance(value, MethodType) and not isinstance(value.__self__, Node | type):
             return MethodType(self._copy(value.__func__), self._copy(value.__self__))
         self.captured.append(value)
@@ -74,7 +74,7 @@ class Snapshot:
     def _copy_function(self, function: FunctionType) -> FunctionType:
         code, source = function.__code__, function.__globals__
         self.codes.extend(_with_nested(code))
-        scope = {name: source[name] for name in ("__builtins__", "__name__") if name in source}
+        scope = {str(key): source[key] for key in ("__builtins__", "__name__") if key in source}
         cells = tuple(CellType() for _ in code.co_freevars)
         twin = self._copies[id(function)] = FunctionType(code, scope, closure=cells)
         scope.update({name: self._copy(source[name]) for name in _globals(code) if name in source})

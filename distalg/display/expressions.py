@@ -125,7 +125,7 @@ class SourcePrinter(StrPrinter):  # type: ignore[misc]
             pairs = ", ".join(f"({self._arguments(pair.args)})" for pair in e.args)
             return f"{self.sympy}Piecewise({pairs})"
         opened = "".join(f"where({self._print(c)}, {self._print(v)}, " for v, c in pieces)
-        return opened + self._print(last) + ")" * len(pieces)
+        return f"{opened}{self._print(last)}{')' * len(pieces)}"
 
     def _print_Relational(self, e: sp.Rel) -> str:
         drawn = any(map(is_internal, e.free_symbols))

@@ -78,7 +78,7 @@ class Draw(Step):
 
 @attrs.frozen(eq=False, repr=False)
 class Foreign(Step):
-    """Draws by Python: `function(generator, n, *operands)` gives n rows, a column for each target."""
+    """Draws by Python: `function(generator, n, *operands)` gives a column for each target."""
 
     name: str
     function: Callable[..., Any]
