@@ -14,7 +14,7 @@ from distalg.core.layout import SCALAR, Layout
 from distalg.core.node import Node, fresh_copy, same, substitute, symbols_of, walk
 from distalg.core.operand import Operand
 from distalg.core.scalars import Scalar, is_scalar, to_scalar
-from distalg.core.traced import Traced
+from distalg.core.traced import Traced, current_path
 
 if TYPE_CHECKING:
     from distalg.compiler.plan import Plan
@@ -132,7 +132,7 @@ class Distribution(Operand, Node, generics.Displayable):
             )
 
     def _at(self, question: str, x: Any, named: Mapping[str, Any] | None = None) -> Any:
-        if isinstance(x, Traced) or (isinstance(x, sp.Expr) and _is_drawn(x)):
+        if isinstance(x, Traced) or (current_path.get() and is_scalar(x) and _is_drawn((self, x))):
             return generics.traced_question(self, question, x)
         self._require_numbers(question)
         if not self._layout.is_scalar:
@@ -388,9 +388,9 @@ def _itself(law: Distribution) -> Distribution:
     return law
 
 
-def _is_drawn(expression: sp.Expr) -> bool:
-    """SymPy's functions unwrap a traced value, and leave its `Dummy`."""
-    return any(isinstance(symbol, sp.Dummy) for symbol in symbols_of(expression))
+def _is_drawn(parts: tuple[Any, ...]) -> bool:
+    """A law's constructor and SymPy's functions unwrap a traced value, and leave its `Dummy`."""
+    return any(isinstance(symbol, sp.Dummy) for symbol in symbols_of(parts))
 
 
 def resolve_symbols(mapping: Any, symbols: frozenset[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
