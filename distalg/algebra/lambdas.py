@@ -64,6 +64,10 @@ def to_function_unbound(function: Callable[..., Any], names: tuple[str, ...]) ->
         return tracing.opaque(failure, examples) if slow and examples else None
 
 
+class _NotACondition(UsageError):
+    """An event returned something else, which no other way of running it can mend."""
+
+
 class _Tracing:
     def __init__(self, function: Callable[..., Any], arguments: Arguments, *, event: bool) -> None:
         self.original, self.arguments, self.event = function, arguments, event
@@ -108,7 +112,7 @@ class _Tracing:
     def repeatable_probes(
         self, failure: Untraceable, hints: Sequence[Sequence[float]] = ()
     ) -> list[trace_check.Probe]:
-        if isinstance(failure.cause, NameError):
+        if isinstance(failure.cause, NameError | _NotACondition):
             raise _explained(self.function, failure.cause)
         outer = current_path.get()
         if outer is not None and self.function.holds_traced:
@@ -212,7 +216,7 @@ class _Tracing:
             return to_condition(value)
         if isinstance(value, sp.Piecewise) and {piece for piece, _ in value.args} <= {0, 1}:
             return to_condition(value)
-        raise UsageError(
+        raise _NotACondition(
             "An event must return a condition on its arguments, as lambda x: x > 1 does, "
             f"but this one returns {'a law' if isinstance(value, Distribution) else 'a value'}."
         )

@@ -172,7 +172,7 @@ class _Folding:
         if func is sp.Mul:
             product = self._product(parts, known)
             return _scaled(product, constant)
-        laws = [self.value(part, known) for part in parts] + [as_law(constant)] * bool(constants)
+        laws = [self.value(part, known) for part in parts + [constant] * bool(constants)]
         return _balanced(_SPELLINGS[func], laws)
 
     def _sum(self, parts: list[Any], constant: sp.Expr, known: int) -> Distribution:

@@ -51,7 +51,9 @@ class Snapshot:
             return self._copy_function(value)
         if isinstance(value, functools.partial):
             keywords = {name: self._copy(v) for name, v in value.keywords.items()}
-            return functools.partial(self._copy(value.func), *map(self._copy, value.args), **keywords)
+            return functools.partial(
+                self._copy(value.func), *map(self._copy, value.args), **keywords
+            )
         if isinstance(value, MethodType) and not isinstance(value.__self__, Node | type):
             return MethodType(self._copy(value.__func__), self._copy(value.__self__))
         self.captured.append(value)

@@ -34,7 +34,10 @@ def mixed(*parts):
         (Normal(1, 2 / sqrt(Gamma(2.5, 2.5))), stats.t(5, 1, 2).cdf),
         (Normal(Normal(2, 3), 4), stats.norm(2, 5).cdf),
         (Uniform().map(Gamma(3).ppf), stats.gamma(3).cdf),
-        (Gamma(3).map(lambda a: Gamma(3, a).cdf(1)), lambda p: stats.gamma(3).cdf(stats.gamma(3).ppf(p))),
+        (
+            Gamma(3).map(lambda a: Gamma(3, a).cdf(1)),
+            lambda p: stats.gamma(3).cdf(stats.gamma(3).ppf(p)),
+        ),
         (OrderStatistic(Uniform(), 2, 5), stats.beta(2, 4).cdf),
         (OrderStatistic(Uniform(), 4, 5), stats.beta(4, 2).cdf),
         (OrderStatistic(Uniform(), 80, 101), stats.beta(80, 22).cdf),

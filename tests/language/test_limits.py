@@ -15,7 +15,9 @@ def test_a_sum_of_ten_thousand_terms():
     law = sum(Uniform(0, 1 + i % 7) for i in range(10_000))
     assert pickle.loads(pickle.dumps(law)) == law
     assert repr(law).count("Uniform") == 10_000
-    assert_mean(law.compile(rewrite=False).sample(200, rng=1), sum(1 + i % 7 for i in range(10_000)) / 2)
+    assert_mean(
+        law.compile(rewrite=False).sample(200, rng=1), sum(1 + i % 7 for i in range(10_000)) / 2
+    )
 
 
 def test_a_nest_two_thousand_deep():

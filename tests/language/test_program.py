@@ -27,7 +27,9 @@ def chain():
 )
 def test_refolding_keeps_the_law(law):
     again = refold(unfold(law))
-    assert_same_law(*[d.compile(rewrite=False).sample(100_000, i) for i, d in enumerate([law, again])])
+    assert_same_law(
+        *[d.compile(rewrite=False).sample(100_000, i) for i, d in enumerate([law, again])]
+    )
 
 
 def test_independent_parts_become_a_tree():
