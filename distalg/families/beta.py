@@ -13,6 +13,7 @@ from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import DensityFamily
 from distalg.families.base import Draws, within
+from distalg.families.formulas import power
 from distalg.families.kernels import incomplete, saddle
 from distalg.families.kernels.arrays import Array, branch
 
@@ -28,7 +29,7 @@ class Beta(DensityFamily):
         return sp.S.Zero, sp.S.One
 
     def _density(self, x: sp.Expr) -> sp.Expr:
-        return x ** (self.a - 1) * (1 - x) ** (self.b - 1) / formulas.beta(self.a, self.b)
+        return power(x, self.a - 1) * power(1 - x, self.b - 1) / formulas.beta(self.a, self.b)
 
     def _cumulative(self, x: sp.Expr) -> sp.Expr:
         return formulas.lower_beta(self.a, self.b, x)
@@ -38,9 +39,9 @@ class Beta(DensityFamily):
 
     def _quantile(self, q: sp.Expr) -> sp.Expr | None:
         if self.b == 1:
-            return q ** (1 / self.a)
+            return power(q, 1 / self.a)
         if self.a == 1:
-            return 1 - (1 - q) ** (1 / self.b)
+            return 1 - power(1 - q, 1 / self.b)
         if self.a == self.b == sp.S.Half:
             return sp.sin(sp.pi * q / 2) ** 2
         return None
@@ -65,7 +66,11 @@ class Beta(DensityFamily):
 
     def _entropy(self) -> sp.Expr:
         a, b = self.a, self.b
-        slopes = (a + b - 2) * sp.digamma(a + b) - (a - 1) * sp.digamma(a) - (b - 1) * sp.digamma(b)
+        slopes = (
+            (a + b - 2) * formulas.digamma(a + b)
+            - (a - 1) * formulas.digamma(a)
+            - (b - 1) * formulas.digamma(b)
+        )
         return sp.log(formulas.beta(a, b)) + slopes
 
     def _logpdf(self, x: Array, a: Array, b: Array) -> Array:

@@ -28,7 +28,7 @@ class BetaBinomial(SummedFamily):
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         n, a, b = self._arguments
-        return sp.binomial(n, x) * formulas.beta(x + a, n - x + b) / formulas.beta(a, b)
+        return formulas.binomial(n, x) * formulas.beta(x + a, n - x + b) / formulas.beta(a, b)
 
     def _mean(self) -> sp.Expr:
         return self.n * self.a / (self.a + self.b)

@@ -9,11 +9,11 @@ from scipy import special
 
 from distalg.core.domains import COUNT, PROBABILITY
 from distalg.core.node import node
-from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
 from distalg.families.analytic import IntegerFamily
 from distalg.families.base import Draws, within
+from distalg.families.formulas import power
 from distalg.families.kernels import incomplete, saddle
 from distalg.families.kernels.arrays import Array, branch
 
@@ -29,7 +29,7 @@ class Binomial(IntegerFamily):
         return self.n if self.p == 1 else sp.S.Zero, sp.S.Zero if self.p == 0 else self.n
 
     def _density(self, x: sp.Expr) -> sp.Expr:
-        return sp.binomial(self.n, x) * power(self.p, x) * power(1 - self.p, self.n - x)
+        return formulas.binomial(self.n, x) * power(self.p, x) * power(1 - self.p, self.n - x)
 
     def _cumulative(self, x: sp.Expr) -> sp.Expr:
         return sp.Piecewise(

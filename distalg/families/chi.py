@@ -9,11 +9,11 @@ from attrs import field
 
 from distalg.core.domains import POSITIVE
 from distalg.core.node import node
-from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import DensityFamily
 from distalg.families.base import Draws, within
+from distalg.families.formulas import power
 from distalg.families.kernels import incomplete, saddle
 from distalg.families.kernels.arrays import Array, times
 
@@ -29,7 +29,7 @@ class Chi(DensityFamily):
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         constant = power(sp.Integer(2), 1 - self.df / 2) / formulas.gamma(self.df / 2)
-        return constant * x ** (self.df - 1) * sp.exp(-(x**2) / 2)
+        return constant * power(x, self.df - 1) * sp.exp(-(x**2) / 2)
 
     def _cumulative(self, x: sp.Expr) -> sp.Expr:
         return formulas.lower_gamma(self.df / 2, x**2 / 2)
@@ -58,7 +58,10 @@ class Chi(DensityFamily):
 
     def _entropy(self) -> sp.Expr:
         half = self.df / 2
-        return sp.loggamma(half) + (self.df - sp.log(2) - (self.df - 1) * sp.digamma(half)) / 2
+        return (
+            formulas.log_gamma(half)
+            + (self.df - sp.log(2) - (self.df - 1) * formulas.digamma(half)) / 2
+        )
 
     def _logpdf(self, x: Array, df: Array) -> Array:
         # The density is x times that of Gamma(df/2) at x**2/2.

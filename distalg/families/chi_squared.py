@@ -8,10 +8,10 @@ from attrs import field
 
 from distalg.core.domains import POSITIVE
 from distalg.core.node import node
-from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
 from distalg.families.base import Draws, within
+from distalg.families.formulas import power
 from distalg.families.gamma_like import GammaLike
 from distalg.families.kernels.arrays import Array
 
@@ -28,7 +28,9 @@ class ChiSquared(GammaLike):
     def _density(self, x: sp.Expr) -> sp.Expr:
         half = self.df / 2
         return (
-            x ** (half - 1) * sp.exp(-x / 2) / (power(sp.Integer(2), half) * formulas.gamma(half))
+            power(x, half - 1)
+            * sp.exp(-x / 2)
+            / (power(sp.Integer(2), half) * formulas.gamma(half))
         )
 
     def _cumulative(self, x: sp.Expr) -> sp.Expr:
@@ -54,7 +56,7 @@ class ChiSquared(GammaLike):
 
     def _entropy(self) -> sp.Expr:
         half = self.df / 2
-        return half + sp.log(2) + sp.loggamma(half) + (1 - half) * sp.digamma(half)
+        return half + sp.log(2) + formulas.log_gamma(half) + (1 - half) * formulas.digamma(half)
 
     def _prepare(self, df: Array) -> tuple[Array, ...]:
         return df / 2, np.float64(0.5)

@@ -9,11 +9,11 @@ from attrs import field
 
 from distalg.core.domains import POSITIVE
 from distalg.core.node import node
-from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import DensityFamily
 from distalg.families.base import Draws, within
+from distalg.families.formulas import power
 from distalg.families.kernels import incomplete, saddle
 from distalg.families.kernels.arrays import Array, log_ratio, mend, times
 
@@ -30,7 +30,9 @@ class F(DensityFamily):
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         a, b = self.df1 / 2, self.df2 / 2
-        return power(a / b, a) * x ** (a - 1) * (1 + a * x / b) ** (-a - b) / formulas.beta(a, b)
+        return (
+            power(a / b, a) * power(x, a - 1) * power(1 + a * x / b, -a - b) / formulas.beta(a, b)
+        )
 
     def _cumulative(self, x: sp.Expr) -> sp.Expr:
         return formulas.lower_beta(
@@ -54,7 +56,11 @@ class F(DensityFamily):
 
     def _entropy(self) -> sp.Expr:
         a, b = self.df1 / 2, self.df2 / 2
-        slopes = (1 - a) * sp.digamma(a) - (1 + b) * sp.digamma(b) + (a + b) * sp.digamma(a + b)
+        slopes = (
+            (1 - a) * formulas.digamma(a)
+            - (1 + b) * formulas.digamma(b)
+            + (a + b) * formulas.digamma(a + b)
+        )
         return sp.log(b / a * formulas.beta(a, b)) + slopes
 
     def _tail_index(self) -> sp.Expr:

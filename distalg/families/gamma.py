@@ -7,11 +7,11 @@ from attrs import field
 
 from distalg.core.domains import POSITIVE
 from distalg.core.node import node
-from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
 from distalg.families.arguments import ONE, value_or_reciprocal
 from distalg.families.base import Draws, within
+from distalg.families.formulas import power
 from distalg.families.gamma_like import GammaLike
 
 
@@ -30,7 +30,7 @@ class Gamma(GammaLike):
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         constant = power(self.rate, self.shape) / formulas.gamma(self.shape)
-        return constant * x ** (self.shape - 1) * sp.exp(-self.rate * x)
+        return constant * power(x, self.shape - 1) * sp.exp(-self.rate * x)
 
     def _cumulative(self, x: sp.Expr) -> sp.Expr:
         return formulas.lower_gamma(self.shape, self.rate * x)
@@ -55,7 +55,7 @@ class Gamma(GammaLike):
 
     def _entropy(self) -> sp.Expr:
         a = self.shape
-        return a - sp.log(self.rate) + sp.loggamma(a) + (1 - a) * sp.digamma(a)
+        return a - sp.log(self.rate) + formulas.log_gamma(a) + (1 - a) * formulas.digamma(a)
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         shape, rate = parameters

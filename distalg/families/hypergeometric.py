@@ -47,7 +47,9 @@ class Hypergeometric(SummedFamily):
     def _density(self, x: sp.Expr) -> sp.Expr:
         total, good, draws = self._arguments
         return (
-            sp.binomial(good, x) * sp.binomial(total - good, draws - x) / sp.binomial(total, draws)
+            formulas.binomial(good, x)
+            * formulas.binomial(total - good, draws - x)
+            / formulas.binomial(total, draws)
         )
 
     def _mean(self) -> sp.Expr:

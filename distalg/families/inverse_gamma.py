@@ -8,11 +8,11 @@ from attrs import field
 
 from distalg.core.domains import POSITIVE
 from distalg.core.node import node
-from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import DensityFamily
 from distalg.families.base import Draws, within
+from distalg.families.formulas import power
 from distalg.families.kernels import incomplete, saddle
 from distalg.families.kernels.arrays import Array, log_ratio
 
@@ -39,7 +39,7 @@ class InverseGamma(DensityFamily):
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         constant = power(self.scale, self.shape) / formulas.gamma(self.shape)
-        return constant * x ** (-self.shape - 1) * sp.exp(-self.scale / x)
+        return constant * power(x, -self.shape - 1) * sp.exp(-self.scale / x)
 
     def _cumulative(self, x: sp.Expr) -> sp.Expr:
         return formulas.upper_gamma(self.shape, self.scale / x)
@@ -67,7 +67,7 @@ class InverseGamma(DensityFamily):
 
     def _entropy(self) -> sp.Expr:
         a = self.shape
-        return a + sp.log(self.scale) + sp.loggamma(a) - (1 + a) * sp.digamma(a)
+        return a + sp.log(self.scale) + formulas.log_gamma(a) - (1 + a) * formulas.digamma(a)
 
     def _tail_index(self) -> sp.Expr:
         return self.shape

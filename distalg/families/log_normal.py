@@ -1,5 +1,6 @@
 """The log-normal family."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,11 @@ from scipy import special
 from distalg.core.domains import POSITIVE, REAL
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
-from distalg.families import formulas
+from distalg.families import formulas, recipes
 from distalg.families.analytic import DensityFamily
 from distalg.families.base import Draws, within
 from distalg.families.kernels import saddle
-from distalg.families.kernels.arrays import Array, from_standard, to_standard
+from distalg.families.kernels.arrays import HUGE, Array, from_standard, to_standard
 
 
 @node
@@ -75,4 +76,6 @@ class LogNormal(DensityFamily):
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         mu, sigma = parameters
-        return draw.apply("exp", draw.normal(mu, sigma))
+        value = draw.apply("exp", draw.normal(mu, sigma))
+        is_in_range = recipes.is_fixed(mu, sigma) and mu + 12 * sigma < math.log(HUGE)
+        return value if is_in_range else recipes.capped(draw, value)

@@ -9,12 +9,12 @@ from attrs import field
 
 from distalg.core.domains import COUNT, POSITIVE, POSITIVE_PROBABILITY
 from distalg.core.node import node
-from distalg.core.operations import power
 from distalg.core.scalars import Scalar
-from distalg.families import formulas
+from distalg.families import formulas, recipes
 from distalg.families.analytic import IntegerFamily
 from distalg.families.arguments import Counts, check_counts
 from distalg.families.base import Draws, within
+from distalg.families.formulas import power
 from distalg.families.kernels import incomplete, saddle
 from distalg.families.kernels.arrays import Array, log_ratio
 
@@ -50,7 +50,7 @@ class NegativeBinomial(IntegerFamily):
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         failures = x - self._first
-        ways = sp.binomial(failures + self.n - 1, failures)
+        ways = formulas.binomial(failures + self.n - 1, failures)
         return ways * power(self.p, self.n) * power(1 - self.p, failures)
 
     def _cumulative(self, x: sp.Expr) -> sp.Expr:
@@ -114,5 +114,6 @@ class NegativeBinomial(IntegerFamily):
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         n, p = parameters
-        failures = draw.poisson(draw.gamma(n) * ((1 - p) / p))
+        odds = (1 - p) / p
+        failures = recipes.poisson(draw, draw.gamma(n) * odds, typical=(n + 1) * odds)
         return failures + n if self.counts == "trials" else failures

@@ -8,11 +8,11 @@ from attrs import field
 
 from distalg.core.domains import POSITIVE
 from distalg.core.node import node
-from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import DensityFamily
 from distalg.families.base import Draws, within
+from distalg.families.formulas import power
 from distalg.families.kernels.arrays import Array, hazard_tail, log_ratio
 
 
@@ -27,13 +27,13 @@ class Pareto(DensityFamily):
         return self.scale, sp.oo
 
     def _density(self, x: sp.Expr) -> sp.Expr:
-        return self.shape * power(self.scale, self.shape) / x ** (self.shape + 1)
+        return self.shape * power(self.scale, self.shape) / power(x, self.shape + 1)
 
     def _cumulative(self, x: sp.Expr) -> sp.Expr:
         return 1 - power(self.scale / x, self.shape)
 
     def _quantile(self, q: sp.Expr) -> sp.Expr:
-        return self.scale * (1 - q) ** (-1 / self.shape)
+        return self.scale * power(1 - q, -1 / self.shape)
 
     def _mean(self) -> sp.Expr:
         return self._moment(sp.S.One)

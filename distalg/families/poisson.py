@@ -8,11 +8,11 @@ from attrs import field
 
 from distalg.core.domains import NONNEGATIVE
 from distalg.core.node import node
-from distalg.core.operations import power
 from distalg.core.scalars import Scalar
-from distalg.families import formulas
+from distalg.families import formulas, recipes
 from distalg.families.analytic import IntegerFamily
 from distalg.families.base import Draws, within
+from distalg.families.formulas import power
 from distalg.families.kernels import incomplete, saddle
 from distalg.families.kernels.arrays import Array
 
@@ -27,7 +27,7 @@ class Poisson(IntegerFamily):
         return sp.S.Zero, sp.S.Zero if self.rate == 0 else sp.oo
 
     def _density(self, x: sp.Expr) -> sp.Expr:
-        return power(self.rate, x) * sp.exp(-self.rate) / sp.factorial(x)
+        return power(self.rate, x) * sp.exp(-self.rate) / formulas.factorial(x)
 
     def _cumulative(self, x: sp.Expr) -> sp.Expr:
         return formulas.upper_gamma(x + 1, self.rate)
@@ -67,4 +67,4 @@ class Poisson(IntegerFamily):
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         (rate,) = parameters
-        return draw.poisson(rate)
+        return recipes.poisson(draw, rate)

@@ -8,11 +8,11 @@ from attrs import field
 
 from distalg.core.domains import NONNEGATIVE
 from distalg.core.node import node
-from distalg.core.operations import power
 from distalg.core.scalars import Scalar
-from distalg.families import formulas
+from distalg.families import formulas, recipes
 from distalg.families.analytic import SummedFamily
 from distalg.families.base import Draws, within
+from distalg.families.formulas import power
 from distalg.families.kernels import bessel
 from distalg.families.kernels.arrays import Array
 
@@ -31,7 +31,7 @@ class Skellam(SummedFamily):
         up, down = self._arguments
         if up == 0 or down == 0:
             count = x if down == 0 else -x
-            return power(up + down, count) * sp.exp(-up - down) / sp.factorial(count)
+            return power(up + down, count) * sp.exp(-up - down) / formulas.factorial(count)
         return sp.exp(-up - down) * power(up / down, x / 2) * sp.besseli(x, 2 * sp.sqrt(up * down))
 
     def _mean(self) -> sp.Expr:
@@ -60,4 +60,4 @@ class Skellam(SummedFamily):
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         rate1, rate2 = parameters
-        return draw.poisson(rate1) - draw.poisson(rate2)
+        return recipes.poisson(draw, rate1) - recipes.poisson(draw, rate2)

@@ -10,11 +10,11 @@ from scipy import special
 
 from distalg.core.domains import POSITIVE, REAL
 from distalg.core.node import node
-from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import DensityFamily
 from distalg.families.base import Draws, within
+from distalg.families.formulas import power
 from distalg.families.kernels import incomplete, saddle
 from distalg.families.kernels.arrays import HUGE, Array, from_standard, log_ratio, mend, to_standard
 
@@ -33,7 +33,7 @@ class StudentT(DensityFamily):
     def _density(self, x: sp.Expr) -> sp.Expr:
         df, z = self.df, (x - self.loc) / self.scale
         constant = formulas.rising(df / 2, sp.S.Half) / (self.scale * sp.sqrt(df * sp.pi))
-        return constant * (1 + z**2 / df) ** (-(df + 1) / 2)
+        return constant * power(1 + z**2 / df, -(df + 1) / 2)
 
     def _cumulative(self, x: sp.Expr) -> sp.Expr:
         df, z = self.df, (x - self.loc) / self.scale
@@ -74,7 +74,7 @@ class StudentT(DensityFamily):
 
     def _entropy(self) -> sp.Expr:
         half = self.df / 2
-        slope = (half + sp.S.Half) * (sp.digamma(half + sp.S.Half) - sp.digamma(half))
+        slope = (half + sp.S.Half) * (formulas.digamma(half + sp.S.Half) - formulas.digamma(half))
         return slope + sp.log(self.scale * sp.sqrt(self.df) * formulas.beta(half, sp.S.Half))
 
     def _tail_index(self) -> sp.Expr:

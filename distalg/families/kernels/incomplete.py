@@ -106,14 +106,18 @@ def _from_scipy(upper: bool, a: Array, b: Array, x: Array, y: Array, *logs: Arra
         above = special.betaincc(a, b, x)
         return above if upper else 1 - above
 
-    def quickly(a: Array, b: Array, x: Array, y: Array) -> Array:
-        return special.betainc(b, a, y) if upper else special.betainc(a, b, x)
+    def mirrored(a: Array, b: Array, x: Array, y: Array) -> Array:
+        return special.betainc(b, a, y)
 
+    below = special.betainc(a, b, x)
     # Beyond the mean `betainc` raises the rounded 1 - x to the power b.
     is_rounded = (b > _LARGE_SHAPE) & (b * x > a * y)
-    if upper:
-        is_rounded = (b > _LARGE_SHAPE) | (x < 1e-3)
-    return branch(is_rounded, slowly, quickly, a, b, x, y)
+    if not upper:
+        return mend(below, is_rounded, slowly, a, b, x, y)
+    is_small = below > 0.75
+    is_rounded = is_rounded | (is_small & (x < 1e-3))
+    above = mend(1 - below, is_small & ~is_rounded, mirrored, a, b, x, y)
+    return mend(above, is_rounded, slowly, a, b, x, y)
 
 
 def _normal_like(upper: bool, a: Array, b: Array, *point: Array) -> Array:

@@ -9,7 +9,7 @@ from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError, UsageError
 from distalg.core.scalars import to_scalar
-from distalg.families import Categorical, Geometric, NegativeBinomial
+from distalg.families import Categorical, Geometric, NegativeBinomial, Normal
 from distalg.families.base import Family
 from distalg.families.scipy_bridge.catalogue import BY_NAME, NEW_STYLE, POSITIONS
 from distalg.families.scipy_bridge.wrapped import Source, WrappedDensity, WrappedIntegers
@@ -34,7 +34,7 @@ def from_scipy(dist: Any) -> Distribution:
     with generics.quietly():
         if isinstance(getattr(dist, "dist", None), generators):
             return _from_frozen(dist, stats)
-        if hasattr(dist, "icdf") and hasattr(dist, "ccdf"):
+        if hasattr(dist, "icdf") and hasattr(dist, "ccdf") and not isinstance(dist, type):
             return _from_new_style(dist)
     raise UsageError(
         "from_scipy takes a SciPy distribution of one variable, such as scipy.stats.gamma(2) or "
@@ -59,7 +59,9 @@ def _from_frozen(frozen: Any, stats: Any) -> Distribution:
         return _moved(original, scale, loc)
     is_stock = type(getattr(stats, str(generator.name), None)) is type(generator)
     shapes = [given[name] for name in names]
-    if is_stock and generator.name in BY_NAME and not any(np.isinf(s).any() for s in shapes):
+    if is_stock and generator.name == "t" and np.array_equal(shapes, [np.inf]):
+        return Normal(loc, scale)
+    if is_stock and generator.name in BY_NAME:
         match = BY_NAME[generator.name]
         arguments = [to_scalar(given[name], f"from_scipy: {name}") for name in names]
         if match.takes_scale:

@@ -2,6 +2,7 @@
 
 import math
 import uuid
+import weakref
 from typing import Any, NoReturn
 
 import numpy as np
@@ -26,20 +27,23 @@ _ORDERS = {"mean": 1, "var": 2, "skewness": 3}
 # How far out, in spreads, a tail is examined for a power law. A steep one underflows at the first.
 _TAIL_DISTANCES = (1e40, 1e12, 1e6)
 
+_TOKENS: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
+
 
 class Source:
     """A classic or new-style SciPy distribution, under one set of method names.
 
-    Two are equal if they hold one object, are copies of one, or `text` says all about both.
+    It compares by `text` where that says everything. Otherwise it compares by a token of the SciPy
+    object, which unlike its identity survives pickling.
     """
 
     def __init__(self, dist: Any, text: str, *, is_described: bool) -> None:
         self.dist, self.text = dist, text
         self.is_new = hasattr(dist, "icdf")
-        self.key = text if is_described else uuid.uuid4().hex
+        self.key = text if is_described else _TOKENS.setdefault(dist, uuid.uuid4().hex)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Source) and (self.key == other.key or self.dist is other.dist)
+        return isinstance(other, Source) and self.key == other.key
 
     def __hash__(self) -> int:
         return hash(self.text)
