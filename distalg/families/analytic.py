@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from distalg.core.errors import AccuracyError
 from distalg.core.node import cached
 from distalg.core.scalars import to_float
 from distalg.families.base import ContinuousFamily, DiscreteFamily, Family
 from distalg.families.kernels import saddle, search, summation
-from distalg.families.kernels.arrays import Array, Kernel, branch, mend
+from distalg.families.kernels.arrays import HUGE, Array, Kernel, branch, mend
 
 # Below this a tail is near underflow, and its log is computed by itself.
 _SMALLEST_TAIL = 1e-295
@@ -54,6 +55,11 @@ class Analytic(Family):
 
     @cached
     def _own_parameters(self) -> tuple[Array, ...]:
+        # Past a quarter of the largest float, a difference of two parameters may overflow.
+        if not self._are_valid(*self._floats) or any(abs(a) > HUGE / 4 for a in self._floats):
+            raise AccuracyError(
+                f"Floats cannot hold the parameters of {self}. Rescale the law, or use .exact."
+            )
         return self._prepare(*self._floats)
 
     def _answer(self, question: str, x: Array, *arguments: Array) -> Array:

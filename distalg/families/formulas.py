@@ -1,5 +1,6 @@
 """Pieces of SymPy formulas that several families share."""
 
+import math
 from collections.abc import Callable
 
 import sympy as sp
@@ -147,11 +148,18 @@ def moment_from_cumulants(k: sp.Expr, cumulant: Callable[[int], sp.Expr]) -> sp.
     """E[X**k] from the cumulants, for k = 0, 1, 2, ..."""
     if not is_order(k):
         return None
+    cumulants = [_collapsed(cumulant(n)) for n in range(1, k + 1)]
     moments = [sp.S.One]
     for n in range(1, k + 1):
-        terms = [sp.binomial(n - 1, j) * cumulant(n - j) * moments[j] for j in range(n)]
+        terms = [math.comb(n - 1, j) * cumulants[n - j - 1] * moments[j] for j in range(n)]
         moments.append(sp.expand(sp.Add(*terms)))
     return moments[-1]
+
+
+def _collapsed(value: sp.Expr) -> sp.Expr:
+    """One float in place of a number that has a float in it, so that products stay short."""
+    bits = [number._prec for number in value.atoms(sp.Float)]
+    return value.evalf(max(bits) // 3) if bits and value.is_number else value
 
 
 def surprise(p: sp.Expr) -> sp.Expr:

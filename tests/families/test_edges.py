@@ -135,3 +135,15 @@ def test_the_density_at_zero_is_its_limit(law, height):
 def test_a_typed_chance_has_an_exact_complement():
     assert Bernoulli(0.999999999999).pmf(0) == 1e-12
     assert Binomial(3, 1 - Fraction(1, 10**30)).pmf(2) == pytest.approx(3e-30, rel=1e-12, abs=0)
+
+
+def test_parameters_that_floats_cannot_hold_are_refused():
+    tiny = Fraction(1, 10**400)
+    for law in (Normal(0, tiny), Uniform(1, 1 + tiny), Uniform(-1e308, 1e308)):
+        with pytest.raises(AccuracyError, match="Rescale"):
+            law.cdf(0)
+
+
+def test_a_high_moment():
+    # The long right tail of the Gumbel law is exponential, and decides the moment.
+    assert Gumbel().moment(60) == pytest.approx(math.factorial(60), rel=1e-12)

@@ -146,3 +146,10 @@ def test_point_masses_in_scipy():
     assert halves.expect(lambda x: x * x) == pytest.approx(3)
     assert set(halves.rvs(size=100, random_state=1) % 1) == {0, 0.5}
     assert Mixture([Constant(0), Exponential()]).to_scipy().cdf(0) == 0.5
+
+
+def test_a_circular_law_is_one_turn():
+    law = from_scipy(stats.vonmises(2, loc=1))
+    assert law.support() == pytest.approx((1 - math.pi, 1 + math.pi))
+    assert law.pdf(1 + 2 * math.pi) == 0
+    assert stats.kstest(law.sample(2000, rng=1), law.cdf).pvalue > 1e-6

@@ -61,6 +61,9 @@ def _from_frozen(frozen: Any, stats: Any) -> Distribution:
     shapes = [given[name] for name in names]
     if is_stock and generator.name == "t" and np.array_equal(shapes, [np.inf]):
         return Normal(loc, scale)
+    if is_stock and generator.name == "vonmises":
+        # SciPy's density repeats along the whole line. This is its one turn about `loc`.
+        return _from_frozen(stats.vonmises_line(*frozen.args, **frozen.kwds), stats)
     if is_stock and generator.name in BY_NAME:
         match = BY_NAME[generator.name]
         arguments = [to_scalar(given[name], f"from_scipy: {name}") for name in names]

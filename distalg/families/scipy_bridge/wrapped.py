@@ -149,7 +149,8 @@ class Wrapped(Analytic):
         return right - left if order % 2 else right + left
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        value = draw.foreign(self.source.text, self.source.draw)
+        method = "sample" if self.source.is_new else "rvs"
+        value = draw.foreign(f"{self.source}.{method}", self.source.draw)
         return draw.apply("floor", value) if self._discrete else value
 
 
