@@ -66,7 +66,7 @@ class _Expander:
     def read(self, e: sp.Basic) -> Series:
         if e not in self.done:
             if e.is_number:
-                plain = e.has(sp.oo, -sp.oo, sp.nan, sp.zoo, special._Real)
+                plain = e.has(sp.oo, -sp.oo, sp.nan, sp.zoo, special.RealFunction)
                 self.done[e] = self.ray.number(constant(e) if plain else e)
             else:
                 self.done[e] = with_room(self._compound, e)
@@ -199,7 +199,7 @@ def _derivatives(function: sp.Expr) -> list[sp.Expr]:
 
 
 def _at(function: sp.Expr, point: Any) -> Any:
-    if isinstance(point, Precise) or function.has(special._Real, sp.polygamma):
+    if isinstance(point, Precise) or function.has(special.RealFunction, sp.polygamma):
         return Tape(function, [_Z]).value([enclosed(point)])
     value = function.xreplace({_Z: point})
     return value if constant(value).is_bounded() else constant(value)

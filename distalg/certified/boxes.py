@@ -46,6 +46,10 @@ class Boxes:
     def widths(self) -> Floats:
         return self.high - self.low + self.discrete
 
+    def log_lengths(self) -> Floats:
+        """The sides' lengths on a scale that is linear near 0, and logarithmic far from it."""
+        return np.arcsinh(self.high) - np.arcsinh(self.low)
+
     def log_volumes(self) -> Floats:
         return np.asarray(np.log(self.widths()).sum(axis=1))
 
@@ -95,3 +99,10 @@ class Boxes:
         return Boxes(
             np.vstack([self.low, upper_low]), np.vstack([lower_high, self.high]), self.discrete
         )
+
+    def cut_at(self, axis: int, place: float) -> Boxes:
+        """The boxes, with each that straddles a place on an axis cut there."""
+        crossing = (self.low[:, axis] < place) & (place < self.high[:, axis])
+        lower, upper = self.take(crossing), self.take(crossing)
+        lower.high[:, axis] = upper.low[:, axis] = place
+        return Boxes.joined([self.take(~crossing), lower, upper])

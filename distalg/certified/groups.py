@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import attrs
 import numpy as np
 import sympy as sp
+from flint import fmpq
 
 from distalg.core.calls import Call, Handle
 from distalg.core.interpret import evaluate
@@ -68,12 +70,44 @@ class Group:
     def expression(self) -> sp.Expr:
         return Call(Handle(self), *self.variables)
 
+    def summed(self) -> sp.Expr:
+        """The sum, with terms that are polynomials in the numbers added up once and for all."""
+        closed, left = [], []
+        for term in sp.Add.make_args(self.template):
+            used = [p for p in self.parameters if term.has(p)]
+            columns = [[row[self.parameters.index(p)] for row in self.rows] for p in used]
+            exact = all(number.is_Number for column in columns for number in column)
+            if not used:
+                closed.append(len(self.rows) * term)
+            elif exact and term.is_polynomial(*used) and sp.total_degree(term, *used) <= 4:
+                closed.append(_polynomial_sum(term, used, columns))
+            else:
+                left.append(term)
+        if left:
+            closed.append(attrs.evolve(self, template=sp.Add(*left)).expression())
+        return sp.Add(*closed)
+
+
+def _polynomial_sum(term: sp.Expr, symbols: Sequence[sp.Symbol], columns: Any) -> sp.Expr:
+    factor, polynomial = term.as_independent(*symbols, as_Add=False)
+    fractions = [[fmpq(*map(int, sp.Rational(x).as_numer_denom())) for x in c] for c in columns]
+    total = sp.S.Zero
+    for powers, coefficient in sp.Poly(polynomial, *symbols, domain="EX").terms():
+        moment = sum(math.prod(map(pow, row, powers)) for row in zip(*fractions))
+        total += sp.expand(coefficient * sp.Rational(int(moment.p), int(moment.q)))
+    return factor * total
+
 
 def group_of(expression: sp.Basic) -> Group | None:
     """The group that an expression calls, if it is such a call."""
     if isinstance(expression, Call) and isinstance(expression.callee, Group):
         return expression.callee
     return None
+
+
+def with_exact_numbers(expression: sp.Expr) -> sp.Expr:
+    """Each float as the fraction that it is, so that SymPy's own arithmetic rounds nothing."""
+    return expression.xreplace({x: sp.Rational(x) for x in expression.atoms(sp.Float)})
 
 
 def grouped(expression: sp.Basic) -> sp.Basic:
@@ -103,7 +137,7 @@ def _gather(terms: Sequence[sp.Expr], is_product: bool) -> Iterator[sp.Expr]:
         parameters = {index: sp.Dummy(f"c{index}", real=True) for index in varying}
         fillers = [parameters.get(index, number) for index, number in enumerate(rows[0])]
         yield Group(
-            _filled(shape, iter(fillers)),
+            with_exact_numbers(_filled(shape, iter(fillers))),
             tuple(sorted(like[0].free_symbols, key=sp.default_sort_key)),
             tuple(parameters.values()),
             tuple(zip(*[columns[index] for index in varying])),

@@ -10,12 +10,13 @@ import sympy as sp
 from distalg.algebra.law_calls import read_law_call
 from distalg.certified import special
 from distalg.certified.enclosure import Ranges, values_on
-from distalg.certified.groups import group_of, grouped
+from distalg.certified.groups import group_of, grouped, with_exact_numbers
 from distalg.certified.special import LogAbs, LogGamma, LogSum
 from distalg.certified.tape import REWRITES, Unsupported
 from distalg.core.calls import Call
 from distalg.core.errors import DistalgError
 
+_MOST_SQUARED = 4
 _STEEP = (sp.exp, sp.gamma, sp.factorial, sp.binomial, sp.erfc, sp.cosh, sp.besseli, sp.besselk)
 
 
@@ -23,7 +24,7 @@ def prepared(formula: sp.Expr) -> sp.Expr:
     """The formula with like terms grouped, laws' formulas written out and floats made exact."""
     formula = grouped(formula)
     formula = formula.xreplace({call: _written_out(call) for call in formula.atoms(Call)})
-    return formula.xreplace({number: sp.Rational(number) for number in formula.atoms(sp.Float)})
+    return with_exact_numbers(formula)
 
 
 def _written_out(call: Call) -> sp.Expr:
@@ -58,8 +59,8 @@ class _Logs:
         if group := group_of(e):
             if not group.is_product:
                 return LogAbs(e)
-            template = log_form(group.template, {**self.ranges, **group.ranges()})
-            return attrs.evolve(group, template=template, is_product=False).expression()
+            template = _Logs({**self.ranges, **group.ranges()}).log(group.template)
+            return attrs.evolve(group, template=template, is_product=False).summed()
         if e.is_Mul:
             return _sum_of_logs([self.log(factor) for factor in e.args])
         if isinstance(e, sp.exp):
@@ -131,8 +132,8 @@ class _Logs:
         """An expression that is already a log, with the logs inside it taken apart."""
         if group := group_of(e):
             inner = _Logs({**self.ranges, **group.ranges()})
-            template = group.template if group.is_product else inner.exponent(group.template)
-            return attrs.evolve(group, template=template).expression()
+            template = inner.exponent(group.template)
+            return e if group.is_product else attrs.evolve(group, template=template).summed()
         if e.is_number:
             return e
         if isinstance(e, sp.log):
@@ -151,12 +152,31 @@ class _Logs:
         if isinstance(e, sp.Piecewise):
             return sp.Piecewise(*[(self.tidy(value), test) for value, test in e.args])
         variables = [x for x in self.ranges if e.has(x)]
-        terms = sp.Add.make_args(e)
-        quadratic = [term for term in terms if not term.is_number and degree(term) <= 2]
-        if len(quadratic) < 2 or len(variables) > 3:
+        if len(variables) > _MOST_SQUARED or group_of(e):
             return e
-        others = [term for term in terms if term not in quadratic]
-        return sp.Add(*others, completed_squares(sp.Add(*quadratic), variables))
+        by_factor: dict[sp.Expr, list[sp.Expr]] = {}
+        for term in sp.Add.make_args(e):
+            factors = sp.Mul.make_args(term)
+            polynomial = sp.Mul(*[factor for factor in factors if degree(factor) <= 2])
+            if term.is_number or degree(polynomial) > 2:
+                polynomial = sp.S.One
+            by_factor.setdefault(term / polynomial, []).append(polynomial)
+        terms = []
+        for factor, polynomials in by_factor.items():
+            total = sp.Add(*polynomials)
+            if total.is_Add and not total.is_number:
+                total = completed_squares(total, variables)
+            terms.append(_with_squares_inside(factor, variables) * total)
+        return sp.Add(*terms)
+
+
+def _with_squares_inside(e: sp.Basic, variables: Sequence[sp.Symbol]) -> sp.Basic:
+    """Quadratic forms with cross terms, such as a multivariate t's, as sums of squares."""
+    if len(e.free_symbols) < 2 or not isinstance(e, sp.Add | sp.Mul | sp.Pow | LogAbs):
+        return e
+    if e.is_Add and degree(e) == 2 and any(t.is_Mul and len(t.free_symbols) > 1 for t in e.args):
+        return completed_squares(e, variables)
+    return e.func(*[_with_squares_inside(part, variables) for part in e.args])
 
 
 def _is_steep(term: sp.Expr) -> bool:

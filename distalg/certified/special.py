@@ -5,14 +5,14 @@ from typing import Any
 import sympy as sp
 
 
-class _Real(sp.Function):  # type: ignore[misc]
+class RealFunction(sp.Function):  # type: ignore[misc]
     is_extended_real = True
 
     def _should_evalf(self, *arguments: Any) -> int:
         return -1
 
 
-class LogAbs(_Real):
+class LogAbs(RealFunction):
     """log|z|."""
 
     @classmethod
@@ -25,32 +25,32 @@ class LogAbs(_Real):
         return 1 / self.args[0]
 
 
-class LogSum(_Real):
+class LogSum(RealFunction):
     """log(exp(a) + exp(b))."""
 
 
-class LogGamma(_Real):
+class LogGamma(RealFunction):
     """log|gamma(z)|."""
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return sp.polygamma(0, self.args[0], evaluate=False)
 
 
-class LogErfc(_Real):
+class LogErfc(RealFunction):
     """log(erfc(z))."""
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return -ErfcHazard(self.args[0])
 
 
-class ErfcHazard(_Real):
+class ErfcHazard(RealFunction):
     """Minus the derivative of log(erfc(z)), which rises with z."""
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return self * (self - 2 * self.args[0])
 
 
-class LogScaledK(_Real):
+class LogScaledK(RealFunction):
     """log(exp(z) * besselk(order, z)), which falls as z rises."""
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
@@ -58,7 +58,7 @@ class LogScaledK(_Real):
         return 1 + order / z - sp.exp(LogScaledK(order + 1, z) - self)
 
 
-class LogScaledI(_Real):
+class LogScaledI(RealFunction):
     """log(exp(-z) * besseli(order, z) / z**order), which falls as z rises if order >= -1/2."""
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
@@ -66,5 +66,5 @@ class LogScaledI(_Real):
         return z * sp.exp(LogScaledI(order + 1, z) - self) - 1
 
 
-class LogBesselSeries(_Real):
+class LogBesselSeries(RealFunction):
     """log(0F1(; b; c)) as a function of (c, b), which falls to 0 as b rises."""

@@ -1,0 +1,148 @@
+"""Cells with bounds on a log density, and the rule for which of them to cut next."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import attrs
+import numpy as np
+
+from distalg.certified.boxes import Boxes
+from distalg.certified.tape import Tape, centred
+from distalg.core.scalars import Floats
+
+_ZERO = -1e300  # A log below this is taken for the log of 0.
+_VAST = 8.0
+_TAME = 8.0  # The most that a log may change across a cell whose gradient is trusted as a guide.
+
+
+class Gauge(Protocol):
+    """A way to bound a log density on boxes."""
+
+    @property
+    def cost(self) -> int:
+        """Interval operations, or their worth, for each box."""
+
+    def measure(self, boxes: Boxes) -> tuple[Any, Any, Any, Any]:
+        """Lower bounds, values at the centres, upper bounds, and the change along each axis."""
+
+
+@attrs.frozen
+class Certified:
+    """Bounds by interval arithmetic."""
+
+    tape: Tape
+
+    @property
+    def cost(self) -> int:
+        return self.tape.cost
+
+    def measure(self, boxes: Boxes) -> tuple[Any, Any, Any, Any]:
+        centres = boxes.centres()
+        points = Boxes(centres, centres, boxes.discrete).sides()
+        values, middle, gradient = centred(self.tape, boxes.sides(), points)
+        low, centre, high, *slopes, _ = np.broadcast_arrays(
+            values.low, middle.low, values.high, *[abs(s).high for s in gradient], centres[:, 0]
+        )
+        extents = boxes.high - boxes.low
+        return low, centre, high, np.where(extents > 0, np.column_stack(slopes) * extents, 0)
+
+
+@attrs.frozen(eq=False)
+class Cells:
+    """Boxes, each with a squeeze and a hat in logs, and the number of the gauge that gave them."""
+
+    boxes: Boxes
+    gauge: Any
+    squeeze: Floats
+    centre: Floats
+    hat: Floats
+    change: Floats
+
+    @classmethod
+    def measured(cls, boxes: Boxes, numbers: Any, gauges: Sequence[Gauge]) -> Cells:
+        squeeze, centre, hat = np.empty((3, len(boxes)))
+        change = np.empty(boxes.low.shape)
+        for number in np.unique(numbers):
+            rows = numbers == number
+            found = gauges[number].measure(boxes.take(rows))
+            squeeze[rows], centre[rows], hat[rows], change[rows] = found
+        hat = np.where(hat < _ZERO, -np.inf, np.fmin(hat, np.inf))
+        squeeze = np.minimum(np.where(squeeze > _ZERO, squeeze, -np.inf), hat)
+        centre = np.clip(np.where(np.abs(centre) < -_ZERO, centre, -np.inf), squeeze, hat)
+        return cls(boxes, numbers, squeeze, centre, hat, change)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Cells]) -> Cells:
+        columns = zip(*[part._columns() for part in parts])
+        return cls(Boxes.joined([part.boxes for part in parts]), *map(np.concatenate, columns))
+
+    def _columns(self) -> tuple[Any, ...]:
+        return self.gauge, self.squeeze, self.centre, self.hat, self.change
+
+    def __len__(self) -> int:
+        return len(self.hat)
+
+    def take(self, rows: Any) -> Cells:
+        return Cells(self.boxes.take(rows), *[column[rows] for column in self._columns()])
+
+    def log_mass(self, heights: Floats) -> float:
+        """The log of the mass of a step function with these log heights."""
+        return log_total(heights + self.boxes.log_volumes())
+
+    def log_gaps(self) -> Floats:
+        """The log of the mass between each squeeze and its hat."""
+        return log_difference(self.hat, self.squeeze) + self.boxes.log_volumes()
+
+    def cut(self, gauges: Sequence[Gauge], times: int = 1) -> Cells:
+        """The halves of each cell, or on a line its parts after halving it several times."""
+        if self.boxes.low.shape[1] > 1:
+            return self._cut_best_axis(gauges)
+        boxes, numbers = self.boxes, self.gauge
+        for _ in range(times):
+            room = boxes.can_split()[:, 0]
+            boxes = Boxes.joined([boxes.take(room).halves(0), boxes.take(~room)])
+            numbers = np.concatenate([numbers[room], numbers[room], numbers[~room]])
+        return Cells.measured(boxes, numbers, gauges)
+
+    def _cut_best_axis(self, gauges: Sequence[Gauge]) -> Cells:
+        """Follow the gradient where it is tame. Elsewhere try each axis, and keep the best."""
+        room = self.boxes.can_split()
+        tame = (self.change < _TAME).all(axis=1)
+        steepest = np.where(room, self.change, -1).argmax(axis=1)
+        tried = room & (~tame[:, None] | (np.arange(room.shape[1]) == steepest[:, None]))
+        # A side that spans many orders of magnitude may need several cuts before any gain shows.
+        lengths = np.where(room, self.boxes.log_lengths(), 0)
+        vast = (lengths.max(axis=1) > _VAST) & ~tame & (self.hat < np.inf)
+        tried[vast] = (np.arange(room.shape[1]) == lengths.argmax(axis=1)[:, None])[vast]
+        rows, axes = np.nonzero(tried)
+        boxes = self.boxes.take(rows).halves(axes)
+        halves = Cells.measured(boxes, np.tile(self.gauge[rows], 2), gauges)
+        scores = np.full(room.shape, np.inf)
+        scores[rows, axes] = self.take(rows)._scores(halves, axes)
+        kept = scores.argmin(axis=1)[rows] == axes
+        return halves.take(np.tile(kept, 2))
+
+    def _scores(self, halves: Cells, axes: Any) -> Floats:
+        """The share of each cell's gap that is left after a cut, nudged to favour long sides."""
+        drop = halves.log_gaps().reshape(2, -1) - self.log_gaps()
+        unbounded = (halves.hat == np.inf).reshape(2, -1)
+        # Each half counts alike, so that cutting a sliver off a hopeless cell earns little.
+        lowered = halves.hat.reshape(2, -1) - self.hat
+        left = np.where(self.hat == np.inf, unbounded / 2, np.exp(np.fmin(lowered, 0)) / 2)
+        left = np.where((self.hat - self.squeeze < _TAME), np.exp(np.fmin(drop, 0)), left)
+        lengths = self.boxes.log_lengths()
+        share = lengths[np.arange(len(self)), axes] / np.maximum(lengths.sum(axis=1), 1e-300)
+        return np.asarray(left.sum(axis=0) - 0.05 * share)
+
+
+def log_total(logs: Any) -> float:
+    """log(sum(exp(logs)))."""
+    top = np.max(logs, initial=-np.inf)
+    return float(top + np.log(np.exp(logs - top).sum()) if np.isfinite(top) else top)
+
+
+def log_difference(larger: Any, smaller: Any) -> Any:
+    """log(exp(larger) - exp(smaller))."""
+    return np.where(np.isfinite(larger), larger + np.log(-np.expm1(smaller - larger)), larger)

@@ -1,0 +1,90 @@
+"""A log form in terms of the operations that plans and `core.interpret` know."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+import scipy.special
+import sympy as sp
+
+from distalg.certified import special
+from distalg.certified.groups import group_of
+from distalg.core.calls import Call, Handle
+from distalg.core.scalars import Floats
+
+_BESSEL_RANGE = 1e8  # SciPy's scaled Bessel functions give NaN a little further on.
+
+
+def _log_scaled_k(order: Floats, z: Floats) -> Any:
+    far = np.log(np.pi / (2 * z)) / 2 + (4 * order**2 - 1) / (8 * z)
+    near = scipy.special.gammaln(order) + order * np.log(2 / z) - math.log(2) + z
+    value = np.where(z > _BESSEL_RANGE, far, np.log(scipy.special.kve(order, z)))
+    return np.where(np.isfinite(value), value, near)
+
+
+def _log_scaled_i(order: Floats, z: Floats) -> Any:
+    far = -np.log(2 * np.pi * z) / 2 - (4 * order**2 - 1) / (8 * z)
+    value = np.where(z > _BESSEL_RANGE, far, np.log(scipy.special.ive(order, z))) - order * np.log(
+        z
+    )
+    near = _log_bessel_series(z**2 / 4, order + 1) - scipy.special.gammaln(order + 1)
+    return np.where(np.isfinite(value), value, near - order * math.log(2) - z)
+
+
+def _log_bessel_series(c: Floats, b: Floats) -> Any:
+    return np.log(scipy.special.hyp0f1(b, c))
+
+
+_IN_SCIPY = {
+    special.LogErfc: lambda z: scipy.special.log_ndtr(-math.sqrt(2) * z) + math.log(2),
+    special.LogScaledK: _log_scaled_k,
+    special.LogScaledI: _log_scaled_i,
+    special.LogBesselSeries: _log_bessel_series,
+    sp.lowergamma: lambda a, z: scipy.special.gammainc(a, z) * scipy.special.gamma(a),
+    sp.uppergamma: lambda a, z: scipy.special.gammaincc(a, z) * scipy.special.gamma(a),
+    sp.polygamma: scipy.special.polygamma,
+    sp.betainc: lambda a, b, _, z: scipy.special.betainc(a, b, z) * scipy.special.beta(a, b),
+    sp.betainc_regularized: lambda a, b, _, z: scipy.special.betainc(a, b, z),
+}
+
+
+@attrs.frozen
+class _Special:
+    """A `Callee` for one of `_IN_SCIPY`."""
+
+    function: Any
+
+    @property
+    def name(self) -> str:
+        return str(self.function.__name__)
+
+    key = name
+
+    def __call__(self, *arguments: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.asarray(_IN_SCIPY[self.function](*arguments), dtype=float)
+
+
+def in_plain_functions(e: sp.Basic) -> sp.Basic:
+    """The same expression without the functions of `special`."""
+    if group := group_of(e):
+        return attrs.evolve(group, template=in_plain_functions(group.template)).expression()
+    if not e.args or not e.has(special.RealFunction, Call, *_IN_SCIPY):
+        return e
+    parts = [in_plain_functions(part) for part in e.args]
+    if isinstance(e, special.LogAbs):
+        positive = parts[0].is_nonnegative
+        return sp.log(parts[0] if positive else sp.Abs(parts[0], evaluate=False), evaluate=False)
+    if isinstance(e, special.LogGamma):
+        return sp.loggamma(parts[0], evaluate=bool(parts[0].is_Float))
+    if isinstance(e, special.LogSum):
+        # The floor keeps the gap defined where both terms are -inf.
+        top = sp.Max(*parts, evaluate=False)
+        gap = sp.Min(*parts, evaluate=False) - sp.Max(top, sp.Float(-1e300), evaluate=False)
+        return top + sp.log(1 + sp.exp(gap, evaluate=False), evaluate=False)
+    if e.func in _IN_SCIPY:
+        return Call(Handle(_Special(e.func)), *parts)
+    if isinstance(e, sp.Max | sp.Min | sp.exp | sp.Abs):
+        return e.func(*parts, evaluate=False)
+    return e.func(*parts)

@@ -1,0 +1,150 @@
+"""Cutting cells, and moving caps, until a hat is close to its squeeze."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from distalg.certified.boxes import Boxes
+from distalg.certified.caps import Cap, OpenEnd
+from distalg.certified.cells import Cells, Gauge, log_total
+from distalg.core.scalars import Floats
+
+_ROUNDS = 500
+_MOST_CELLS = 100_000
+_WORK = 600_000_000  # Interval operations in floats: several seconds.
+_DEAR = 2_000  # A gauge that costs more than this gets few cells.
+_FRONT = 16  # Cells that are cut in a round however far they are behind the worst.
+_MOST_UNBOUNDED = 4_000
+_SLOW_SHARE = 0.003  # A tail that is heavier than this is moved out, as cells are quicker to draw.
+
+
+@attrs.define
+class MovingCap:
+    """A cap, the end that it covers, and the gauge of the stretch that it leaves when it moves."""
+
+    cap: Cap
+    end: OpenEnd
+    gauge: int
+    moves: int = 0
+    stuck: bool = False
+
+
+class Refinement:
+    """Cells and caps that cover a support."""
+
+    def __init__(self, cells: Cells, gauges: Sequence[Gauge], caps: Sequence[MovingCap]) -> None:
+        self.cells, self.gauges, self.moving = cells, gauges, caps
+        self.cost = max(gauge.cost for gauge in gauges)
+        self.dimensions = cells.boxes.low.shape[1]
+        self.work = 0
+        # Cells that have no room for a cut, and no finite hat. They are left out.
+        self.blind = cells.boxes.take(slice(0))
+
+    @property
+    def caps(self) -> list[Cap]:
+        return [moving.cap for moving in self.moving]
+
+    def log_mass_bounds(self) -> tuple[float, float]:
+        cells, caps = self.cells, self.caps
+        low = [cells.log_mass(cells.squeeze), *[cap.squeeze + cap.log_volume for cap in caps]]
+        high = [cells.log_mass(cells.hat), *[cap.log_mass for cap in caps]]
+        return log_total(np.array(low)), log_total(np.array(high))
+
+    def tighten(self) -> None:
+        """Cut until the squeeze has most of the hat's mass, or the work allowed is spent."""
+        share = 0.01 if self.dimensions == 1 else 0.15
+        if self.cost > _DEAR:
+            share = 0.03 if self.dimensions == 1 else 0.4
+        for _ in range(_ROUNDS):
+            self._drop_unusable()
+            low, high = self.log_mass_bounds()
+            if high == -math.inf or self._is_spent():
+                return
+            gaps = self.cells.log_gaps()
+            allowed = low + math.log(share)
+            fair = allowed - math.log(max(16, np.count_nonzero(gaps > allowed - 12)))
+            moved = [
+                self._move(moving) for moving in self.moving if self._lags(moving, fair, low, gaps)
+            ]
+            if not any(moved) and low >= high + math.log1p(-share):
+                return
+            gaps = np.concatenate([gaps, np.full(len(self.cells) - len(gaps), -np.inf)])
+            if not self._cut(gaps, fair) and not any(moved):
+                return
+
+    def resolve(self, depth: float, extra: int) -> None:
+        """Cut cells that may hide a feature, down to a share of exp(-depth) of the mass."""
+        most, least = len(self.cells) + extra, self.log_mass_bounds()[0] - depth
+        for _ in range(_ROUNDS):
+            for moving in self.moving:
+                cap = moving.cap
+                if math.isinf(cap.end) and cap.log_gap > least and moving.moves < 4:
+                    self._move(moving)
+            rough = ~(self.cells.change <= 4).all(axis=1)
+            gaps = np.where(rough, self.cells.log_gaps(), -np.inf)
+            if len(self.cells) > most or self._is_spent() or not self._cut(gaps, least):
+                return
+
+    def copy(self) -> Refinement:
+        moving = [attrs.evolve(cap) for cap in self.moving]
+        return Refinement(self.cells, self.gauges, moving)
+
+    def _is_spent(self) -> bool:
+        unbounded = np.count_nonzero(self.cells.hat == np.inf) + len(self.blind)
+        return self.work > _WORK or len(self.cells) > _MOST_CELLS or unbounded > _MOST_UNBOUNDED
+
+    def _drop_unusable(self) -> None:
+        cells = self.cells
+        blind = cells.hat == np.inf
+        if blind.any():
+            boxes = cells.boxes.take(blind)
+            # A sliver along an edge where the formula is singular stays so, however it is cut.
+            blind[blind] = (~boxes.can_split() & (boxes.high > boxes.low)).any(
+                axis=1
+            ) | ~boxes.can_split().any(axis=1)
+            self.blind = Boxes.joined([self.blind, cells.boxes.take(blind)])
+            self.cells = cells.take(~blind)
+
+    def _lags(self, moving: MovingCap, fair: float, mass: float, gaps: Floats) -> bool:
+        cap = moving.cap
+        if moving.stuck:
+            return False
+        if math.isinf(cap.end) and moving.moves < 2 and cap.log_mass > mass + math.log(_SLOW_SHARE):
+            return bool(cap.log_mass > gaps.max(initial=-np.inf))
+        return bool(cap.log_gap > max(fair, gaps.max(initial=-np.inf) - 3))
+
+    def _move(self, moving: MovingCap) -> bool:
+        nearer = moving.end.cap(beyond=moving.cap)
+        if nearer is None:
+            moving.stuck = True
+            return False
+        discrete = self.cells.boxes.discrete
+        low, high = sorted([moving.cap.edge, nearer.edge])
+        uncovered = Boxes.of([(low, high - discrete)], discrete)
+        added = Cells.measured(uncovered, np.array([moving.gauge]), self.gauges)
+        self.cells = Cells.joined([self.cells, added])
+        moving.cap, moving.moves = nearer, moving.moves + 1
+        return True
+
+    def _cut(self, gaps: Floats, fair: float) -> bool:
+        """Cut the cells with the widest gaps, among those with more than a fair share."""
+        rows = np.flatnonzero(gaps > fair)
+        rows = rows[self.cells.boxes.take(rows).can_split().any(axis=1)]
+        if not len(rows):
+            return False
+        rows = rows[np.argsort(-gaps[rows], kind="stable")]
+        front = _FRONT if self.cost > _DEAR else 8 * _FRONT
+        count = max(front, np.count_nonzero(gaps[rows] >= gaps[rows[0]] - 3))
+        rows = rows[: min(count, max(_FRONT, _WORK // (20 * self.cost)))]
+        # While a round costs little more than its overhead, cut each cell three times.
+        far_off = self.cost * len(rows) < 8_000 and gaps[rows[-1]] > fair + 4
+        parts = self.cells.take(rows).cut(self.gauges, 3 if far_off else 1)
+        self.work += len(parts) * self.cost * self.dimensions
+        kept = np.ones(len(self.cells), dtype=bool)
+        kept[rows] = False
+        self.cells = Cells.joined([self.cells.take(kept), parts])
+        return True

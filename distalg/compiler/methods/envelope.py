@@ -1,0 +1,213 @@
+"""Sampling a `Density` by rejection from its envelope.
+
+On a line, most of the area under the squeeze is cut into slots of equal mass. One uniform picks a
+slot and a place in it, and needs no test. The other slots stand for the rest of the hat.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from distalg.algebra.density import Density
+from distalg.certified.envelope import Envelope, envelope_of
+from distalg.certified.intervals import LARGEST
+from distalg.compiler.builder import Builder
+from distalg.compiler.draw_by_draw import draw_by_draw
+from distalg.compiler.expressions import Scope, expression
+from distalg.compiler.facts import Facts, whole
+from distalg.compiler.lowering import lower
+from distalg.compiler.values import Entry, Value
+from distalg.core.calls import Call
+from distalg.core.errors import AccuracyError
+from distalg.core.scalars import Floats, to_float
+
+_MOST_SLOTS = 2**15
+_SLOTS_A_CELL = 64  # Each cell wastes half a slot on average.
+_ANY = Facts()
+
+
+@lower.register(Density)
+def _density(law: Density, builder: Builder, scope: Scope) -> list[Entry]:
+    if not law._symbols.isdisjoint(scope):
+        return draw_by_draw(law, builder, scope)
+    envelope = envelope_of(law)
+    with np.errstate(all="ignore"):
+        writer = _Writer(builder, envelope, _Regions.of(envelope), law.discrete)
+        entries = builder.repeat(
+            writer.proposal, rate=envelope.acceptance_rate, remark=_description(envelope)
+        )
+    ends = [(to_float(low), to_float(high)) for low, high in law._intervals]
+    if law.discrete:
+        known = [whole(float(np.ceil(low)), float(np.floor(high))) for low, high in ends]
+        entries = [builder.apply("floor", entry) for entry in entries]
+    else:
+        known = [Facts(low, high) for low, high in ends]
+    return [Value(builder, entry.variable, fact) for entry, fact in zip(entries, known)]
+
+
+def _description(envelope: Envelope) -> str:
+    tails = sum(math.isinf(cap.end) for cap in envelope.caps)
+    counts = {
+        "flat cell": len(envelope.cells),
+        "power tail": tails,
+        "pole": len(envelope.caps) - tails,
+    }
+    parts = ", ".join(f"{n:,} {name}{'s' * (n > 1)}" for name, n in counts.items() if n)
+    return f"{'certified' if envelope.certified else 'estimated'} envelope of {parts}"
+
+
+@attrs.frozen(eq=False)
+class _Regions:
+    """The cells, then the caps. A point of one is `origin + span * u**power`, kept within bounds.
+
+    Its log hat there is `hat + slope*log|x - origin|`. `squeeze` is a share of the hat, and `mass`
+    a share of the whole. A weight at the integer k is spread over [k, k + 1).
+    """
+
+    origin: Floats
+    span: Floats
+    least: Floats
+    most: Floats
+    power: Floats
+    slope: Floats
+    hat: Floats
+    squeeze: Floats
+    mass: Floats
+
+    @classmethod
+    def of(cls, envelope: Envelope) -> _Regions:
+        cells = envelope.cells
+        boxes, count = cells.boxes, len(cells)
+        most = np.nextafter(boxes.high + 1, -np.inf) if boxes.discrete else boxes.high
+        flat = np.ones(count), np.zeros(count), cells.hat, cells.squeeze
+        columns = [
+            boxes.low,
+            boxes.widths(),
+            boxes.low,
+            most,
+            *flat,
+            cells.hat + boxes.log_volumes(),
+        ]
+        for cap in envelope.caps:
+            inside = math.nextafter(cap.end, cap.edge)
+            edge = math.nextafter(cap.edge, cap.end) if cap.side < 0 else cap.edge
+            place = [
+                [cap.origin],
+                [cap.edge - cap.origin],
+                *[[end] for end in sorted([inside, edge])],
+            ]
+            row = *place, 1 / (cap.slope + 1), cap.slope, cap.hat, cap.squeeze, cap.log_mass
+            columns = [np.concatenate([column, [entry]]) for column, entry in zip(columns, row)]
+        *geometry, hat, squeeze, log_mass = columns
+        mass = np.exp(log_mass - log_mass.max())
+        share = np.exp(squeeze - hat) * envelope.certified
+        origin, span, least, most, power, slope, hat, share, mass = (
+            column[mass > 0] for column in (*geometry, hat, share, mass / mass.sum())
+        )
+        return cls(origin, span, least, most, power, slope, hat, share, mass)
+
+
+@attrs.frozen
+class _Writer:
+    builder: Builder
+    envelope: Envelope
+    regions: _Regions
+    discrete: bool
+
+    def proposal(self) -> Sequence[Entry]:
+        """A point, and whether it is accepted."""
+        builder, regions = self.builder, self.regions
+        if len(self.envelope.variables) > 1 or not self.envelope.certified:
+            return self._tested(np.zeros(len(regions.mass)))
+        slots = min(_MOST_SLOTS, 2 ** math.ceil(math.log2(_SLOTS_A_CELL * len(regions.mass))))
+        flat = regions.power == 1
+        counts = np.floor(
+            regions.mass * regions.squeeze * (flat & (regions.slope == 0)) * slots * (1 - 1e-12)
+        ).astype(int)
+        if not counts.any():
+            return self._tested(np.zeros(len(regions.mass)))
+
+        def retried() -> list[Entry]:
+            x, accepted = self._tested(counts / slots / regions.mass)
+            return [builder.apply("where", accepted, x, math.nan)]
+
+        position = builder.named(builder.uniform() * slots, "position")
+        slot = builder.named(builder.apply("floor", position), "slot")
+        start, width = self._slot_tables(counts, slots)
+        offset = builder.lookup(width, slot, "width", _ANY) * (position - slot)
+        x = builder.lookup(start, slot, "start", _ANY) + offset
+        note = f"{100 * counts.sum() / slots:.3g}% fall in a slot under the squeeze"
+        [x] = builder.switch(slot >= int(counts.sum()), [lambda: [x], retried], note)
+        return [x, builder.apply("logical_not", builder.apply("isnan", x))]
+
+    def _slot_tables(self, counts: Floats, slots: int) -> tuple[Floats, Floats]:
+        """Each cell is cut evenly into its number of slots. The spare slots are empty."""
+        regions = self.regions
+        cell = np.repeat(np.arange(len(counts)), counts)
+        place = np.arange(len(cell)) - (counts.cumsum() - counts)[cell]
+        width = regions.span[cell, 0] / counts[cell]
+        most = regions.most[cell, 0]
+        start = np.minimum(regions.origin[cell, 0] + place * width, most)
+        width = np.where(start + width > most, (most - start) * (1 - 2.0**-52), width)
+        spare = (0, slots - len(cell))
+        return np.pad(start, spare), np.pad(width, spare)
+
+    def _tested(self, floors: Floats) -> list[Entry]:
+        """A uniform point of the hat above a share `floors` of its height, and its test."""
+        builder, regions = self.builder, self.regions
+        cell = builder.named(builder.index(regions.mass * (1 - floors)), "cell")
+
+        def table(name: str, values: Floats) -> Entry:
+            return builder.lookup(values, cell, name, _ANY)
+
+        point, log_hat = [], table("log_hat", regions.hat)
+        for axis in range(regions.origin.shape[1]):
+            origin, share = table("origin", regions.origin[:, axis]), builder.uniform()
+            if self.envelope.caps:
+                share = builder.apply("power", 1 - share, table("power", regions.power))
+            x = origin + table("span", regions.span[:, axis]) * share
+            if self.envelope.caps:
+                x = builder.apply("maximum", x, table("least", regions.least[:, axis]))
+            x = builder.apply(
+                "minimum", x, table("most", np.minimum(regions.most[:, axis], LARGEST))
+            )
+            if regions.slope.any():
+                distance = builder.apply("maximum", abs(x - origin), math.ulp(0))
+                log_hat = log_hat + table("slope", regions.slope) * builder.apply("log", distance)
+            point.append(builder.named(x, "x"))
+        floor = table("floor", floors)
+        height = builder.named(floor + (1 - floor) * builder.uniform(), "height")
+
+        def under_the_density() -> list[Entry]:
+            log_ratio = self._log_density(point) - log_hat
+            if not self.envelope.certified:
+                self._check_estimate(log_ratio, point)
+            return [builder.apply("log", height) < log_ratio]
+
+        if not self.envelope.certified:
+            return [*point, *under_the_density()]
+        squeezed = height < table("squeeze", regions.squeeze)
+        if self.envelope.log_density.has(Call) or len(point) > 1:
+            return [*point, *builder.switch(squeezed, [under_the_density, lambda: [True]])]
+        return [*point, builder.apply("logical_or", squeezed, *under_the_density())]
+
+    def _log_density(self, point: Sequence[Entry]) -> Entry:
+        if self.discrete:
+            point = [self.builder.apply("floor", x) for x in point]
+        scope = dict(zip(self.envelope.variables, point))
+        return expression(self.builder, self.envelope.log_density, scope, checked=False)
+
+    def _check_estimate(self, log_ratio: Entry, point: Sequence[Entry]) -> None:
+        self.builder.check(
+            log_ratio <= 0,
+            "the formula is under the estimated hat",
+            "Density: the formula is undefined, negative or above its estimated envelope at ",
+            *[part for x in point for part in (", ", x)][1:],
+            ", so the draws would be wrong. Write it with distalg's or NumPy's functions, so that "
+            "it can be traced and its envelope certified.",
+            error=AccuracyError,
+        )
