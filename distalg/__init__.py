@@ -12,6 +12,7 @@ from distalg.algebra.maps import Marginal
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.pinned import BoxMuller, Inversion, RatioOfUniforms, Rejection
 from distalg.algebra.restricted import Truncated
+from distalg.bounds import ratio_of_uniforms_bounds, rejection_bound
 from distalg.core.distribution import Distribution
 from distalg.core.elementwise import (
     arctan,
@@ -157,6 +158,8 @@ __all__ = [
     "maximum",
     "minimum",
     "pi",
+    "ratio_of_uniforms_bounds",
+    "rejection_bound",
     "sin",
     "sqrt",
     "tan",

@@ -1,1 +1,6 @@
-"""Suprema, certificates, tuning and envelopes."""
+"""Suprema of ratios of densities: rejection constants, their tuning, and ratio-of-uniforms bounds."""
+
+from distalg.bounds.rejection import rejection_bound
+from distalg.bounds.uniforms import ratio_of_uniforms_bounds
+
+__all__ = ["ratio_of_uniforms_bounds", "rejection_bound"]

@@ -1,0 +1,95 @@
+"""A numerical second opinion on a closed form, so that a slip in algebra cannot become an answer."""
+
+import math
+
+import numpy as np
+import sympy as sp
+
+from distalg.bounds.problem import Problem
+from distalg.bounds.search import Landscape, as_floats, grid
+from distalg.bounds.symbolic.cells import Cell
+from distalg.bounds.symbolic.outcomes import Case, Peak
+from distalg.bounds.symbolic.polynomials import Unknown, put
+from distalg.core.errors import UsageError
+from distalg.core.scalars import Floats, to_float
+
+_SAMPLES = 3
+_EXCESS = 1e-9
+_SHORTFALL = 2e-3
+_NUDGES = np.array([0.0, *(side * 10.0**-n for n in (3, 7, 11, 15, 60, 300) for side in (1, -1))])
+
+
+def is_plausible(problem: Problem, cases: list[Case], constant: sp.Expr) -> bool:
+    """Whether, at some points of each cell, the ratio stays below the constant and nears it."""
+    for case in cases:
+        if isinstance(case.outcome, Peak):
+            for sample in _samples(case.cell):
+                try:
+                    if not _agrees(problem, case.outcome, constant, sample):
+                        return False
+                except (Unknown, UsageError):
+                    continue  # Floats cannot say, here.
+    return True
+
+
+def _samples(cell: Cell) -> list[dict[sp.Symbol, sp.Expr]]:
+    """Points of the cell, with integer symbols at whole values."""
+    found = []
+    for sample in cell.samples(_SAMPLES):
+        moved = {s: sp.ceiling(v) if s in cell.integers else v for s, v in sample.items()}
+        if moved == sample or all(sp.sign(e.xreplace(moved)) == sign for e, sign in cell.path):
+            found.append(moved)
+    return found
+
+
+def _agrees(
+    problem: Problem, peak: Peak, constant: sp.Expr, sample: dict[sp.Symbol, sp.Expr]
+) -> bool:
+    if any(put(a, sample) == sp.false for a in problem.all_assumptions):
+        return True
+    claimed = to_float(put(peak.log, sample))
+    shown = to_float(sp.log(put(constant, sample).evalf(30)))
+    if not math.isclose(claimed, shown, rel_tol=1e-12, abs_tol=1e-12):
+        return False
+    land = Landscape(problem, problem.covered_log_ratio, as_floats(sample))
+    best = _near(put(peak.argmax, sample), land)
+    points = np.concatenate([grid(land, reach=1e4, per_decade=6), best])
+    logs = land(points)
+    if len(best) and -np.inf < logs.max() < claimed - _SHORTFALL:
+        return False
+    # Floats lose digits where large terms cancel, so only an exact value can convict.
+    above = np.flatnonzero(logs > claimed + _EXCESS * (1 + abs(claimed)))
+    suspects = above[np.argsort(-logs[above])][:: max(1, len(above) // 4)]
+    return not any(_exceeds(problem, sample, points[i], claimed) for i in suspects)
+
+
+def _near(argmax: sp.Set, land: Landscape) -> Floats:
+    """Points at and beside those of a finite argmax."""
+    width = len(land.problem.variables)
+    found = [np.empty((0, width))]
+    for place in argmax.args if argmax.is_FiniteSet else ():
+        point = np.array([to_float(v) for v in (place if width > 1 else [place])])
+        if np.isinf(point).any():
+            far = np.array([[1e3], [1e6], [1e12], [1e100]])
+            found.append(np.where(np.isinf(point), np.sign(point) * far, point))
+        else:
+            found.append(point + _NUDGES[:, None] * (not land.problem.discrete))
+    return np.concatenate(found)
+
+
+def _exceeds(
+    problem: Problem, sample: dict[sp.Symbol, sp.Expr], point: Floats, claimed: float
+) -> bool:
+    """A density may be anything at a single point, so there a neighbour must be too high too."""
+    if np.abs(point).max() > 1e5:
+        return False
+    for nudge in (0,) if problem.discrete else (sp.Rational(1, 10**12), -sp.Rational(1, 10**12)):
+        at = {x: sp.Rational(v) + nudge for x, v in zip(problem.variables, point.tolist())}
+        if not problem.discrete:
+            at = {x: sp.Float(value, 60) for x, value in at.items()}
+        top, bottom = (value.evalf(40) for value in problem.at(sample | at))
+        if top.is_positive and bottom.is_nonnegative:
+            excess = sp.log(top) - sp.log(bottom) - claimed if bottom else sp.oo
+            if excess > _EXCESS * (1 + abs(claimed)):
+                return True
+    return False

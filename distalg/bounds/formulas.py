@@ -1,0 +1,299 @@
+"""What a law contributes to a ratio: its density as a formula, and what that assumes."""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+import attrs
+import sympy as sp
+
+from distalg.algebra.density import Density
+from distalg.algebra.finite import possible_values
+from distalg.algebra.law_calls import law_call, read_law_call
+from distalg.bounds.logs import inside, safe_log, where_nonzero
+from distalg.core import generics
+from distalg.core.calls import Call
+from distalg.core.distribution import Distribution
+from distalg.core.errors import DistalgError, NoClosedFormError, ParameterError, UsageError
+from distalg.core.interpret import evaluate
+from distalg.core.node import is_internal, walk
+from distalg.core.scalars import to_scalar
+from distalg.families.base import Family
+
+# A normalising constant from quadrature is raised by more than that method's error.
+_QUADRATURE_MARGIN = 1 + sp.Rational(2, 10**10)
+
+_NAMES = ("x", "y", "z")
+
+
+@attrs.frozen
+class Formula:
+    """A law's density or mass function, 0 outside its support.
+
+    `is_exact` is false if it holds a normalising constant from quadrature.
+    """
+
+    law: Distribution
+    expression: sp.Expr
+    variables: tuple[sp.Symbol, ...]
+    discrete: bool
+    is_exact: bool = True
+
+    def renamed(self, variables: Sequence[sp.Symbol]) -> "Formula":
+        expression = self.expression.xreplace(dict(zip(self.variables, variables)))
+        return attrs.evolve(self, expression=expression, variables=tuple(variables))
+
+    @property
+    def log(self) -> sp.Expr:
+        """The log inside the support, in functions that can be evaluated on floats."""
+        log = safe_log(inside(self.expression))
+        if isinstance(self.law, Density) or not self.law._layout.is_scalar or log.has(Call):
+            return log
+        try:
+            evaluate(log, dict.fromkeys(log.free_symbols, 1.0))
+        except UsageError:
+            return law_call(self.law, "logpmf" if self.discrete else "logpdf", self.variables[0])
+        return log
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether a law's numeric methods stand in for a formula."""
+        return any(map(read_law_call, self.expression.atoms(Call)))
+
+    @property
+    def log_everywhere(self) -> sp.Expr:
+        """`log`, and -oo outside the support."""
+        return sp.Piecewise((self.log, self.support), (-sp.oo, True))
+
+    @property
+    def support(self) -> sp.Basic:
+        return where_nonzero(self.expression)
+
+
+def require_law(value: Any, name: str) -> Distribution:
+    """The value, if it is a law."""
+    if not isinstance(value, Distribution):
+        raise UsageError(
+            f"{name} must be a law, but is {type(value).__name__}. Wrap a formula in Density(...)."
+        )
+    return value
+
+
+def fresh_variables(count: int, taken: frozenset[sp.Symbol]) -> tuple[sp.Symbol, ...]:
+    """Real symbols with plain names that none of the user's has."""
+    used = {symbol.name for symbol in taken}
+    names = list(_NAMES[:count]) if count <= len(_NAMES) else [f"x{i}" for i in range(count)]
+    while used.intersection(names):
+        names = ["t"] if names == ["x"] else [f"{name}_0" for name in names]
+    return tuple(sp.Symbol(name, real=True) for name in names)
+
+
+def formula_of(law: Distribution, variables: tuple[sp.Symbol, ...], as_written: bool) -> Formula:
+    """The density. With `as_written`, a bare `Density` is left unnormalised."""
+    law = generics.meaning(law)
+    is_exact = True
+    if isinstance(law, Density):
+        ends = zip(variables, law._intervals)
+        tests = [t for x, (low, high) in ends for t in _within(x, low, high, law.discrete)]
+        weight = law._weight(*variables)
+        if not as_written:
+            mass = total_mass(law)
+            is_exact = not mass.is_Float
+            weight /= mass if is_exact else sp.Rational(mass) * _QUADRATURE_MARGIN
+        expression, discrete = sp.Piecewise((weight, sp.And(*tests)), (0, True)), law.discrete
+    else:
+        expression, discrete = _density(law, variables)
+    return Formula(law, _cleaned(expression), variables, discrete, is_exact)
+
+
+def _within(x: sp.Symbol, low: sp.Expr, high: sp.Expr, whole: bool) -> list[sp.Basic]:
+    tests = [x >= low] * (low != -sp.oo) + [x <= high] * (high != sp.oo)
+    return tests + [sp.Eq(sp.floor(x), x)] * whole
+
+
+def total_mass(law: Distribution) -> sp.Expr:
+    """Z for a bare `Density`, as a formula or else a `Float`, and 1 for any other law."""
+    if not isinstance(law, Density):
+        return sp.S.One
+    ask = generics.exact if law._layout.is_scalar else generics.joint_exact
+    try:
+        return ask(law, "normalizer")
+    except NoClosedFormError:
+        if law._symbols:
+            raise
+    return sp.Float(law.normalizer())
+
+
+def _ask(law: Distribution, question: str, variables: tuple[sp.Symbol, ...]) -> sp.Expr:
+    """An exact density or mass function, which is 0 for a law that has no such part."""
+    method = getattr(law.exact, question)
+    try:
+        if law._layout.names is None:
+            return method(variables[0] if law._layout.is_scalar else variables)
+        groups = zip(law._layout.by_name(variables).items(), law._layout.widths)
+        return method(**{name: point if width else point[0] for (name, point), width in groups})
+    except UsageError:
+        return sp.S.Zero
+
+
+def _density(law: Distribution, variables: tuple[sp.Symbol, ...]) -> tuple[sp.Expr, bool]:
+    try:
+        density = _ask(law, "pdf", variables)
+        mass = _ask(law, "pmf", variables) if density == 0 or law._layout.is_scalar else sp.S.Zero
+    except NoClosedFormError:
+        if not law._layout.is_scalar:
+            raise
+        return _numeric_density(law, variables[0])
+    if (density == 0) == (mass == 0):
+        raise _neither(law)
+    return density + mass, density == 0
+
+
+def _neither(law: Distribution) -> UsageError:
+    return UsageError(
+        f"{law} is neither continuous with a density nor discrete, so it has no single formula "
+        "to put in a ratio. Bound its continuous and its discrete part separately."
+    )
+
+
+def _numeric_density(law: Distribution, x: sp.Symbol) -> tuple[sp.Expr, bool]:
+    if law._symbols:
+        raise NoClosedFormError(
+            f"{law} has no density in closed form. Give its symbols values with .subs(...), "
+            "and a bound can be estimated from its numeric density."
+        )
+    quantiles = law.ppf([(i + 0.5) / 16 for i in range(16)])
+    atoms = law.pmf(quantiles) > 0
+    if atoms.any() and not (atoms.all() and (quantiles % 1 == 0).all()):
+        raise _neither(law)
+    discrete = bool(atoms.all())
+    low, high = map(to_scalar, law.support())
+    density = sp.exp(law_call(law, "logpmf" if discrete else "logpdf", x))
+    return sp.Piecewise((density, sp.And(*_within(x, low, high, discrete))), (0, True)), discrete
+
+
+def _cleaned(expression: sp.Expr) -> sp.Expr:
+    """With exact formulas for laws' methods, and every symbol taken to be real."""
+    exact = {}
+    for call in expression.atoms(Call):
+        if asked := read_law_call(call):
+            law, question, point = asked
+            try:
+                found = getattr(law.exact, question.removeprefix("log"))(point)
+            except (DistalgError, AttributeError):
+                continue
+            exact[call] = sp.log(found) if question.startswith("log") else found
+    expression = expression.xreplace(exact)
+    parts = {part: part.args[0] for part in expression.atoms(sp.re, sp.conjugate)}
+    return expression.xreplace(parts | dict.fromkeys(expression.atoms(sp.im), sp.S.Zero))
+
+
+def listed_points(formula: Formula) -> tuple[sp.Expr, ...] | None:
+    """The possible values of a scalar discrete law that is a table, or a mixture of tables."""
+    if isinstance(formula.law, Family) and (table := formula.law._table()):
+        return tuple(value for value, _ in table)
+    if _lattices(formula):
+        return None
+    points = _named_points(formula) or possible_values(formula.law)[0]
+    return None if points is None else tuple(sp.ordered(points))
+
+
+def masses(formula: Formula, points: Sequence[sp.Expr]) -> list[sp.Expr]:
+    """A scalar discrete law's formula at each point."""
+    table = formula.law._table() if isinstance(formula.law, Family) else None
+    if table and all(p.is_Rational for p in (*points, *dict(table))):
+        known = dict(table)
+        return [known.get(point, sp.S.Zero) for point in points]
+    return [formula.expression.xreplace({formula.variables[0]: point}) for point in points]
+
+
+def _named_points(formula: Formula) -> set[sp.Expr]:
+    (x,) = formula.variables
+    gaps = [test.lhs - test.rhs for test in formula.expression.atoms(sp.Eq)]
+    slopes = [(gap, gap.diff(x)) for gap in gaps if not gap.has(sp.floor, sp.Mod)]
+    return {sp.expand(x - gap / slope) for gap, slope in slopes if slope != 0 and not slope.has(x)}
+
+
+def _lattices(formula: Formula) -> list[tuple[sp.Expr, sp.Expr]]:
+    """The start and step of each progression that a test for being whole picks out."""
+    (x,) = formula.variables
+    found = []
+    for test in sp.ordered(formula.expression.atoms(sp.Eq)):
+        wholes = [e.args[0] for e in test.atoms(sp.floor)]
+        wholes += [e.args[0] / e.args[1] for e in test.atoms(sp.Mod)]
+        for whole in wholes:
+            slope = whole.diff(x)
+            if slope.has(x):
+                raise off_lattice(formula)
+            if slope != 0:
+                found.append((sp.expand(x - whole / slope), abs(1 / slope)))
+    return found
+
+
+def lattice_of(formula: Formula) -> tuple[sp.Expr, sp.Expr] | None:
+    """A start and step such that a discrete law's values are among start + step*k."""
+    if formula.variables[1:]:
+        tests = {sp.Eq(sp.floor(x), x) for x in formula.variables}
+        return (sp.S.Zero, sp.S.One) if tests <= formula.expression.atoms(sp.Eq) else None
+    lattices = _lattices(formula)
+    points = _named_points(formula) if lattices else listed_points(formula)
+    if not lattices and not points:
+        return None
+    start, unit = lattices[0] if lattices else (sp.S.Zero, sp.S.One)
+    gaps = [p - start for p in points or ()] + [g for a, b in lattices for g in (a - start, b)]
+    multiples = [sp.expand(gap / unit) for gap in gaps]
+    if not all(multiple.is_Rational for multiple in multiples):
+        return None
+    step = unit * (reduce(sp.gcd, multiples) if lattices or any(m.q > 1 for m in multiples) else 1)
+    return (sp.S.Zero if (start / step).is_integer else start), step
+
+
+def off_lattice(formula: Formula) -> UsageError:
+    return UsageError(
+        f"The values of {formula.law} are neither a finite list nor evenly spaced. "
+        "Bound the law that it is a function of, and apply the function to the draws."
+    )
+
+
+def requirements(*laws: Distribution) -> tuple[tuple[sp.Basic, ...], frozenset[sp.Symbol]]:
+    """What the laws' domains demand of the user's symbols, and which symbols are integers."""
+    conditions, integers = [], set()
+    for law in laws:
+        integers |= {symbol for symbol in law._symbols if symbol.is_integer}
+        for part in walk(law) if law._symbols else ():
+            if isinstance(part, Distribution):
+                conditions += part._assumptions()
+            if isinstance(part, Density):
+                conditions += [low <= high for low, high in part._intervals]
+            if isinstance(part, Family):
+                whole = [
+                    getattr(part, n) for n, domain in part._domains().items() if domain.integer
+                ]
+                integers |= {v for v in whole if v.is_Symbol and not is_internal(v)}
+    usable = [c for c in conditions if c.free_symbols and not any(map(is_internal, c.free_symbols))]
+    return tuple(dict.fromkeys(usable)), frozenset(integers)
+
+
+def read_assumptions(assume: Any, symbols: frozenset[sp.Symbol]) -> tuple[sp.Basic, ...]:
+    """The user's `assume` as separate conditions, in the laws' own symbols."""
+    given = assume if isinstance(assume, list | tuple | set | frozenset) else [assume]
+    by_name = {symbol.name: symbol for symbol in symbols}
+    found: list[sp.Basic] = []
+    for condition in [] if assume is None else given:
+        if condition is True or condition is sp.true:
+            continue
+        if condition is False or condition is sp.false:
+            raise ParameterError(
+                "assume holds a condition that is always false. Check it against the symbols' "
+                "declarations, and write an equality as sympy.Eq(a, b), not a == b."
+            )
+        if not isinstance(condition, sp.Rel | sp.logic.boolalg.BooleanFunction):
+            raise UsageError(
+                "assume takes a SymPy condition, such as alpha > 1, or a list of them, but got "
+                f"{condition!r}."
+            )
+        strangers = condition.free_symbols - symbols
+        condition = condition.xreplace({s: by_name.get(s.name, s) for s in strangers})
+        condition = condition.xreplace({f: to_scalar(f) for f in condition.atoms(sp.Float)})
+        found += sp.ordered(sp.And.make_args(condition))
+    return tuple(found)

@@ -1,0 +1,105 @@
+"""The log of a density, written so that floats neither overflow nor underflow in it."""
+
+import sympy as sp
+
+# Below every finite log that is met, and finite so that a difference from it is never NaN.
+_FLOOR = sp.Float(-1e300)
+
+
+def safe_log(formula: sp.Expr) -> sp.Expr:
+    """The log of the formula's size: -oo where it is 0."""
+    if formula.is_number:
+        return _log_of_number(formula)
+    if formula.is_Mul:
+        return sp.Add(*map(safe_log, formula.args))
+    if formula.is_Pow:
+        return _log_of_power(*formula.args)
+    if isinstance(formula, sp.exp):
+        return formula.args[0]
+    if formula.is_Piecewise:
+        return sp.Piecewise(*[(safe_log(value), test) for value, test in formula.args])
+    if formula.is_Add and _has_wide_range(formula):
+        return _log_of_sum(formula.args)
+    if isinstance(formula, sp.cosh):
+        return _log_of_sum([sp.exp(formula.args[0]) / 2, sp.exp(-formula.args[0]) / 2])
+    return _log_of_function(formula)
+
+
+def _log_of_number(value: sp.Expr) -> sp.Expr:
+    if value == 0:
+        return -sp.oo
+    if value.is_Mul or value.is_Pow or isinstance(value, sp.exp):
+        return sp.log(abs(value.evalf(30)))
+    return sp.log(abs(value if value.is_Rational else value.evalf(30)))
+
+
+def _log_of_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    if base == 0:
+        return sp.Piecewise((0, sp.Eq(exponent, 0)), (-sp.oo, True))
+    return exponent * safe_log(base)
+
+
+def _log_of_function(formula: sp.Expr) -> sp.Expr:
+    if isinstance(formula, sp.gamma | sp.factorial):
+        return sp.loggamma(formula.args[0] + int(isinstance(formula, sp.factorial)))
+    if isinstance(formula, sp.binomial):
+        n, k = formula.args
+        whole = sp.loggamma(n + 1, evaluate=False)
+        return whole - sp.loggamma(k + 1) - sp.loggamma(n - k + 1)
+    return sp.log(formula if formula.is_nonnegative else sp.Abs(formula, evaluate=False))
+
+
+def _has_wide_range(total: sp.Expr) -> bool:
+    """A difference, such as 1 - exp(-x), keeps more digits as it is."""
+    if any(term.could_extract_minus_sign() for term in total.args):
+        return False
+    powers = total.atoms(sp.Pow)
+    return bool(
+        total.has(sp.exp, sp.factorial, sp.binomial) or any(p.exp.free_symbols for p in powers)
+    )
+
+
+def _log_of_sum(terms: list[sp.Expr]) -> sp.Expr:
+    logs = [safe_log(term) for term in terms]
+    top = sp.Max(*logs, _FLOOR, evaluate=False)
+    scaled = [_sign(term) * sp.exp(log - top, evaluate=False) for term, log in zip(terms, logs)]
+    return top + sp.log(sp.Abs(sp.Add(*scaled), evaluate=False), evaluate=False)
+
+
+def _sign(term: sp.Expr) -> sp.Expr:
+    """The sign of a term, read from factors that cannot underflow."""
+    if term.is_Mul:
+        return sp.Mul(*map(_sign, term.args))
+    if term.is_Piecewise:
+        return sp.Piecewise(*[(_sign(value) if value else 1, test) for value, test in term.args])
+    if term.is_Pow:
+        return _sign(term.base) if term.exp.is_odd else sp.S.One
+    if term.is_nonnegative or isinstance(term, sp.exp | sp.factorial | sp.binomial):
+        return sp.S.One
+    return sp.sign(term)
+
+
+def where_nonzero(formula: sp.Expr) -> sp.Basic:
+    """A condition that holds wherever the formula is not 0, read from its `Piecewise` parts."""
+    if formula.is_Add or formula.is_Mul:
+        return (sp.Or if formula.is_Add else sp.And)(*map(where_nonzero, formula.args))
+    if not formula.is_Piecewise:
+        return sp.false if formula == 0 else sp.true
+    condition = sp.false
+    for value, test in reversed(formula.args):
+        if value == 0:
+            condition = sp.And(sp.to_nnf(~test, False), condition)
+        else:
+            condition = sp.Or(sp.And(test, where_nonzero(value)), condition)
+    return condition
+
+
+def inside(formula: sp.Expr) -> sp.Expr:
+    """A formula that agrees with this one wherever `where_nonzero` holds."""
+    if formula.is_Mul:
+        return sp.Mul(*map(inside, formula.args))
+    if formula.is_Piecewise:
+        live = [value for value, _ in formula.args if value != 0]
+        if len(live) == 1:
+            return inside(live[0])
+    return formula

@@ -1,0 +1,213 @@
+"""Symbolic arguments for the best values of a proposal's parameters."""
+
+from collections.abc import Sequence
+
+import attrs
+import sympy as sp
+
+from distalg.bounds.logs import inside
+from distalg.bounds.pairs import Pair
+from distalg.bounds.problem import Problem
+from distalg.bounds.solution import Solution
+from distalg.bounds.symbolic import regimes
+from distalg.bounds.symbolic.cells import Cell
+from distalg.bounds.symbolic.charts import Span, chart
+from distalg.bounds.symbolic.continuous import log_ratio
+from distalg.bounds.symbolic.outcomes import Case, Empty, Outcome, Peak
+from distalg.bounds.symbolic.pieces import split
+from distalg.bounds.symbolic.polynomials import Unknown, is_zero, put
+from distalg.bounds.symbolic.products import neat
+from distalg.bounds.symbolic.several import profile, supremum
+from distalg.core.node import symbols_of
+
+
+@attrs.frozen
+class Optimum:
+    """No values give less than `constant`, and these should give exactly that."""
+
+    values: dict[sp.Symbol, sp.Expr]
+    constant: sp.Expr | None = None
+    working: Case | None = None
+    condition: sp.Basic = sp.true
+    hints: tuple[sp.Expr, ...] = ()
+
+
+class _Choice:
+    """The tuned symbols as variables of a supremum, and the other symbols as its parameters."""
+
+    def __init__(self, problem: Problem, symbols: Sequence[sp.Symbol]) -> None:
+        kinds = {s: "integer" if s in problem.integers else "real" for s in symbols}
+        self.twins = {s: sp.Symbol(s.name, **{kind: True}) for s, kind in kinds.items()}
+        self.variables = list(self.twins.values())
+        every = problem.all_assumptions
+        self.assumptions = [a for a in every if not a.has(*symbols)]
+        declared = [twin > 0 for s, twin in self.twins.items() if s.is_positive]
+        declared += [twin < 0 for s, twin in self.twins.items() if s.is_negative]
+        own = [put(a, self.twins) for a in every if a.has(*symbols)]
+        self.allowed = sp.And(*declared, *own)
+        self.whole = problem.cell((problem.symbols | symbols_of(every)) - set(symbols))
+
+    def restricted(self, formula: sp.Expr, condition: sp.Basic = sp.true) -> sp.Expr:
+        """The formula in the twins, and 0 where they are not allowed."""
+        value = sp.Piecewise((put(formula, self.twins), put(condition, self.twins)), (0, True))
+        return sp.Mul(sp.Piecewise((1, self.allowed), (0, True)), value)
+
+    def best(self, merit: sp.Expr, cell: Cell) -> Outcome:
+        return supremum(merit, sp.S.One, self.variables, cell, isolated=True)
+
+    def optimum(self, cases: list[Case], hints: tuple[sp.Expr, ...] = ()) -> Optimum | None:
+        """From the suprema of 1/M."""
+        peaks = [(c.cell, c.outcome) for c in cases if isinstance(c.outcome, Peak)]
+        hopeless = [case.cell for case in cases if isinstance(case.outcome, Empty)]
+        if not peaks or len(peaks) + len(hopeless) < len(cases):
+            return None
+        points = [(cell, _some_point(peak.argmax, cell)) for cell, peak in peaks]
+        values = {
+            symbol: regimes.piecewise([(cell, point[i]) for cell, point in points])
+            for i, symbol in enumerate(self.twins)
+        }
+        constant = regimes.piecewise([(cell, 1 / peak.value) for cell, peak in peaks])
+        condition = regimes.condition([cell for cell, _ in peaks], hopeless)
+        return Optimum(values, constant, Case(*peaks[0]), condition, hints)
+
+
+def _some_point(places: sp.Set, cell: Cell) -> tuple[sp.Expr, ...]:
+    if isinstance(places, sp.ProductSet):
+        return tuple(_some_point(part, cell)[0] for part in places.args)
+    if isinstance(places, sp.Interval):
+        low, high = places.start, places.end
+        if low.is_infinite or high.is_infinite:
+            return (
+                next((e + s for e, s in ((low, 1), (high, -1)) if not e.is_infinite), sp.S.Zero),
+            )
+        return (neat((low + high) / 2, cell),)
+    if isinstance(places, sp.Union) and not places.has(sp.ConditionSet):
+        return _some_point(places.args[0], cell)
+    if not places.is_FiniteSet:
+        raise Unknown
+    place = min(reversed(places.args), key=lambda p: p.has(sp.oo, -sp.oo))
+    return tuple(place) if isinstance(place, sp.Tuple) else (place,)
+
+
+def _reciprocal(constant: sp.Expr) -> sp.Expr:
+    if constant.is_Piecewise:
+        return sp.Piecewise(*[(_reciprocal(value), test) for value, test in constant.args])
+    return 1 / constant
+
+
+def by_calculus(pair: Pair, symbols: list[sp.Symbol]) -> Optimum | None:
+    """The same engine, on the closed form of 1/M."""
+    solution = pair.solution
+    if solution.constant is None or solution.constant.has(sp.floor, sp.Float):
+        return None
+    choice = _Choice(pair.problem, symbols)
+    merit = choice.restricted(_reciprocal(solution.constant), solution.conditions)
+    cases = regimes.explore(choice.whole, choice.assumptions, lambda c: choice.best(merit, c))
+    return choice.optimum(cases)
+
+
+def by_saddle(pair: Pair, symbols: list[sp.Symbol]) -> Optimum | None:
+    """No proposal is higher at x than G(x), the highest of them there, so M >= sup f/G.
+
+    The proposal that is highest where f/G peaks is the only one that can meet that bound.
+    """
+    problem = pair.problem
+    if problem.discrete or problem.variables[1:]:
+        return None
+    choice, (x,) = _Choice(problem, symbols), problem.variables
+    target, proposal, _ = problem.counted
+    family = choice.restricted(proposal, problem.target.support)
+    hints = []
+
+    def argue(cell: Cell) -> Outcome:
+        highest, _ = profile(family, sp.S.One, choice.variables, [x], cell, True, False)
+        floor = supremum(target * _reciprocal_or_zero(highest), sp.S.One, [x], cell)
+        if not isinstance(floor, Peak):
+            raise Unknown
+        (point,) = _some_point(floor.argmax, cell)
+        best = choice.best(put(family, {x: point}), cell)
+        if not isinstance(best, Peak):
+            raise Unknown
+        hints.append(point)
+        return attrs.evolve(floor, value=1 / floor.value, argmax=best.argmax, parts=((x, floor),))
+
+    cases = regimes.explore(choice.whole, choice.assumptions, argue)
+    return choice.optimum(cases, tuple(hints))
+
+
+def _reciprocal_or_zero(height: sp.Expr) -> sp.Expr:
+    if height.is_Piecewise:
+        return sp.Piecewise(*[(_reciprocal_or_zero(value), test) for value, test in height.args])
+    return height if height == 0 else 1 / height
+
+
+def by_points(pair: Pair, symbols: list[sp.Symbol], points: list[sp.Expr]) -> Optimum | None:
+    """M is at least the ratio at a few given points, so minimise the largest of those."""
+    choice, (x,) = _Choice(pair.problem, symbols), pair.problem.variables
+    inverses = [bottom / top for top, bottom in (pair.problem.at({x: p}) for p in points)]
+    lowest = inverses[0]
+    for inverse in inverses[1:]:
+        lowest = sp.Piecewise((lowest, lowest <= inverse), (inverse, True))
+    merit = choice.restricted(lowest)
+    return choice.optimum(regimes.explore(choice.whole, (), lambda c: choice.best(merit, c)))
+
+
+def centre(problem: Problem, symbols: list[sp.Symbol]) -> dict[sp.Symbol, sp.Expr] | None:
+    """Put a symmetric, unimodal proposal at the centre c of a symmetric target.
+
+    Moved by d, it is g(|u| + |d|) <= g(u) at one of c + u and c - u, where the target is the same.
+    """
+    if problem.discrete or problem.is_opaque or problem.variables[1:]:
+        return None
+    target, proposal, (x,) = problem.counted
+    for m in symbols:
+        shape = put(proposal, {x: x + m})
+        if shape.has(m) or any(a.has(m) for a in problem.all_assumptions) or m.is_nonzero:
+            continue
+        rest = [a for a in problem.all_assumptions if not a.has(m)]
+        whole = problem.cell((problem.symbols | symbols_of(tuple(rest))) - {m})
+
+        def argue(cell: Cell, shape: sp.Expr = shape) -> Outcome:
+            f, g = cell.reduce(target), cell.reduce(shape)
+            middle = _middle(f, x, cell)
+            if not (_is_even(put(f, {x: x + middle}), x, cell) and _is_even(g, x, cell)):
+                raise Unknown
+            pieces = [p for p in split(g, sp.S.One, Span(x, sp.S.Zero, sp.oo, cell))]
+            if len(pieces) != 1 or chart(log_ratio(pieces[0]).diff(x), pieces[0].span)[1] != [-1]:
+                raise Unknown
+            return Peak(sp.S.Zero, middle, sp.S.EmptySet)
+
+        cases = regimes.explore(whole, rest, argue)
+        if cases and all(isinstance(case.outcome, Peak) for case in cases):
+            return {m: regimes.piecewise([(c.cell, c.outcome.value) for c in cases])}
+    return None
+
+
+def _middle(target: sp.Expr, x: sp.Symbol, cell: Cell) -> sp.Expr:
+    """The only point about which the target could be symmetric."""
+    live = [p.span for p in split(target, sp.S.One, Span(x, -sp.oo, sp.oo, cell)) if p.target != 0]
+    ends = [end for span in live for end in (span.low, span.high) if not end.is_infinite]
+    if not ends and not _is_even(target, x, cell):
+        top = supremum(target, sp.S.One, [x], cell)
+        if not isinstance(top, Peak) or not top.argmax.is_FiniteSet:
+            raise Unknown
+        ends = list(top.argmax)
+    return neat(sp.Add(*ends) / len(ends), cell) if ends else sp.S.Zero
+
+
+def _is_even(formula: sp.Expr, x: sp.Symbol, cell: Cell) -> bool:
+    mirror = put(formula, {x: -x})
+    half = Span(x, sp.S.Zero, sp.oo, cell)
+    pieces = split(formula, mirror, half) + split(mirror, formula, half)
+    return all(is_zero(piece.target - piece.proposal) for piece in pieces)
+
+
+def is_same(solution: Solution, expected: sp.Expr) -> bool:
+    """Whether a derived constant is the expected one, at points of each of its cells."""
+    found = solution.constant
+    assert found is not None
+    cells = [case.cell for case in solution.cases if isinstance(case.outcome, Peak)]
+    samples = [sample for cell in cells for sample in cell.samples(3)] or [{}]
+    tolerance = 1e-13 if solution.status == "proved" else 1e-8
+    gaps = [(found / expected).xreplace(sample).evalf(30) - 1 for sample in samples]
+    return all(gap.is_Number and gap.is_finite and abs(gap) < tolerance for gap in gaps)

@@ -1,0 +1,170 @@
+"""A ratio whose supremum is wanted."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import sympy as sp
+
+from distalg.bounds import formulas
+from distalg.bounds.formulas import Formula
+from distalg.bounds.logs import inside
+from distalg.bounds.symbolic.cells import Cell
+from distalg.bounds.symbolic.discrete import over_rows
+from distalg.bounds.symbolic.outcomes import Case, Divergence, Outcome, Peak
+from distalg.bounds.symbolic.polynomials import put
+from distalg.bounds.symbolic.regimes import explore
+from distalg.bounds.symbolic.several import supremum
+from distalg.core.calls import Call
+from distalg.core.node import cached, symbols_of
+
+
+def exactly(expression: Any) -> Any:
+    """With each float replaced by the rational number that it is."""
+    return put(expression, {f: sp.Rational(f) for f in expression.atoms(sp.Float)})
+
+
+@attrs.frozen(slots=False, eq=False)
+class Problem:
+    """`target` over `proposal`, for the parameter values at which `assumptions` hold.
+
+    A discrete target's values are `points`, or else among start + step*k for its `lattice`.
+    """
+
+    target: Formula
+    proposal: Formula
+    assumptions: tuple[sp.Basic, ...] = ()
+    integers: frozenset[sp.Symbol] = frozenset()
+    points: tuple[sp.Expr, ...] | None = None
+    lattice: tuple[sp.Expr, sp.Expr] | None = None
+    hints: tuple[sp.Expr, ...] = ()
+
+    @classmethod
+    def of(cls, target: Formula, proposal: Formula, assumptions: tuple[sp.Basic, ...]) -> Problem:
+        domains, integers = formulas.requirements(target.law, proposal.law)
+        problem = cls(target, proposal, (*domains, *assumptions), integers)
+        if not target.discrete:
+            return problem
+        points = None if target.variables[1:] else formulas.listed_points(target)
+        lattice = formulas.lattice_of(target)
+        if points is None and lattice is None:
+            raise formulas.off_lattice(target)
+        if lattice == formulas.lattice_of(proposal) == (0, 1):
+            whole = [sp.Symbol(x.name, integer=True) for x in target.variables]
+            target, proposal = target.renamed(whole), proposal.renamed(whole)
+        return attrs.evolve(
+            problem, target=target, proposal=proposal, points=points, lattice=lattice
+        )
+
+    @property
+    def variables(self) -> tuple[sp.Symbol, ...]:
+        return self.target.variables
+
+    @property
+    def variable(self) -> sp.Basic:
+        """The one variable, or a tuple of several."""
+        return sp.Tuple(*self.variables) if self.variables[1:] else self.variables[0]
+
+    @property
+    def discrete(self) -> bool:
+        return self.target.discrete
+
+    @cached
+    def symbols(self) -> frozenset[sp.Symbol]:
+        """The free parameters."""
+        return self.target.law._symbols | self.proposal.law._symbols
+
+    @property
+    def is_opaque(self) -> bool:
+        """Whether some part is known only through its values."""
+        return bool(self.target.expression.has(Call) or self.proposal.expression.has(Call))
+
+    @property
+    def has_floats(self) -> bool:
+        return any(
+            f.expression.has(sp.Float) or not f.is_exact for f in (self.target, self.proposal)
+        )
+
+    @cached
+    def log_ratio(self) -> sp.Expr:
+        """For floats, at points that the proposal can reach: -oo outside the target's support."""
+        log = self.target.log - self.proposal.log
+        return sp.Piecewise((log, self.target.support), (-sp.oo, True))
+
+    @cached
+    def covered_log_ratio(self) -> sp.Expr:
+        """For floats, anywhere: oo where only the target is positive."""
+        if self.proposal.support in (sp.true, self.target.support):
+            return self.log_ratio
+        missed = sp.Piecewise((sp.oo, self.target.support), (-sp.oo, True))
+        return sp.Piecewise((self.log_ratio, self.proposal.support), (missed, True))
+
+    @property
+    def ratio(self) -> sp.Expr:
+        """The ratio where both are positive."""
+        return inside(self.target.expression) / inside(self.proposal.expression)
+
+    @cached
+    def counted(self) -> tuple[sp.Expr, sp.Expr, tuple[sp.Symbol, ...]]:
+        """The two formulas in exact numbers, and in variables that count a lattice's points."""
+        top, bottom = exactly(self.target.expression), exactly(self.proposal.expression)
+        if self.lattice is None:
+            return top, bottom, self.variables
+        whole = tuple(sp.Symbol(x.name, integer=True) for x in self.variables)
+        values = {x: self.point_of(k) for x, k in zip(self.variables, whole)}
+        return put(top, values), put(bottom, values), whole
+
+    def point_of(self, count: Any) -> Any:
+        """The value that a variable of `counted` stands for."""
+        return count if self.lattice is None else self.lattice[0] + self.lattice[1] * count
+
+    @cached
+    def rows(self) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
+        """Each of `points`, with the two masses there."""
+        points = self.points or ()
+        masses = [formulas.masses(formula, points) for formula in (self.target, self.proposal)]
+        return [tuple(map(exactly, row)) for row in zip(points, *masses)]
+
+    def cell(self, symbols: frozenset[sp.Symbol]) -> Cell:
+        """Every value of the symbols that their declarations allow."""
+        return Cell(integers=self.integers & symbols, hints=self.hints).including(symbols)
+
+    @cached
+    def all_assumptions(self) -> tuple[sp.Basic, ...]:
+        """With the declarations that a cell does not start from, and in exact numbers."""
+        declared = [
+            sp.Rel(symbol, 0, operator, evaluate=False)
+            for symbol in sp.ordered(self.symbols)
+            for operator, fact in ((">=", "nonnegative"), ("<=", "nonpositive"), ("!=", "nonzero"))
+            if getattr(symbol, f"is_{fact}") and not (symbol.is_positive or symbol.is_negative)
+        ]
+        stated = [exactly(a) for a in self.assumptions if a.free_symbols & self.symbols]
+        return (*declared, *stated)
+
+    def cases(self) -> list[Case]:
+        """The symbolic argument, for every value of the parameters."""
+        whole = self.cell(self.symbols | symbols_of(self.all_assumptions))
+        return explore(whole, self.all_assumptions, self._argue)
+
+    def _argue(self, cell: Cell) -> Outcome:
+        if self.points is not None:
+            return over_rows(self.rows, self.variables[0], cell)
+        outcome = supremum(*self.counted, cell)
+        if self.lattice in (None, (0, 1)):
+            return outcome
+        if isinstance(outcome, Peak):
+            return attrs.evolve(outcome, argmax=sp.imageset(self._spread, outcome.argmax))
+        if isinstance(outcome, Divergence) and isinstance(outcome.place, sp.Set):
+            return attrs.evolve(outcome, place=sp.imageset(self._spread, outcome.place))
+        return outcome
+
+    @property
+    def _spread(self) -> sp.Lambda:
+        k = sp.Dummy("k")
+        return sp.Lambda(k, self.point_of(k))
+
+    def at(self, values: Mapping[sp.Symbol, sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
+        """The two formulas at some values."""
+        return put(self.target.expression, values), put(self.proposal.expression, values)

@@ -1,0 +1,156 @@
+"""Looking for the largest value of a formula in floats. A search finds; it never proves."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+import sympy as sp
+
+from distalg.bounds.problem import Problem
+from distalg.core.errors import ParameterError
+from distalg.core.interpret import evaluate
+from distalg.core.scalars import Floats, to_float
+
+Values = Mapping[sp.Symbol, float]
+
+_PEAKS = 8
+_STENCIL = np.linspace(-1, 1, 17)
+
+
+@attrs.frozen
+class Found:
+    """The highest log seen, and where."""
+
+    log: float
+    point: tuple[float, ...]
+
+
+@attrs.frozen(eq=False)
+class Landscape:
+    """A log, as a function of an array with a row for each point."""
+
+    problem: Problem
+    log: sp.Expr
+    values: Values = attrs.Factory(dict)
+
+    def raw(self, points: Floats) -> Floats:
+        """NaN where the formula is undefined, or a function that it calls fails."""
+        at = {**self.values, **dict(zip(self.problem.variables, points.T))}
+        try:
+            return np.asarray(evaluate(self.log, at), dtype=float)
+        except ParameterError:
+            if len(points) == 1:
+                return np.full(1, np.nan)
+            return np.concatenate([self.raw(half) for half in np.array_split(points, 2)])
+
+    def __call__(self, points: Floats) -> Floats:
+        logs = self.raw(points)
+        return np.where(np.isnan(logs), -np.inf, logs)
+
+    def number(self, value: sp.Expr) -> float:
+        return float(evaluate(value, self.values))
+
+    def snap(self, points: Floats) -> Floats:
+        """The nearest points that a discrete target can take."""
+        if self.problem.lattice is None:
+            return points
+        start, step = map(self.number, self.problem.lattice)
+        return start + step * np.rint((points - start) / step)
+
+    def landmarks(self, x: sp.Symbol) -> list[float]:
+        """0, and the roots of linear parts: ends of supports, kinks, and centres of bumps."""
+        marks = {0.0}
+        formulas = (self.problem.target.expression, self.problem.proposal.expression)
+        parts = {p for formula in formulas for p in formula.atoms(sp.Add, sp.Rel)}
+        for part in parts:
+            gap = part.lhs - part.rhs if isinstance(part, sp.Rel) else part
+            if gap.free_symbols - self.values.keys() == {x} and gap.is_polynomial(x):
+                with np.errstate(all="ignore"):
+                    a, b, c = evaluate(gap, {**self.values, x: np.array([0.0, 1.0, 2.0])})
+                    if np.isclose(b - a, c - b):
+                        marks.add(float(a / (a - b)))
+        return sorted(mark for mark in marks if np.isfinite(mark))[:40]
+
+
+def around(centres: Iterable[float], reach: float, per_decade: int) -> Floats:
+    """Points at every scale about each centre, and evenly between the centres."""
+    marks = np.array(sorted(centres))
+    steps = np.geomspace(1e-9, reach, int(per_decade * np.log10(reach / 1e-9)))
+    near = marks[:, None] + np.concatenate([-steps, [0], steps])
+    between = np.linspace(marks[:-1], marks[1:], 10 * per_decade)
+    return np.unique(np.concatenate([near.ravel(), between.ravel()]))
+
+
+def grid(land: Landscape, reach: float = 1e6, per_decade: int = 12) -> Floats:
+    """Points to start from, with a row for each."""
+    problem = land.problem
+    if problem.points is not None:
+        return np.array([[land.number(point)] for point in problem.points])
+    axes = [around(land.landmarks(x), reach, per_decade) for x in problem.variables]
+    if len(axes) == 1:
+        return np.unique(land.snap(axes[0]))[:, None]
+    rng = np.random.default_rng(0)
+    count = 300 * per_decade
+    centres = np.column_stack([rng.choice(land.landmarks(x), count) for x in problem.variables])
+    scales = 10 ** rng.uniform(-2, min(2, np.log10(reach)), (count, 1))
+    return land.snap(centres + scales * rng.standard_normal(centres.shape))
+
+
+def climb(land: Landscape, points: Floats) -> Found:
+    """The best of the points, after closing in on the highest few."""
+    logs = land(points)
+    if land.problem.points is None and np.isfinite(logs.max()):
+        close_in = _along_line if points.shape[1] == 1 else _in_space
+        points, logs = close_in(land, points, logs)
+    best = int(np.argmax(logs))
+    return Found(float(logs[best]), tuple(points[best].tolist()))
+
+
+def _along_line(land: Landscape, points: Floats, logs: Floats) -> tuple[Floats, Floats]:
+    line = points[:, 0]
+    padded = np.concatenate([[-np.inf], logs, [-np.inf]])
+    peaks = np.flatnonzero((logs >= padded[:-2]) & (logs > padded[2:]))
+    peaks = peaks[np.argsort(-logs[peaks], kind="stable")[: max(_PEAKS, len(line) // 200)]]
+    low, high = line[np.maximum(peaks - 1, 0)], line[np.minimum(peaks + 1, len(line) - 1)]
+    best, rows = line[peaks], np.arange(len(peaks))
+    for _ in range(10):
+        reach = np.where(_STENCIL < 0, (best - low)[:, None], (high - best)[:, None])
+        trial = land.snap(best[:, None] + reach * _STENCIL)
+        heights = land(trial.reshape(-1, 1)).reshape(trial.shape)
+        top = heights.argmax(axis=1)
+        best = trial[rows, top]
+        low = np.where(trial < best[:, None], trial, low[:, None]).max(axis=1)
+        high = np.where(trial > best[:, None], trial, high[:, None]).min(axis=1)
+    return best[:, None], heights[rows, top]
+
+
+def _in_space(land: Landscape, points: Floats, logs: Floats) -> tuple[Floats, Floats]:
+    rng = np.random.default_rng(0)
+    best = points[np.argsort(-logs, kind="stable")[:_PEAKS]]
+    radius, rows = 0.3 * np.linalg.norm(best, axis=1) + 0.01, np.arange(len(best))
+    for _ in range(60):
+        moves = rng.standard_normal((len(best), 64, best.shape[1]))
+        moves[:, 0] = 0
+        trial = land.snap(best[:, None] + radius[:, None, None] * moves)
+        heights = land(trial.reshape(-1, best.shape[1])).reshape(len(best), -1)
+        top = heights.argmax(axis=1)
+        best, radius = trial[rows, top], radius * np.where(top == 0, 0.4, 0.9)
+    return best, heights[rows, top]
+
+
+def target_grid(problem: Problem, values: Values, per_decade: int = 12) -> Floats:
+    """`grid`, with more points about the target's own mode."""
+    land = Landscape(problem, problem.target.log_everywhere, values)
+    points = grid(land, per_decade=per_decade)
+    if problem.points is not None:
+        return points
+    mode = climb(land, points).point
+    if len(mode) > 1:
+        return np.concatenate([points, points + mode])
+    return np.union1d(points, land.snap(around(mode, 1e6, per_decade)))[:, None]
+
+
+def as_floats(values: Mapping[sp.Symbol, Any]) -> dict[sp.Symbol, float]:
+    """Exact values as floats."""
+    return {symbol: to_float(value) for symbol, value in values.items()}

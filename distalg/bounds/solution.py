@@ -1,0 +1,234 @@
+"""Solving a problem by the strongest method that works: a proof, a certificate or a search."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+import sympy as sp
+
+from distalg.algebra.density import Density
+from distalg.bounds.checks import is_plausible
+from distalg.bounds.estimate import MARGIN, estimate
+from distalg.bounds.logs import inside, where_nonzero
+from distalg.bounds.problem import Problem
+from distalg.bounds.search import Found, Landscape, climb, target_grid
+from distalg.bounds.symbolic import regimes
+from distalg.bounds.symbolic.outcomes import Case, Divergence, Empty, Negative, Peak, Unsolved
+from distalg.bounds.symbolic.several import UNLISTED
+from distalg.certified.enclosure import round_up
+from distalg.certified.signs import negative_point
+from distalg.certified.supremum import Unbounded, certify
+from distalg.core.budget import attempt
+from distalg.core.errors import ParameterError
+from distalg.core.scalars import to_float
+
+# With numbers a certificate is waiting, so the search for a formula is given less.
+_BUDGET_WITH_NUMBERS = 2_500_000
+_BUDGET_WITH_SYMBOLS = 7_000_000
+
+
+@attrs.frozen(eq=False)
+class Solution:
+    """What is known of a supremum. A member is None where it has no closed form.
+
+    `divergence` is set if the supremum is infinite for every value of the parameters.
+    """
+
+    status: str | None = None
+    constant: sp.Expr | None = None
+    argmax: sp.Set | None = None
+    conditions: sp.Basic | None = None
+    cases: tuple[Case, ...] = ()
+    divergence: Divergence | None = None
+    upper: float = math.inf
+    log_upper: float = math.inf
+    log_lower: float = -math.inf
+    is_empty: bool = False
+
+
+def solve(problem: Problem) -> Solution:
+    """Raises `ParameterError` for a formula that is negative, and `AccuracyError`."""
+    if problem.is_opaque:
+        return Solution() if problem.symbols else _estimated(problem)
+    budget = _BUDGET_WITH_SYMBOLS if problem.symbols else _BUDGET_WITH_NUMBERS
+    found = attempt(budget, _proved, problem) or Solution()
+    if found.cases == () and found.is_empty:
+        raise ParameterError(
+            "No value of the symbols meets both `assume` and the laws' own domains. "
+            "Check the conditions for a contradiction."
+        )
+    faults = [case.outcome for case in found.cases if isinstance(case.outcome, Negative)]
+    if faults and all(isinstance(case.outcome, Negative | Empty) for case in found.cases):
+        raise _negative(problem, faults[0].place)
+    if found.divergence or found.is_empty:
+        return found
+    if found.constant is not None and is_plausible(problem, list(found.cases), found.constant):
+        return found if problem.symbols else _with_floats(problem, found)
+    if problem.symbols:
+        return Solution(
+            conditions=found.conditions, cases=found.cases if found.constant is None else ()
+        )
+    return _certified(problem)
+
+
+def _proved(problem: Problem) -> Solution:
+    cases = tuple(problem.cases())
+    if all(isinstance(case.outcome, Empty) for case in cases):
+        return Solution(cases=cases, is_empty=True)
+    finite = [case for case in cases if isinstance(case.outcome, Peak | Unsolved)]
+    infinite = [case for case in cases if isinstance(case.outcome, Divergence | Negative)]
+    if not finite:
+        endless = (case.outcome for case in cases if isinstance(case.outcome, Divergence))
+        return Solution("proved", cases=cases, divergence=next(endless, None))
+    unsolved = [case.outcome for case in cases if isinstance(case.outcome, Unsolved)]
+    conditions = None
+    if all(outcome.finite for outcome in unsolved):
+        conditions = regimes.condition([c.cell for c in finite], [c.cell for c in infinite])
+    if unsolved:
+        return Solution(conditions=conditions, cases=cases)
+    peaks = [(case.cell, case.outcome) for case in finite if isinstance(case.outcome, Peak)]
+    constant = regimes.piecewise([(cell, peak.value) for cell, peak in peaks])
+    x = problem.variable
+    if any(peak.argmax is UNLISTED for _, peak in peaks):
+        level = sp.And(problem.target.support, sp.Eq(problem.ratio, constant))
+        argmax = sp.ConditionSet(x, level, sp.S.Reals ** len(problem.variables))
+    else:
+        argmax = regimes.piecewise_set([(cell, peak.argmax) for cell, peak in peaks], x)
+    return Solution("proved", constant, argmax, conditions, cases)
+
+
+def _with_floats(problem: Problem, found: Solution) -> Solution:
+    peak: Any = found.cases[0].outcome
+    log_upper = round_up(peak.log)
+    exact = sp.exp(peak.log, evaluate=False) if peak.value.has(sp.Float) else peak.value
+    found = attrs.evolve(
+        found, upper=round_up(exact), log_upper=log_upper, log_lower=to_float(peak.log)
+    )
+    if not problem.has_floats:
+        return found
+    argmax = peak.argmax.evalf(17) if peak.argmax.is_FiniteSet else found.argmax
+    status = "proved" if problem.proposal.is_exact else "certified"
+    return attrs.evolve(found, status=status, constant=peak.value.evalf(17), argmax=argmax)
+
+
+def _negative(problem: Problem, place: sp.Basic) -> ParameterError:
+    laws = [f.law for f in (problem.target, problem.proposal)]
+    named = " or ".join(str(law) for law in laws if isinstance(law, Density)) or str(laws[0])
+    return ParameterError(
+        f"The formula of {named} is negative or not real {describe(place, problem)}, so it is not "
+        "a density. Correct the formula, or give a support on which it is not negative."
+    )
+
+
+def describe(place: sp.Basic, problem: Problem, x: sp.Symbol | None = None) -> str:
+    """A point or an interval, in words."""
+    names = x or problem.variable
+    if isinstance(place, sp.Interval):
+        return f"for {names} from {place.start} to {place.end}"
+    return f"at {names} = {place.args[0] if isinstance(place, sp.FiniteSet) else place}"
+
+
+def as_place(point: tuple[float, ...], whole: bool, digits: int = 15) -> sp.Basic:
+    """A point that was found in floats, as a SymPy value."""
+    values = [
+        sp.Integer(int(v)) if whole and v % 1 == 0 else sp.Float(v, digits)
+        for v in map(float, point)
+    ]
+    return sp.Tuple(*values) if values[1:] else values[0]
+
+
+def _box(problem: Problem) -> list[tuple[sp.Expr, sp.Expr]]:
+    """Ends for each variable, from the plain inequalities of the target's support."""
+    top, _, variables = problem.counted
+    ends = {x: [-sp.oo, sp.oo] for x in variables}
+    for test in sp.And.make_args(where_nonzero(top)):
+        if isinstance(test, sp.Ge | sp.Gt | sp.Le | sp.Lt) and len(test.free_symbols) == 1:
+            (x,), gap = test.free_symbols, test.gts - test.lts
+            slope = gap.diff(x)
+            if slope.is_number and slope != 0:
+                side, end = int(bool(slope < 0)), sp.expand(x - gap / slope)
+                if problem.discrete and isinstance(test, sp.Gt | sp.Lt) and end.is_integer:
+                    end += sp.sign(slope)
+                ends[x][side] = (sp.Min if side else sp.Max)(ends[x][side], end)
+    return [(low, high) for low, high in ends.values()]
+
+
+def _certified(problem: Problem) -> Solution:
+    top, bottom, variables = problem.counted
+    box = _box(problem)
+    for formula, weight in ((problem.target, top), (problem.proposal, bottom)):
+        if isinstance(formula.law, Density) and not formula.law.log:
+            point = negative_point(weight, variables, box, problem.discrete)
+            if point is not None:
+                raise _negative(problem, as_place(point, problem.discrete, 6))
+    ratio = sp.Piecewise((inside(top) / inside(bottom), where_nonzero(top)), (0, True))
+    try:
+        if where_nonzero(bottom) not in (sp.true, where_nonzero(top)):
+            missed = sp.Piecewise((1, where_nonzero(top) & ~where_nonzero(bottom)), (0, True))
+            if (point := negative_point(-missed, variables, box, problem.discrete)) is not None:
+                place = as_place(tuple(map(problem.point_of, point)), problem.discrete, 6)
+                return Solution("certified", divergence=Divergence("uncovered", place))
+        certificate = certify(ratio, variables, box, discrete=problem.discrete)
+    except Unbounded as error:
+        point = tuple(float(problem.point_of(v)) for v in error.point)
+        return Solution("certified", divergence=_classify(problem, point))
+    if certificate.log_upper == -math.inf:
+        return Solution(is_empty=True)
+    point = tuple(float(problem.point_of(v)) for v in certificate.argmax)
+    return _from_floats(
+        "certified", problem, point, certificate.upper, certificate.log_upper, certificate.log_lower
+    )
+
+
+def _from_floats(
+    status: str, problem: Problem, point: tuple[float, ...], upper: float, high: float, low: float
+) -> Solution:
+    constant = sp.Float(upper) if 1e-300 < upper < math.inf else sp.exp(sp.Float(high))
+    argmax = sp.FiniteSet(as_place(point, problem.discrete))
+    return Solution(status, constant, argmax, sp.true, upper=upper, log_upper=high, log_lower=low)
+
+
+def _classify(problem: Problem, point: tuple[float, ...]) -> Divergence:
+    """Which of the two formulas is to blame for a ratio that is unbounded near a point."""
+    place = as_place(point, problem.discrete, 6)
+    if not all(map(math.isfinite, point)):
+        return Divergence("tail", place)
+    if problem.discrete:
+        return Divergence("uncovered", place)
+    target = Landscape(problem, problem.target.log_everywhere)
+    near, far = (target(np.array(point) + [[-gap], [gap]]).max() for gap in (1e-11, 1e-5))
+    return Divergence("pole" if near > far + 0.01 else "vanishing", place)
+
+
+def _estimated(problem: Problem) -> Solution:
+    found = estimate(problem)
+    if isinstance(found, Negative):
+        raise _negative(problem, found.place)
+    if isinstance(found, Found):
+        log = found.log + MARGIN
+        upper = math.exp(log) if log < 709 else math.inf
+        return _from_floats("estimated", problem, found.point, upper, log, found.log)
+    if isinstance(found, Empty):
+        return Solution(is_empty=True)
+    return Solution("estimated", divergence=found)
+
+
+def witness(problem: Problem, solution: Solution) -> tuple[float, ...]:
+    """A finite point at which the ratio is as near to its supremum as floats can show."""
+    land = Landscape(problem, problem.log_ratio)
+    places = solution.argmax.args if solution.argmax and solution.argmax.is_FiniteSet else ()
+    for place in places:
+        point = np.array([[to_float(v) for v in (place if problem.variables[1:] else [place])]])
+        if np.isfinite(point).all() and abs(land(point)[0] - solution.log_lower) < 1e-6:
+            return tuple(point[0].tolist())
+    points = target_grid(problem, {})
+    logs = land(points)
+    # Far out, rounding can lift a value above the supremum. The nearest good point is the best.
+    logs[logs > solution.log_upper + 1e-9] = -np.inf
+    good = points[logs >= solution.log_lower - 1e-9]
+    if len(good):
+        return tuple(good[np.argmin(np.abs(good).sum(axis=1))].tolist())
+    return climb(land, points[np.isfinite(logs)] if np.isfinite(logs).any() else points).point

@@ -1,0 +1,77 @@
+"""Choosing the largest among the places where a supremum could be."""
+
+import attrs
+import sympy as sp
+
+from distalg.bounds.symbolic.cells import Cell
+from distalg.bounds.symbolic.outcomes import Peak, Stretch
+from distalg.bounds.symbolic.polynomials import Unknown, is_zero
+from distalg.bounds.symbolic.products import collect_logs, exponential, tidy_log
+from distalg.bounds.symbolic.roots import decide
+from distalg.bounds.symbolic.signs import approximate
+
+
+@attrs.frozen
+class Candidate:
+    """The log of the value that is reached or approached on `place`."""
+
+    log: sp.Expr
+    place: sp.Set
+
+
+def value_of(log: sp.Expr, cell: Cell) -> sp.Expr:
+    """`exp(log)`, as a float if its exact form would need huge integers."""
+    try:
+        return exponential(log, cell)
+    except Unknown:
+        if log.is_number:
+            return sp.exp(log.evalf(40)).evalf(17)
+        constant, rest = log.as_independent(*log.free_symbols, as_Add=True)
+        return sp.exp(constant.evalf(40)).evalf(17) * exponential(rest, cell)
+
+
+def highest(
+    candidates: list[Candidate], x: sp.Symbol, cell: Cell, stretches: list[Stretch]
+) -> Peak:
+    """The largest. Rivals that no simple condition separates are joined by `Max`."""
+    kept: list[Candidate] = []
+    for new in candidates:
+        if new.log == -sp.oo:
+            continue
+        orders = [_order(new.log, old.log, cell) for old in kept]
+        if 0 in orders:
+            old = kept[orders.index(0)]
+            kept[orders.index(0)] = Candidate(old.log, old.place | new.place)
+        elif -1 not in orders:
+            kept = [old for old, order in zip(kept, orders) if order is None] + [new]
+    if not kept or any(c.log.has(sp.CRootOf) for c in kept):
+        raise Unknown
+    logs = [tidy_log(candidate.log, cell) for candidate in kept]
+    values = [value_of(log, cell) for log in logs]
+    if len(kept) == 1:
+        return Peak(logs[0], values[0], kept[0].place, tuple(stretches))
+    value = sp.Max(*values, evaluate=False)
+    places = [
+        sp.ConditionSet(x, sp.And(*[mine >= other for other in values]), candidate.place)
+        for mine, candidate in zip(values, kept)
+    ]
+    argmax = sp.Union(*places, evaluate=False)
+    return Peak(sp.Max(*logs, evaluate=False), value, argmax, tuple(stretches))
+
+
+def _order(a: sp.Expr, b: sp.Expr, cell: Cell) -> int | None:
+    gap = a - b
+    if gap == 0:
+        return 0
+    if gap.is_number and (seen := approximate(gap)) is not None and not seen.is_zero:
+        return int(sp.sign(seen))
+    product = collect_logs(gap, cell)
+    try:
+        if not product.powers:
+            return decide(product.exponent, cell)
+        if is_zero(product.exponent) and all(n.is_Rational for n in product.powers.values()):
+            whole = sp.ilcm(1, *[n.q for n in product.powers.values()])
+            return decide(exponential(whole * gap, cell) - 1, cell)
+    except Unknown:
+        pass
+    return cell.sign(product.log(lambda base: 1))

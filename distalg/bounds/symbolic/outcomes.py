@@ -1,0 +1,77 @@
+"""What the search for a supremum can find on one cell."""
+
+from typing import Literal
+
+import attrs
+import sympy as sp
+
+from distalg.bounds.symbolic.cells import Cell
+
+
+@attrs.frozen
+class Stretch:
+    """The working on one piece, kept for the explanation.
+
+    `slope` is the derivative of `log`, or over the integers the ratio of neighbouring terms.
+    `points` have a kind and the log of the value there.
+    """
+
+    low: sp.Expr
+    high: sp.Expr
+    log: sp.Expr
+    slope: sp.Expr | None
+    points: tuple[tuple[sp.Expr, str, sp.Expr | None], ...]
+    shape: str = ""
+
+
+@attrs.frozen
+class Peak:
+    """A finite supremum: its log, its value, and where it is reached or approached.
+
+    `parts` are the one-variable problems that a problem in several variables came down to.
+    """
+
+    log: sp.Expr
+    value: sp.Expr
+    argmax: sp.Set
+    stretches: tuple[Stretch, ...] = ()
+    parts: tuple[tuple[sp.Symbol, "Peak"], ...] = ()
+
+
+@attrs.frozen
+class Divergence:
+    """An infinite supremum. `place` is a point, or the interval that is not covered."""
+
+    reason: Literal["tail", "pole", "vanishing", "uncovered"]
+    place: sp.Basic
+    variable: sp.Symbol | None = None
+
+
+@attrs.frozen
+class Unsolved:
+    """No closed form was found. `finite` is whether the supremum was still proved finite."""
+
+    finite: bool = False
+
+
+@attrs.frozen
+class Negative:
+    """A formula is negative or not real on `place`, and so is no density."""
+
+    place: sp.Basic
+
+
+@attrs.frozen
+class Empty:
+    """The target is 0 or undefined everywhere."""
+
+
+Outcome = Peak | Divergence | Unsolved | Negative | Empty
+
+
+@attrs.frozen
+class Case:
+    """The outcome on one cell."""
+
+    cell: Cell
+    outcome: Outcome

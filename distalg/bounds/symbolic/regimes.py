@@ -1,0 +1,155 @@
+"""Running an argument on every cell that it asks for, and joining the answers again."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import sympy as sp
+
+from distalg.bounds.symbolic.cells import Cell, Split
+from distalg.bounds.symbolic.outcomes import Case, Outcome, Unsolved
+from distalg.bounds.symbolic.pieces import Branches
+from distalg.bounds.symbolic.polynomials import Unknown, multiply_out
+from distalg.bounds.symbolic.products import neat
+from distalg.bounds.symbolic.roots import RELATIONS
+from distalg.bounds.symbolic.signs import Signs
+
+_MOST_CELLS = 300
+
+Cube = dict[sp.Expr, Signs]
+"""The set on which each expression has one of its listed signs."""
+
+
+def explore(
+    whole: Cell, assumptions: Sequence[sp.Basic], argue: Callable[[Cell], Outcome | None]
+) -> list[Case]:
+    """Cases that cover the values at which the assumptions hold. `argue` may skip a cell."""
+    cases: list[Case] = []
+    pending = [whole]
+    for _ in range(_MOST_CELLS):
+        if not pending:
+            return sorted(cases, key=lambda case: len(case.cell.equalities))
+        cell = pending.pop()
+        outcome: Outcome | None = None
+        try:
+            if cell.has_whole_points() and all(_may_hold(a, cell) for a in assumptions):
+                outcome = argue(cell)
+        except Split as split:
+            pending += reversed(split.cells)
+        except Unknown:
+            outcome = Unsolved()
+        if outcome is not None:
+            cases.append(Case(cell, outcome))
+    raise Unknown
+
+
+def _may_hold(assumption: sp.Basic, cell: Cell) -> bool:
+    """An assumption that cannot be used is dropped: the answer then covers more than it must."""
+    try:
+        return Branches(None, cell).holds(cell.reduce(assumption))
+    except Unknown:
+        return True
+
+
+def condition(inside: Sequence[Cell], outside: Sequence[Cell]) -> sp.Basic:
+    """A short condition that is true on some cells and false on others."""
+    cubes: list[Cube] = []
+    for cell in inside:
+        if not any(_covers(cube, cell) for cube in cubes):
+            cubes.append(_widen(cell, inside, outside))
+    for cube in list(cubes):
+        others = [other for other in cubes if other is not cube]
+        if all(any(_covers(other, cell) for other in others) for cell in inside):
+            cubes = others
+    return sp.Or(*[sp.And(*[_relation(*pair) for pair in cube.items()]) for cube in cubes])
+
+
+def _covers(cube: Cube, cell: Cell) -> bool:
+    return all(cell.signs(e) <= signs for e, signs in cube.items())
+
+
+def _widen(cell: Cell, inside: Sequence[Cell], outside: Sequence[Cell]) -> Cube:
+    def is_clear(cube: Cube) -> bool:
+        return all(any(not o.signs(e) & signs for e, signs in cube.items()) for o in outside)
+
+    cube = {e: frozenset([sign]) for e, sign in cell.path}
+    for e in list(cube):
+        without = {other: signs for other, signs in cube.items() if other != e}
+        if is_clear(without):
+            cube = without
+    for e in list(cube):
+        for sign in (0, 1, -1):
+            wider = {**cube, e: cube[e] | {sign}}
+            gains = any(_covers(wider, other) and not _covers(cube, other) for other in inside)
+            if gains and is_clear(wider):
+                cube = wider
+    return cube
+
+
+def _relation(expression: sp.Expr, signs: Signs) -> sp.Basic:
+    """With positive terms on both sides, and a symbol on the left."""
+    if len(signs) == 3:
+        return sp.true
+    operator = next(name for name, allowed in RELATIONS.items() if allowed == signs)
+    terms = sp.Add.make_args(multiply_out(expression))
+    left = sp.Add(*[t for t in terms if not t.is_number and not t.could_extract_minus_sign()])
+    right = left - sp.Add(*terms)
+    if left == 0:
+        return _relation(-expression, frozenset(-sign for sign in signs))
+    scale = left.as_coeff_Mul()[0] if right.is_number else 1
+    return sp.Rel(left / scale, right / scale, operator)
+
+
+def join(values: Sequence[tuple[Cell, Any]]) -> list[tuple[Any, sp.Basic]]:
+    """Each distinct value with its condition, to be read in order as in a `Piecewise`.
+
+    A cell on a boundary joins a neighbour whose formula is right there too.
+    """
+    groups: dict[Any, list[Cell]] = {}
+    for cell, value in values:
+        fitting = (known for known in groups if _agree(known, value, cell))
+        groups.setdefault(next(fitting, value), []).append(cell)
+    # Special values on boundaries come first, which leaves simple conditions for the rest.
+    ordered = sorted(groups.items(), key=lambda group: not group[1][0].equalities)
+    return [
+        (value, condition(cells, [cell for _, later in ordered[i + 1 :] for cell in later]))
+        for i, (value, cells) in enumerate(ordered)
+    ]
+
+
+def _agree(general: Any, special: Any, cell: Cell) -> bool:
+    if general == special:
+        return True
+    try:
+        if any(cell.reduce(p.base) == 0 for p in general.atoms(sp.Pow) if p.exp.is_negative):
+            return False
+        reduced = cell.reduce(general)
+        if reduced.has(sp.nan, sp.zoo) or reduced == special:
+            return bool(reduced == special)
+        if isinstance(reduced, sp.FiniteSet) and isinstance(special, sp.FiniteSet):
+            return {neat(p, cell) for p in reduced.args if isinstance(p, sp.Expr)} == {
+                *special.args
+            }
+        if not cell.equalities or not isinstance(reduced, sp.Expr) or special.is_infinite:
+            return False
+        return not reduced.is_infinite and cell.sign(reduced - special) == 0
+    except (Unknown, TypeError, ValueError):
+        return False
+
+
+def piecewise(values: Sequence[tuple[Cell, sp.Expr]]) -> sp.Expr:
+    """One expression that takes each cell's value on that cell."""
+    return sp.Piecewise(*join(values))
+
+
+def piecewise_set(values: Sequence[tuple[Cell, sp.Set]], x: sp.Basic) -> sp.Set:
+    """One set that is each cell's set on that cell."""
+    groups = join(values)
+    if len(groups) == 1:
+        return groups[0][0]
+    if isinstance(x, sp.Symbol) and all(s.is_FiniteSet and len(s) == 1 for s, _ in groups):
+        return sp.FiniteSet(sp.Piecewise(*[(s.args[0], test) for s, test in groups]))
+    parts, earlier = [], sp.false
+    for place, test in groups:
+        parts.append(sp.ConditionSet(x, sp.And(test, sp.to_nnf(~earlier, False)), place))
+        earlier |= test
+    return sp.Union(*parts, evaluate=False)

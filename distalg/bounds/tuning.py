@@ -1,0 +1,169 @@
+"""Choosing the proposal's parameters so that the constant is smallest."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+
+import attrs
+import sympy as sp
+
+from distalg.bounds import descent, optima
+from distalg.bounds.optima import Optimum
+from distalg.bounds.pairs import Pair
+from distalg.bounds.symbolic.outcomes import Case
+from distalg.core.budget import attempt
+from distalg.core.errors import (
+    AccuracyError,
+    NoClosedFormError,
+    ParameterError,
+    UnboundedRatioError,
+)
+
+_BUDGET = 3_000_000
+_REFUSALS = (UnboundedRatioError, ParameterError, AccuracyError)
+
+
+@attrs.frozen(eq=False)
+class Tuning:
+    """One step from an untuned pair to a tuned one.
+
+    `method` is "symmetry", "calculus", "saddle", or "search". Only the last is not a proof that
+    the values are best. `condition` says when any values give a finite constant.
+    """
+
+    before: Pair
+    values: dict[sp.Symbol, sp.Expr]
+    method: str
+    working: Case | None = None
+    condition: sp.Basic = sp.true
+    is_exact: bool = True
+
+    def subs(self, values: Mapping[sp.Symbol, sp.Expr]) -> Tuning:
+        """The working stays in symbols, as that is how it was done."""
+        chosen = {symbol: value.xreplace(values) for symbol, value in self.values.items()}
+        return attrs.evolve(self, values=chosen, condition=self.condition.xreplace(values))
+
+
+def tune(pair: Pair, symbols: list[sp.Symbol]) -> tuple[list[Tuning], Pair]:
+    """The steps taken, and the pair at the best values."""
+    steps = []
+    centred = attempt(_BUDGET, optima.centre, pair.problem, symbols)
+    if centred and (after := _accepted(pair, Optimum(centred))) is not None:
+        steps.append(Tuning(pair, centred, "symmetry"))
+        pair, symbols = after, [symbol for symbol in symbols if symbol not in centred]
+        if not symbols:
+            return steps, pair
+    found = _exactly(pair, symbols)
+    if found is None:
+        found = _by_search(pair, symbols)
+    return steps + found[0], found[1]
+
+
+def _exactly(pair: Pair, symbols: list[sp.Symbol]) -> tuple[list[Tuning], Pair] | None:
+    methods: dict[str, Callable[..., Optimum | None]] = {
+        "calculus": optima.by_calculus,
+        "saddle": optima.by_saddle,
+    }
+    for name, method in methods.items():
+        optimum = None if pair.problem.is_opaque else attempt(_BUDGET, method, pair, symbols)
+        if optimum is None:
+            continue
+        if (after := _accepted(pair, optimum)) is not None:
+            return [Tuning(pair, optimum.values, name, optimum.working, optimum.condition)], after
+        if name == "calculus":
+            _require_attained(pair, optimum)
+    return None
+
+
+def _require_attained(pair: Pair, optimum: Optimum) -> None:
+    try:
+        pair.subs(optimum.values)
+    except ParameterError:
+        edge = ", ".join(f"{symbol} -> {value}" for symbol, value in optimum.values.items())
+        raise ParameterError(
+            f"There is no best value: the constant falls towards {optimum.constant} as {edge}, "
+            "which is not allowed. Choose a value near there with .subs(...), or close the range "
+            "with assume=..."
+        ) from None
+
+
+def _accepted(pair: Pair, optimum: Optimum) -> Pair | None:
+    """The pair at the optimum, if a derivation from scratch confirms the constant there."""
+    try:
+        after = pair.subs(optimum.values)
+        extra = tuple(c for c in sp.And.make_args(optimum.condition) if c != sp.true)
+        after = attrs.evolve(after, assumptions=after.assumptions + extra, hints=optimum.hints)
+        solution = after.solution
+    except _REFUSALS:
+        return None
+    if optimum.constant is None:
+        return after
+    if solution.constant is None:
+        return None
+    return after if optima.is_same(solution, optimum.constant) else None
+
+
+def _by_search(pair: Pair, symbols: list[sp.Symbol]) -> tuple[list[Tuning], Pair]:
+    others = pair.problem.symbols - set(symbols)
+    if others:
+        raise NoClosedFormError(
+            f"No closed form was found for the best {', '.join(map(str, symbols))} in terms of "
+            f"{', '.join(sorted(map(str, others)))}. Give those values with .subs(...) first, "
+            "and the tuning is done numerically."
+        )
+    search = descent.Descent(pair, symbols)
+    refusal: Exception | None = None
+    for _ in range(descent.ROUNDS):
+        best = search.minimum()
+        if exact := _recognised(pair, symbols, search, best):
+            return exact
+        for values in search.roundings(best):
+            try:
+                after = pair.subs(values)
+                solution = after.solution
+            except _REFUSALS as error:
+                refusal = refusal or error
+                continue
+            if not search.learn(after, values):
+                return [Tuning(pair, values, "search", is_exact=False)], after
+            found = [Tuning(pair, values, "search", is_exact=False)], after
+            break
+        else:
+            assert refusal is not None
+            raise refusal
+    return found
+
+
+def _recognised(
+    pair: Pair, symbols: list[sp.Symbol], search: descent.Descent, best: dict[sp.Symbol, float]
+) -> tuple[list[Tuning], Pair] | None:
+    """Exact values that the numeric optimum points to."""
+    if pair.problem.is_opaque:
+        return None
+    if pair.problem.discrete:
+        optimum = attempt(_BUDGET, optima.by_points, pair, symbols, search.active_points(best))
+        if optimum is not None and (after := _accepted(pair, optimum)) is not None:
+            return [Tuning(pair, optimum.values, "points", optimum.working)], after
+    for simple in _subsets(search.simple_values(best)):
+        after = _accepted(pair, Optimum(simple))
+        if after is None:
+            continue
+        steps, rest = [Tuning(pair, simple, "search")], [s for s in symbols if s not in simple]
+        if rest:
+            try:
+                more = _exactly(after, rest)
+            except ParameterError:
+                continue
+            if more is None:
+                continue
+            steps, after = steps + more[0], more[1]
+        if search.is_as_good(after.solution.log_lower, best):
+            return steps, after
+    return None
+
+
+def _subsets(values: dict[sp.Symbol, sp.Expr]) -> Iterator[dict[sp.Symbol, sp.Expr]]:
+    if values:
+        yield values
+    if len(values) > 1:
+        yield from ({symbol: value} for symbol, value in values.items())
