@@ -47,7 +47,9 @@ from distalg.core.errors import (
     SlowPathWarning,
     UnboundedRatioError,
 )
+from distalg.dependence.dirichlet import Dirichlet
 from distalg.dependence.multivariate_normal import MultivariateNormal
+from distalg.dependence.table import JointTable
 from distalg.families import (
     Bernoulli,
     Beta,
@@ -100,6 +102,7 @@ __all__ = [
     "Conditional",
     "Constant",
     "Density",
+    "Dirichlet",
     "DiscreteUniform",
     "DistalgError",
     "Distribution",
@@ -115,6 +118,7 @@ __all__ = [
     "InverseGamma",
     "Inversion",
     "Joint",
+    "JointTable",
     "Laplace",
     "LimitError",
     "LogNormal",

@@ -1,3 +1,3 @@
 """Laws of several variables: their families, their questions, and conditioning on values."""
 
-from distalg.dependence import questions  # noqa: F401
+from distalg.dependence import chain_rule, finite, questions  # noqa: F401

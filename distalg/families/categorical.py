@@ -16,7 +16,7 @@ from distalg.families.kernels.arrays import Array
 from distalg.families.listed import ListedFamily
 
 # Wide enough for probabilities that were normalised in single precision.
-_TOLERANCE = 5e-7
+SUM_TOLERANCE = 5e-7
 
 
 @node
@@ -42,7 +42,7 @@ class Categorical(ListedFamily):
         for i, (probability, value) in enumerate(zip(self.probs, self.values)):
             NONNEGATIVE.check(probability, f"probs[{i}]", "Categorical")
             REAL.check(value, f"values[{i}]", "Categorical")
-        if self._total.is_number and abs(to_float(self._total) - 1) > _TOLERANCE:
+        if self._total.is_number and abs(to_float(self._total) - 1) > SUM_TOLERANCE:
             raise ParameterError(
                 f"Categorical: probs must sum to 1, but sum to {to_float(self._total):.15g}. "
                 "Divide them by their sum."
@@ -64,7 +64,7 @@ class Categorical(ListedFamily):
         total = sp.Add(*probs) if isinstance(probs[0], sp.Expr) else sum(probs[1:], probs[0])
         if isinstance(total, sp.Expr) and not all(map(is_internal, total.free_symbols)):
             return {**found, "probs that sum to 1": sp.Eq(total, 1)}
-        return {**found, "probs that sum to 1": (total - 1) * (total - 1) <= _TOLERANCE**2}
+        return {**found, "probs that sum to 1": (total - 1) * (total - 1) <= SUM_TOLERANCE**2}
 
     def _table(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
         return self._rows

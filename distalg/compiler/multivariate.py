@@ -1,0 +1,82 @@
+"""Lowering the multivariate normal, the Dirichlet and tables."""
+
+from functools import reduce
+
+import numpy as np
+
+from distalg.compiler.builder import Builder
+from distalg.compiler.expressions import Scope, expression
+from distalg.compiler.facts import Facts
+from distalg.compiler.lowering import draw_family, lower, require
+from distalg.compiler.values import Entry, Value, plain
+from distalg.core import generics
+from distalg.core.domains import POSITIVE
+from distalg.dependence import linalg
+from distalg.dependence.dirichlet import Dirichlet
+from distalg.dependence.multivariate_normal import MultivariateNormal
+from distalg.dependence.table import JointTable
+from distalg.families import Categorical, recipes
+
+# Below this shape, gamma draws underflow often enough that all of a Dirichlet's might.
+_SMALL_SHAPE = 0.2
+
+
+@lower.register(MultivariateNormal)
+def _normal(law: MultivariateNormal, builder: Builder, scope: Scope) -> list[Entry]:
+    spread = law._spread
+    if spread._symbols:
+        for condition in spread.conditions():
+            message = "MultivariateNormal: a drawn covariance is not positive semidefinite."
+            builder.check(expression(builder, condition, scope), "cov is valid", message)
+        return lower(generics.chain_rule(law), builder, scope)  # type: ignore[no-any-return]
+    centre = [expression(builder, entry, scope) for entry in law._centre]
+    if not spread.rank:
+        return centre
+    normals = builder.normals(spread.rank)
+    if not law._symbols:
+        if spread.rank == len(centre) and not law._float_centre.any():
+            if np.array_equal(spread.float_root, np.eye(spread.rank)):
+                return normals
+        return builder.linear(spread.float_root, normals, law._float_centre)
+    offsets = builder.linear(spread.float_root, normals, np.zeros(len(centre)))
+    return [offset + mean for offset, mean in zip(offsets, centre)]
+
+
+@lower.register(Dirichlet)
+def _dirichlet(law: Dirichlet, builder: Builder, scope: Scope) -> list[Entry]:
+    shapes = [plain(expression(builder, weight, scope)) for weight in law.alpha]
+    for shape in shapes:
+        require(builder, shape, POSITIVE, "alpha", "Dirichlet")
+    if recipes.is_fixed(*shapes) and min(shapes) >= _SMALL_SHAPE:
+        parts = [builder.gamma(shape) for shape in shapes]
+    else:
+        # Gamma(a) is Gamma(a + 1) * U**(1/a), whose log does not underflow.
+        logs = [
+            builder.apply("log", builder.gamma(shape + 1)) - builder.exponential() / shape
+            for shape in shapes
+        ]
+        largest = reduce(lambda a, b: builder.apply("maximum", a, b), logs)
+        parts = [builder.apply("exp", log - largest) for log in logs]
+    total = sum(parts)
+    return [Value(builder, (part / total).variable, Facts(0, 1)) for part in parts]
+
+
+@lower.register(JointTable)
+def _table(law: JointTable, builder: Builder, scope: Scope) -> list[Entry]:
+    if linalg.has_symbols(law._grid):
+        cells = Categorical(law._cells)
+        entries = [expression(builder, value, scope) for value in cells._arguments]
+        cell, possible = draw_family(builder, cells, entries), np.arange(len(law._cells))
+    else:
+        probabilities = linalg.floats(law._grid).ravel()
+        possible = np.flatnonzero(probabilities)
+        cell = builder.index(probabilities[possible])
+    drawn = []
+    for (name, values), positions in zip(law._axes, np.unravel_index(possible, law._shape)):
+        column = [expression(builder, value, scope) for value in values]
+        if all(type(entry) is int for entry in column):
+            entry = builder.lookup(np.array(column, dtype=float)[positions], cell, name)
+        else:
+            entry = builder.lookup(column, builder.lookup(positions, cell), name)
+        drawn.append(builder.named(entry, name))
+    return drawn

@@ -1,0 +1,89 @@
+"""The laws of several variables, rebuilt from scalar draws."""
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from distalg.algebra.cases import fixed
+from distalg.algebra.joint import Joint
+from distalg.algebra.maps import Compound
+from distalg.algebra.program import Draw, Expressions, Program, symbols_for, unfold
+from distalg.core import generics
+from distalg.core.distribution import Distribution
+from distalg.core.function import Function
+from distalg.core.layout import Layout
+from distalg.dependence import linalg
+from distalg.dependence.dirichlet import Dirichlet
+from distalg.dependence.multivariate_normal import MultivariateNormal
+from distalg.dependence.table import JointTable
+from distalg.families import Beta, Categorical, Normal
+
+
+def as_value(values: Sequence[sp.Expr], layout: Layout) -> Distribution:
+    """The law that is always these values, in any layout."""
+    if layout.names is None:
+        return fixed(values, layout)
+    groups = zip(layout.names, layout.split(values), layout.widths)
+    return Joint(**{name: fixed(group, Layout((width,))) for name, group, width in groups})
+
+
+def from_independent(
+    draws: Sequence[Draw], values: Sequence[sp.Expr], layout: Layout
+) -> Distribution:
+    """The law of expressions in draws that do not depend on one another."""
+    body = as_value(values, layout)
+    if not draws:
+        return body
+    symbols = [symbol for draw in draws for symbol in draw.symbols]
+    names = [draw.symbols[0].name for draw in draws]
+    widths = [draw.law._layout.widths[0] for draw in draws]
+    return Compound(tuple(draw.law for draw in draws), Function.of(symbols, body, names, widths))
+
+
+def new_draw(law: Distribution, name: str = "x") -> Draw:
+    return Draw(symbols_for(law, name), law)
+
+
+def in_scalars(law: Distribution) -> Program | None:
+    """The program of `chain_rule(law)`."""
+    chained = generics.chain_rule(law)
+    return None if chained is None else unfold(chained)
+
+
+@generics.chain_rule.register(MultivariateNormal)
+def _normal(law: MultivariateNormal) -> Distribution:
+    root = linalg.exact(law._spread.root)
+    draws = [new_draw(Normal(), f"z{index}") for index in range(root.shape[1])]
+    values = [
+        sp.Add(mean, *[w * d.symbols[0] for w, d in zip(row, draws) if not w.is_zero])
+        for mean, row in zip(law._centre, root)
+    ]
+    return from_independent(draws, values, law._layout)
+
+
+@generics.chain_rule.register(Dirichlet)
+def _dirichlet(law: Dirichlet) -> Distribution:
+    """Stick breaking: each share is a beta's part of what the earlier ones left."""
+    draws, shares = [], []
+    left, later = sp.S.One, law._total
+    for index, weight in enumerate(law.alpha[:-1]):
+        later -= weight
+        draws.append(new_draw(Beta(weight, later), f"b{index}"))
+        shares.append(left * draws[-1].symbols[0])
+        left *= 1 - draws[-1].symbols[0]
+    return from_independent(draws, [*shares, left], law._layout)
+
+
+@generics.chain_rule.register(JointTable)
+def _table(law: JointTable) -> Distribution:
+    points, probabilities = zip(*law._rows(range(len(law._axes))))
+    cell = new_draw(Categorical(probabilities), "cell")
+    values = [looked_up(cell.symbols[0], column) for column in zip(*points)]
+    return from_independent([cell], values, law._layout)
+
+
+def looked_up(index: sp.Symbol, column: Expressions) -> sp.Expr:
+    """`column[index]`, for an index from 0."""
+    pieces = [(value, index <= position) for position, value in enumerate(column)]
+    changes = [piece for piece, following in zip(pieces, column[1:]) if piece[0] != following]
+    return sp.Piecewise(*changes, (column[-1], True))
