@@ -131,7 +131,7 @@ class _Folding:
             constants, groups = self._groups(e.args, known)
             if all(len(group) == 1 for group in groups):
                 operands = tuple(with_room(self.value, arg, known) for arg in e.args)
-                return _power(*operands) if e.is_Pow else Operation(_SPELLINGS[e.func], operands)
+                return raised(*operands) if e.is_Pow else Operation(_SPELLINGS[e.func], operands)
         return with_room(self._through_function, as_law(e), e.args, known)
 
     def law(self, law: Distribution, known: int) -> Distribution:
@@ -173,7 +173,7 @@ class _Folding:
             product = self._product(parts, known)
             return _scaled(product, constant)
         laws = [self.value(part, known) for part in parts + [constant] * bool(constants)]
-        return _balanced(_SPELLINGS[func], laws)
+        return balanced(_SPELLINGS[func], laws)
 
     def _sum(self, parts: list[Any], constant: sp.Expr, known: int) -> Distribution:
         terms = [self.value(part, known) for part in parts]
@@ -192,8 +192,8 @@ class _Folding:
         for part in parts:
             divides = part.is_Pow and part.exp.is_Number and part.exp.is_negative
             (below if divides else above).append(self.value(1 / part if divides else part, known))
-        top = _balanced("multiply", above or [as_law(1)])
-        return Operation("divide", (top, _balanced("multiply", below))) if below else top
+        top = balanced("multiply", above or [as_law(1)])
+        return Operation("divide", (top, balanced("multiply", below))) if below else top
 
     def _through_function(
         self, law: Distribution, parts: Iterable[Any], known: int
@@ -273,7 +273,8 @@ def _scaled(law: Distribution, factor: sp.Expr) -> Distribution:
     return negated(law) if factor == -1 else Affine(law, factor)
 
 
-def _power(base: Distribution, exponent: Distribution) -> Distribution:
+def raised(base: Distribution, exponent: Distribution) -> Distribution:
+    """`base ** exponent`, as a root or a quotient where it is one."""
     if fixed_values(exponent) == (sp.S.Half,):
         return Operation("sqrt", (base,))
     if fixed_values(exponent) == (-1,):
@@ -281,9 +282,9 @@ def _power(base: Distribution, exponent: Distribution) -> Distribution:
     return Operation("power", (base, exponent))
 
 
-def _balanced(name: str, laws: Sequence[Distribution]) -> Distribution:
+def balanced(name: str, laws: Sequence[Distribution]) -> Distribution:
     """The operation over many laws, in a tree of logarithmic depth."""
     if len(laws) == 1:
         return laws[0]
     half = (len(laws) + 1) // 2
-    return Operation(name, (_balanced(name, laws[:half]), _balanced(name, laws[half:])))
+    return Operation(name, (balanced(name, laws[:half]), balanced(name, laws[half:])))

@@ -1,0 +1,250 @@
+"""Conditioning on an interval, and functions that switch at a threshold."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import sympy as sp
+
+from distalg.algebra.arithmetic import Operation
+from distalg.algebra.cases import Cases, as_law, cases
+from distalg.algebra.joint import Joint
+from distalg.algebra.maps import Compound, Map, Marginal
+from distalg.algebra.mixture import Mixture
+from distalg.algebra.restricted import Given, Truncated
+from distalg.core.distribution import Distribution
+from distalg.core.function import Function
+from distalg.core.node import symbols_of
+from distalg.core.operations import apply_exactly
+from distalg.families import (
+    Cauchy,
+    Constant,
+    Exponential,
+    Gamma,
+    Laplace,
+    Logistic,
+    Normal,
+    StudentT,
+    Uniform,
+)
+from distalg.families.base import Family
+from distalg.rules.facts import Facts
+from distalg.rules.forms import affine_of, as_affine, inputs_of, is_named
+from distalg.rules.moves.base import move
+from distalg.rules.moves.mixing import is_mixture_of_families
+from distalg.rules.parameters import is_small, larger, smaller
+from distalg.rules.rewriter import Rewriter
+from distalg.rules.traits import is_continuous, stand_in
+
+_INEQUALITIES = (sp.Gt, sp.Ge, sp.Lt, sp.Le)
+_MOST_THRESHOLDS = 12
+
+
+def _crossing(value: sp.Expr, x: sp.Symbol, facts: Facts) -> tuple[sp.Expr, bool] | None:
+    """Where a linear function of x is zero, and whether it rises."""
+    if not value.has(x) or not is_small(value):
+        return None
+    rest, varying = value.expand().as_independent(x, as_Add=True)
+    slope = (varying / x).expand()
+    if slope.has(x):
+        return None
+    for rises, condition in ((True, slope > 0), (False, slope < 0)):
+        if facts.holds(condition):
+            return -rest / slope, rises
+    return None
+
+
+@move(
+    "interval event",
+    "Conditioning on an interval is truncation.",
+    on=(Given,),
+    example=lambda: Exponential(2).given(lambda x: x > 3) - 3,
+)
+def _interval_event(law: Given, rewriter: Rewriter) -> Distribution | None:
+    if not law._layout.is_scalar:
+        return None
+    (x,), facts = law.event.variables, rewriter.facts
+    on_integers = stand_in(law.source, facts).is_integer
+    low, high = -sp.oo, sp.oo
+    for part in sp.And.make_args(law.event.body):
+        found = (
+            _crossing(part.gts - part.lts, x, facts) if isinstance(part, _INEQUALITIES) else None
+        )
+        if found is None:
+            return None
+        end, is_lower = facts.sharpen(found[0]), found[1]
+        if isinstance(part, sp.Gt | sp.Lt) and on_integers:
+            end = sp.floor(end) + 1 if is_lower else sp.ceiling(end) - 1
+        elif on_integers:
+            end = sp.ceiling(end) if is_lower else sp.floor(end)
+        elif isinstance(part, sp.Gt | sp.Lt) and not is_continuous(law.source, facts):
+            return None
+        low, high = (larger(low, end), high) if is_lower else (low, smaller(high, end))
+    return Truncated(law.source, low, high)
+
+
+@move(
+    "event on one variable",
+    "An event about one variable conditions that variable's own law.",
+    on=(Marginal,),
+    example=lambda: Marginal(Joint(x=Normal(), y=Gamma(2)).given(lambda x: x > 0), "x"),
+    respells=True,
+)
+def _event_on_one_variable(law: Marginal, rewriter: Rewriter) -> Distribution | None:
+    given = law.source
+    if not isinstance(given, Given) or given.inputs != law.keys or not law._layout.is_scalar:
+        return None
+    return Given(Marginal(given.source, *law.keys), None, given.event)
+
+
+@move(
+    "sure event",
+    "Truncating outside the support changes nothing.",
+    on=(Truncated,),
+    example=lambda: Truncated(Gamma(2), 0),
+)
+def _sure_event(law: Truncated, rewriter: Rewriter) -> Distribution | None:
+    low, high = law.d._support() if isinstance(law.d, Family) else (-sp.oo, sp.oo)
+    holds = rewriter.facts.holds
+    is_sure = (law.low == -sp.oo or holds(law.low <= low)) and (
+        law.high == sp.oo or holds(high <= law.high)
+    )
+    return law.d if is_sure else None
+
+
+@move(
+    "truncated after scaling",
+    "The ends of a truncation move with a scale and a shift.",
+    on=(Truncated,),
+    example=lambda: Truncated(Exponential(1) + 2, 5),
+    only_if=is_named,
+)
+def _truncated_after_scaling(law: Truncated, rewriter: Rewriter) -> Distribution | None:
+    core, scale, shift = as_affine(law.d)
+    if core is law.d or not scale.is_number or scale == 0:
+        return None
+    ends = [
+        end * sp.sign(scale) if end.is_infinite else (end - shift) / scale
+        for end in (law.low, law.high)
+    ]
+    return affine_of(Truncated(core, *(ends if scale > 0 else ends[::-1])), scale, shift)
+
+
+@move(
+    "each interval",
+    "A function that switches at thresholds is a mixture over the intervals between them.",
+    on=(Map, Compound, "less", "less_equal"),
+    example=lambda: Uniform().map(lambda u: 1 if u < 0.2 else 2 if u < 0.5 else 7),
+    only_if=is_mixture_of_families,
+)
+def _each_interval(law: Distribution, rewriter: Rewriter) -> Distribution | None:
+    inputs = [part for part in inputs_of(law) if not part._is_fixed]
+    if not law._layout.is_scalar or not all(isinstance(part, Family) for part in inputs):
+        return None
+    function = _as_function(law)
+    if function is None or len(function.variables) != len(inputs):
+        return None
+    switches = _switches(function.body)
+    for place, (x, source) in enumerate(zip(function.variables, inputs)):
+        crossings = dict(_crossings(switches, x, function, rewriter.facts))
+        pieces = _pieces(source, {end for end, _ in crossings.values()}, rewriter.facts)
+        if pieces is not None:
+            return Mixture(
+                [
+                    (weight, _piece(function, inputs, place, low, high, crossings, rewriter.facts))
+                    for low, high, weight in pieces
+                ]
+            )
+    return None
+
+
+def _as_function(law: Distribution) -> Function | None:
+    if isinstance(law, Map | Compound):
+        return law.function
+    assert isinstance(law, Operation)
+    if not any(part._is_fixed for part in law.operands):
+        return None
+    x = sp.Dummy("x", real=True)
+    operands = [part.value if isinstance(part, Constant) else x for part in law.operands]
+    return Function.of([x], as_law(apply_exactly(law.name, *operands)))
+
+
+def _switches(body: Distribution) -> list[sp.Basic]:
+    """The comparisons and signs in a function's body, and with them its absolute values."""
+    parts = (
+        body.conditions
+        if isinstance(body, Cases)
+        else (body.value,)
+        if isinstance(body, Constant)
+        else ()
+    )
+    found = {atom for part in parts for atom in part.atoms(*_INEQUALITIES, sp.sign, sp.Abs)}
+    return [] if all(isinstance(atom, sp.Abs) for atom in found) else list(found)
+
+
+def _crossings(
+    switches: list[Any], x: sp.Symbol, function: Function, facts: Facts
+) -> Iterator[tuple[sp.Basic, tuple[sp.Expr, bool]]]:
+    for switch in switches:
+        value = switch.gts - switch.lts if switch.is_Relational else switch.args[0]
+        found = _crossing(value, x, facts)
+        if found is not None and symbols_of(found[0]).isdisjoint(function.variables):
+            yield switch, found
+
+
+def _pieces(
+    law: Distribution, ends: set[sp.Expr], facts: Facts
+) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]] | None:
+    """The intervals between thresholds with their probabilities, where those are elementary."""
+    if not 0 < len(ends) <= _MOST_THRESHOLDS or not (
+        len(ends) == 1 or all(e.is_number for e in ends)
+    ):
+        return None
+    chances = [_chance_below(law, end, facts) for end in sorted(ends)]
+    if any(chance is None for chance in chances):
+        return None
+    marks = [(-sp.oo, 0), *zip(sorted(ends), chances), (sp.oo, 1)]
+    return [(low, high, q - p) for (low, p), (high, q) in pairwise(marks)]
+
+
+def _chance_below(law: Distribution, end: sp.Expr, facts: Facts) -> sp.Expr | None:
+    if isinstance(law, Uniform) and facts.holds((law.low < end) & (end < law.high)):
+        # A float here would round away a small chance of being above.
+        end = sp.Rational(end) if end.is_Float else end
+        return (end - law.low) / (law.high - law.low)
+    if isinstance(law, Exponential) and facts.holds(end > 0):
+        exponent = law.rate * end
+        return None if exponent.has(sp.Float) else 1 - sp.exp(-exponent)
+    if isinstance(law, Normal | Cauchy | Laplace | Logistic | StudentT):
+        return sp.S.Half if end == (law.mu if isinstance(law, Normal) else law.loc) else None
+    return None
+
+
+def _piece(
+    function: Function,
+    inputs: list[Distribution],
+    place: int,
+    low: sp.Expr,
+    high: sp.Expr,
+    crossings: dict[sp.Basic, tuple[sp.Expr, bool]],
+    facts: Facts,
+) -> Distribution:
+    """The function with one input kept between two neighbouring thresholds."""
+    decided = {}
+    for switch, (end, rises) in crossings.items():
+        is_positive = rises == (end == low or (end != high and facts.holds(end < low)))
+        sign = 1 if is_positive else -1
+        if switch.is_Relational:
+            decided[switch] = sp.true if is_positive else sp.false
+        else:
+            decided[switch] = (
+                sp.Integer(sign) if isinstance(switch, sp.sign) else sign * switch.args[0]
+            )
+    body = function.body
+    if isinstance(body, Cases):
+        conditions = [condition.xreplace(decided) for condition in body.conditions]
+        body = cases([pair for pair in zip(conditions, body.laws) if pair[0] is not sp.false])
+    else:
+        body = Constant(body.value.xreplace(decided))
+    operands = (*inputs[:place], Truncated(inputs[place], low, high), *inputs[place + 1 :])
+    return Compound(operands, Function.of(function.variables, body, function.names))

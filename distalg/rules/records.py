@@ -1,0 +1,193 @@
+"""The kinds of record that state an identity. Their lambdas take variables by name.
+
+A variable is a scalar, except that `d` is any law and `counts` is either way to count a wait.
+Nothing is evaluated until a record is needed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+import sympy as sp
+
+from distalg.algebra.arithmetic import IidSum, OrderStatistic
+from distalg.core.distribution import Distribution
+from distalg.rules.forms import ADD, MULTIPLY, combined
+from distalg.rules.parameters import repeated
+
+Values = Mapping[str, Any]
+Formula = Callable[..., Any]
+
+
+def names_of(formula: Formula) -> tuple[str, ...]:
+    """The variables of a lambda."""
+    return formula.__code__.co_varnames[: formula.__code__.co_argcount]
+
+
+def at(formula: Formula, values: Values) -> Any:
+    """A lambda at the values of its variables."""
+    return formula(*[values[name] for name in names_of(formula)])
+
+
+def _always() -> bool:
+    return True
+
+
+class Identity:
+    """Two laws that are equal wherever a condition on their variables holds."""
+
+    name: str
+    statement: str
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        raise NotImplementedError
+
+    def left(self, values: Values) -> Any:
+        raise NotImplementedError
+
+    def right(self, values: Values) -> Any:
+        raise NotImplementedError
+
+    def condition(self, values: Values) -> Any:
+        return True
+
+
+@attrs.frozen(eq=False)
+class Rule(Identity):
+    """`pattern` is rewritten to `result` if `when` is provably true.
+
+    The domains of the pattern's parameters need no mention in `when`.
+    """
+
+    name: str
+    statement: str
+    pattern: Formula
+    result: Formula
+    when: Formula = _always
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return names_of(self.pattern)
+
+    def left(self, values: Values) -> Any:
+        return at(self.pattern, values)
+
+    def right(self, values: Values) -> Any:
+        return at(self.result, values)
+
+    def condition(self, values: Values) -> Any:
+        return at(self.when, values)
+
+
+@attrs.frozen(eq=False)
+class Closure(Identity):
+    """Any number of laws like `member`, joined by `operation`, are one law.
+
+    Their `amounts` are added up, or multiplied. `result` takes those totals in order, and then by
+    name the variables that the members must have in common. As an `Identity` it has two members.
+    """
+
+    name: str
+    statement: str
+    operation: str
+    member: Formula
+    amounts: Formula
+    result: Formula
+    when: Formula = _always  # A condition on the common variables.
+    multiplies: bool = False
+    allows_none: bool = False  # Whether `result` is valid for no copies at all.
+
+    @property
+    def common(self) -> tuple[str, ...]:
+        """The variables on which members must agree."""
+        return tuple(name for name in names_of(self.result) if name in names_of(self.member))
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(n for index in "12" for n in self._numbered(index).values()))
+
+    def _numbered(self, index: str) -> dict[str, str]:
+        return {n: n if n in self.common else n + index for n in names_of(self.member)}
+
+    def _pair(self, values: Values) -> list[Values]:
+        return [{n: values[key] for n, key in self._numbered(index).items()} for index in "12"]
+
+    def left(self, values: Values) -> Distribution:
+        return combined(self.operation, [at(self.member, one) for one in self._pair(values)])
+
+    def right(self, values: Values) -> Any:
+        return self.merge(self._pair(values))
+
+    def condition(self, values: Values) -> Any:
+        return at(self.when, values)
+
+    def merge(self, members: Sequence[Values]) -> Any:
+        """The result for these members."""
+        columns = zip(*[at(self.amounts, member) for member in members])
+        total = sp.Mul if self.multiplies else sp.Add
+        return self.of_totals([total(*column) for column in columns], members[0])
+
+    def of_totals(self, totals: Sequence[sp.Expr], member: Values) -> Any:
+        """The result for these totals."""
+        return self.result(*totals, **{name: member[name] for name in self.common})
+
+
+@attrs.frozen(eq=False)
+class Copies(Identity):
+    """A closure for `copies` independent copies of one member."""
+
+    closure: Closure
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return f"{self.closure.name} of copies"
+
+    @property
+    def statement(self) -> str:  # type: ignore[override]
+        return self.closure.statement
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return (*names_of(self.closure.member), "copies")
+
+    def left(self, values: Values) -> Distribution:
+        member, n = at(self.closure.member, values), values["copies"]
+        if self.closure.operation == ADD:
+            return IidSum(member, n)
+        return OrderStatistic(member, 1 if self.closure.operation == "minimum" else n, n)
+
+    def right(self, values: Values) -> Any:
+        closure, n = self.closure, values["copies"]
+        amounts = at(closure.amounts, values)
+        totals = [repeated(one, n) if closure.multiplies else n * one for one in amounts]
+        return closure.of_totals(totals, values)
+
+    def condition(self, values: Values) -> Any:
+        is_free = self.closure.allows_none or self.closure.operation != ADD
+        return sp.And(self.closure.condition(values), is_free or values["copies"] > 0)
+
+
+@attrs.frozen(eq=False)
+class Topic:
+    """Records that are tried, in order, on the forms with these heads."""
+
+    title: str
+    heads: tuple[Any, ...]
+    records: tuple[Rule | Closure, ...]
+
+    def __iter__(self) -> Iterator[Identity]:
+        for record in self.records:
+            yield record
+            if isinstance(record, Closure) and record.operation != MULTIPLY:
+                yield Copies(record)
+
+
+@attrs.frozen
+class Note:
+    """The name and statement of a step that the driver takes by itself."""
+
+    name: str
+    statement: str
