@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from functools import lru_cache, reduce
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from flint import arb
 
 from distalg.certified import functions, monomials, special
 from distalg.certified.groups import group_of
-from distalg.certified.intervals import Precise
+from distalg.certified.intervals import Batch, Precise
 from distalg.certified.monomials import UNIT, growth
 from distalg.certified.series import EARLIEST_START, Ray, Series, enclosed
 from distalg.certified.tape import REWRITES, Tape, Unsupported, constant
@@ -108,7 +109,9 @@ class _Expander:
     def _bounded(self, e: sp.Basic) -> Series:
         """What plain interval arithmetic knows, as a constant term."""
         if group_of(e):
-            return self.ray.number(Tape(e, e.arguments).value(self._ranges(e.arguments)))
+            box = [Batch(*np.array([side.floats()]).T) for side in self._ranges(e.arguments)]
+            values = Tape(e, e.arguments).value(box)
+            return self.ray.number(Precise.between(values.low.item(), values.high.item()))
         varying = {part: sp.Dummy(real=True) for part in e.args if not part.is_number}
         outer = Tape(e.func(*[varying.get(part, part) for part in e.args]), [*varying.values()])
         return self.ray.number(outer.value(self._ranges(varying)))

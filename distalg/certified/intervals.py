@@ -265,6 +265,10 @@ class Batch(Interval):
         return type(self)(_lowered(low), _raised(high))
 
     def __mul__(self, other: Self) -> Self:
+        for factor, rest in ((self, other), (other, self)):
+            if np.ndim(factor.low) == np.ndim(factor.high) == 0 and factor.is_bounded():
+                if factor.low > 0 or factor.high < 0:
+                    return rest._scaled(factor) if factor.low > 0 else -rest._scaled(-factor)
         a, b = self.low * other.low, self.high * other.high
         c, d = self.low * other.high, self.high * other.low
         low = _lowered(np.fmin(np.fmin(a, b), np.fmin(c, d)))
@@ -277,6 +281,14 @@ class Batch(Interval):
         low = np.where(negative, low - SMALLEST, np.fmax(low - SMALLEST, 0.0))
         high = np.where(positive, high + SMALLEST, np.fmin(high + SMALLEST, 0.0))
         return type(self)(low, high)
+
+    def _scaled(self, factor: Self) -> Self:
+        """The product with one positive interval."""
+        if factor.low == factor.high == 1:
+            return self
+        low = _lowered(np.minimum(self.low * factor.low, self.low * factor.high))
+        high = _raised(np.maximum(self.high * factor.low, self.high * factor.high))
+        return type(self)(low - SMALLEST * (self.low != 0), high + SMALLEST * (self.high != 0))
 
     def _inverse_of_ends(self) -> Self:
         low = np.where((self.high == 0) & (self.low < 0), -np.inf, 1 / (self.high + 0.0))

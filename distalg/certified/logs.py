@@ -156,11 +156,11 @@ class _Logs:
             return e
         by_factor: dict[sp.Expr, list[sp.Expr]] = {}
         for term in sp.Add.make_args(e):
-            factors = sp.Mul.make_args(term)
-            polynomial = sp.Mul(*[factor for factor in factors if degree(factor) <= 2])
-            if term.is_number or degree(polynomial) > 2:
-                polynomial = sp.S.One
-            by_factor.setdefault(term / polynomial, []).append(polynomial)
+            others, low_degree = sp.sift(sp.Mul.make_args(term), lambda f: bool(degree(f) > 2), True)
+            polynomial = sp.Mul(*low_degree)
+            if degree(polynomial) > 2:
+                others, polynomial = [term], sp.S.One
+            by_factor.setdefault(sp.Mul(*others), []).append(polynomial)
         terms = []
         for factor, polynomials in by_factor.items():
             total = sp.Add(*polynomials)

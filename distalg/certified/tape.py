@@ -14,7 +14,7 @@ from flint import arb
 from distalg.certified import functions, special
 from distalg.certified.functions import V
 from distalg.certified.groups import Group, group_of
-from distalg.certified.intervals import INFINITY, Batch, Interval, Precise
+from distalg.certified.intervals import INFINITY, Batch, Interval, Monotone, Precise
 from distalg.core.errors import AccuracyError
 from distalg.core.interpret import _REWRITES
 from distalg.core.stack import with_room
@@ -117,6 +117,9 @@ class Tape:
         self.cost += 1
         return len(self.variables) + len(self.steps) - 1
 
+    def _image(self, function: Monotone, argument: sp.Expr) -> int:
+        return self._emit(partial(Interval.image, function=function), self.slot(argument))
+
     def _fold(self, function: Any, slots: Sequence[int]) -> int:
         return reduce(partial(self._emit, function), slots)
 
@@ -148,6 +151,8 @@ class Tape:
             return self._fold(_FOLDS[e.func], [self.slot(part) for part in e.args])
         if e.func in (sp.log, special.LogAbs) and e.args[0].as_coeff_Add()[0] == 1:
             return self._emit(partial(_log_one_plus, e.func), *map(self.slot, _and_less_one(e)))
+        if isinstance(e, special.LogSum) and e.args[0] == 0:
+            return self._image(functions.SOFTPLUS, e.args[1])
         if e.func in functions.ENCLOSURES:
             return self._emit(functions.ENCLOSURES[e.func], *map(self.slot, e.args))
         return self._with_parameters(e)
@@ -156,10 +161,7 @@ class Tape:
         weight, factor = term.as_coeff_Mul()
         if not (isinstance(factor, sp.exp) and number == -weight):
             return None
-        less_one = self._emit(
-            partial(Interval.image, function=functions.EXPM1), self.slot(factor.exp)
-        )
-        return self._emit(operator.mul, self.slot(weight), less_one)
+        return self._emit(operator.mul, self.slot(weight), self._image(functions.EXPM1, factor.exp))
 
     def _with_parameters(self, e: sp.Basic) -> int:
         *parameters, last = e.args or (e,)
@@ -173,7 +175,7 @@ class Tape:
             if rule and (e.func is not sp.besseli or balls[0] >= 0):
                 if e.func in (sp.polygamma, sp.besseli):
                     return self._emit(partial(_on_positives, rule), self.slot(last))
-                return self._emit(partial(Interval.image, function=rule), self.slot(last))
+                return self._image(rule, last)
         raise Unsupported(f"There is no interval arithmetic for {e}, so it cannot be certified.")
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> int:
@@ -181,7 +183,7 @@ class Tape:
             power = partial(functions.integer_power, exponent=int(exponent))
             return self._emit(power, self.slot(base))
         if exponent is sp.S.Half:
-            return self._emit(partial(Interval.image, function=functions.SQRT), self.slot(base))
+            return self._image(functions.SQRT, base)
         negative = base.is_number and constant(base).high < 0
         function = functions.signed_power if negative else functions.real_power
         return self._emit(function, self.slot(base), self.slot(exponent))
@@ -258,9 +260,7 @@ class Tape:
         if isinstance(e, special.LogAbs):
             return self._power(parts[0], sp.S.NegativeOne)
         if isinstance(e, special.LogSum):
-            share = partial(Interval.image, function=functions.EXPIT)
-            gap = parts[index] - parts[1 - index]
-            return self._emit(share, self.slot(gap))
+            return self._image(functions.EXPIT, parts[index] - parts[1 - index])
         if isinstance(e, _NO_SLOPE):
             return self.slot(sp.nan)
         try:
