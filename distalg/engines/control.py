@@ -6,8 +6,7 @@ targets' buffers. When the workspace has a tally, a block returns the uniforms s
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,11 +20,17 @@ from distalg.plans.terms import Invoke
 if TYPE_CHECKING:
     from distalg.engines.routine import Routine
 
+Arrays = Sequence[Array]
+
+# Limits on work count this many rows of a chunk at most, so that both engines refuse alike.
+_JUDGED_ROWS = 2**15
 # A loop is judged once it has made the first number of proposals for one chunk, and is given up if
 # it would need more than the second. Proposals made by Python code are about 200 times as dear.
 _PATIENCE, _HOPELESS, _PYTHON_COST = 2 * 10**7, 10**9, 200
 _MAX_COPIES = 10**10
-_SORTED_BRANCHES = 8
+_SORTED_BRANCHES = 4
+_LAYER_ROWS = 1000  # A layer of fewer rows would mostly pay for its calls.
+_MOST_LAYERS = 254  # For drawn counts, which are sorted as bytes.
 
 
 class Control:
@@ -36,86 +41,100 @@ class Control:
     def __init__(self, step: Any, routines: Sequence[Routine], kernels: NumpyKernels) -> None:
         self.step, self.routines, self.kernels = step, routines, kernels
         self.inputs = list(dict.fromkeys(v for block in step.blocks for v in block.inputs))
-        self._places = [[self.inputs.index(v) for v in block.inputs] for block in step.blocks]
+        places = {variable: place for place, variable in enumerate(self.inputs)}
+        self._places = [[places[v] for v in block.inputs] for block in step.blocks]
 
     def __call__(self, space: Workspace, *arguments: Any) -> None:
         first, last = len(self.step.operands), len(arguments) - len(self.step.targets)
+        top = space.top
         self.run(space, arguments[first:last], arguments[last:], *arguments[:first])
+        space.top = top
 
-    def run(
-        self, space: Workspace, inputs: Sequence[Array], outs: Sequence[Array], *_: Any
-    ) -> None:
+    def run(self, space: Workspace, inputs: Arrays, outs: Arrays, *operands: Any) -> None:
+        """Fill `outs`."""
         raise NotImplementedError
 
-    @contextmanager
-    def inner(
-        self, space: Workspace, index: int, inputs: Sequence[Array], rows: Array | int
-    ) -> Iterator[tuple[list[Array], Any]]:
-        """Run a block on chosen rows, or on a number of rows as they are, and lend its results."""
-        routine, count = self.routines[index], rows if isinstance(rows, int) else len(rows)
-        given = [inputs[place] for place in self._places[index]]
-        shapes = routine.result_shapes + ([] if isinstance(rows, int) else routine.input_shapes)
-        buffers = space.borrow(shapes)
-        views = [buffer[:count] for buffer in buffers]
-        results, gathered = views[: len(routine.result_shapes)], views[len(routine.result_shapes) :]
-        for source, out in zip(given, gathered):
-            self.kernels.gather(source, rows, out)  # type: ignore[arg-type]
-        yield results, routine.run(space, count, gathered or given, results)
-        space.give_back(shapes, buffers)
+    def _inner(
+        self, space: Workspace, inputs: Arrays, rows: Array | int, index: int = 0
+    ) -> tuple[list[Array], Any]:
+        """Run a block on chosen rows, or on the first few. Its results last until the next run."""
+        top, count = space.top, rows if isinstance(rows, int) else len(rows)
+        results = space.borrow(self.routines[index].result_shapes, count)
+        spent = self._into(space, inputs, rows, results, index)
+        space.top = top
+        return results, spent
+
+    def _into(
+        self, space: Workspace, inputs: Arrays, rows: Array | int, outs: Arrays, index: int = 0
+    ) -> Any:
+        routine, top = self.routines[index], space.top
+        if isinstance(rows, int):
+            given = [inputs[place][:rows] for place in self._places[index]]
+        else:
+            given = space.borrow(routine.input_shapes, len(rows))
+            for place, buffer in zip(self._places[index], given):
+                self.kernels.gather(inputs[place], rows, buffer)
+        spent = routine.run(space, len(outs[0]), given, outs)
+        space.top = top
+        return spent
 
 
 class Branches(Control):
-    def run(
-        self, space: Workspace, inputs: Sequence[Array], outs: Sequence[Array], *rest: Any
-    ) -> None:
-        for index, rows in self._groups(*rest):
-            with self.inner(space, index, inputs, rows) as (results, spent):
-                for result, out in zip(results, outs):
-                    self.kernels.scatter(result, rows, out)
+    """Rows are grouped by their block. Each block writes its stretch, and one pass puts all back."""
+
+    def run(self, space: Workspace, inputs: Arrays, outs: Arrays, *operands: Any) -> None:
+        order, ends = self._grouped(*operands)
+        results = space.borrow(self.routines[0].result_shapes, len(order))
+        for index, (start, end) in enumerate(zip([0, *ends], ends)):
+            if start < end:
+                rows = order[start:end]
+                spent = self._into(space, inputs, rows, [r[start:end] for r in results], index)
                 if space.tally:
                     space.spent[rows] += spent
+        for result, out in zip(results, outs):
+            self.kernels.scatter(result, order, out)
 
-    def _groups(self, selector: Array) -> Iterator[tuple[int, Array]]:
+    def _grouped(self, selector: Array) -> tuple[Array, list[int]]:
         count = len(self.routines)
-        if count <= _SORTED_BRANCHES:
-            groups = [self.kernels.positions(selector == index) for index in range(count)]
-        else:
-            labels = selector.astype(np.min_scalar_type(count))
-            groups = np.split(labels.argsort(kind="stable"), np.bincount(labels).cumsum()[:-1])
-        return ((index, rows) for index, rows in enumerate(groups) if len(rows))
+        if count > _SORTED_BRANCHES:
+            order, ends = self.kernels.ranking(selector, count)
+            return order, ends.tolist()
+        labels = selector.astype(np.int8)
+        groups = [self.kernels.positions(labels == index) for index in range(count)]
+        return np.concatenate(groups), np.cumsum(list(map(len, groups))).tolist()
 
 
 class Loop(Control):
+    """Proposals are made in batches, from which the accepted ones are gathered."""
+
     has_test = True
 
     def __init__(self, step: Repeat, routines: Sequence[Routine], kernels: NumpyKernels) -> None:
         super().__init__(step, routines, kernels)
-        slow = any(map(_calls_python, all_steps(step.blocks[0])))
+        slow = any(map(calls_python, all_steps(step.blocks[0])))
         self._cost = _PYTHON_COST if slow else max(1, routines[0].length // 16)
 
-    def run(
-        self, space: Workspace, inputs: Sequence[Array], outs: Sequence[Array], *_: Any
-    ) -> None:
-        n = len(outs[0])
-        trials = np.zeros(n, dtype=np.int64) if space.tally else None
-        (self._row_by_row if inputs else self._pooled)(space, inputs, outs, trials)
+    def run(self, space: Workspace, inputs: Arrays, outs: Arrays, *operands: Any) -> None:
+        trials = np.zeros(len(outs[0]), dtype=np.int64) if space.tally else None
+        if inputs:
+            self._row_by_row(space, inputs, outs, trials)
+        else:
+            self._pooled(space, outs, trials)
         if space.tally and trials is not None:
             space.tally.trials[self.step].append(trials)
 
-    def _pooled(
-        self, space: Workspace, _: Any, outs: Sequence[Array], trials: Array | None
-    ) -> None:
+    def _pooled(self, space: Workspace, outs: Arrays, trials: Array | None) -> None:
         """All rows have one law, so any accepted proposal can fill the next row."""
         n, filled, proposed = len(outs[0]), 0, 0
         rate = self.step.rate or 0.5
         while filled < n:
-            self._judge(space, proposed, filled, proposed * n / (filled + 1))
+            self._judge(proposed, filled, proposed * min(n, _JUDGED_ROWS) / (filled + 1))
             wanted = n - filled
-            batch = min(space.rows, int((wanted + 3 * wanted**0.5) / rate) + 1)
-            with self.inner(space, 0, (), batch) as ((*results, accepted), spent):
-                rows = self.kernels.positions(accepted)[:wanted]
-                for result, out in zip(results, outs):
-                    self.kernels.gather(result, rows, out[filled : filled + len(rows)])
+            batch = min(space.rows, int((wanted + 3 * (wanted * abs(1 - rate)) ** 0.5) / rate) + 1)
+            (*results, accepted), spent = self._inner(space, (), batch)
+            rows = self.kernels.positions(accepted)[:wanted]
+            for result, out in zip(results, outs):
+                self.kernels.gather(result, rows, out[filled : filled + len(rows)])
             if trials is not None:
                 # Proposals after the last accepted one count for the next row, if there is one.
                 ends = rows if len(rows) == wanted else np.append(rows, batch - 1)
@@ -126,32 +145,34 @@ class Loop(Control):
             rate = (filled + 1) / (proposed + 1)
 
     def _row_by_row(
-        self, space: Workspace, inputs: Sequence[Array], outs: Sequence[Array], trials: Array | None
+        self, space: Workspace, inputs: Arrays, outs: Arrays, trials: Array | None
     ) -> None:
         """Each row has its own law. As rows finish, the others get several proposals a batch."""
         n = len(outs[0])
         pending, proposed, in_vain, tries = np.arange(n), 0, 0, 1
-        while len(pending):
-            self._judge(space, proposed, n - len(pending), max(proposed, in_vain * 51))
-            count = len(pending)
-            with self.inner(space, 0, inputs, pending.repeat(tries)) as ((*results, ok), spent):
-                table = ok.reshape(count, tries)
-                first, done = table.argmax(axis=1), table.any(axis=1)
-                chosen = (np.arange(count) * tries + first)[done]
-                for result, out in zip(results, outs):
-                    out[pending[done]] = result[chosen]
+        while count := len(pending):
+            self._judge(proposed, n - count, max(proposed * min(1, _JUDGED_ROWS / n), in_vain * 51))
+            rows = pending.repeat(tries) if tries > 1 else pending
+            (*results, done), spent = self._inner(space, inputs, rows)
+            first = np.zeros(1, dtype=np.int64)
+            if tries > 1:
+                first = done.reshape(count, tries).argmax(axis=1)
+                chosen = np.arange(0, count * tries, tries) + first
+                results, done = [result[chosen] for result in results], done[chosen]
+            # A rejected proposal is written too, and a later one replaces it.
+            for result, out in zip(results, outs):
+                self.kernels.scatter(result, pending, out)
             if trials is not None:
                 used = np.where(done, first + 1, tries)
                 trials[pending] += used
                 totals = spent.reshape(count, tries).cumsum(axis=1)
                 space.spent[pending] += totals[np.arange(count), used - 1]
-            pending, proposed = pending[~done], proposed + count * tries
-            in_vain = 0 if len(chosen) else in_vain + count * tries
-            if 4 * len(chosen) < count:
+            pending, proposed = pending.take(self.kernels.positions(~done)), proposed + len(rows)
+            in_vain = in_vain + len(rows) if len(pending) == count else 0
+            if 4 * len(pending) > 3 * count or len(pending) * tries < _LAYER_ROWS // 4:
                 tries = min(2 * tries, space.rows // max(len(pending), 1))
 
-    def _judge(self, space: Workspace, proposed: int, accepted: int, foreseen: float) -> None:
-        space.poll()
+    def _judge(self, proposed: int, accepted: int, foreseen: float) -> None:
         if proposed * self._cost > _PATIENCE and foreseen * self._cost > _HOPELESS:
             raise LimitError(
                 f"A rejection loop accepted {accepted:,} of {proposed:,} proposals (an acceptance "
@@ -162,69 +183,103 @@ class Loop(Control):
 
 
 class Copies(Control):
-    def run(
-        self, space: Workspace, inputs: Sequence[Array], outs: Sequence[Array], *rest: Any
-    ) -> None:
-        (counts,), n = rest, len(outs[0])
-        if (np.sum(counts, dtype=float) if np.ndim(counts) else counts * n) > _MAX_COPIES:
+    """While many rows need another copy, all get one at once. The rest are laid end to end."""
+
+    def __init__(self, step: Fold, routines: Sequence[Routine], kernels: NumpyKernels) -> None:
+        super().__init__(step, routines, kernels)
+        self._combine = getattr(np, step.operation)
+        self._neutral = {"add": 0, "minimum": np.inf, "maximum": -np.inf}[step.operation]
+
+    def run(self, space: Workspace, inputs: Arrays, outs: Arrays, *operands: Any) -> None:
+        (counts,), n = operands, len(outs[0])
+        drawn = isinstance(counts, np.ndarray)
+        most = counts.max() if drawn else counts
+        if float(most) * n > _MAX_COPIES and np.mean(counts) * min(n, _JUDGED_ROWS) > _MAX_COPIES:
             raise LimitError(
-                f"A sum of up to {np.max(counts):,.0f} copies would need more than "
+                f"A sum of up to {most:,.0f} copies would need more than "
                 f"{_MAX_COPIES:,} draws for one chunk. Use a normal approximation."
             )
-        if np.ndim(counts) == 0 and counts >= 1 and (counts <= 4 or n >= 1000):
-            self._in_layers(space, inputs, outs, int(counts))
+        if not drawn and counts >= 1 and (counts <= 4 or n >= _LAYER_ROWS):
+            self._add_spent(space, slice(n), self._into(space, inputs, n, outs))
+            for _ in range(int(counts) - 1):
+                self._add_layer(space, inputs, outs, slice(n), n)
+        elif drawn and n >= 4 * _LAYER_ROWS:
+            self._in_layers(space, inputs, outs, counts, int(min(most, _MOST_LAYERS)))
         else:
-            self._end_to_end(space, inputs, outs, np.broadcast_to(counts, n).astype(np.int64))
+            counts = np.broadcast_to(counts, n).astype(np.int64)
+            owners = self.kernels.positions(counts > 0)
+            totals = np.full((len(outs), len(owners)), self._neutral, dtype=float)
+            self._end_to_end(space, inputs, list(totals), owners, counts[owners])
+            for total, out in zip(totals, outs):
+                out.fill(0)
+                self.kernels.scatter(total, owners, out)
 
     def _in_layers(
-        self, space: Workspace, inputs: Sequence[Array], outs: Sequence[Array], count: int
+        self, space: Workspace, inputs: Arrays, outs: Arrays, counts: Array, most: int
     ) -> None:
-        combine, copy = map(self.kernels.elementwise, (self.step.operation, "copy"))
-        for layer in range(count):
-            space.poll()
-            with self.inner(space, 0, inputs, len(outs[0])) as (results, spent):
-                for result, out in zip(results, outs):
-                    combine(out, result, out) if layer else copy(result, out)
-                if space.tally:
-                    space.spent += spent
+        """Put the rows in falling order of their counts, so that a layer is the first few."""
+        order, ends = self.kernels.ranking(most - np.minimum(counts, most), most + 1)
+        sizes = [*ends.tolist()[-2::-1], 0]  # How many rows need a first copy, a second, ...
+        totals = space.borrow(self.routines[0].result_shapes, len(order))
+        ordered = space.borrow(self.routines[0].input_shapes, len(order))
+        for source, buffer in zip(inputs, ordered):
+            self.kernels.gather(source, order, buffer)
+        for total in totals:
+            total[: sizes[0]], total[sizes[0] :] = self._neutral, 0
+        layer = 0
+        while sizes[layer] >= _LAYER_ROWS:
+            self._add_layer(space, ordered, totals, order[: sizes[layer]], sizes[layer])
+            layer += 1
+        # The rows that are ranked first may need more than `most`.
+        owners = order[: max(sizes[layer], ends[0] if most == _MOST_LAYERS else 0)]
+        self._end_to_end(space, inputs, totals, owners, counts[owners].astype(np.int64) - layer)
+        for total, out in zip(totals, outs):
+            self.kernels.scatter(total, order, out)
+
+    def _add_layer(
+        self, space: Workspace, inputs: Arrays, totals: Arrays, owners: Any, size: int
+    ) -> None:
+        results, spent = self._inner(space, inputs, size)
+        for result, total in zip(results, totals):
+            self._combine(total[:size], result, out=total[:size])
+        self._add_spent(space, owners, spent)
+
+    def _add_spent(self, space: Workspace, owners: Any, spent: Array) -> None:
+        if space.tally:
+            space.spent[owners] += spent
 
     def _end_to_end(
-        self, space: Workspace, inputs: Sequence[Array], outs: Sequence[Array], counts: Array
+        self, space: Workspace, inputs: Arrays, totals: Arrays, owners: Array, counts: Array
     ) -> None:
-        """Lay all rows' copies end to end, draw them a batch at a time, and reduce each stretch."""
-        combine = getattr(np, self.step.operation)
-        owners = self.kernels.positions(counts > 0)
-        ends = counts[owners].cumsum()
-        starts, total = ends - counts[owners], int(counts.sum())
-        neutral = {"add": 0, "minimum": np.inf, "maximum": -np.inf}[self.step.operation]
-        totals = np.full((len(outs), len(owners)), neutral, dtype=float)
-        for start in range(0, total, space.rows):
-            space.poll()
-            size = min(space.rows, total - start)
+        """Draw all the owners' copies a batch at a time, and reduce each owner's stretch."""
+        places = self.kernels.positions(counts > 0)
+        owners, counts = owners[places], counts[places]
+        ends = counts.cumsum()
+        starts, whole = ends - counts, int(ends[-1]) if len(ends) else 0
+        for start in range(0, whole, space.rows):
+            size = min(space.rows, whole - start)
             part = slice(ends.searchsorted(start, "right"), ends.searchsorted(start + size) + 1)
             offsets = np.maximum(starts[part] - start, 0)
             rows = owners[part].repeat(np.diff(offsets, append=size)) if inputs else size
-            with self.inner(space, 0, inputs, rows) as (results, spent):
-                for result, running in zip(results, totals[:, part]):
-                    combine(running, combine.reduceat(result, offsets), out=running)
-                if space.tally:
-                    space.spent[owners[part]] += np.add.reduceat(spent, offsets)
-        for running, out in zip(totals, outs):
-            out.fill(0)
-            self.kernels.scatter(running, owners, out)
+            results, spent = self._inner(space, inputs, rows)
+            for result, total in zip(results, totals):
+                stretches = self._combine.reduceat(result, offsets)
+                total[places[part]] = self._combine(total[places[part]], stretches)
+            if space.tally:
+                space.spent[owners[part]] += np.add.reduceat(spent, offsets)
 
 
 class Pairs(Control):
-    def run(
-        self, space: Workspace, inputs: Sequence[Array], outs: Sequence[Array], *_: Any
-    ) -> None:
+    """Half as many runs as rows, with their two results side by side."""
+
+    def run(self, space: Workspace, inputs: Arrays, outs: Arrays, *operands: Any) -> None:
         (out,) = outs
-        with self.inner(space, 0, (), (len(out) + 1) // 2) as ((first, second), spent):
-            out[::2], out[1::2] = first, second[: len(out) // 2]
-            if space.tally:
-                shares = np.column_stack([spent - spent // 2, spent // 2]).ravel()
-                shares[len(out) - 1] += shares[len(out) :].sum()
-                space.spent += shares[: len(out)]
+        (first, second), spent = self._inner(space, (), (len(out) + 1) // 2)
+        out[::2], out[1::2] = first, second[: len(out) // 2]
+        if space.tally:
+            shares = np.column_stack([spent - spent // 2, spent // 2]).ravel()
+            shares[len(out) - 1] += shares[len(out) :].sum()
+            space.spent += shares[: len(out)]
 
 
 CONTROLS: dict[type[Step], type[Control]] = {
@@ -235,7 +290,8 @@ CONTROLS: dict[type[Step], type[Control]] = {
 }
 
 
-def _calls_python(part: Any) -> bool:
+def calls_python(part: Any) -> bool:
+    """Whether a step or a term, apart from its inner blocks, calls a Python function."""
     return isinstance(part, Foreign | Invoke) or any(
-        map(_calls_python, getattr(part, "operands", ()))
+        map(calls_python, getattr(part, "operands", ()))
     )

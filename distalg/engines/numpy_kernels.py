@@ -1,75 +1,129 @@
-"""The NumPy engine's kernels. Each writes into its last argument, which may be one of its inputs."""
+"""The NumPy engine's kernels. Each writes into its last argument, which may also be an input."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import hashlib
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from distalg.core.errors import LimitError
 from distalg.core.operations import NUMERIC
 from distalg.core.scalars import Floats
+from distalg.engines.counts import COUNTS
+from distalg.engines.instructions import Instruction
+from distalg.engines.tables import alias_table, count_table
 from distalg.engines.workspace import Array, Workspace
+from distalg.plans.terms import Kind, Variable
 
 Kernel = Callable[..., Any]
 
 _COMPARED_CATEGORIES = 6
+_WORTH_A_TABLE = 2048  # Rows. Fewer do not repay the building of an alias table.
 
 
 class NumpyStream:
     """SFC64, the fastest of NumPy's generators, set straight from 192 hashed bits."""
 
     def __init__(self) -> None:
-        self.bits = np.random.SFC64(0)
-        self.generator = np.random.Generator(self.bits)
-        self._state = self.bits.state
+        self._bits = np.random.SFC64(0)
+        self._state: Any = self._bits.state
+        self._bytes = memoryview(self._state["state"]["state"]).cast("B")
+        self.generator = np.random.Generator(self._bits)
 
     def seed(self, key: bytes) -> None:
-        self._state["state"]["state"] = np.frombuffer(key, "<u8")
-        self.bits.state = self._state
+        """Start the stream that `key` names. The fourth word, a counter, is the same for all."""
+        self._bytes[:24] = hashlib.blake2b(key, digest_size=24).digest()
+        self._bits.state = self._state
 
 
 class NumpyKernels:
     """Finds the kernel for an instruction. A sampler's first argument is the `Workspace`."""
 
-    rows = 2**15
+    rows = 2**15  # A few buffers of this length fit a core's second-level cache.
+    threads = 4  # More would mostly wait for the interpreter lock.
+
+    def __init__(self) -> None:
+        self.idle: list[Workspace] = []
 
     def stream(self) -> Any:
+        """A new stream, to be seeded."""
         return NumpyStream()
 
-    def elementwise(self, name: str) -> Kernel:
-        function = _ELEMENTWISE.get(name) or NUMERIC[name]
-        if isinstance(function, np.ufunc) and name not in ("minimum", "maximum"):
-            return function
-        if isinstance(function, np.ufunc):
-            return lambda a, b, out: function(a, b, out=out)
-        return function
+    def fuse(
+        self, instructions: list[Instruction], results: Sequence[Variable]
+    ) -> list[Instruction]:
+        """Instructions that give the same results, and whose kernels can all be called."""
+        return instructions
 
-    def sampler(self, name: str) -> Kernel:
-        """Uniform, normal, exponential and gamma draws are standard ones."""
-        return _SAMPLERS[name]
+    def cast(self, source: Kind, target: Kind) -> Any:
+        """A copy from one kind to another."""
+        return _copy
 
-    def categorical(self, probabilities: Floats) -> Kernel:
-        if len(probabilities) <= _COMPARED_CATEGORIES:
-            return _by_comparison(np.cumsum(probabilities)[:-1].tolist())
-        return _by_alias(*alias_table(probabilities))
+    def elementwise(self, name: str) -> Any:
+        """One of the operations that an `Op` names."""
+        return _ELEMENTWISE.get(name) or NUMERIC[name]
 
-    def lookup(self, table: Floats) -> Kernel:
+    def lookup(self, table: Floats) -> Any:
+        """See `Lookup`."""
         return lambda index, out: table.take(index, out=out, mode="clip")
 
-    def search(self, table: Floats) -> Kernel:
+    def search(self, table: Floats) -> Any:
+        """See `Search`."""
         return lambda value, out: np.copyto(out, table.searchsorted(value, "right"))
+
+    def sampler(self, name: str) -> Any:
+        """A standard uniform, normal, exponential or gamma draw."""
+        return _SAMPLERS[name]
+
+    def categorical(self, probabilities: Floats) -> Any:
+        """A position in a table of probabilities."""
+        if 1 < len(probabilities) <= _COMPARED_CATEGORIES:
+            return partial(_by_comparison, np.cumsum(probabilities)[:-1].tolist())
+        return partial(_by_alias, *alias_table(probabilities))
+
+    def count(self, name: str) -> Kernel:
+        """An integer draw whose parameters may differ from row to row."""
+        return partial(_counted, COUNTS[name])
+
+    def fixed_count(self, name: str, parameters: Sequence[float]) -> Any:
+        """An integer draw with these parameters."""
+
+        @cache
+        def table() -> tuple[Floats, Array] | None:
+            likely = count_table(name, parameters)
+            return likely and alias_table(*likely)
+
+        def sampler(space: Workspace, out: Array) -> None:
+            if len(out) >= _WORTH_A_TABLE and (found := table()):
+                _by_alias(*found, space, out)
+            else:
+                _counted(COUNTS[name], space, *parameters, out)
+
+        return sampler
 
     def positions(self, mask: Array) -> Array:
         """The rows where `mask` is true."""
         return mask.nonzero()[0]
 
+    def ranking(self, labels: Array, count: int) -> tuple[Array, Array]:
+        """The rows in order of their labels, which are below `count`, and each label's end."""
+        small = labels.astype(np.min_scalar_type(count))
+        order = small.argsort(kind="stable")
+        return order, small.searchsorted(np.arange(count, dtype=small.dtype), "right", order)
+
     def gather(self, source: Array, rows: Array, out: Array) -> None:
+        """`out[:] = source[rows]`."""
         source.take(rows, axis=0, out=out, mode="clip")
 
     def scatter(self, source: Array, rows: Array, out: Array) -> None:
+        """`out[rows] = source`."""
         out[rows] = source
+
+
+def _copy(source: Any, out: Array) -> None:
+    np.copyto(out, source, casting="unsafe")
 
 
 def _affine(x: Array, scale: float, shift: float, out: Array) -> None:
@@ -79,92 +133,43 @@ def _affine(x: Array, scale: float, shift: float, out: Array) -> None:
         np.add(x, shift, out)
 
 
-def _where(condition: Array, then: Any, otherwise: Any, out: Array) -> None:
-    if isinstance(then, float) and isinstance(otherwise, float) and (then, otherwise) == (1, 0):
-        np.copyto(out, condition)
-    else:
-        np.copyto(out, np.where(condition, then, otherwise))
-
-
 _ELEMENTWISE: dict[str, Kernel] = {
     "affine": _affine,
-    "where": _where,
-    "copy": lambda x, out: np.copyto(out, x, casting="unsafe"),
+    "where": lambda test, a, b, out: np.copyto(out, np.where(test, a, b)),
+    "minimum": lambda a, b, out: np.minimum(a, b, out=out),
+    "maximum": lambda a, b, out: np.maximum(a, b, out=out),
     "factorial": lambda x, out: np.copyto(out, NUMERIC["factorial"](x)),
 }
-
-
-def _counted(name: str, draw: Callable[..., Array]) -> Kernel:
-    def sampler(space: Workspace, *arguments: Any) -> None:
-        *parameters, out = arguments
-        try:
-            np.copyto(out, draw(space.stream.generator, len(out), *parameters))
-        except (ValueError, OverflowError) as error:
-            raise LimitError(
-                f"A {name} draw has a parameter that is too large ({error}). "
-                "Use a normal approximation."
-            ) from None
-
-    return sampler
-
-
-def _whole(value: Any) -> Any:
-    if np.max(np.abs(value)) >= 2**63:
-        raise OverflowError("integer draws end at 2**63")
-    return value.astype(np.int64) if isinstance(value, np.ndarray) else int(value)
-
 
 _SAMPLERS: dict[str, Kernel] = {
     "uniform": lambda space, out: space.stream.generator.random(out=out),
     "normal": lambda space, out: space.stream.generator.standard_normal(out=out),
     "exponential": lambda space, out: space.stream.generator.standard_exponential(out=out),
     "gamma": lambda space, shape, out: space.stream.generator.standard_gamma(shape, out=out),
-    "poisson": _counted("Poisson", lambda g, n, rate: g.poisson(rate, n)),
-    "binomial": _counted("binomial", lambda g, n, count, p: g.binomial(_whole(count), p, n)),
-    "hypergeometric": _counted(
-        "hypergeometric", lambda g, n, *counts: g.hypergeometric(*map(_whole, counts), n)
-    ),
-    "integers": _counted(
-        "uniform integer", lambda g, n, *ends: g.integers(*map(_whole, ends), n, endpoint=True)
-    ),
 }
 
 
-def _by_comparison(edges: list[float]) -> Kernel:
-    def sampler(space: Workspace, out: Array) -> None:
-        u = space.stream.generator.random(len(out))
-        count = (u >= edges[0]).view(np.int8)
-        for edge in edges[1:]:
-            count += (u >= edge).view(np.int8)
-        np.copyto(out, count)
-
-    return sampler
+def _counted(draw: Callable[..., Array], space: Workspace, *arguments: Any) -> None:
+    *parameters, out = arguments
+    out[:] = draw(space.stream.generator, len(out), *parameters)
 
 
-def _by_alias(edges: Floats, outcomes: Array) -> Kernel:
-    def sampler(space: Workspace, out: Array) -> None:
-        u = space.stream.generator.random(len(out))
-        u *= len(edges)
-        slot = u.astype(np.int64)
-        aliased = u >= edges.take(slot, mode="clip")
-        slot += slot
-        slot += aliased
-        outcomes.take(slot, out=out, mode="clip")
-
-    return sampler
+def _by_comparison(edges: list[float], space: Workspace, out: Array) -> None:
+    u = space.stream.generator.random(out=out.view(float))
+    count = (u >= edges[0]).view(np.int8)
+    for edge in edges[1:]:
+        count += (u >= edge).view(np.int8)
+    out[:] = count
 
 
-def alias_table(probabilities: Floats) -> tuple[Floats, Array]:
-    """Walker's table. A point in slot i gives `outcomes[2*i]` below `edges[i]`, else the next."""
-    size = len(probabilities)
-    shares, aliases = (probabilities * size).tolist(), list(range(size))
-    short = [index for index, share in enumerate(shares) if share < 1]
-    for donor in [index for index, share in enumerate(shares) if share >= 1]:
-        while short and shares[donor] >= 1:
-            taker = short.pop()
-            aliases[taker] = donor
-            shares[donor] -= 1 - shares[taker]
-        if shares[donor] < 1:
-            short.append(donor)
-    slots = np.arange(size)
-    return slots + np.minimum(shares, 1), np.column_stack([slots, aliases]).ravel()
+def _by_alias(edges: Floats, outcomes: Array, space: Workspace, out: Array) -> None:
+    top = space.top
+    u, slot = space.borrow([("real", None), ("integer", None)], len(out))
+    space.top = top
+    space.stream.generator.random(out=u)
+    u *= len(edges)
+    slot[:] = u
+    aliased = u >= edges.take(slot, out=out.view(float), mode="clip")
+    slot += slot
+    slot += aliased
+    outcomes.take(slot, out=out, mode="clip")

@@ -2,137 +2,185 @@
 
 from __future__ import annotations
 
-import hashlib
-import itertools
+import functools
+import importlib
 import math
-import numbers
 import os
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from distalg.core import limits
-from distalg.core.errors import ParameterError
+from distalg.core.errors import ParameterError, UsageError
+from distalg.engines.control import calls_python
 from distalg.engines.numpy_kernels import NumpyKernels
-from distalg.engines.routine import Routine
-from distalg.engines.workspace import Array, Stopped, Tally, Workspace
-from distalg.plans.steps import Block, Draw, Listing
+from distalg.engines.routine import Routine, words
+from distalg.engines.threads import cores, for_each, require_workers
+from distalg.engines.workspace import WORDS, Array, Tally, Workspace, new_array
+from distalg.plans.steps import Block, Draw, Listing, all_steps
 from distalg.plans.terms import Kind, Variable
 
-_WORKSPACE_FLOATS = 2**20  # 8 MB of buffers for each thread.
 _EXACT_INTEGERS = 2**53
-_ONE = (1).to_bytes(8, "little")
+_MANY_BLOCKS, _ROWS_FOR_MANY_BLOCKS = 16, 2**17  # So that each branch still gets many rows.
+_ROWS_FOR_PYTHON = 2**15
+_IDLE_WORKSPACES = 4
+_SHARED_WORDS = 4 * WORDS  # By default, the threads' buffers together stay below this.
+_SPANS = 12  # For each thread. Neighbouring chunks share pages, so a thread takes a span of them.
+_NUMPY = NumpyKernels()
 
 
-class _PastIntegers(Exception):
-    """A whole number is too large for its float to be exact, so the output must be floats."""
+def kernels_of(engine: str) -> NumpyKernels:
+    """The kernels of the engine of this name."""
+    if engine == "numpy":
+        return _NUMPY
+    if engine != "numba":
+        raise ParameterError(f"engine must be 'numpy' or 'numba', but is {engine!r}.")
+    require_installed("numba", "engine='numba'", "numba", "fast")
+    from distalg.engines.native.kernels import KERNELS
+
+    return KERNELS
+
+
+def require_installed(module: str, feature: str, package: str, extra: str) -> Any:
+    """An optional library, or an error that says how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise UsageError(
+            f"{feature} needs {module}, which cannot be imported ({error}). Install it with "
+            f"`pip install {package}`, or with the extra: `pip install '.[{extra}]'` in distalg's "
+            "folder."
+        ) from error
 
 
 class Runner:
     """A plan made ready for one engine. It can be shared between threads."""
 
     def __init__(self, listing: Listing, engine: str) -> None:
-        if engine != "numpy":
-            raise ParameterError(f"engine must be 'numpy' or 'numba', but is {engine!r}.")
-        self.listing, self.kernels = listing, NumpyKernels()
-        results = listing.block.results
+        self.listing, self.engine, self.kernels = listing, engine, kernels_of(engine)
+        block = listing.block
         kinds: list[Kind] = [
             "integer" if isinstance(r, Variable) and r.kind == "integer" else "real"
-            for r in results
+            for r in block.results
         ]
-        self.routine = Routine(listing.block, self.kernels, kinds)
-        self._shapes = self.routine.result_shapes
+        self.routine = Routine(block, self.kernels, kinds)
+        self.shapes = self.routine.result_shapes
+        reals = [index for index, kind in enumerate(kinds) if kind == "real"]
+        # The results that are computed as floats, but that users get as integers.
+        self.rounded = [index for index in reals if listing.whole[index]]
         # A draw with fixed parameters cannot be NaN, so it need not be scanned.
-        safe = {s.targets[0] for s in listing.block.steps if isinstance(s, Draw) and _is_fixed(s)}
-        self._scanned = [i for i, r in enumerate(results) if kinds[i] == "real" and r not in safe]
-        self._rounded = [i for i, kind in enumerate(kinds) if kind == "real" and listing.whole[i]]
-        footprint = self.routine.footprint + sum(self._shapes[i][1] or 1 for i in self._rounded)
-        fitting = 2 ** int(math.log2(_WORKSPACE_FLOATS / max(footprint, 1)))
-        self.rows = max(16, min(self.kernels.rows, fitting))
-        self._idle: list[Workspace] = []
+        safe = {s.targets[0] for s in block.steps if isinstance(s, Draw) and _is_fixed(s)}
+        self._scanned = [index for index in reals if block.results[index] not in safe]
+        self._footprint = self.routine.footprint + words(self.shapes)
+        self.rows = self._chunk_rows()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Runner, (self.listing, self.engine)
+
+    def _chunk_rows(self) -> int:
+        rows = self.kernels.rows
+        if self.routine.blocks > _MANY_BLOCKS:
+            rows = _ROWS_FOR_MANY_BLOCKS
+        if rows > _ROWS_FOR_PYTHON and any(map(calls_python, all_steps(self.listing.block))):
+            rows = _ROWS_FOR_PYTHON
+        return min(rows, 1 << max((WORDS // self._footprint).bit_length() - 1, 0))
+
+    def threads(self, workers: int | None) -> int:
+        """How many threads to use, for a user's `workers`."""
+        fitting = max(_SHARED_WORDS // (self.rows * self._footprint), 1)
+        return int(workers or min(cores(), self.kernels.threads, fitting))
 
     def sample(self, size: Any, rng: Any, workers: int | None, tally: Tally | None = None) -> Any:
         """Draws in the shape and form that users get."""
         shape = (size,) if type(size) is int and size >= 0 else to_shape(size)
-        if workers is not None and (not isinstance(workers, numbers.Integral) or workers < 1):
-            raise ParameterError(f"workers must be a positive integer or None, but is {workers!r}.")
+        if workers is not None:
+            require_workers(workers)
         n, root = math.prod(shape), root_of(rng)
-        if n > self.rows:
-            count = n * sum(width or 1 for _, width in self._shapes)
-            cure = "Use estimate for a mean in constant memory, or plan.to_dask for a lazy array."
-            limits.require_within(
-                count, limits.OUTPUT_VALUES, "The number of values asked for", cure
-            )
-        try:
-            outs = self.draw(n, root, workers, tally, self._rounded)
-        except _PastIntegers:
-            if tally is not None:
-                tally.__init__()  # type: ignore[misc]
-            outs = self.draw(n, root, workers, tally, ())
+        if 0 < n <= self.rows:
+            outs = [new_array(part, n) for part in self.shapes]
+            self.fill(root, 0, outs, None, tally)
+            for index in self.rounded:
+                if are_exact(outs[index]):
+                    outs[index] = outs[index].astype(np.int64)
+        else:
+            outs = self._in_chunks(n, root, self.threads(workers), tally)
         if size is None:
             outs = [out[0] if out.ndim > 1 else out.item() for out in outs]
         elif len(shape) != 1:
             outs = [out.reshape(shape + out.shape[1:]) for out in outs]
-        return outs[0] if self.listing.names is None else dict(zip(self.listing.names, outs))
+        return self.named(outs)
 
-    def draw(
-        self, n: int, root: bytes, workers: int | None, tally: Tally | None, rounded: Sequence[int]
-    ) -> list[Any]:
-        """An array of `n` rows for each result. Those in `rounded` are converted to integers."""
-        outs = [
-            np.empty(
-                n if width is None else (n, width),
-                np.int64 if kind == "integer" or i in rounded else float,
-            )
-            for i, (kind, width) in enumerate(self._shapes)
-        ]
+    def named(self, results: Sequence[Any]) -> Any:
+        """A joint's results as a dict, and any other law's one result as it is."""
+        names = self.listing.names
+        return results[0] if names is None else dict(zip(names, results))
 
-        def fill(chunk: int, stop: threading.Event | None) -> None:
-            rows = slice(chunk * self.rows, (chunk + 1) * self.rows)
-            self.fill(root, chunk, [out[rows] for out in outs], rounded, stop, tally)
+    def _in_chunks(self, n: int, root: bytes, threads: int, tally: Tally | None) -> list[Array]:
+        cure = "Use estimate for a mean in constant memory, or plan.to_dask for a lazy array."
+        values = n * words(self.shapes)
+        limits.require_within(values, limits.OUTPUT_VALUES, "The number of values asked for", cure)
+        outs = [new_array(part, n) for part in self.shapes]
+        chunks = -(-n // self.rows)
+        span = max(chunks // (_SPANS * threads), 1)
+        converted = {index: np.zeros(chunks, dtype=bool) for index in self.rounded}
 
-        if 0 < n <= self.rows:
-            self.fill(root, 0, outs, rounded, None, tally)
-        else:
-            for_each(fill, -(-n // self.rows), workers)
+        def fill_span(number: int, stop: threading.Event) -> None:
+            for chunk in range(number * span, min((number + 1) * span, chunks)):
+                parts = [self._part(out, chunk) for out in outs]
+                self.fill(root, chunk, parts, stop, tally)
+                for index, done in converted.items():
+                    if are_exact(parts[index]):
+                        parts[index].view(np.int64)[...] = parts[index]
+                        done[chunk] = True
+
+        for_each(fill_span, -(-chunks // span), threads)
+        for index, done in converted.items():
+            if done.all():
+                outs[index] = outs[index].view(np.int64)
+            else:
+                for chunk in done.nonzero()[0].tolist():
+                    part = self._part(outs[index], chunk)
+                    part[...] = part.view(np.int64)
         return outs
+
+    def _part(self, out: Array, chunk: int) -> Array:
+        return out[chunk * self.rows : (chunk + 1) * self.rows]
 
     def fill(
         self,
         root: bytes,
         chunk: int,
-        outs: list[Array],
-        rounded: Sequence[int],
-        stop: threading.Event | None,
-        tally: Tally | None,
+        outs: Sequence[Array],
+        stop: threading.Event | None = None,
+        tally: Tally | None = None,
     ) -> None:
-        """Write one chunk. Its draws depend on `root`, `chunk` and its length alone."""
+        """Write one chunk to arrays of `shapes`. It depends on `root`, `chunk` and its length."""
+        idle = self.kernels.idle
         try:
-            space = self._idle.pop()
+            space = idle.pop()
         except IndexError:
-            space = Workspace(self.rows, self.kernels.stream())
-        space.stop, space.tally = stop, tally
-        key = hashlib.blake2b(root + chunk.to_bytes(8, "little"), digest_size=24).digest()
-        space.stream.seed(key + _ONE)
-        floats = (
-            [np.empty(o.shape) if i in rounded else o for i, o in enumerate(outs)]
-            if rounded
-            else outs
-        )
-        with np.errstate(all="ignore"):
-            spent = self.routine.run(space, len(outs[0]), (), floats)
-        if len(self._idle) < 4:
-            self._idle.append(space)
+            space = Workspace(self.kernels.stream())
+        space.rows, space.stop, space.tally = self.rows, stop, tally
+        space.stream.seed(root + chunk.to_bytes(8, "little"))
+        spent = _run_quietly(self.routine, space, len(outs[0]), (), outs)
         if tally is not None:
             tally.uniforms += int(spent.sum())
+            space.tally = None
+        if len(idle) < _IDLE_WORKSPACES:
+            idle.append(space)
         for index in self._scanned:
-            _require_defined(floats[index])
-        for index in rounded:
-            if max(-floats[index].min(), floats[index].max()) > _EXACT_INTEGERS:
-                raise _PastIntegers
-            np.copyto(outs[index], floats[index], casting="unsafe")
+            _require_defined(outs[index])
+
+
+_run_quietly = np.errstate(all="ignore")(Routine.run)
+
+
+def are_exact(values: Array) -> bool:
+    """Whether floats that stand for whole numbers are small enough to be those numbers exactly."""
+    flat = values.ravel()
+    return bool(max(-flat[flat.argmin()], flat[flat.argmax()]) <= _EXACT_INTEGERS)
 
 
 def _is_fixed(step: Draw) -> bool:
@@ -140,61 +188,31 @@ def _is_fixed(step: Draw) -> bool:
 
 
 def _require_defined(values: Array) -> None:
-    if math.isnan(np.minimum.reduce(values, axis=None)):
+    if math.isnan(values.item(values.argmin())):  # `argmin` finds a NaN, if there is one.
         raise ParameterError(
             "Some draws are undefined (NaN), as inf - inf or 0 * inf is: a value has left the "
             "range of floats. Work with its log, or bound it with clip or Truncated."
         )
 
 
-def for_each(
-    work: Callable[[int, threading.Event | None], None], count: int, workers: int | None
-) -> None:
-    """Call `work` for each number below `count`. The calling thread is one of the workers."""
-    tickets, stop = itertools.count(), threading.Event()
-    failures: list[BaseException] = []
-
-    def serve() -> None:
-        try:
-            while not stop.is_set() and (ticket := next(tickets)) < count:
-                work(ticket, stop)
-        except Stopped:
-            pass
-        except BaseException as error:
-            failures.append(error)
-            stop.set()
-
-    helpers = min(workers or _cores(), count) - 1
-    threads = [threading.Thread(target=serve, daemon=True) for _ in range(helpers)]
-    try:
-        for thread in threads:
-            thread.start()
-        serve()
-        for thread in threads:
-            thread.join()
-    finally:
-        stop.set()
-    if failures:
-        raise failures[0]
-
-
-def _cores() -> int:
-    """The default number of threads. Past 4, they mostly wait for the interpreter lock."""
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(usable or 1, 4)
-
-
 def root_of(rng: Any) -> bytes:
     """At least 128 bits from the caller's generator, which therefore advances."""
     if rng is None:
         return os.urandom(32)
+    if type(rng) is int and rng >= 0:
+        return _root_of_seed(rng)
     try:
-        generator = np.random.default_rng(rng)
+        generator = rng if type(rng) is np.random.Generator else np.random.default_rng(rng)
     except (TypeError, ValueError) as error:
         raise ParameterError(
             f"rng must be a non-negative integer seed, a NumPy Generator or None, but is {rng!r}."
         ) from error
     return generator.bit_generator.random_raw(4).astype("<u8", copy=False).tobytes()
+
+
+@functools.lru_cache(maxsize=256)
+def _root_of_seed(seed: int) -> bytes:
+    return root_of(np.random.default_rng(seed))
 
 
 def to_shape(size: Any) -> tuple[int, ...]:
@@ -217,10 +235,10 @@ def run_block(
     block: Block, inputs: Mapping[Variable, Array], n: int, generator: np.random.Generator
 ) -> list[Array]:
     """Run one block with NumPy, on given inputs and a given generator."""
-    kernels = NumpyKernels()
-    space = Workspace(n, kernels.stream())
-    space.stream.generator = generator
-    outs = [np.empty(n) for _ in block.results]
-    routine = Routine(block, kernels, ["real"] * len(outs))
-    routine.run(space, n, [inputs[variable] for variable in block.inputs], outs)
+    space = Workspace(_NUMPY.stream())
+    space.rows, space.stream.generator = max(n, _NUMPY.rows), generator
+    routine = Routine(block, _NUMPY, ["real"] * len(block.results))
+    outs = [new_array(part, n) for part in routine.result_shapes]
+    if n:
+        _run_quietly(routine, space, n, [inputs[variable] for variable in block.inputs], outs)
     return outs
