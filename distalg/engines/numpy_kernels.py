@@ -113,13 +113,13 @@ class NumpyKernels:
         order = small.argsort(kind="stable")
         return order, small.searchsorted(np.arange(count, dtype=small.dtype), "right", order)
 
-    def gather(self, source: Array, rows: Array, out: Array) -> None:
-        """`out[:] = source[rows]`."""
-        source.take(rows, axis=0, out=out, mode="clip")
+    def gather(self, source: Array, places: Array, out: Array) -> None:
+        """`out[:] = source[places]`."""
+        source.take(places, axis=0, out=out, mode="clip")
 
-    def scatter(self, source: Array, rows: Array, out: Array) -> None:
-        """`out[rows] = source`."""
-        out[rows] = source
+    def scatter(self, source: Array, places: Array, out: Array) -> None:
+        """`out[places] = source`."""
+        out[places] = source
 
 
 def _copy(source: Any, out: Array) -> None:

@@ -1,0 +1,1 @@
+"""The numba engine. Importing any of its modules imports numba."""

@@ -1,0 +1,159 @@
+"""The numba engine's choice of kernels. What has no native kernel is left to NumPy."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from distalg.core.scalars import Floats
+from distalg.engines.counts import LARGE
+from distalg.engines.instructions import SPACE, Instruction
+from distalg.engines.native import arithmetic, generator, rejection, rows, tape
+from distalg.engines.native.jit import Code
+from distalg.engines.native.tape import Native, Tape, address_of, callable_of
+from distalg.engines.numpy_kernels import Kernel, NumpyKernels, NumpyStream
+from distalg.engines.tables import alias_table, count_table
+from distalg.engines.workspace import Array, Workspace, aligned
+from distalg.plans.terms import Kind, Variable
+
+_COMPARED_CATEGORIES = 8
+_SAMPLERS = {
+    code.name: code
+    for code in (generator.uniform, generator.normal, generator.exponential, rejection.gamma)
+}
+_COUNTS = {code.name: code for code in (rejection.poisson, rejection.binomial, generator.integers)}
+
+
+class NativeStream:
+    """The lanes' states, each set from 192 hashed bits, and the tiles of a thread's tapes."""
+
+    def __init__(self) -> None:
+        self.memory = aligned(tape.MEMORY_WORDS).view(np.uint64)
+        self.address = address_of(self.memory)
+        self._numpy = NumpyStream()
+        self._unused_key: bytes | None = None
+
+    def seed(self, key: bytes) -> None:
+        """Start the streams that `key` names."""
+        words = 3 * generator.LANES
+        self.memory[:words] = np.frombuffer(hashlib.shake_128(key).digest(8 * words), "<u8")
+        self.memory[words] = 1
+        self._unused_key = key
+
+    @property
+    def generator(self) -> np.random.Generator:
+        """One more stream, for the draws that are left to NumPy."""
+        if self._unused_key is not None:
+            self._numpy.seed(self._unused_key)
+            self._unused_key = None
+        return self._numpy.generator
+
+
+class NativeKernels(NumpyKernels):
+    """Gives `Native` kernels, which `fuse` then joins into tapes."""
+
+    rows = 2**17
+    threads = 16
+
+    def stream(self) -> Any:
+        return NativeStream()
+
+    def fuse(
+        self, instructions: list[Instruction], results: Sequence[Variable]
+    ) -> list[Instruction]:
+        return tape.fuse(instructions, results)
+
+    def cast(self, source: Kind, target: Kind) -> Any:
+        return Native(arithmetic.CASTS[source, target])
+
+    def elementwise(self, name: str) -> Any:
+        code = arithmetic.ELEMENTWISE.get(name)
+        return Native(code) if code else super().elementwise(name)
+
+    def lookup(self, table: Floats) -> Any:
+        return Native(arithmetic.lookup, (table, len(table)))
+
+    def search(self, table: Floats) -> Any:
+        return Native(arithmetic.search, (table, len(table)))
+
+    def sampler(self, name: str) -> Any:
+        return Native(_SAMPLERS[name])
+
+    def categorical(self, probabilities: Floats) -> Any:
+        if len(probabilities) > _COMPARED_CATEGORIES:
+            return _by_alias(probabilities, 0)
+        return Native(generator.categorical, (np.cumsum(probabilities), len(probabilities) - 1))
+
+    def fixed_count(self, name: str, parameters: Sequence[float]) -> Any:
+        if likely := count_table(name, parameters):
+            return _by_alias(*likely)
+        if name in _COUNTS and all(abs(value) <= LARGE for value in parameters):
+            return Native(_COUNTS[name], tuple(parameters))
+        return super().fixed_count(name, parameters)
+
+    def count(self, name: str) -> Kernel:
+        careful = super().count(name)
+        if name not in _COUNTS:
+            return careful
+        given = [Variable("parameter", kind) for kind in _COUNTS[name].kinds[1:]]  # type: ignore[arg-type]
+        call = Instruction(Native(_COUNTS[name]), (SPACE, *given[:-1]), (given[-1],), False)
+        fast = Tape([call], given)
+
+        def sampler(space: Workspace, *arguments: Any) -> None:
+            *parameters, out = arguments
+            if all(np.min(value) >= -LARGE and np.max(value) <= LARGE for value in parameters):
+                fast(space, *[_reals(value, len(out)) for value in parameters], out)
+            else:
+                careful(space, *arguments)
+
+        return sampler
+
+    def positions(self, mask: Array) -> Array:
+        if not len(mask):
+            return super().positions(mask)
+        found = np.empty(len(mask) + 1, dtype=np.int64)
+        _run(rows.positions, len(mask), np.ascontiguousarray(mask, bool), found)
+        return found[: found[-1]]
+
+    def ranking(self, labels: Array, count: int) -> tuple[Array, Array]:
+        order, ends = np.empty(len(labels), np.int64), np.zeros(count + 1, np.int64)
+        labels = labels.astype(np.int64, copy=False)
+        _run(rows.ranking, len(labels), labels, np.array([count], np.int64), ends, order)
+        return order, ends[:count]
+
+    def gather(self, source: Array, places: Array, out: Array) -> None:
+        if _are_words(source, places, out):
+            _run(rows.gather, len(places), source, places, out)
+        else:
+            super().gather(source, places, out)
+
+    def scatter(self, source: Array, places: Array, out: Array) -> None:
+        if _are_words(source, places, out):
+            _run(rows.scatter, len(places), source, places, out)
+        else:
+            super().scatter(source, places, out)
+
+
+def _by_alias(probabilities: Floats, first: int) -> Native:
+    return Native(generator.alias, (*alias_table(probabilities, first), len(probabilities)))
+
+
+def _reals(value: Any, n: int) -> Array:
+    if isinstance(value, np.ndarray):
+        return value.astype(float, copy=False)
+    return np.full(n, float(value))
+
+
+def _are_words(source: Array, places: Array, out: Array) -> bool:
+    alike = source.dtype == out.dtype and source.strides == places.strides == out.strides == (8,)
+    return alike and out.itemsize == 8 and len(places) > 0
+
+
+def _run(code: Code, n: int, *arrays: Array) -> None:
+    callable_of(code)(n, *map(address_of, arrays))
+
+
+KERNELS = NativeKernels()
