@@ -1,3 +1,3 @@
 """Lowering laws to plans, and passes over plans."""
 
-from distalg.compiler import draw_by_draw, methods, multivariate, plan  # noqa: F401
+from distalg.compiler import draw_by_draw, estimate, methods, multivariate, plan  # noqa: F401

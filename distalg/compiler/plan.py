@@ -15,6 +15,7 @@ from distalg.compiler.values import facts_of
 from distalg.core import generics
 from distalg.core.distribution import Distribution, Size
 from distalg.core.errors import UsageError
+from distalg.engines.lazy import to_dask
 from distalg.engines.running import Runner
 from distalg.engines.workspace import Tally
 from distalg.plans.printing import listing_text
@@ -85,6 +86,10 @@ class Plan(generics.Displayable):
         steps = [step for step in all_steps(self._listing.block) if isinstance(step, Repeat)]
         loops = tuple(_loop(tally.trials[step]) for step in steps)
         return Run(draws, loops, tally.uniforms if self._uniforms_only else None)
+
+    def to_dask(self, size: Size, rng: Any = None) -> Any:
+        """The same draws as `sample`, as a lazy Dask array, or a dict of them for a joint."""
+        return to_dask(self._runner, size, rng)
 
     def __repr__(self) -> str:
         return listing_text(self._listing)

@@ -80,7 +80,7 @@ class Control:
 
 
 class Branches(Control):
-    """Rows are grouped by their block. Each block writes its stretch, and one pass puts all back."""
+    """Rows are grouped by block. Each block writes its stretch, and one pass puts them back."""
 
     def run(self, space: Workspace, inputs: Arrays, outs: Arrays, *operands: Any) -> None:
         order, ends = self._grouped(*operands)

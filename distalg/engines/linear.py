@@ -24,7 +24,7 @@ class LinearKernel:
         for start in range(0, len(matrix), width):
             part = matrix[start : start + width]
             # Half of a Cholesky factor is zeros, which are left out.
-            used = part.any(axis=0).nonzero()[0]
+            used = np.flatnonzero(part.any(axis=0))
             inner = slice(used[0], used[-1] + 1) if len(used) else slice(1)
             self._panels.append((inner, slice(start, start + width), part[:, inner].T.copy()))
         fitting = _ONE_THREAD // max(panel.size for _, _, panel in self._panels)

@@ -29,7 +29,7 @@ class NumpyStream:
     def __init__(self) -> None:
         self._bits = np.random.SFC64(0)
         self._state: Any = self._bits.state
-        self._bytes = memoryview(self._state["state"]["state"]).cast("B")
+        self._bytes = self._state["state"]["state"].data.cast("B")
         self.generator = np.random.Generator(self._bits)
 
     def seed(self, key: bytes) -> None:

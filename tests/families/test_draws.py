@@ -11,7 +11,7 @@ from scipy import stats
 from distalg import *
 from tests.families.cases import DEGENERATE, EXTREME, LAWS, ORDINARY, each
 
-ENGINES = ["numpy"]
+ENGINES = ["numpy", "numba"]
 FALSE_ALARM = 1e-6
 DRAWS = 1_000_000
 LEVELS = np.array([0.001, 0.02, 0.15, 0.3, 0.5, 0.7, 0.85, 0.98, 0.999])

@@ -172,7 +172,13 @@ def poisson(n: int, state: Pointer, rate: Pointer, out: Pointer) -> None:
 
 @kernel("stream", "real", "real", "integer")
 def binomial(n: int, state: Pointer, trials: Pointer, p: Pointer, out: Pointer) -> None:
-    counts, mass, top, slope, rarer = real_tile(), real_tile(), real_tile(), real_tile(), real_tile()
+    counts, mass, top, slope, rarer = (
+        real_tile(),
+        real_tile(),
+        real_tile(),
+        real_tile(),
+        real_tile(),
+    )
     small = 0
     for i in range(n):
         rarer[i] = choose(p[i] > 0.5, 1.0 - p[i], p[i])
