@@ -10,7 +10,7 @@ from attrs import field
 from distalg.core.domains import COUNT, POSITIVE, POSITIVE_PROBABILITY
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
-from distalg.families import formulas, recipes
+from distalg.families import formulas
 from distalg.families.analytic import IntegerFamily
 from distalg.families.arguments import Counts, check_counts
 from distalg.families.base import Draws, within
@@ -115,5 +115,5 @@ class NegativeBinomial(IntegerFamily):
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         n, p = parameters
         odds = (1 - p) / p
-        failures = recipes.poisson(draw, draw.gamma(n) * odds, typical=(n + 1) * odds)
+        failures = draw.poisson(draw.gamma(n) * odds)
         return failures + n if self.counts == "trials" else failures

@@ -9,7 +9,7 @@ from attrs import field
 from distalg.core.domains import NONNEGATIVE
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
-from distalg.families import formulas, recipes
+from distalg.families import formulas
 from distalg.families.analytic import IntegerFamily
 from distalg.families.base import Draws, within
 from distalg.families.formulas import power
@@ -67,4 +67,4 @@ class Poisson(IntegerFamily):
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         (rate,) = parameters
-        return recipes.poisson(draw, rate)
+        return draw.poisson(rate)

@@ -8,9 +8,6 @@ from distalg.families.kernels.arrays import HUGE, TINY
 # A gamma draw underflows to 0 with probability about TINY**shape: below 1e-30 from this shape on.
 _SAFE_SHAPE = 0.1
 
-# The usual Poisson sampler's test loses about rate*log(rate) roundings, which shows at 1e14.
-_LARGE_RATE = 1e9
-
 
 def is_fixed(*parameters: Any) -> bool:
     """Whether the parameters are numbers, and not terms that differ from draw to draw."""
@@ -38,21 +35,6 @@ def beta(draw: Draws, a: Any, b: Any) -> Any:
         return 1 / (1 + draw.apply("exp", log_gamma(draw, b) - log_gamma(draw, a)))
     first = draw.gamma(a)
     return first / (first + draw.gamma(b))
-
-
-def poisson(draw: Draws, rate: Any, typical: Any = None) -> Any:
-    """A Poisson count. `typical` is the size of a rate that is drawn, if that is known.
-
-    At a large rate it jumps to an arrival 12 standard deviations before the end, and counts on.
-    """
-    size = rate if typical is None else typical
-    if not is_fixed(size) or size < _LARGE_RATE:
-        return draw.poisson(rate)
-    early = draw.apply("floor", rate - 12 * draw.apply("sqrt", rate))
-    is_large = early > 1000
-    early = draw.apply("where", is_large, early, 0)
-    elapsed = draw.apply("where", is_large, draw.gamma(draw.apply("maximum", early, 1)), 0)
-    return early + draw.poisson(draw.apply("maximum", rate - elapsed, 0))
 
 
 def capped(draw: Draws, value: Any) -> Any:

@@ -9,7 +9,7 @@ from attrs import field
 from distalg.core.domains import NONNEGATIVE
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
-from distalg.families import formulas, recipes
+from distalg.families import formulas
 from distalg.families.analytic import SummedFamily
 from distalg.families.base import Draws, within
 from distalg.families.formulas import power
@@ -60,4 +60,4 @@ class Skellam(SummedFamily):
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         rate1, rate2 = parameters
-        return recipes.poisson(draw, rate1) - recipes.poisson(draw, rate2)
+        return draw.poisson(rate1) - draw.poisson(rate2)
