@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from distalg.core.operations import COMPARISONS, LOGIC
+from distalg.core.operations import COMPARISONS, LOGIC, NUMERIC
 from distalg.engines.control import CONTROLS
 from distalg.engines.instructions import SPACE, Instruction
 from distalg.engines.linear import LinearKernel
@@ -29,6 +30,7 @@ class Flattener:
         self.instructions: list[Instruction] = []
         self._kernels, self._nested = kernels, nested
         self._casts: dict[tuple[Variable, Kind], Variable] = {}
+        self._large: set[Variable] = set()  # Counts that may have more bits than a float.
 
     def add(self, step: Step) -> None:
         """Append a step's instructions."""
@@ -87,6 +89,8 @@ class Flattener:
     def _call_for(self, term: Any) -> tuple[Any, list[Any], Kind]:
         kernels, first = self._kernels, term.operands[0] if term.operands else 0
         if isinstance(term, Op):
+            if term.name in ("add", "subtract", "affine") and self._large & set(term.operands):
+                return partial(_in_two_parts, term.name), self._as_they_are(term.operands), "real"
             if term.name == "where" and term.operands[1:] == (1, 0):
                 return kernels.cast("boolean", "real"), [self._operand(first, "boolean")], "real"
             tests = len(term.operands) if term.name in LOGIC else int(term.name == "where")
@@ -130,6 +134,8 @@ class Flattener:
         elif target.kind == "integer":
             # Integers stay integers, because they may be past 2**53.
             values = self._as_they_are(step.operands)
+            if any(isinstance(value, Variable) or abs(value) > 2**52 for value in values):
+                self._large.add(target)
             if any(isinstance(value, Variable) for value in values):
                 self._emit(self._kernels.count(step.sampler), [SPACE, *values], target, False)
             else:
@@ -163,6 +169,17 @@ def _from_standard(sampler: str, z: Variable, values: list[Any]) -> Term:
         return z if (scale, shift) == (1, 0) else Op("affine", (z, scale, shift))
     scaled = z if scale == 1 else Op("multiply", (z, scale))
     return scaled if shift == 0 else Op("add", (scaled, shift))
+
+
+def _in_two_parts(name: str, *arguments: Any) -> None:
+    """A sum in which large counts may cancel. Their lowest bits, which floats drop, come last."""
+    *operands, out = arguments
+    lows = [x & 2047 if getattr(x, "dtype", None) == np.int64 else 0 for x in operands]
+    highs = [1.0 * (x - low) for x, low in zip(operands, lows)]
+    if name == "affine":
+        np.add(highs[0] * highs[1] + highs[2], lows[0] * highs[1], out=out)
+    else:
+        np.add(NUMERIC[name](*highs), NUMERIC[name](*lows), out=out)
 
 
 def _component(vector: Array, index: int, out: Array) -> None:

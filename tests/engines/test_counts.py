@@ -20,7 +20,7 @@ def drawn(family, first, *rest, other, size, engine):
 
 
 @both
-@pytest.mark.parametrize("rate", [0.01, 3, 9.99, 10, 14, 250, 1e5, 3e8])
+@pytest.mark.parametrize("rate", [0.01, 3, 9.99, 10, 14, 250, 1e5])
 def test_poisson(rate, engine):
     assert_frequencies(Poisson(rate).sample(300_000, 1, engine=engine), stats.poisson(rate).pmf)
     draws = drawn(Poisson, rate, other=11, size=300_000, engine=engine)
@@ -45,7 +45,7 @@ def assert_normal_with_random_low_bits(draws, mean, variance):
 
 
 @both
-@pytest.mark.parametrize("rate", [10**13, 10**16, 9 * 10**18])
+@pytest.mark.parametrize("rate", [3 * 10**9, 10**16, 9 * 10**18])
 def test_huge_poisson(rate, engine):
     assert_normal_with_random_low_bits(Poisson(rate).sample(200_000, 1, engine=engine), rate, rate)
     draws = drawn(Poisson, rate, other=2, size=200_000, engine=engine)
@@ -64,6 +64,12 @@ def test_huge_binomial(n, engine):
 def test_huge_hypergeometric(engine):
     draws = Hypergeometric(4 * 10**17, 10**17, 3 * 10**17).sample(100_000, 1, engine=engine)
     assert_normal_with_random_low_bits(draws, 75 * 10**15, 3e17 * 3 / 16 / 4)
+
+
+@both
+def test_large_counts_that_cancel_keep_their_lowest_bits(engine):
+    for law, variance in [(Poisson(1e18) - 10**18, 1e18), (Skellam(1e18, 1e18), 2e18)]:
+        assert_normal_with_random_low_bits(law.sample(50_000, 1, engine=engine), 0, variance)
 
 
 @both

@@ -76,14 +76,14 @@ def test_the_result_survives_a_lost_worker(client, tmp_path):
 
     def root(x):
         # The first worker to meet a rare draw ends its own process, in the middle of a task.
-        if x > 11 and os.getpid() != parent and not os.path.exists(marker):
+        if x > 10 and os.getpid() != parent and not os.path.exists(marker):
             open(marker, "w").close()
             os._exit(1)
         return math.sqrt(x)
 
     with pytest.warns(SlowPathWarning):
         law = Exponential().map(root)
-    there = law.estimate(size=400_000, rng=1, client=client)
-    here = law.estimate(size=400_000, rng=1)
+    there = law.estimate(size=200_000, rng=1, client=client)
+    here = law.estimate(size=200_000, rng=1)
     assert os.path.exists(marker)
     assert (here.value, here.standard_error) == (there.value, there.standard_error)

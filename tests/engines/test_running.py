@@ -54,8 +54,8 @@ def test_a_generator_advances_and_a_seed_is_its_generator(engine):
 @both
 @pytest.mark.parametrize("size", [1, 2, 3, 65])
 def test_every_place_of_a_short_output_has_the_law(size, engine):
-    generator = np.random.default_rng(1)
-    draws = np.array([Normal().sample(size, generator, engine=engine) for _ in range(3000)])
+    generator, plan = np.random.default_rng(1), Normal().compile(engine=engine)
+    draws = np.array([plan.sample(size, generator) for _ in range(3000)])
     for place in {0, size // 2, size - 1}:
         assert_fits(draws[:, place], stats.norm.cdf)
 
