@@ -136,7 +136,7 @@ def test_affine_steps_fuse_with_the_draw():
         (log(Normal()) > 0, "undefined"),
         (Normal().map(lambda x: where(sqrt(x) > 1, 1, 0)), "undefined"),
         (1 / Poisson(1), "undefined"),
-        (exp(Normal(0, 1000)) - exp(Normal(0, 1000)), "undefined"),
+        (exp(Laplace(0, 1000)) - exp(Laplace(0, 1000)), "undefined"),
         (Normal(sp.Symbol("m")), "free symbol m"),
     ],
 )
