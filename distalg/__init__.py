@@ -86,6 +86,7 @@ from distalg.families import (
 )
 from distalg.families.scipy_bridge import exporting  # noqa: F401
 from distalg.families.scipy_bridge.importing import from_scipy
+from distalg.rules.equivalence import equivalent
 
 __all__ = [
     "AccuracyError",
@@ -149,6 +150,7 @@ __all__ = [
     "ceil",
     "clip",
     "cos",
+    "equivalent",
     "erf",
     "exp",
     "expm1",

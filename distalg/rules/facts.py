@@ -13,7 +13,7 @@ from distalg.algebra.arithmetic import IidSum, OrderStatistic
 from distalg.algebra.cases import Cases
 from distalg.algebra.pinned import Pinned
 from distalg.core.distribution import Distribution
-from distalg.core.node import Node, is_internal, substitute
+from distalg.core.node import Node, is_internal, substitute, symbols_of
 from distalg.families.base import Family
 from distalg.rules.parameters import canonical, equal, is_small, whole
 
@@ -48,12 +48,12 @@ class Facts:
     _gaps: Mapping[sp.Symbol, tuple[Gap, ...]] = attrs.field(factory=dict)
 
     @classmethod
-    def about(cls, law: Distribution) -> Facts:
-        """The domains of a law's parameters, as assumptions about the user's symbols."""
-        symbols = [symbol for symbol in law._symbols if not is_internal(symbol)]
+    def about(cls, *laws: Distribution) -> Facts:
+        """The domains of some laws' parameters, as assumptions about the user's symbols."""
+        symbols = [symbol for symbol in symbols_of(laws) if not is_internal(symbol)]
         if not symbols:
             return cls()
-        parts = dict.fromkeys(_laws_with_symbols(law, skip=(Cases, Pinned)))
+        parts = dict.fromkeys(_laws_with_symbols(laws, skip=(Cases, Pinned)))
         assumed = [
             condition
             for part in parts
@@ -125,7 +125,7 @@ class Facts:
         if not drawn:
             return frozenset()
         checks = set()
-        for part in _laws_with_symbols(law):
+        for part in _laws_with_symbols([law]):
             counts = [whole(value) for value in _counts(part) if not value.is_number]
             for condition in (*part._assumptions(), *counts):
                 if not drawn.isdisjoint(condition.free_symbols) and not self.holds(condition):
@@ -138,9 +138,11 @@ def _order(symbol: sp.Symbol) -> tuple[str, list[tuple[str, bool]]]:
     return symbol.name, sorted(symbol.assumptions0.items())
 
 
-def _laws_with_symbols(law: Distribution, skip: tuple[type, ...] = ()) -> Iterator[Distribution]:
+def _laws_with_symbols(
+    laws: Iterable[Distribution], skip: tuple[type, ...] = ()
+) -> Iterator[Distribution]:
     seen: set[int] = set()
-    stack: list[Node] = [law]
+    stack: list[Node] = list(laws)
     while stack:
         part = stack.pop()
         if part._symbols and id(part) not in seen and not isinstance(part, skip):

@@ -29,8 +29,8 @@ FUNCTION = "function"  # ((expression in a stored function's variables,), *opera
 GIVEN_TOTAL = "given total"  # (law, another law, the value of their sum)
 OTHER = "other"
 
-# What a topic lists in place of every family's head, with fixed and with drawn parameters.
-FAMILY, COMPOUND = "family", "compound"
+# What a topic lists in place of the head of every law that has a drawn parameter.
+COMPOUND = "compound"
 
 ASSOCIATIVE = (ADD, MULTIPLY, "minimum", "maximum")
 

@@ -18,6 +18,7 @@ from distalg.core.function import Function
 from distalg.core.node import Node
 from distalg.families.base import Family
 from distalg.rules.forms import inputs_of, read, with_inputs
+from distalg.rules.gaussian import linear_normal
 from distalg.rules.index import rules_for
 from distalg.rules.records import Note
 from distalg.rules.rewriter import Rewriter
@@ -28,13 +29,20 @@ UNFOLDING = Note(
     "A function of independent draws is the same function of their laws; unused draws drop out.",
 )
 
+LINEAR_NORMAL = Note(
+    "linear normal model",
+    "A linear function of normals whose means are linear in each other is a normal.",
+)
+
+# Fewer are merged two at a time, which explains more but takes a square root at every step.
+_MANY_NORMALS = 4
 # Refolding nests one function for each draw that it has to hold fixed.
 _MOST_HELD = 10
 
 
 def open_function(law: Distribution, rewriter: Rewriter) -> Distribution | None:
     """A scalar map, compound or marginal as a tree of independent parts, one level at a time."""
-    if law in rewriter.folded:
+    if law in rewriter.folded or _is_plain_compound(law):
         return None
     rewriter.folded.add(law)
 
@@ -43,6 +51,11 @@ def open_function(law: Distribution, rewriter: Rewriter) -> Distribution | None:
 
     try:
         program = unfold(law, unpin=False, keep=is_part)
+        if len(program.draws) >= _MANY_NORMALS:
+            normal = rewriter.checked(law, lambda: linear_normal(program, rewriter.facts))
+            if normal is not None:
+                rewriter.record(LINEAR_NORMAL, law, normal)
+                return normal
         if _held_draws(program) > _MOST_HELD:
             return None
         tree = refold(program)
@@ -54,6 +67,11 @@ def open_function(law: Distribution, rewriter: Rewriter) -> Distribution | None:
     rewriter.folded.update(_new_nodes(tree, parts))
     rewriter.record(UNFOLDING, law, tree, respells=not (id(tree) in parts or tree._is_fixed))
     return tree
+
+
+def _is_plain_compound(law: Distribution) -> bool:
+    """Whether each operand is just one parameter of a family, so that there is nothing to open."""
+    return isinstance(read(law).head, type) and not any(part._is_fixed for part in inputs_of(law))
 
 
 def _held_draws(program: Program) -> int:
@@ -93,11 +111,11 @@ def with_function_visited(law: Map | Compound, rewriter: Rewriter) -> Distributi
     if isinstance(law, Map) and isinstance(law.source, Joint):
         sources = _named_sources(dict(law.source._members), law.inputs or ())
     else:
-        sources = old
+        sources = list(old)
     function = _with_body_visited(law.function, sources, rewriter)
     return (
         law if function is law.function else law._rebuild(**{**law._fields, "function": function})
-    )  # type: ignore[no-any-return]
+    )
 
 
 def with_members_visited(joint: Joint, rewriter: Rewriter) -> Distribution:

@@ -47,7 +47,7 @@ def with_operands_visited(law: Distribution, head: str, rewriter: Rewriter) -> D
     """Simplify the operands of a run of one operation, and keep its spelling."""
 
     def change(part: Any) -> Any:
-        if not _continues(part, head):
+        if not _continues(part, head) or (part is not law and rewriter.is_settled(part)):
             return rewriter.visit(part)
         old = inputs_of(part)
         new = [with_room(change, operand) for operand in old]

@@ -1,4 +1,4 @@
-"""Which records are worth trying on a form. A topic's patterns are built when it is first needed."""
+"""Which records are worth trying on a form. A topic's patterns are built on first use."""
 
 from collections.abc import Iterator
 from functools import cache, lru_cache
@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from distalg.algebra.arithmetic import IidSum
 from distalg.algebra.mixture import Mixture
-from distalg.families.base import Family
+from distalg.families.base import ContinuousFamily, DiscreteFamily
 from distalg.rules.catalogue import TOPICS
-from distalg.rules.forms import ASSOCIATIVE, COMPOUND, FAMILY, Form, core_head, is_random
+from distalg.rules.forms import ASSOCIATIVE, COMPOUND, Form, core_head, is_random
 from distalg.rules.patterns import Pattern, compile_patterns, may_match
 from distalg.rules.records import Closure, Identity, Topic, at, names_of
 
@@ -44,17 +44,21 @@ def _plausible(head: Any, cores: tuple[Any, ...]) -> tuple[Entry, ...]:
     orders = [cores]
     if head in ASSOCIATIVE or head is Mixture:
         orders.append((cores[1], cores[0], *cores[2:]))
-    kind = head
-    if isinstance(head, type) and issubclass(head, Family):
-        kind = COMPOUND if any(cores) else FAMILY
-    elif head is IidSum and cores[1] is not None:
-        kind = COMPOUND
+    kind = _kind(head, cores)
     return tuple(
         entry
         for entry in _entries_for(kind)
         if entry.pattern.form.head == head
         and any(all(map(may_match, entry.pattern.form.args, order)) for order in orders)
     )
+
+
+def _kind(head: Any, cores: tuple[Any, ...]) -> Any:
+    """What a topic lists for a form."""
+    for family in (ContinuousFamily, DiscreteFamily):
+        if isinstance(head, type) and issubclass(head, family):
+            return COMPOUND if any(cores) else family
+    return COMPOUND if head is IidSum and cores[1] is not None else head
 
 
 def _entries_for(kind: Any) -> Iterator[Entry]:

@@ -29,7 +29,7 @@ def _terms(e: sp.Basic) -> float:
     if e.is_Add:
         return sum(counts)
     if e.is_Pow and e.exp.is_Rational:
-        return float(counts[0] ** min(abs(e.exp.p) // e.exp.q + 1, 20))
+        return float(counts[0] ** min(-(-abs(e.exp.p) // e.exp.q), 20))
     return math.prod(counts)
 
 

@@ -16,7 +16,7 @@ from distalg.algebra.program import unfold
 from distalg.algebra.refold import refold
 from distalg.core.distribution import Distribution
 from distalg.core.generics import quietly
-from distalg.core.node import node
+from distalg.core.node import Bound, node
 from distalg.rules.catalogue.readings import READINGS
 from distalg.rules.facts import Facts
 from distalg.rules.forms import (
@@ -126,7 +126,7 @@ def _template(build: Callable[[Values], Any], variables: Sequence[str], fixed: V
 
 @cache
 def _variable(name: str) -> sp.Symbol:
-    return sp.Symbol(name, real=True)
+    return Bound(name, real=True)  # Families do not stop to validate a bound variable.
 
 
 def _deep_form(law: Distribution | Form) -> Form:

@@ -85,7 +85,8 @@ def _family_signs(law: Family, facts: Facts) -> set[str]:
     if not law._layout.is_scalar:
         return set()
     if isinstance(law, Categorical | Constant):
-        return set(_SIGNS).intersection(*[_signs_of(facts.sharpen(v)) for v, _ in law._table()])
+        signs_by_row = [_signs_of(facts.sharpen(value)) for value, _ in table_of(law) or ()]
+        return set.intersection(*signs_by_row or [set()])
     signs = _signs_above(law._support()[0], facts)
     if isinstance(law, ContinuousFamily):
         return signs and {"positive", "nonnegative"}
@@ -145,7 +146,7 @@ def table_of(law: Distribution) -> Table | None:
     core, scale, shift = as_affine(law)
     if isinstance(core, Bernoulli):
         rows = [(sp.S.Zero, 1 - core.p), (sp.S.One, core.p)]
-    elif isinstance(core, Constant | Categorical) and len(core._table()) <= _ROWS:
+    elif isinstance(core, Constant | Categorical) and len(core._arguments) <= 2 * _ROWS:
         rows = list(core._table())
     elif isinstance(core, DiscreteUniform) and (count := core.high - core.low + 1).is_Integer:
         if count > _ROWS:

@@ -8,12 +8,13 @@ from distalg.rules.catalogue.mixtures import MIXTURES
 from distalg.rules.catalogue.powers import POWERS
 from distalg.rules.catalogue.products import PRODUCTS, SHARES
 from distalg.rules.catalogue.scaling import SCALING
-from distalg.rules.catalogue.special_cases import SPECIAL_CASES
+from distalg.rules.catalogue.special_cases import CONTINUOUS_CASES, DISCRETE_CASES
 from distalg.rules.catalogue.sums import SUMS
 from distalg.rules.catalogue.transforms import LOGARITHMS, QUANTILES
 
 TOPICS = (
-    SPECIAL_CASES,
+    CONTINUOUS_CASES,
+    DISCRETE_CASES,
     SCALING,
     SUMS,
     PRODUCTS,

@@ -54,7 +54,6 @@ COMPOUNDS = Topic(
             "A normal whose precision is a gamma is Student's t.",
             lambda m, c, a, r: Normal(m, c / sqrt(Gamma(a, r))),
             lambda m, c, a, r: StudentT(2 * a, m, c * root(r / a)),
-            lambda c: c > 0,
         ),
         Rule(
             "exponential variance",
@@ -70,7 +69,7 @@ COMPOUNDS = Topic(
         ),
         Rule(
             "gamma rate of an exponential",
-            "An exponential whose rate is a gamma is a Lomax: a scaled F, or a Pareto less its scale.",
+            "An exponential whose rate is a gamma is a Lomax, or shifted Pareto: a scaled F.",
             lambda a, r: Exponential(Gamma(a, r)),
             lambda a, r: affine_of(F(2, 2 * a), r / a),
         ),
@@ -155,7 +154,7 @@ COMPOUNDS = Topic(
         ),
         Rule(
             "geometric sum of geometrics",
-            "Waiting for successes that each count with probability p is a wait with a smaller chance.",
+            "A geometric number of geometric waits is a geometric wait with the product of the p.",
             lambda n, p, q: NegativeBinomial(NegativeBinomial(n, p, "trials"), q, "trials"),
             lambda n, p, q: NegativeBinomial(n, p * q, "trials"),
         ),

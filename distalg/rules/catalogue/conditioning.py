@@ -33,7 +33,7 @@ def _given_total(first: Distribution, second: Distribution, total: Scalar) -> Di
 
 
 def _is_uncertain(p: Scalar) -> bool:
-    """At p = 0 or 1 the event may be impossible. Conditioning on it assumes that a symbol is not."""
+    """At p = 0 or 1 the event may be impossible. Conditioning rules that out for a symbol."""
     return not any(map(is_internal, p.free_symbols)) and p not in (0, 1)
 
 
@@ -137,7 +137,7 @@ CONDITIONING = Topic(
         ),
         Rule(
             "negative binomial given the total",
-            "One of two independent counts of failures with one p, given their sum, is a beta-binomial.",
+            "One of two independent counts of failures, given their sum, is a beta-binomial.",
             lambda a, b, p, n: _given_total(NegativeBinomial(a, p), NegativeBinomial(b, p), n),
             lambda a, b, n: BetaBinomial(n, a, b),
             lambda p, n: whole(n) & _is_uncertain(p),

@@ -1,6 +1,6 @@
 """Minima, maxima and order statistics of independent draws."""
 
-from sympy import S
+from sympy import S, expand_mul, expand_power_base
 
 from distalg.algebra.arithmetic import Affine, OrderStatistic
 from distalg.core.elementwise import exp
@@ -43,7 +43,9 @@ EXTREMES = Topic(
             "minimum",
             lambda k, s: Weibull(k, s),
             lambda k, s: (power(s, -k),),
-            lambda total, k: Weibull(k, power(rounded(total), -1 / k)),
+            lambda total, k: Weibull(
+                k, expand_power_base(power(rounded(total), -1 / k), deep=False)
+            ),
         ),
         Closure(
             "Pareto minimum",
@@ -104,7 +106,7 @@ EXTREMES = Topic(
             "maximum",
             lambda m, s: Gumbel(m, s),
             lambda m, s: (exp(m / s),),
-            lambda total, s: Gumbel(s * logarithm(total), s),
+            lambda total, s: Gumbel(expand_mul(s * logarithm(total), deep=False), s),
         ),
         Rule(
             "only copy",

@@ -71,7 +71,7 @@ PRODUCTS = Topic(
         ),
         Rule(
             "beta product",
-            "Independent betas multiply to a beta if one starts at the sum of the other's parameters.",
+            "Independent Beta(a, b) and Beta(a + b, k) laws multiply to a Beta(a, b + k).",
             lambda c, e, a, b, k: (c * Beta(a, b)) * (e * Beta(a + b, k)),
             lambda c, e, a, b, k: affine_of(Beta(a, b + k), c * e),
         ),

@@ -25,12 +25,12 @@ from distalg.families import (
     Uniform,
     Weibull,
 )
-from distalg.rules.forms import FAMILY
+from distalg.families.base import ContinuousFamily, DiscreteFamily
 from distalg.rules.records import Rule, Topic
 
-SPECIAL_CASES = Topic(
-    "Special cases",
-    (FAMILY,),
+CONTINUOUS_CASES = Topic(
+    "Continuous special cases",
+    (ContinuousFamily,),
     (
         Rule(
             "gamma of shape 1",
@@ -86,6 +86,13 @@ SPECIAL_CASES = Topic(
             lambda m, s: StudentT(1, m, s),
             lambda m, s: Cauchy(m, s),
         ),
+    ),
+)
+
+DISCRETE_CASES = Topic(
+    "Discrete special cases",
+    (DiscreteFamily,),
+    (
         Rule(
             "one trial",
             "A binomial of one trial is a Bernoulli.",

@@ -1,7 +1,7 @@
 """The moves by topic. They are tried in the order in which they are imported."""
 
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 from distalg.core.distribution import Distribution
 from distalg.rules.forms import read
@@ -13,7 +13,7 @@ from distalg.rules.moves.base import MOVES, Move
 
 def moves_for(law: Distribution) -> tuple[Move, ...]:
     """The moves for a law's class or head."""
-    return _moves(type(law), read(law).head)
+    return _moves(cast(type, type(law)), read(law).head)
 
 
 @lru_cache(maxsize=1024)

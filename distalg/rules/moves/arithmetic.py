@@ -6,7 +6,7 @@ from distalg.algebra.arithmetic import Affine, IidSum, Operation, OrderStatistic
 from distalg.algebra.cases import as_law
 from distalg.algebra.mixture import Mixture
 from distalg.core.distribution import Distribution
-from distalg.core.elementwise import exp, floor, log, sqrt
+from distalg.core.elementwise import exp, floor, log, sqrt, where
 from distalg.core.node import walk
 from distalg.core.operations import apply_exactly, power
 from distalg.families import (
@@ -62,6 +62,19 @@ def _constants(law: Distribution, rewriter: Rewriter) -> Distribution | None:
     return Constant(
         law.scale * values[0] + law.shift if isinstance(law, Affine) else sp.Add(*values)
     )
+
+
+@move(
+    "known condition",
+    "A choice on a constant condition is already made.",
+    on=("where",),
+    example=lambda: where(Constant(1), Normal(), Gamma(2)),
+)
+def _known_condition(law: Operation, rewriter: Rewriter) -> Distribution | None:
+    condition, then, otherwise = law.operands
+    if not isinstance(condition, Constant) or not condition.value.is_Number:
+        return None
+    return otherwise if condition.value == 0 else then
 
 
 @move(
@@ -269,7 +282,7 @@ def _logs(law: Distribution | Form, rewriter: Rewriter) -> Distribution | None:
 
 @move(
     "definition of a function",
-    "c**x is exp(x log c), log1p(x) is log(1 + x), expm1(x) is exp(x) - 1, and x // c is floor(x / c).",
+    "A function can be written with exp, log and floor, as c**x is exp(x log c).",
     on=("power", "log1p", "expm1", "floor_divide"),
     example=lambda: 10 ** Normal(),
     only_if=is_named,
@@ -278,10 +291,10 @@ def _definition(law: Operation, rewriter: Rewriter) -> Distribution | None:
     first, *rest = read(law).args
     if law.name == "power":
         is_fixed = not is_random(first) and rewriter.facts.holds(first > 0)
-        return exp(Affine(rest[0], sp.log(first))) if is_fixed else None  # type: ignore[no-any-return]
+        return exp(Affine(rest[0], sp.log(first))) if is_fixed else None
     if law.name == "floor_divide":
         return None if is_random(rest[0]) else floor(first / rest[0])
-    return log(Affine(first, 1, 1)) if law.name == "log1p" else Affine(exp(first), 1, -1)  # type: ignore[no-any-return]
+    return log(Affine(first, 1, 1)) if law.name == "log1p" else Affine(exp(first), 1, -1)
 
 
 @move(

@@ -1,6 +1,5 @@
 """Conditioning on an interval, and functions that switch at a threshold."""
 
-from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -14,7 +13,6 @@ from distalg.algebra.mixture import Mixture
 from distalg.algebra.restricted import Given, Truncated
 from distalg.core.distribution import Distribution
 from distalg.core.function import Function
-from distalg.core.node import symbols_of
 from distalg.core.operations import apply_exactly
 from distalg.families import (
     Cauchy,
@@ -32,26 +30,13 @@ from distalg.rules.facts import Facts
 from distalg.rules.forms import affine_of, as_affine, inputs_of, is_named
 from distalg.rules.moves.base import move
 from distalg.rules.moves.mixing import is_mixture_of_families
-from distalg.rules.parameters import is_small, larger, smaller
+from distalg.rules.parameters import larger, smaller
 from distalg.rules.rewriter import Rewriter
+from distalg.rules.switches import Crossings, crossings_of, decided
 from distalg.rules.traits import is_continuous, stand_in
 
 _INEQUALITIES = (sp.Gt, sp.Ge, sp.Lt, sp.Le)
 _MOST_THRESHOLDS = 12
-
-
-def _crossing(value: sp.Expr, x: sp.Symbol, facts: Facts) -> tuple[sp.Expr, bool] | None:
-    """Where a linear function of x is zero, and whether it rises."""
-    if not value.has(x) or not is_small(value):
-        return None
-    rest, varying = value.expand().as_independent(x, as_Add=True)
-    slope = (varying / x).expand()
-    if slope.has(x):
-        return None
-    for rises, condition in ((True, slope > 0), (False, slope < 0)):
-        if facts.holds(condition):
-            return -rest / slope, rises
-    return None
 
 
 @move(
@@ -67,9 +52,7 @@ def _interval_event(law: Given, rewriter: Rewriter) -> Distribution | None:
     on_integers = stand_in(law.source, facts).is_integer
     low, high = -sp.oo, sp.oo
     for part in sp.And.make_args(law.event.body):
-        found = (
-            _crossing(part.gts - part.lts, x, facts) if isinstance(part, _INEQUALITIES) else None
-        )
+        found = crossings_of([part] if isinstance(part, _INEQUALITIES) else [], x, facts).get(part)
         if found is None:
             return None
         end, is_lower = facts.sharpen(found[0]), found[1]
@@ -146,7 +129,11 @@ def _each_interval(law: Distribution, rewriter: Rewriter) -> Distribution | None
         return None
     switches = _switches(function.body)
     for place, (x, source) in enumerate(zip(function.variables, inputs)):
-        crossings = dict(_crossings(switches, x, function, rewriter.facts))
+        crossings = {
+            switch: crossing
+            for switch, crossing in crossings_of(switches, x, rewriter.facts).items()
+            if crossing[0].free_symbols.isdisjoint(function.variables)
+        }
         pieces = _pieces(source, {end for end, _ in crossings.values()}, rewriter.facts)
         if pieces is not None:
             return Mixture(
@@ -182,16 +169,6 @@ def _switches(body: Distribution) -> list[sp.Basic]:
     return [] if all(isinstance(atom, sp.Abs) for atom in found) else list(found)
 
 
-def _crossings(
-    switches: list[Any], x: sp.Symbol, function: Function, facts: Facts
-) -> Iterator[tuple[sp.Basic, tuple[sp.Expr, bool]]]:
-    for switch in switches:
-        value = switch.gts - switch.lts if switch.is_Relational else switch.args[0]
-        found = _crossing(value, x, facts)
-        if found is not None and symbols_of(found[0]).isdisjoint(function.variables):
-            yield switch, found
-
-
 def _pieces(
     law: Distribution, ends: set[sp.Expr], facts: Facts
 ) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]] | None:
@@ -200,7 +177,7 @@ def _pieces(
         len(ends) == 1 or all(e.is_number for e in ends)
     ):
         return None
-    chances = [_chance_below(law, end, facts) for end in sorted(ends)]
+    chances: list[Any] = [_chance_below(law, end, facts) for end in sorted(ends)]
     if any(chance is None for chance in chances):
         return None
     marks = [(-sp.oo, 0), *zip(sorted(ends), chances), (sp.oo, 1)]
@@ -226,25 +203,19 @@ def _piece(
     place: int,
     low: sp.Expr,
     high: sp.Expr,
-    crossings: dict[sp.Basic, tuple[sp.Expr, bool]],
+    crossings: Crossings,
     facts: Facts,
 ) -> Distribution:
     """The function with one input kept between two neighbouring thresholds."""
-    decided = {}
-    for switch, (end, rises) in crossings.items():
-        is_positive = rises == (end == low or (end != high and facts.holds(end < low)))
-        sign = 1 if is_positive else -1
-        if switch.is_Relational:
-            decided[switch] = sp.true if is_positive else sp.false
-        else:
-            decided[switch] = (
-                sp.Integer(sign) if isinstance(switch, sp.sign) else sign * switch.args[0]
-            )
+    known = {
+        switch: decided(switch, rises == (end == low or (end != high and facts.holds(end < low))))
+        for switch, (end, rises) in crossings.items()
+    }
     body = function.body
     if isinstance(body, Cases):
-        conditions = [condition.xreplace(decided) for condition in body.conditions]
+        conditions = [condition.xreplace(known) for condition in body.conditions]
         body = cases([pair for pair in zip(conditions, body.laws) if pair[0] is not sp.false])
     else:
-        body = Constant(body.value.xreplace(decided))
+        body = Constant(body.value.xreplace(known))
     operands = (*inputs[:place], Truncated(inputs[place], low, high), *inputs[place + 1 :])
     return Compound(operands, Function.of(function.variables, body, function.names))

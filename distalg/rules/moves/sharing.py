@@ -3,6 +3,7 @@
 from collections import defaultdict
 
 import sympy as sp
+from scipy import special
 
 from distalg.algebra.joint import Joint
 from distalg.algebra.law_calls import read_law_call
@@ -23,12 +24,21 @@ from distalg.rules.forms import (
     is_named,
     power_of,
 )
+from distalg.rules.gaussian import independent_forms, linear_terms
 from distalg.rules.moves.base import move
 from distalg.rules.parameters import equal, is_small, tidy
 from distalg.rules.rewriter import Rewriter
 from distalg.rules.traits import bounds_on, has_pins, is_continuous
 
 _MOST_NODES = 400
+_MOST_NORMALS = 16
+_DEFINITIONS = {
+    sp.erfc: lambda x: 1 - sp.erf(x),
+    sp.erfcinv: lambda x: sp.erfinv(1 - x),
+    sp.tanh: lambda x: 1 - 2 / (1 + sp.exp(2 * x)),
+    sp.atanh: lambda x: sp.log(2 / (1 - x) - 1) / 2,
+    sp.cot: lambda x: 1 / sp.tan(x),
+}
 
 
 def _expression(law: Map | Compound) -> sp.Expr:
@@ -92,22 +102,12 @@ def _quantile_transform(law: Map | Compound, rewriter: Rewriter) -> Distribution
     return asked if is_own and point not in asked._symbols else None
 
 
-def _linear(expression: sp.Expr, variables: tuple[sp.Symbol, ...]) -> dict[sp.Expr, sp.Expr] | None:
-    """The coefficient of each variable and of 1, if there are no other terms."""
-    found: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
-    for term in sp.Add.make_args(expression.expand()):
-        coefficient, rest = term.as_independent(*variables, as_Add=False)
-        if rest != 1 and rest not in variables:
-            return None
-        found[rest] += coefficient
-    return found
-
-
 def _linear_ratio(law: Map | Compound) -> list[dict[sp.Expr, sp.Expr]]:
     """The numerator and the denominator, if both are linear."""
     if not _repeats_a_draw(law):
         return []
-    parts = [_linear(part, law.function.variables) for part in _expression(law).as_numer_denom()]
+    variables = set(law.function.variables)
+    parts = [linear_terms(part.expand(), variables) for part in _expression(law).as_numer_denom()]
     return [] if None in parts else [part for part in parts if part is not None]
 
 
@@ -259,3 +259,39 @@ def _completing_the_square(law: Map | Compound, rewriter: Rewriter) -> Distribut
     a, b, c = coefficients
     square = power_of(affine_of(inputs_of(law)[0], ONE, b / (2 * a)), sp.Integer(2))
     return affine_of(square, a, c - b**2 / (4 * a))
+
+
+@move(
+    "definition of a special function",
+    "erfc, tanh, cot and their inverses can be written with erf, exp and tan.",
+    on=(FUNCTION,),
+    example=lambda: Normal().map(special.ndtr),
+    only_if=is_named,
+)
+def _special_function(law: Map | Compound, rewriter: Rewriter) -> Distribution | None:
+    expression = _expression(law)
+    definition = _DEFINITIONS.get(expression.func)
+    return None if definition is None else _with_expression(law, definition(*expression.args))
+
+
+@move(
+    "Cochran's theorem",
+    "Orthogonal linear forms and projections of normals are independent normals and chi-squareds.",
+    on=(FUNCTION,),
+    example=lambda: Joint(x=Normal(5), y=Normal(5), z=Normal(5)).map(
+        lambda x, y, z: sum((v - (x + y + z) / 3) ** 2 for v in (x, y, z))
+    ),
+    only_if=is_named,
+)
+def _normal_forms(law: Map | Compound, rewriter: Rewriter) -> Distribution | None:
+    pairs = zip(law.function.variables, inputs_of(law))
+    normals = {x: source for x, source in pairs if isinstance(source, Normal)}
+    if not 2 <= len(normals) == len(inputs_of(law)) <= _MOST_NORMALS:
+        return None
+    expression = _expression(law)
+    forms = independent_forms(expression, normals, rewriter.facts)
+    if forms is None or set(forms) == set(normals):
+        return None
+    symbols = {part: sp.Dummy("x", real=True) for part in forms}
+    body = Constant(expression.xreplace(symbols))
+    return Compound(tuple(forms.values()), Function.of(list(symbols.values()), body))

@@ -17,7 +17,6 @@ from distalg.families import (
     Categorical,
     Constant,
     DiscreteUniform,
-    Empirical,
     Geometric,
     Hypergeometric,
     NegativeBinomial,
@@ -51,13 +50,13 @@ def categorical(rows: Table) -> Distribution:
 @move(
     "one value",
     "A law with only one possible value is a constant.",
-    on=(*_COUNTING, Categorical, Empirical),
+    on=(*_COUNTING, Categorical),
     example=lambda: Binomial(5, 1),
 )
 def _one_value(law: Bernoulli, rewriter: Rewriter) -> Distribution | None:
     if isinstance(law, Categorical):
-        rows = law._table()
-        return None if rows[1:] else Constant(rows[0][0])
+        rows = table_of(law) or []
+        return Constant(rows[0][0]) if len(rows) == 1 else None
     low, high = law._support()
     return Constant(low) if low == high else None
 
@@ -69,6 +68,8 @@ def _one_value(law: Bernoulli, rewriter: Rewriter) -> Distribution | None:
     example=lambda: Categorical([0.25] * 4, [3, 4, 5, 6]),
 )
 def _named_table(law: Categorical, rewriter: Rewriter) -> Distribution | None:
+    if law.probs[2:] and law.probs[0] != law.probs[1] and table_of(law) is None:
+        return None  # A long table is not worth sorting.
     chances = dict(law._table())
     if set(chances) == {0, 1}:
         return Bernoulli(chances[sp.S.One])

@@ -1,0 +1,148 @@
+"""`equivalent`: by rules, then by a search for a witness, then by formulas."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import attrs
+import sympy as sp
+
+from distalg.algebra.cases import as_law, fixed
+from distalg.algebra.maps import Map, Marginal, select
+from distalg.algebra.program import Program, unfold
+from distalg.core.distribution import Distribution
+from distalg.core.function import Function
+from distalg.core.generics import quietly
+from distalg.core.layout import Layout
+from distalg.core.scalars import to_scalar
+from distalg.rules.derivation import Line
+from distalg.rules.equivalence.asking import Laws
+from distalg.rules.equivalence.formulas import exact_witness, prove
+from distalg.rules.equivalence.hints import hint_for
+from distalg.rules.equivalence.numbers import TOLERANCE, Comparison, compare
+from distalg.rules.equivalence.settings import settings
+from distalg.rules.equivalence.structure import are_alike, unpinned
+from distalg.rules.equivalence.verdict import Equivalence, Witness
+from distalg.rules.facts import Facts
+
+
+def equivalent(a: Distribution, b: Distribution) -> Equivalence:
+    """Whether two laws are the same, for every value of their symbols at which both are valid.
+
+    The result's `status` is "proved", "refuted", "numerically equal" or "unknown". Joints are
+    matched by name, and a joint is matched with a vector law in order.
+    """
+    with quietly():
+        return _decide((unpinned(as_law(a, "equivalent: a")), unpinned(as_law(b, "equivalent: b"))))
+
+
+def _decide(given: Laws) -> Equivalence:
+    verdict = partial(Equivalence, laws=given)
+    layouts = given[0]._layout, given[1]._layout
+    if not _are_comparable(*layouts):
+        reason = f"the first is {layouts[0]}, and the second is {layouts[1]}."
+        witness = Witness("sample", None, (f"a draw of {layouts[0]}", f"a draw of {layouts[1]}"))
+        return verdict("refuted", reasons=[(reason, None)], witness=witness)
+    facts = Facts.about(*given)
+    order = layouts[0] if layouts[0].names else layouts[1]
+    simplest = given[0].simplify(), given[1].simplify()
+    laws = _as_vector(simplest[0], order), _as_vector(simplest[1], order)
+    if are_alike(*simplest, facts) or are_alike(*laws, facts):
+        return verdict("proved", reasons=[("they simplify to the same law.", None)])
+    if _have_alike_independent_parts(laws, facts):
+        reason = "the variables of each are independent, and have the same laws."
+        return verdict("proved", reasons=[(reason, None)])
+    found = _compare_at_settings(laws)
+    if found.witness is None and (proof := prove(laws, facts)) is not None:
+        return verdict("proved", reasons=proof)
+    witness = found.witness
+    if witness is None and layouts[0].is_scalar:
+        witness = _small_difference(laws, found)
+    if witness is not None:
+        witness = _in_names(witness, order)
+        reasons: list[Line] = [(f"{witness}.", None)]
+        return verdict("refuted", reasons=reasons, witness=witness, hint=hint_for(given, facts))
+    if found.agrees:
+        reason = f"no proof was found, but they agree to {TOLERANCE:g} wherever they were compared."
+        return verdict("numerically equal", reasons=[(reason, None)])
+    reason = "no identity or formula connects them, and too few numbers could be compared."
+    return verdict("unknown", reasons=[(reason, None)])
+
+
+def _are_comparable(first: Layout, second: Layout) -> bool:
+    if first.names and second.names:
+        return dict(zip(first.names, first.widths)) == dict(zip(second.names, second.widths))
+    return first.size == second.size and first.is_scalar == second.is_scalar
+
+
+def _as_vector(law: Distribution, order: Layout) -> Distribution:
+    """A joint as a vector, with its variables in the given order."""
+    layout = law._layout
+    if layout.names is None:
+        return law
+    symbols = [sp.Dummy("x", real=True) for _ in range(layout.size)]
+    body = fixed(select(layout, symbols, order.names), Layout((layout.size,)))
+    return Map(
+        law, layout.names, Function.of(symbols, body, layout.names, layout.widths)
+    ).simplify()
+
+
+def _have_alike_independent_parts(laws: Laws, facts: Facts) -> bool:
+    if laws[0]._layout.is_scalar or not all(_is_independent(unfold(law)) for law in laws):
+        return False
+    for index in range(laws[0]._layout.size):
+        parts = Marginal(laws[0], index), Marginal(laws[1], index)
+        if _decide(parts).status != "proved":
+            return False
+    return True
+
+
+def _is_independent(program: Program) -> bool:
+    """Whether no two outputs depend on one draw."""
+    owners: dict[sp.Symbol, set[int]] = {s: set() for draw in program.draws for s in draw.symbols}
+    for index, output in enumerate(program.outputs):
+        for symbol in output.free_symbols & owners.keys():
+            owners[symbol].add(index)
+    for draw in reversed(program.draws):
+        users = set().union(*[owners[symbol] for symbol in draw.symbols])
+        if len(users) > 1:
+            return False
+        for parent in draw.law._symbols & owners.keys():
+            owners[parent] |= users
+    return True
+
+
+def _compare_at_settings(laws: Laws) -> Comparison:
+    results = []
+    for parameters, numeric in settings(laws):
+        found = compare(numeric)
+        if found.witness is not None:
+            return Comparison(attrs.evolve(found.witness, parameters=parameters))
+        results.append(found)
+    agrees = bool(results) and all(found.agrees for found in results)
+    return Comparison(None, agrees, results[0].points if results else ())
+
+
+def _small_difference(laws: Laws, found: Comparison) -> Witness | None:
+    for parameters, numeric in settings(laws):
+        witness = exact_witness(numeric, [to_scalar(float(f"{x:.3g}")) for x in found.points])
+        return witness and attrs.evolve(witness, parameters=parameters)
+    return None
+
+
+def _in_names(witness: Witness, layout: Layout) -> Witness:
+    """A witness about a vector's components, in the words of the laws as they were given."""
+    if layout.names is None:
+        labels = [f"component {index}" for index in range(layout.size)]
+    else:
+        labels = [
+            name if width is None else f"{name}[{index}]"
+            for name, width in zip(layout.names, layout.widths)
+            for index in range(width or 1)
+        ]
+    point: Any = witness.point
+    if isinstance(point, list) and layout.names is not None:
+        groups = zip(layout.names, layout.widths, layout.split(point))
+        point = {name: group[0] if width is None else list(group) for name, width, group in groups}
+    return attrs.evolve(witness, point=point, of=witness.of and witness.of.format(*labels))

@@ -1,0 +1,116 @@
+"""The answer of `equivalent`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Literal
+
+import attrs
+
+from distalg.core import latex
+from distalg.core.distribution import Distribution
+from distalg.core.errors import UsageError
+from distalg.rules.derivation import Derivation, Line, latex_block, line_latex, line_text
+
+Status = Literal["proved", "refuted", "numerically equal", "unknown"]
+
+
+@attrs.frozen(repr=False)
+class Witness:
+    """A question that the two laws answer differently.
+
+    `question` is the name of a method, which was called with `point` if that is not None. It was
+    asked of the variable or the combination `of`, with the symbols set to `parameters`.
+    """
+
+    question: str
+    point: Any
+    values: tuple[Any, Any]
+    of: str | None = None
+    parameters: Mapping[str, Any] = attrs.field(factory=dict)
+
+    def __repr__(self) -> str:
+        point = "" if self.point is None else _number(self.point)
+        owner = "" if self.of is None else f" of {self.of}"
+        setting = ", ".join(f"{name} = {value}" for name, value in self.parameters.items())
+        first, second = _distinct(*self.values)
+        return (
+            f"{f'with {setting}, ' if setting else ''}{self.question}({point}){owner} "
+            f"is {first} for the first law and {second} for the second"
+        )
+
+
+def _number(value: Any, digits: int = 6) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name}={_number(entry)}" for name, entry in value.items())
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(_number(entry, digits) for entry in value)}]"
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
+def _distinct(first: Any, second: Any) -> tuple[str, str]:
+    digits = 6 if _number(first) != _number(second) else 17
+    return _number(first, digits), _number(second, digits)
+
+
+class Explanation(str):
+    """Text that a notebook shows as LaTeX."""
+
+    _rows: Sequence[Line | Derivation]
+
+    @classmethod
+    def _of(cls, rows: Sequence[Line | Derivation]) -> Explanation:
+        lines = [str(row) if isinstance(row, Derivation) else line_text(row) for row in rows]
+        text = cls("\n".join(lines))
+        text._rows = rows
+        return text
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_latex_(self) -> str:
+        blocks = [
+            row._latex_rows() if isinstance(row, Derivation) else [line_latex(row)]
+            for row in self._rows
+        ]
+        return latex_block(line for block in blocks for line in block)
+
+
+@attrs.frozen(repr=False)
+class Equivalence:
+    """Whether two laws are the same. A refutation has a `witness`, and may have a `hint`."""
+
+    status: Status
+    _laws: tuple[Distribution, Distribution]
+    _reasons: Sequence[Line]
+    witness: Witness | None = None
+    hint: str | None = None
+
+    def explain(self) -> Explanation:
+        """How each law simplifies, and the grounds for the status."""
+        return Explanation._of([*self._rows()])
+
+    def _rows(self) -> Iterator[Line | Derivation]:
+        for label, law in zip(("First law:", "Second law:"), self._laws):
+            derivation = law.explain()
+            yield from [(label, None), derivation] if derivation.steps else [(label, law)]
+        (words, value), *others = self._reasons
+        yield f"{self.status.capitalize()}: {words}", value
+        yield from others
+        if self.hint is not None:
+            yield f"Hint: {self.hint}", None
+
+    def __repr__(self) -> str:
+        summary = f"{self.status}: {line_text(self._reasons[0])}"
+        return summary if self.hint is None else f"{summary} Hint: {self.hint}"
+
+    def _repr_latex_(self) -> str:
+        return latex_block([latex.text(repr(self))])
+
+    def __bool__(self) -> bool:
+        if self.status not in ("proved", "refuted"):
+            raise UsageError(
+                f"The equivalence is neither proved nor refuted, but {self.status}. "
+                "Test its .status."
+            )
+        return self.status == "proved"
