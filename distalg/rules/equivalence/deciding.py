@@ -42,8 +42,8 @@ def _decide(given: Laws) -> Equivalence:
     layouts = given[0]._layout, given[1]._layout
     if not _are_comparable(*layouts):
         reason = f"the first is {layouts[0]}, and the second is {layouts[1]}."
-        witness = Witness("sample", None, (f"a draw of {layouts[0]}", f"a draw of {layouts[1]}"))
-        return verdict("refuted", reasons=[(reason, None)], witness=witness)
+        shapes = Witness("sample", None, (f"a draw of {layouts[0]}", f"a draw of {layouts[1]}"))
+        return verdict("refuted", reasons=[(reason, None)], witness=shapes)
     facts = Facts.about(*given)
     order = layouts[0] if layouts[0].names else layouts[1]
     simplest = given[0].simplify(), given[1].simplify()

@@ -93,7 +93,9 @@ class Equivalence:
     def _rows(self) -> Iterator[Line | Derivation]:
         for label, law in zip(("First law:", "Second law:"), self._laws):
             derivation = law.explain()
-            yield from [(label, None), derivation] if derivation.steps else [(label, law)]
+            yield label, None if derivation.steps else law
+            if derivation.steps:
+                yield derivation
         (words, value), *others = self._reasons
         yield f"{self.status.capitalize()}: {words}", value
         yield from others
