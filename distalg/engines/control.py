@@ -6,6 +6,7 @@ targets' buffers. When the workspace has a tally, a block returns the uniforms s
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -28,7 +29,9 @@ _JUDGED_ROWS = 2**15
 # it would need more than the second. Proposals made by Python code are about 200 times as dear.
 _PATIENCE, _HOPELESS, _PYTHON_COST = 2 * 10**7, 10**9, 200
 _MAX_COPIES = 10**10
+_MOSTLY = 0.9  # An acceptance rate.
 _SORTED_BRANCHES = 4
+_NO_ROWS = np.zeros(0, dtype=np.int64)
 _LAYER_ROWS = 1000  # A layer of fewer rows would mostly pay for its calls.
 _MOST_LAYERS = 254  # For drawn counts, which are sorted as bytes.
 
@@ -78,19 +81,30 @@ class Control:
         space.top = top
         return spent
 
+    def _add_spent(self, space: Workspace, rows: Any, spent: Array) -> None:
+        if space.tally:
+            space.spent[rows] += spent
+
 
 class Branches(Control):
     """Rows are grouped by block. Each block writes its stretch, and one pass puts them back."""
 
+    def __init__(self, step: Switch, routines: Sequence[Routine], kernels: NumpyKernels) -> None:
+        super().__init__(step, routines, kernels)
+        # A block without steps only copies, which is quicker for all rows than for chosen ones.
+        empty = [index for index, block in enumerate(step.blocks) if not block.steps]
+        self._filler = empty[0] if empty and len(routines) <= _SORTED_BRANCHES else None
+
     def run(self, space: Workspace, inputs: Arrays, outs: Arrays, *operands: Any) -> None:
+        if self._filler is not None:
+            self._into(space, inputs, len(outs[0]), outs, self._filler)
         order, ends = self._grouped(*operands)
         results = space.borrow(self.routines[0].result_shapes, len(order))
         for index, (start, end) in enumerate(zip([0, *ends], ends)):
             if start < end:
                 rows = order[start:end]
                 spent = self._into(space, inputs, rows, [r[start:end] for r in results], index)
-                if space.tally:
-                    space.spent[rows] += spent
+                self._add_spent(space, rows, spent)
         for result, out in zip(results, outs):
             self.kernels.scatter(result, order, out)
 
@@ -99,9 +113,12 @@ class Branches(Control):
         if count > _SORTED_BRANCHES:
             order, ends = self.kernels.ranking(selector, count)
             return order, ends.tolist()
-        labels = selector.astype(np.int8)
-        groups = [self.kernels.positions(labels == index) for index in range(count)]
-        return np.concatenate(groups), np.cumsum(list(map(len, groups))).tolist()
+        labels = selector.view(np.int8) if selector.dtype == bool else selector.astype(np.int8)
+        groups = [
+            _NO_ROWS if index == self._filler else (labels == index).nonzero()[0]
+            for index in range(count)
+        ]
+        return np.concatenate(groups), list(itertools.accumulate(map(len, groups)))
 
 
 class Loop(Control):
@@ -118,12 +135,30 @@ class Loop(Control):
         trials = np.zeros(len(outs[0]), dtype=np.int64) if space.tally else None
         if inputs:
             self._row_by_row(space, inputs, outs, trials)
+        elif (self.step.rate or 0) > _MOSTLY and len(outs[0]) >= 4 * _LAYER_ROWS:
+            self._in_place(space, outs, trials)
         else:
-            self._pooled(space, outs, trials)
+            self._pooled(space, outs, trials, space.spent)
         if space.tally and trials is not None:
             space.tally.trials[self.step].append(trials)
 
-    def _pooled(self, space: Workspace, outs: Arrays, trials: Array | None) -> None:
+    def _in_place(self, space: Workspace, outs: Arrays, trials: Array | None) -> None:
+        """Nearly every first proposal is kept, so those go straight to their rows."""
+        n, shapes = len(outs[0]), self.routines[0].result_shapes
+        (accepted,) = space.borrow(shapes[-1:], n)
+        self._add_spent(space, slice(n), self._into(space, (), n, [*outs, accepted]))
+        holes = (~accepted).nonzero()[0]
+        patches = space.borrow(shapes[:-1], len(holes))
+        more_trials, more_spent = np.zeros((2, len(holes)), dtype=np.int64)
+        self._pooled(space, patches, None if trials is None else more_trials, more_spent)
+        for patch, out in zip(patches, outs):
+            self.kernels.scatter(patch, holes, out)
+        if trials is not None:
+            trials += 1
+            trials[holes] += more_trials
+            space.spent[holes] += more_spent
+
+    def _pooled(self, space: Workspace, outs: Arrays, trials: Array | None, used: Array) -> None:
         """All rows have one law, so any accepted proposal can fill the next row."""
         n, filled, proposed = len(outs[0]), 0, 0
         rate = self.step.rate or 0.5
@@ -132,7 +167,7 @@ class Loop(Control):
             wanted = n - filled
             batch = min(space.rows, int((wanted + 3 * (wanted * abs(1 - rate)) ** 0.5) / rate) + 1)
             (*results, accepted), spent = self._inner(space, (), batch)
-            rows = self.kernels.positions(accepted)[:wanted]
+            rows = accepted.nonzero()[0][:wanted]
             for result, out in zip(results, outs):
                 self.kernels.gather(result, rows, out[filled : filled + len(rows)])
             if trials is not None:
@@ -140,7 +175,7 @@ class Loop(Control):
                 ends = rows if len(rows) == wanted else np.append(rows, batch - 1)
                 place = slice(filled, filled + len(ends))
                 trials[place] += np.diff(ends, prepend=-1)
-                space.spent[place] += np.diff(spent.cumsum()[ends], prepend=0)
+                used[place] += np.diff(spent.cumsum()[ends], prepend=0)
             filled, proposed = filled + len(rows), proposed + batch
             rate = (filled + 1) / (proposed + 1)
 
@@ -167,7 +202,7 @@ class Loop(Control):
                 trials[pending] += used
                 totals = spent.reshape(count, tries).cumsum(axis=1)
                 space.spent[pending] += totals[np.arange(count), used - 1]
-            pending, proposed = pending.take(self.kernels.positions(~done)), proposed + len(rows)
+            pending, proposed = pending.take((~done).nonzero()[0]), proposed + len(rows)
             in_vain = in_vain + len(rows) if len(pending) == count else 0
             if 4 * len(pending) > 3 * count or len(pending) * tries < _LAYER_ROWS // 4:
                 tries = min(2 * tries, space.rows // max(len(pending), 1))
@@ -207,7 +242,7 @@ class Copies(Control):
             self._in_layers(space, inputs, outs, counts, int(min(most, _MOST_LAYERS)))
         else:
             counts = np.broadcast_to(counts, n).astype(np.int64)
-            owners = self.kernels.positions(counts > 0)
+            owners = (counts > 0).nonzero()[0]
             totals = np.full((len(outs), len(owners)), self._neutral, dtype=float)
             self._end_to_end(space, inputs, list(totals), owners, counts[owners])
             for total, out in zip(totals, outs):
@@ -244,15 +279,11 @@ class Copies(Control):
             self._combine(total[:size], result, out=total[:size])
         self._add_spent(space, owners, spent)
 
-    def _add_spent(self, space: Workspace, owners: Any, spent: Array) -> None:
-        if space.tally:
-            space.spent[owners] += spent
-
     def _end_to_end(
         self, space: Workspace, inputs: Arrays, totals: Arrays, owners: Array, counts: Array
     ) -> None:
         """Draw all the owners' copies a batch at a time, and reduce each owner's stretch."""
-        places = self.kernels.positions(counts > 0)
+        places = (counts > 0).nonzero()[0]
         owners, counts = owners[places], counts[places]
         ends = counts.cumsum()
         starts, whole = ends - counts, int(ends[-1]) if len(ends) else 0

@@ -103,10 +103,6 @@ class NumpyKernels:
 
         return sampler
 
-    def positions(self, mask: Array) -> Array:
-        """The rows where `mask` is true."""
-        return mask.nonzero()[0]
-
     def ranking(self, labels: Array, count: int) -> tuple[Array, Array]:
         """The rows in order of their labels, which are below `count`, and each label's end."""
         small = labels.astype(np.min_scalar_type(count))

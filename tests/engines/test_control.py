@@ -33,6 +33,17 @@ def test_each_row_runs_its_own_branch_on_its_own_inputs(count, engine):
     assert np.array_equal(y, x + k)
 
 
+def test_a_branch_without_steps(engine):
+    def body(b):
+        x = b.uniform()
+        return [x, *b.switch(x > 0.9, [lambda: [x], lambda: [b.uniform() + 5]])]
+
+    (x, y), tally = run(body, 50_000, engine)
+    assert np.array_equal(y[x <= 0.9], x[x <= 0.9])
+    assert_fits(y[x > 0.9], stats.uniform(5).cdf)
+    assert tally.uniforms == len(x) + (x > 0.9).sum()
+
+
 @pytest.mark.parametrize("size", [500, 20_000])
 @pytest.mark.parametrize("most", [0, 3, 254, 255, 700])
 def test_each_row_sums_its_own_number_of_copies(most, size, engine):
@@ -55,14 +66,15 @@ def test_the_largest_of_a_drawn_number_of_copies(size, engine):
     assert_fits((largest + 1) ** n, stats.uniform.cdf)
 
 
-def test_a_loop_whose_rows_have_one_law(engine):
+@pytest.mark.parametrize("rate", [0.3, 0.95, 1])
+def test_a_loop_whose_rows_have_one_law(rate, engine):
     def body(b):
-        return b.repeat(lambda: [u := b.uniform(), u < 0.3])
+        return b.repeat(lambda: [u := b.uniform(), u < rate], rate=rate)
 
     (draws,), tally = run(body, 200_000, engine)
     trials = np.concatenate(*tally.trials.values())
-    assert_fits(draws / 0.3, stats.uniform.cdf)
-    assert_frequencies(trials, stats.geom(0.3).pmf)
+    assert_fits(draws / rate, stats.uniform.cdf)
+    assert_frequencies(trials, stats.geom(rate).pmf)
     assert tally.uniforms == trials.sum()
 
 

@@ -111,13 +111,6 @@ class NativeKernels(NumpyKernels):
 
         return sampler
 
-    def positions(self, mask: Array) -> Array:
-        if not len(mask):
-            return super().positions(mask)
-        found = np.empty(len(mask) + 1, dtype=np.int64)
-        _run(rows.positions, len(mask), np.ascontiguousarray(mask, bool), found)
-        return found[: found[-1]]
-
     def ranking(self, labels: Array, count: int) -> tuple[Array, Array]:
         order, ends = np.empty(len(labels), np.int64), np.zeros(count + 1, np.int64)
         labels = labels.astype(np.int64, copy=False)

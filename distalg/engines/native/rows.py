@@ -5,16 +5,6 @@ from __future__ import annotations
 from distalg.engines.native.jit import Pointer, kernel
 
 
-@kernel("boolean", "integer")
-def positions(n: int, mask: Pointer, out: Pointer) -> None:
-    """The rows where `mask` is true, and in `out[n]` their number."""
-    count = 0
-    for i in range(n):
-        out[count] = i
-        count += mask[i]
-    out[n] = count
-
-
 @kernel("integer", "integer", "integer", "integer")
 def ranking(n: int, labels: Pointer, count: Pointer, ends: Pointer, order: Pointer) -> None:
     """A stable counting sort. `ends` starts as zeros, one more than there are labels."""
