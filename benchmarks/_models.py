@@ -129,7 +129,8 @@ MODELS = [
         da.LogNormal(0, 1) * da.LogNormal(1, 0.5) + da.Weibull(1.5),
         lambda rng, n: rng.lognormal(0, 1, n) * rng.lognormal(1, 0.5, n) + rng.weibull(1.5, n),
         lambda rng, n: (
-            stats.lognorm.rvs(1, 0, 1, n, random_state=rng) * stats.lognorm.rvs(0.5, 0, np.e, n, random_state=rng)
+            stats.lognorm.rvs(1, 0, 1, n, random_state=rng)
+            * stats.lognorm.rvs(0.5, 0, np.e, n, random_state=rng)
             + stats.weibull_min.rvs(1.5, 0, 1, n, random_state=rng)
         ),
         lambda ot: composed(
@@ -148,7 +149,8 @@ MODELS = [
         da.LogNormal().sum(da.Poisson(5)),
         lambda rng, n: compound(rng.poisson(5, n), lambda size: rng.lognormal(0, 1, size)),
         lambda rng, n: compound(
-            stats.poisson.rvs(5, 0, n, random_state=rng), lambda size: stats.lognorm.rvs(1, 0, 1, size, random_state=rng)
+            stats.poisson.rvs(5, 0, n, random_state=rng),
+            lambda size: stats.lognorm.rvs(1, 0, 1, size, random_state=rng),
         ),
         None,
     ),

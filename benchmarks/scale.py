@@ -54,8 +54,8 @@ from distalg.engines.native.jit import Code
 """
 
 
-def seconds(code: str, before: str = "", repeats: int = 1, cache: str | None = None) -> float:
-    env = {**os.environ, "NUMBA_CACHE_DIR": cache} if cache else None
+def seconds(code: str, before: str = "", repeats: int = 1, **settings: str) -> float:
+    env = {**os.environ, **settings}
     return min(in_new_process(TIMED.format(before=before, code=code), env) for _ in range(repeats))
 
 
@@ -65,18 +65,23 @@ def build_and_compile(shift: int) -> None:
 
 
 def start_up() -> Iterator[list[str]]:
-    for module in ("distalg", "scipy.stats"):
-        yield [f"`import {module}`", f"{seconds(f'import {module}', repeats=3):.2f} s"]
+    with tempfile.TemporaryDirectory() as cache:
+        # Both have their bytecode, as installed packages do, from the first repeat on.
+        bytecode = {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+        for module in ("distalg", "scipy.stats"):
+            yield [f"`import {module}`", f"{seconds(f'import {module}', '', 4, **bytecode):.2f} s"]
     shifts = itertools.count()
     taken = best(lambda: build_and_compile(next(shifts)), 30)
     yield ["Building and compiling a new 10-node model", f"{taken * 1e3:.1f} ms"]
     imported = "from distalg import *"
     with tempfile.TemporaryDirectory() as cache:
         for when, repeats in (("with an empty cache", 1), ("in a later process", 2)):
-            taken = seconds(FIRST_DRAW, imported, repeats, cache)
+            taken = seconds(FIRST_DRAW, imported, repeats, NUMBA_CACHE_DIR=cache)
             yield [f"First numba draw {when}, `import numba` included", f"{taken:.2f} s"]
     with tempfile.TemporaryDirectory() as cache:
-        taken = seconds(EVERY_KERNEL, "import gc, distalg.engines.native.kernels", 1, cache)
+        taken = seconds(
+            EVERY_KERNEL, "import gc, distalg.engines.native.kernels", NUMBA_CACHE_DIR=cache
+        )
         yield ["Compiling every numba kernel", f"{taken:.1f} s"]
 
 
@@ -91,9 +96,12 @@ def small_samples() -> Iterator[list[str]]:
     for name, call in {
         "`d.sample(100)`": lambda: law.sample(100),
         "with one integer seed": lambda: law.sample(100, 1),
-        "with a new integer seed each time": lambda: law.sample(100, next(seeds)),
         "with a `Generator`": lambda: law.sample(100, rng),
         "with a `Generator`, on numba": lambda: law.sample(100, rng, engine="numba"),
+        "with a new integer seed each time": lambda: law.sample(100, next(seeds)),
+        "NumPy with a new seed each time": lambda: np.random.default_rng(next(seeds)).normal(
+            1, 2, 100
+        ),
     }.items():
         taken = microseconds(call)
         yield [name, f"{taken:.1f}", f"{taken / own:.1f}×"]

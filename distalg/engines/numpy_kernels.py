@@ -13,14 +13,15 @@ from distalg.core.operations import NUMERIC
 from distalg.core.scalars import Floats
 from distalg.engines.counts import COUNTS
 from distalg.engines.instructions import Instruction
-from distalg.engines.tables import alias_table, count_table
+from distalg.engines.tables import alias_table, count_table, guide_table
 from distalg.engines.workspace import Array, Workspace
 from distalg.plans.terms import Kind, Variable
 
 Kernel = Callable[..., Any]
 
 _COMPARED_CATEGORIES = 6
-_WORTH_A_TABLE = 2048  # Rows. Fewer do not repay the building of an alias table.
+_WORTH_A_TABLE = 2048  # Rows. Fewer do not repay the building of a table.
+_COUNTED_ROWS = 2**14  # At a time, because the splits of large counts hold many temporaries.
 
 
 class NumpyStream:
@@ -71,7 +72,18 @@ class NumpyKernels:
 
     def search(self, table: Floats) -> Any:
         """See `Search`."""
-        return lambda value, out: np.copyto(out, table.searchsorted(value, "right"))
+        guided = cache(partial(guide_table, table))
+
+        def kernel(values: Array, out: Array) -> None:
+            if len(out) < _WORTH_A_TABLE:
+                out[:] = table.searchsorted(values, "right")
+                return
+            guide, low, scale = guided()
+            guide.take(((values - low) * scale).astype(np.int64), out=out, mode="clip")
+            open_rows = (out < 0).nonzero()[0]
+            out[open_rows] = table.searchsorted(values[open_rows], "right")
+
+        return kernel
 
     def sampler(self, name: str) -> Any:
         """A standard uniform, normal, exponential or gamma draw."""
@@ -147,7 +159,10 @@ _SAMPLERS: dict[str, Kernel] = {
 
 def _counted(draw: Callable[..., Array], space: Workspace, *arguments: Any) -> None:
     *parameters, out = arguments
-    out[:] = draw(space.stream.generator, len(out), *parameters)
+    for start in range(0, len(out), _COUNTED_ROWS):
+        part = slice(start, start + _COUNTED_ROWS)
+        values = [p[part] if isinstance(p, np.ndarray) else p for p in parameters]
+        out[part] = draw(space.stream.generator, len(out[part]), *values)
 
 
 def _by_comparison(edges: list[float], space: Workspace, out: Array) -> None:

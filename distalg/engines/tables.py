@@ -1,4 +1,4 @@
-"""Tables from which a discrete draw takes one uniform and two look-ups."""
+"""Tables that turn a discrete draw, or a search, into a few look-ups."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from distalg.core.scalars import Floats
 from distalg.engines.workspace import Array
 
 _MOST_VALUES = 4096
+_CELLS_PER_ENTRY, _MOST_CELLS = 32, 2**18
 
 
 def alias_table(probabilities: Floats, first: int = 0) -> tuple[Floats, Array]:
@@ -28,6 +29,22 @@ def alias_table(probabilities: Floats, first: int = 0) -> tuple[Floats, Array]:
             short.append(donor)
     slots = np.arange(size, dtype=np.int64)
     return slots + np.minimum(shares, 1), first + np.column_stack([slots, aliases]).ravel()
+
+
+def guide_table(table: Floats) -> tuple[Array, float, float]:
+    """(guide, low, scale) for a `Search`: a value x is in the cell `(x - low)*scale`, clipped.
+
+    The guide has the answer for a cell that holds no entry of the table, and -1 for the others,
+    among them the first and the last. Rounding does no harm: it keeps the order of the cells.
+    """
+    cells = min(_CELLS_PER_ENTRY * len(table), _MOST_CELLS)
+    extent = float(table[-1]) - float(table[0]) if len(table) else 0
+    if not 1e-290 < extent < math.inf:
+        return np.full(1, -1, dtype=np.int64), 0.0, 0.0
+    low, scale = float(table[0]), cells / extent
+    with np.errstate(under="ignore"):
+        held = np.bincount(((table - low) * scale).astype(np.int64))
+    return np.where(held > 0, -1, held.cumsum()), low, scale
 
 
 def count_table(sampler: str, parameters: Sequence[float]) -> tuple[Floats, int] | None:

@@ -97,10 +97,21 @@ def test_a_hopeless_loop_and_an_endless_sum_are_refused(engine):
         LogNormal().sum(10**9).sample(1000, engine=engine)
 
 
-@pytest.mark.parametrize("length", [1, 2, 5, 64, 1000])
-def test_a_search_counts_the_entries_up_to_a_value(length, engine):
-    table = np.sort(np.random.default_rng(length).integers(0, 100, length)).astype(float)
-    (x, found), _ = run(lambda b: [x := b.integers(-1, 101), b.search(table, x)], 2000, engine)
+@pytest.mark.parametrize(
+    "table",
+    [[3], [1, 1], [-np.inf, 0, 2], np.arange(64) // 3 / 10, 1 - 0.9 ** np.arange(1000)],
+    ids=len,
+)
+def test_a_search_counts_the_entries_up_to_a_value(table, engine):
+    table = np.array(table, dtype=float)
+    near = [table, np.nextafter(table, -9), np.nextafter(table, 9), np.linspace(-1, 4, 999)]
+    points = np.concatenate([*near, [-np.inf, -1e300, 1e300, np.inf]])
+
+    def body(b):
+        x = b.lookup(points, b.integers(0, len(points) - 1))
+        return [x, b.search(table, x)]
+
+    (x, found), _ = run(body, 30_000, engine)
     assert np.array_equal(found, table.searchsorted(x, "right"))
 
 

@@ -5,7 +5,6 @@ import math
 import sys
 from fractions import Fraction
 
-import numpy as np
 import pytest
 
 from distalg import *

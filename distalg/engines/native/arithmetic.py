@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from distalg.engines.native import elementary, jit
-from distalg.engines.native.jit import Code, Pointer, choose, inlined, kernel
+from distalg.engines.native.jit import Code, Pointer, choose, inlined, integer_tile, kernel
 
 Scalar = Callable[..., Any]
 
@@ -75,17 +75,28 @@ def lookup(n: int, index: Pointer, table: Pointer, size: Pointer, out: Pointer) 
         out[i] = table[min(max(index[i], 0), last)]
 
 
-@kernel("real", "real", "integer", "integer")
-def search(n: int, x: Pointer, table: Pointer, size: Pointer, out: Pointer) -> None:
-    """A binary search that takes each step for all rows, so that their loads overlap."""
+@kernel("real", "real", "integer", "real", "integer")
+def search(
+    n: int, x: Pointer, table: Pointer, guide: Pointer, about: Pointer, out: Pointer
+) -> None:
+    """Through `tables.guide_table`. `about` has its low, scale and last cell, and the length."""
+    low, scale, last, length = about[0], about[1], about[2], int(about[3])
+    rows, count = integer_tile(), 0
     for i in range(n):
-        out[i] = 0
-    left = size[0]
-    while left > 0:
-        step = (left + 1) >> 1
-        for i in range(n):
+        cell = (x[i] - low) * scale
+        out[i] = guide[int(choose(cell > 0.0, choose(cell < last, cell, last), 0.0))]
+    for i in range(n):
+        rows[count] = i
+        count += out[i] < 0
+    for j in range(count):
+        out[rows[j]] = 0
+    # A binary search that takes each step for all the open rows, so that their loads overlap.
+    while length > 0:
+        step = (length + 1) >> 1
+        for j in range(count):
+            i = rows[j]
             out[i] += step * (1 - (x[i] < table[out[i] + step - 1]))
-        left -= step
+        length -= step
 
 
 @inlined

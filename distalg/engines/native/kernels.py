@@ -15,7 +15,7 @@ from distalg.engines.native import arithmetic, generator, rejection, rows, tape
 from distalg.engines.native.jit import Code
 from distalg.engines.native.tape import Native, Tape, address_of, callable_of
 from distalg.engines.numpy_kernels import Kernel, NumpyKernels, NumpyStream
-from distalg.engines.tables import alias_table, count_table
+from distalg.engines.tables import alias_table, count_table, guide_table
 from distalg.engines.workspace import Array, Workspace, aligned
 from distalg.plans.terms import Kind, Variable
 
@@ -77,7 +77,9 @@ class NativeKernels(NumpyKernels):
         return Native(arithmetic.lookup, (table, len(table)))
 
     def search(self, table: Floats) -> Any:
-        return Native(arithmetic.search, (table, len(table)))
+        guide, low, scale = guide_table(table)
+        about = np.array([low, scale, len(guide) - 1, len(table)])
+        return Native(arithmetic.search, (table, guide, about))
 
     def sampler(self, name: str) -> Any:
         return Native(_SAMPLERS[name])
