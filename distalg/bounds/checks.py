@@ -51,7 +51,7 @@ def _agrees(
     shown = to_float(sp.log(put(constant, sample).evalf(30)))
     if not math.isclose(claimed, shown, rel_tol=1e-12, abs_tol=1e-12):
         return False
-    land = Landscape(problem, problem.covered_log_ratio, as_floats(sample))
+    land = Landscape.of_ratio(problem, as_floats(sample))
     best = _near(put(peak.argmax, sample), land)
     points = np.concatenate([grid(land, reach=1e4, per_decade=6), best])
     logs = land(points)

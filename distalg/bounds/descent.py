@@ -8,15 +8,14 @@ from fractions import Fraction
 import numpy as np
 import sympy as sp
 
-from distalg.bounds.estimate import visible_log_ratio
 from distalg.bounds.pairs import Pair
 from distalg.bounds.search import Landscape, around, as_floats, climb, target_grid
 from distalg.bounds.solution import witness
 from distalg.bounds.symbolic.cells import Cell
 from distalg.bounds.symbolic.outcomes import Empty, Peak, Unsolved
 from distalg.bounds.symbolic.regimes import explore
-from distalg.core.errors import ParameterError, UnboundedRatioError
-from distalg.core.interpret import evaluate
+from distalg.bounds.tape import run
+from distalg.core.errors import UnboundedRatioError
 from distalg.core.scalars import Floats, to_float, to_scalar
 
 ROUNDS = 4
@@ -29,12 +28,15 @@ _WORST = 1e300
 Point = dict[sp.Symbol, float]
 
 
+def _nearest_simple(value: float) -> sp.Rational:
+    return sp.Rational(Fraction(value).limit_denominator(20))
+
+
 class Descent:
     """Minimises the highest log ratio on a grid, in each cell on which M may be finite."""
 
     def __init__(self, pair: Pair, symbols: list[sp.Symbol]) -> None:
         self.problem, self.symbols = pair.problem, symbols
-        self.log = visible_log_ratio(self.problem)
         self.cells = self._cells(pair)
         self.points = target_grid(self.problem, as_floats(next(self.cells[0].samples(1))))
         target = Landscape(self.problem, self.problem.target.log_everywhere)
@@ -51,9 +53,9 @@ class Descent:
 
     def cost(self, values: Point, closely: bool = True) -> float:
         """log M, as far as a search can see it."""
-        if not all(evaluate(a, values) for a in self.problem.all_assumptions):
+        if not all(run(a, values) for a in self.problem.all_assumptions):
             return _WORST
-        land = Landscape(self.problem, self.log, values)
+        land = Landscape.of_ratio(self.problem, values)
         points = self.points
         if points.shape[1] == 1 and not self.problem.discrete and closely:
             # Kinks and ends of the proposal move with its parameters.
@@ -73,7 +75,7 @@ class Descent:
             t: math.exp(u) if t.is_positive else math.sinh(u)
             for t, u in zip(cell.coordinates, clipped.tolist())
         }
-        values = {s: float(evaluate(image, at)) for s, image in cell.images.items()}
+        values = {s: float(run(image, at)) for s, image in cell.images.items()}
         return {s: float(round(v)) if s in self.problem.integers else v for s, v in values.items()}
 
     def _starts(self, cell: Cell) -> Iterator[Floats]:
@@ -146,20 +148,21 @@ class Descent:
         return log <= self.cost(best) + 1e-10
 
     def simple_values(self, best: Point) -> dict[sp.Symbol, sp.Expr]:
-        """Those values that look like small fractions, or like square roots of them."""
+        """Those values that look like small fractions, or like their roots or reciprocals."""
         found = {}
         for symbol, value in best.items():
-            for power in (1, 2):
-                guess = Fraction(abs(value) ** power).limit_denominator(20)
-                if abs(float(guess) ** (1 / power) - abs(value)) < 2e-6 * max(1, abs(value)) ** 0.5:
-                    root = sp.root(sp.Rational(guess), power)
-                    found[symbol] = -root if value < 0 else root
+            size = abs(value)
+            guesses = [sp.root(_nearest_simple(size**power), power) for power in (1, 2)]
+            guesses += [1 / sp.Integer(round(1 / size))] if 1e-6 < size < 0.1 else []
+            for guess in guesses:
+                if abs(to_float(guess) - size) < 2e-6 * math.sqrt(size if guess else 1):
+                    found[symbol] = -guess if value < 0 else guess
                     break
         return found
 
     def active_points(self, best: Point) -> list[sp.Expr]:
         """The values of a discrete target at which the ratio is highest."""
-        land = Landscape(self.problem, self.log, best)
+        land = Landscape.of_ratio(self.problem, best)
         top = climb(land, self.points)
         step = land.number(self.problem.lattice[1]) if self.problem.lattice else 0.0
         near = np.array(top.point) + step * np.array([[-1.0], [0.0], [1.0]])

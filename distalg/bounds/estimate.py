@@ -7,35 +7,26 @@ import sympy as sp
 
 from distalg.bounds.logs import inside
 from distalg.bounds.problem import Problem
-from distalg.bounds.search import Found, Landscape, climb, target_grid
+from distalg.bounds.search import UNDERFLOW, Found, Landscape, climb, target_grid
 from distalg.bounds.symbolic.outcomes import Divergence, Empty, Negative
-from distalg.core.calls import Call
 from distalg.core.scalars import Floats
 
 MARGIN = 1e-6
 """The relative amount by which `upper` exceeds the highest value that was found."""
 
-# Below this log a function that returns plain floats has lost its digits to underflow.
-_UNDERFLOW = -690.0
 # A ratio that gains this much in its last stretch is taken to be growing still.
 _STILL_RISING = 1e-3
 _EVEN_POINTS = 20_000
 
 
-def visible_log_ratio(problem: Problem) -> sp.Expr:
-    """The log ratio, or -oo where an opaque target has underflowed."""
-    if not problem.target.expression.has(Call):
-        return problem.covered_log_ratio
-    lost = sp.Lt(problem.target.log, _UNDERFLOW, evaluate=False)
-    return sp.Piecewise((-sp.oo, lost), (problem.covered_log_ratio, True), evaluate=False)
-
-
 def estimate(problem: Problem) -> Found | Divergence | Negative | Empty:
     """The highest value that a careful search finds, or evidence that there is no highest."""
-    land = Landscape(problem, visible_log_ratio(problem))
+    land = Landscape.of_ratio(problem)
     points = _dense_grid(problem)
     if not isinstance(inside(problem.target.expression), sp.exp):
-        below = Landscape(problem, problem.target.expression).raw(points) < 0
+        below = (
+            Landscape(problem, problem.target.shielded(problem.target.expression)).raw(points) < 0
+        )
         if below.any():
             return Negative(_place(points[below][0]))
     found = climb(land, points)
@@ -83,8 +74,7 @@ def _growth(problem: Problem, land: Landscape, points: Floats, found: Found) -> 
     own = Landscape(problem, problem.target.log)
     centre = points[np.argmax(np.nan_to_num(own(points), posinf=0))]
     faint = (
-        own(best[None])[0] < _UNDERFLOW + 100
-        and land(best[None] * 1.2 - centre * 0.2)[0] == -np.inf
+        own(best[None])[0] < UNDERFLOW + 100 and land(best[None] * 1.2 - centre * 0.2)[0] == -np.inf
     )
     if np.abs(best - centre).max() > 1e5 or faint:
         earlier = land(land.snap((best + centre)[None] / 2))[0]

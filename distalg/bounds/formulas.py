@@ -16,7 +16,7 @@ from distalg.core.calls import Call
 from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError, NoClosedFormError, ParameterError, UsageError
 from distalg.core.interpret import evaluate
-from distalg.core.node import is_internal, walk
+from distalg.core.node import cached, is_internal, walk
 from distalg.core.scalars import to_scalar
 from distalg.families.base import Family
 
@@ -26,7 +26,7 @@ _QUADRATURE_MARGIN = 1 + sp.Rational(2, 10**10)
 _NAMES = ("x", "y", "z")
 
 
-@attrs.frozen
+@attrs.frozen(slots=False, eq=False)
 class Formula:
     """A law's density or mass function, 0 outside its support.
 
@@ -43,10 +43,10 @@ class Formula:
         expression = self.expression.xreplace(dict(zip(self.variables, variables)))
         return attrs.evolve(self, expression=expression, variables=tuple(variables))
 
-    @property
+    @cached
     def log(self) -> sp.Expr:
         """The log inside the support, in functions that can be evaluated on floats."""
-        log = safe_log(inside(self.expression))
+        log = self.shielded(safe_log(inside(self.expression)))
         if isinstance(self.law, Density) or not self.law._layout.is_scalar or log.has(Call):
             return log
         try:
@@ -55,17 +55,24 @@ class Formula:
             return law_call(self.law, "logpmf" if self.discrete else "logpdf", self.variables[0])
         return log
 
-    @property
+    def shielded(self, expression: sp.Expr) -> sp.Expr:
+        """With NaN for the arguments of opaque functions outside the support, where they may fail."""
+        if self.support == sp.true or self.support.has(Call):
+            return expression
+        hidden = {x: sp.Piecewise((x, self.support), (sp.nan, True)) for x in self.variables}
+        return expression.xreplace({call: call.xreplace(hidden) for call in expression.atoms(Call)})
+
+    @cached
     def is_numeric(self) -> bool:
         """Whether a law's numeric methods stand in for a formula."""
         return any(map(read_law_call, self.expression.atoms(Call)))
 
-    @property
+    @cached
     def log_everywhere(self) -> sp.Expr:
         """`log`, and -oo outside the support."""
         return sp.Piecewise((self.log, self.support), (-sp.oo, True))
 
-    @property
+    @cached
     def support(self) -> sp.Basic:
         return where_nonzero(self.expression)
 
@@ -183,9 +190,20 @@ def _cleaned(expression: sp.Expr) -> sp.Expr:
             except (DistalgError, AttributeError):
                 continue
             exact[call] = sp.log(found) if question.startswith("log") else found
-    expression = expression.xreplace(exact)
+    expression = _with_gammas_cancelled(expression.xreplace(exact))
     parts = {part: part.args[0] for part in expression.atoms(sp.re, sp.conjugate)}
     return expression.xreplace(parts | dict.fromkeys(expression.atoms(sp.im), sp.S.Zero))
+
+
+def _with_gammas_cancelled(expression: sp.Expr) -> sp.Expr:
+    """gamma(a + 1) as a*gamma(a), where gamma(a) is there too."""
+    lowered: dict[sp.Expr, sp.Expr] = {}
+    present = {g for g in expression.atoms(sp.gamma) if g.free_symbols}
+    for gamma in sp.ordered(present):
+        for n in range(1, 5):
+            if sp.gamma(gamma.args[0] + n) in present:
+                lowered.setdefault(sp.gamma(gamma.args[0] + n), sp.rf(gamma.args[0], n) * gamma)
+    return expression.xreplace(lowered)
 
 
 def listed_points(formula: Formula) -> tuple[sp.Expr, ...] | None:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import attrs
 import sympy as sp
 
-from distalg.bounds.logs import inside
 from distalg.bounds.pairs import Pair
 from distalg.bounds.problem import Problem
 from distalg.bounds.solution import Solution
@@ -13,7 +12,7 @@ from distalg.bounds.symbolic import regimes
 from distalg.bounds.symbolic.cells import Cell
 from distalg.bounds.symbolic.charts import Span, chart
 from distalg.bounds.symbolic.continuous import log_ratio
-from distalg.bounds.symbolic.outcomes import Case, Empty, Outcome, Peak
+from distalg.bounds.symbolic.outcomes import Case, Empty, Goal, Outcome, Peak
 from distalg.bounds.symbolic.pieces import split
 from distalg.bounds.symbolic.polynomials import Unknown, is_zero, put
 from distalg.bounds.symbolic.products import neat
@@ -53,7 +52,7 @@ class _Choice:
         return sp.Mul(sp.Piecewise((1, self.allowed), (0, True)), value)
 
     def best(self, merit: sp.Expr, cell: Cell) -> Outcome:
-        return supremum(merit, sp.S.One, self.variables, cell, isolated=True)
+        return supremum(merit, sp.S.One, self.variables, cell, Goal.POINTWISE)
 
     def optimum(self, cases: list[Case], hints: tuple[sp.Expr, ...] = ()) -> Optimum | None:
         """From the suprema of 1/M."""
@@ -102,7 +101,9 @@ def by_calculus(pair: Pair, symbols: list[sp.Symbol]) -> Optimum | None:
         return None
     choice = _Choice(pair.problem, symbols)
     merit = choice.restricted(_reciprocal(solution.constant), solution.conditions)
-    cases = regimes.explore(choice.whole, choice.assumptions, lambda c: choice.best(merit, c))
+    cases = regimes.explore(
+        choice.whole, choice.assumptions, lambda c: choice.best(merit, c), complete=True
+    )
     return choice.optimum(cases)
 
 
@@ -120,7 +121,7 @@ def by_saddle(pair: Pair, symbols: list[sp.Symbol]) -> Optimum | None:
     hints = []
 
     def argue(cell: Cell) -> Outcome:
-        highest, _ = profile(family, sp.S.One, choice.variables, [x], cell, True, False)
+        highest, _ = profile(family, sp.S.One, choice.variables, [x], cell, Goal.POINTWISE, False)
         floor = supremum(target * _reciprocal_or_zero(highest), sp.S.One, [x], cell)
         if not isinstance(floor, Peak):
             raise Unknown
@@ -131,7 +132,7 @@ def by_saddle(pair: Pair, symbols: list[sp.Symbol]) -> Optimum | None:
         hints.append(point)
         return attrs.evolve(floor, value=1 / floor.value, argmax=best.argmax, parts=((x, floor),))
 
-    cases = regimes.explore(choice.whole, choice.assumptions, argue)
+    cases = regimes.explore(choice.whole, choice.assumptions, argue, complete=True)
     return choice.optimum(cases, tuple(hints))
 
 
@@ -149,7 +150,9 @@ def by_points(pair: Pair, symbols: list[sp.Symbol], points: list[sp.Expr]) -> Op
     for inverse in inverses[1:]:
         lowest = sp.Piecewise((lowest, lowest <= inverse), (inverse, True))
     merit = choice.restricted(lowest)
-    return choice.optimum(regimes.explore(choice.whole, (), lambda c: choice.best(merit, c)))
+    return choice.optimum(
+        regimes.explore(choice.whole, (), lambda c: choice.best(merit, c), complete=True)
+    )
 
 
 def centre(problem: Problem, symbols: list[sp.Symbol]) -> dict[sp.Symbol, sp.Expr] | None:
@@ -177,7 +180,7 @@ def centre(problem: Problem, symbols: list[sp.Symbol]) -> dict[sp.Symbol, sp.Exp
                 raise Unknown
             return Peak(sp.S.Zero, middle, sp.S.EmptySet)
 
-        cases = regimes.explore(whole, rest, argue)
+        cases = regimes.explore(whole, rest, argue, complete=True)
         if cases and all(isinstance(case.outcome, Peak) for case in cases):
             return {m: regimes.piecewise([(c.cell, c.outcome.value) for c in cases])}
     return None
@@ -209,5 +212,5 @@ def is_same(solution: Solution, expected: sp.Expr) -> bool:
     cells = [case.cell for case in solution.cases if isinstance(case.outcome, Peak)]
     samples = [sample for cell in cells for sample in cell.samples(3)] or [{}]
     tolerance = 1e-13 if solution.status == "proved" else 1e-8
-    gaps = [(found / expected).xreplace(sample).evalf(30) - 1 for sample in samples]
+    gaps = [(put(found, sample) / put(expected, sample)).evalf(30) - 1 for sample in samples]
     return all(gap.is_Number and gap.is_finite and abs(gap) < tolerance for gap in gaps)

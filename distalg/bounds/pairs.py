@@ -25,6 +25,7 @@ class Pair:
     assumptions: tuple[sp.Basic, ...] = ()
     hints: tuple[sp.Expr, ...] = attrs.field(default=(), eq=False)
     reserved: frozenset[sp.Symbol] = attrs.field(default=frozenset(), eq=False)
+    is_rounded: bool = attrs.field(default=False, eq=False)
 
     @property
     def symbols(self) -> frozenset[sp.Symbol]:
@@ -47,7 +48,8 @@ class Pair:
                 f"The target {self.target} is {kinds[0]}, but the proposal {self.proposal} is "
                 f"{kinds[1]}, so no proposal could be accepted. Use a {kinds[0]} proposal."
             )
-        return attrs.evolve(Problem.of(target, proposal, self.assumptions), hints=self.hints)
+        problem = Problem.of(target, proposal, self.assumptions)
+        return attrs.evolve(problem, hints=self.hints, is_rounded=self.is_rounded)
 
     @cached
     def solution(self) -> Solution:
@@ -66,4 +68,4 @@ class Pair:
         assumptions = narrowed(self.assumptions, values)
         hints = tuple(hint.xreplace(values) for hint in self.hints)
         laws = self.target.subs(values), self.proposal.subs(values)
-        return Pair(*laws, assumptions, hints, self.reserved | frozenset(values))
+        return Pair(*laws, assumptions, hints, self.reserved | frozenset(values), self.is_rounded)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import attrs
@@ -13,7 +14,7 @@ from distalg.bounds.formulas import Formula
 from distalg.bounds.logs import inside
 from distalg.bounds.symbolic.cells import Cell
 from distalg.bounds.symbolic.discrete import over_rows
-from distalg.bounds.symbolic.outcomes import Case, Divergence, Outcome, Peak
+from distalg.bounds.symbolic.outcomes import Case, Divergence, Goal, Outcome, Peak
 from distalg.bounds.symbolic.polynomials import put
 from distalg.bounds.symbolic.regimes import explore
 from distalg.bounds.symbolic.several import supremum
@@ -40,6 +41,7 @@ class Problem:
     points: tuple[sp.Expr, ...] | None = None
     lattice: tuple[sp.Expr, sp.Expr] | None = None
     hints: tuple[sp.Expr, ...] = ()
+    is_rounded: bool = False  # Whether a parameter is a decimal that a search came up with.
 
     @classmethod
     def of(cls, target: Formula, proposal: Formula, assumptions: tuple[sp.Basic, ...]) -> Problem:
@@ -83,9 +85,7 @@ class Problem:
 
     @property
     def has_floats(self) -> bool:
-        return any(
-            f.expression.has(sp.Float) or not f.is_exact for f in (self.target, self.proposal)
-        )
+        return any(f.expression.has(sp.Float) for f in (self.target, self.proposal))
 
     @cached
     def log_ratio(self) -> sp.Expr:
@@ -143,15 +143,16 @@ class Problem:
         stated = [exactly(a) for a in self.assumptions if a.free_symbols & self.symbols]
         return (*declared, *stated)
 
-    def cases(self) -> list[Case]:
+    def cases(self, goal: Goal) -> list[Case]:
         """The symbolic argument, for every value of the parameters."""
         whole = self.cell(self.symbols | symbols_of(self.all_assumptions))
-        return explore(whole, self.all_assumptions, self._argue)
+        argue = partial(self._argue, goal)
+        return explore(whole, self.all_assumptions, argue, complete=goal is Goal.DENSITY)
 
-    def _argue(self, cell: Cell) -> Outcome:
+    def _argue(self, goal: Goal, cell: Cell) -> Outcome:
         if self.points is not None:
             return over_rows(self.rows, self.variables[0], cell)
-        outcome = supremum(*self.counted, cell)
+        outcome = supremum(*self.counted, cell, goal)
         if self.lattice in (None, (0, 1)):
             return outcome
         if isinstance(outcome, Peak):

@@ -1,6 +1,7 @@
 """Looking for the largest value of a formula in floats. A search finds; it never proves."""
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import attrs
@@ -8,11 +9,15 @@ import numpy as np
 import sympy as sp
 
 from distalg.bounds.problem import Problem
-from distalg.core.errors import ParameterError
-from distalg.core.interpret import evaluate
+from distalg.bounds.tape import run
+from distalg.core.calls import Call
+from distalg.core.errors import AccuracyError, ParameterError
 from distalg.core.scalars import Floats, to_float
 
 Values = Mapping[sp.Symbol, float]
+
+UNDERFLOW = -690.0
+"""Below this log, a function that returns plain floats has lost its digits."""
 
 _PEAKS = 8
 _STENCIL = np.linspace(-1, 1, 17)
@@ -33,23 +38,35 @@ class Landscape:
     problem: Problem
     log: sp.Expr
     values: Values = attrs.Factory(dict)
+    hides_underflow: bool = False
+
+    @classmethod
+    def of_ratio(cls, problem: Problem, values: Values | None = None) -> "Landscape":
+        """The log ratio, wherever the target's value can be trusted."""
+        is_opaque = problem.target.expression.has(Call)
+        return cls(problem, problem.covered_log_ratio, values or {}, is_opaque)
 
     def raw(self, points: Floats) -> Floats:
         """NaN where the formula is undefined, or a function that it calls fails."""
         at = {**self.values, **dict(zip(self.problem.variables, points.T))}
         try:
-            return np.asarray(evaluate(self.log, at), dtype=float)
-        except ParameterError:
+            return np.broadcast_to(run(self.log, at), len(points)).astype(float)
+        except (AccuracyError, ParameterError):
             if len(points) == 1:
                 return np.full(1, np.nan)
             return np.concatenate([self.raw(half) for half in np.array_split(points, 2)])
 
     def __call__(self, points: Floats) -> Floats:
         logs = self.raw(points)
-        return np.where(np.isnan(logs), -np.inf, logs)
+        lost = np.isnan(logs)
+        if self.hides_underflow:
+            lost |= (
+                Landscape(self.problem, self.problem.target.log, self.values)(points) < UNDERFLOW
+            )
+        return np.where(lost, -np.inf, logs)
 
     def number(self, value: sp.Expr) -> float:
-        return float(evaluate(value, self.values))
+        return float(run(value, self.values))
 
     def snap(self, points: Floats) -> Floats:
         """The nearest points that a discrete target can take."""
@@ -61,16 +78,21 @@ class Landscape:
     def landmarks(self, x: sp.Symbol) -> list[float]:
         """0, and the roots of linear parts: ends of supports, kinks, and centres of bumps."""
         marks = {0.0}
-        formulas = (self.problem.target.expression, self.problem.proposal.expression)
-        parts = {p for formula in formulas for p in formula.atoms(sp.Add, sp.Rel)}
-        for part in parts:
-            gap = part.lhs - part.rhs if isinstance(part, sp.Rel) else part
-            if gap.free_symbols - self.values.keys() == {x} and gap.is_polynomial(x):
-                with np.errstate(all="ignore"):
-                    a, b, c = evaluate(gap, {**self.values, x: np.array([0.0, 1.0, 2.0])})
-                    if np.isclose(b - a, c - b):
-                        marks.add(float(a / (a - b)))
+        for formula in (self.problem.target.expression, self.problem.proposal.expression):
+            for root in _linear_roots(formula, x):
+                if root.free_symbols <= self.values.keys():
+                    marks.add(self.number(root))
         return sorted(mark for mark in marks if np.isfinite(mark))[:40]
+
+
+@lru_cache(maxsize=256)
+def _linear_roots(formula: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, ...]:
+    gaps = formula.atoms(sp.Add) | {test.lhs - test.rhs for test in formula.atoms(sp.Rel)}
+    slopes = [(gap, gap.diff(x)) for gap in gaps if gap.has(x) and gap.is_polynomial(x)]
+    zero = {x: sp.S.Zero}
+    return tuple(
+        -gap.xreplace(zero) / slope for gap, slope in slopes if slope != 0 and not slope.has(x)
+    )
 
 
 def around(centres: Iterable[float], reach: float, per_decade: int) -> Floats:
@@ -142,13 +164,15 @@ def _in_space(land: Landscape, points: Floats, logs: Floats) -> tuple[Floats, Fl
 def target_grid(problem: Problem, values: Values, per_decade: int = 12) -> Floats:
     """`grid`, with more points about the target's own mode."""
     land = Landscape(problem, problem.target.log_everywhere, values)
-    points = grid(land, per_decade=per_decade)
+    # An opaque function of an integer may well compute a factorial.
+    reach = 1e4 if problem.discrete and problem.is_opaque else 1e6
+    points = grid(land, reach, per_decade)
     if problem.points is not None:
         return points
     mode = climb(land, points).point
     if len(mode) > 1:
         return np.concatenate([points, points + mode])
-    return np.union1d(points, land.snap(around(mode, 1e6, per_decade)))[:, None]
+    return np.union1d(points, land.snap(around(mode, reach, per_decade)))[:, None]
 
 
 def as_floats(values: Mapping[sp.Symbol, Any]) -> dict[sp.Symbol, float]:

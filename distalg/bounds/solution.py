@@ -16,8 +16,16 @@ from distalg.bounds.logs import inside, where_nonzero
 from distalg.bounds.problem import Problem
 from distalg.bounds.search import Found, Landscape, climb, target_grid
 from distalg.bounds.symbolic import regimes
-from distalg.bounds.symbolic.outcomes import Case, Divergence, Empty, Negative, Peak, Unsolved
-from distalg.bounds.symbolic.several import UNLISTED
+from distalg.bounds.symbolic.outcomes import (
+    UNLISTED,
+    Case,
+    Divergence,
+    Empty,
+    Goal,
+    Negative,
+    Peak,
+    Unsolved,
+)
 from distalg.certified.enclosure import round_up
 from distalg.certified.signs import negative_point
 from distalg.certified.supremum import Unbounded, certify
@@ -26,8 +34,8 @@ from distalg.core.errors import ParameterError
 from distalg.core.scalars import to_float
 
 # With numbers a certificate is waiting, so the search for a formula is given less.
-_BUDGET_WITH_NUMBERS = 2_500_000
-_BUDGET_WITH_SYMBOLS = 7_000_000
+_BUDGET_WITH_NUMBERS = 1_500_000
+_BUDGET_WITH_SYMBOLS = 4_000_000
 
 
 @attrs.frozen(eq=False)
@@ -54,7 +62,10 @@ def solve(problem: Problem) -> Solution:
     if problem.is_opaque:
         return Solution() if problem.symbols else _estimated(problem)
     budget = _BUDGET_WITH_SYMBOLS if problem.symbols else _BUDGET_WITH_NUMBERS
-    found = attempt(budget, _proved, problem) or Solution()
+    found = attempt(budget, _proved, problem, Goal.DENSITY)
+    if found is None and problem.symbols:
+        found = attempt(budget // 2, _proved, problem, Goal.FINITENESS)
+    found = found or Solution()
     if found.cases == () and found.is_empty:
         raise ParameterError(
             "No value of the symbols meets both `assume` and the laws' own domains. "
@@ -74,8 +85,8 @@ def solve(problem: Problem) -> Solution:
     return _certified(problem)
 
 
-def _proved(problem: Problem) -> Solution:
-    cases = tuple(problem.cases())
+def _proved(problem: Problem, goal: Goal) -> Solution:
+    cases = tuple(problem.cases(goal))
     if all(isinstance(case.outcome, Empty) for case in cases):
         return Solution(cases=cases, is_empty=True)
     finite = [case for case in cases if isinstance(case.outcome, Peak | Unsolved)]
@@ -107,15 +118,30 @@ def _with_floats(problem: Problem, found: Solution) -> Solution:
     found = attrs.evolve(
         found, upper=round_up(exact), log_upper=log_upper, log_lower=to_float(peak.log)
     )
-    if not problem.has_floats:
+    is_certified = problem.is_rounded or not problem.proposal.is_exact
+    if not (is_certified or problem.has_floats or peak.value.has(sp.Float)):
         return found
-    argmax = peak.argmax.evalf(17) if peak.argmax.is_FiniteSet else found.argmax
-    status = "proved" if problem.proposal.is_exact else "certified"
-    return attrs.evolve(found, status=status, constant=peak.value.evalf(17), argmax=argmax)
+    if is_certified or problem.has_floats:
+        argmax = _in_decimals(found.argmax)
+        found = attrs.evolve(found, argmax=argmax)
+    if is_certified:
+        found = attrs.evolve(found, status="certified")
+    return attrs.evolve(found, constant=_as_float(found.upper, log_upper))
+
+
+def _in_decimals(places: Any) -> Any:
+    if isinstance(places, sp.FiniteSet | sp.Tuple):
+        return places.func(*map(_in_decimals, places.args))
+    return places.evalf(15) if isinstance(places, sp.Expr) and not places.is_Integer else places
+
+
+def _as_float(upper: float, log_upper: float) -> sp.Float:
+    """A constant may be past the range of Python's floats."""
+    return sp.Float(upper) if 1e-300 < upper < math.inf else sp.exp(sp.Float(log_upper))
 
 
 def _negative(problem: Problem, place: sp.Basic) -> ParameterError:
-    laws = [f.law for f in (problem.target, problem.proposal)]
+    laws = list(dict.fromkeys(f.law for f in (problem.target, problem.proposal)))
     named = " or ".join(str(law) for law in laws if isinstance(law, Density)) or str(laws[0])
     return ParameterError(
         f"The formula of {named} is negative or not real {describe(place, problem)}, so it is not "
@@ -163,13 +189,13 @@ def _certified(problem: Problem) -> Solution:
         if isinstance(formula.law, Density) and not formula.law.log:
             point = negative_point(weight, variables, box, problem.discrete)
             if point is not None:
-                raise _negative(problem, as_place(point, problem.discrete, 6))
+                raise _negative(problem, as_place(point, problem.discrete, 8))
     ratio = sp.Piecewise((inside(top) / inside(bottom), where_nonzero(top)), (0, True))
     try:
         if where_nonzero(bottom) not in (sp.true, where_nonzero(top)):
             missed = sp.Piecewise((1, where_nonzero(top) & ~where_nonzero(bottom)), (0, True))
             if (point := negative_point(-missed, variables, box, problem.discrete)) is not None:
-                place = as_place(tuple(map(problem.point_of, point)), problem.discrete, 6)
+                place = as_place(tuple(map(problem.point_of, point)), problem.discrete, 8)
                 return Solution("certified", divergence=Divergence("uncovered", place))
         certificate = certify(ratio, variables, box, discrete=problem.discrete)
     except Unbounded as error:
@@ -186,14 +212,14 @@ def _certified(problem: Problem) -> Solution:
 def _from_floats(
     status: str, problem: Problem, point: tuple[float, ...], upper: float, high: float, low: float
 ) -> Solution:
-    constant = sp.Float(upper) if 1e-300 < upper < math.inf else sp.exp(sp.Float(high))
+    constant = _as_float(upper, high)
     argmax = sp.FiniteSet(as_place(point, problem.discrete))
     return Solution(status, constant, argmax, sp.true, upper=upper, log_upper=high, log_lower=low)
 
 
 def _classify(problem: Problem, point: tuple[float, ...]) -> Divergence:
     """Which of the two formulas is to blame for a ratio that is unbounded near a point."""
-    place = as_place(point, problem.discrete, 6)
+    place = as_place(point, problem.discrete, 8)
     if not all(map(math.isfinite, point)):
         return Divergence("tail", place)
     if problem.discrete:

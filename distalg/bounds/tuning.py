@@ -22,6 +22,8 @@ from distalg.core.errors import (
 _BUDGET = 3_000_000
 _REFUSALS = (UnboundedRatioError, ParameterError, AccuracyError)
 
+Values = dict[sp.Symbol, sp.Expr]
+
 
 @attrs.frozen(eq=False)
 class Tuning:
@@ -112,26 +114,26 @@ def _by_search(pair: Pair, symbols: list[sp.Symbol]) -> tuple[list[Tuning], Pair
             "and the tuning is done numerically."
         )
     search = descent.Descent(pair, symbols)
-    refusal: Exception | None = None
     for _ in range(descent.ROUNDS):
         best = search.minimum()
         if exact := _recognised(pair, symbols, search, best):
             return exact
-        for values in search.roundings(best):
-            try:
-                after = pair.subs(values)
-                solution = after.solution
-            except _REFUSALS as error:
-                refusal = refusal or error
-                continue
-            if not search.learn(after, values):
-                return [Tuning(pair, values, "search", is_exact=False)], after
-            found = [Tuning(pair, values, "search", is_exact=False)], after
+        values, after = _first_finite(pair, search.roundings(best))
+        if not search.learn(after, values):
             break
-        else:
-            assert refusal is not None
-            raise refusal
-    return found
+    return [Tuning(pair, values, "search", is_exact=False)], after
+
+
+def _first_finite(pair: Pair, choices: Iterator[Values]) -> tuple[Values, Pair]:
+    refusals = []
+    for values in choices:
+        try:
+            after = attrs.evolve(pair.subs(values), is_rounded=True)
+            if after.solution.constant is not None:
+                return values, after
+        except _REFUSALS as error:
+            refusals.append(error)
+    raise refusals[0]
 
 
 def _recognised(

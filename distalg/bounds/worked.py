@@ -15,7 +15,7 @@ from distalg.bounds.solution import Solution
 from distalg.bounds.symbolic import regimes
 from distalg.bounds.symbolic.candidates import value_of
 from distalg.bounds.symbolic.cells import Cell
-from distalg.bounds.symbolic.outcomes import Case, Divergence, Negative, Peak, Stretch
+from distalg.bounds.symbolic.outcomes import UNLISTED, Case, Divergence, Negative, Peak, Stretch
 from distalg.bounds.symbolic.products import oriented
 from distalg.bounds.tuning import Tuning
 from distalg.bounds.written import acceptance_test, simplest_quotient
@@ -59,6 +59,8 @@ def valued(value: sp.Expr) -> Line:
 
 def density_line(name: str, role: str, formula: Any, x: sp.Basic) -> Line:
     """The law, its formula and its support."""
+    if formula.discrete and formula.expression.count(sp.Piecewise) > 3:
+        return (f"{role} ", formula.law, ", with masses ", applied(name, x))
     where = () if formula.support == sp.true else (" where ", formula.support)
     shape = inside(formula.expression)
     return (f"{role} ", formula.law, ": ", applied(name, x), EQUALS, shape, *where)
@@ -92,11 +94,16 @@ def _tuned_names(tunings: Sequence[Tuning], pair: Pair) -> Sign:
 
 def _ratio(pair: Pair, title: str = "The ratio") -> Section:
     problem, x = pair.problem, pair.problem.variable
-    ratio = attempt(_BUDGET, sp.powsimp, problem.ratio, combine="exp") or problem.ratio
+    shape: Line = ()
+    if problem.points is None:
+        shape = (
+            EQUALS,
+            attempt(_BUDGET, sp.powsimp, problem.ratio, combine="exp") or problem.ratio,
+        )
     lines = [
         density_line("f", "Target", problem.target, x),
         density_line("g", "Proposal", problem.proposal, x),
-        ("M is the supremum of ", applied("r", x), EQUALS, Sign("f/g", "f/g"), EQUALS, ratio),
+        ("M is the supremum of ", applied("r", x), EQUALS, Sign("f/g", "f/g"), *shape),
     ]
     if pair.assumptions:
         lines.append(("Assume ", sp.And(*pair.assumptions)))
@@ -160,10 +167,15 @@ def _outcome(case: Case, problem: Problem, name: str) -> Iterator[Line]:
         yield (
             "The formula is negative." if isinstance(outcome, Negative) else "It is 0 throughout.",
         )
+    elif problem.variables[1:] and not outcome.parts:
+        yield (
+            "The log of the ratio is a quadratic. Complete the square in each variable in turn.",
+        )
     elif outcome.parts:
-        yield ("Take one variable at a time; a factor without it is a constant.",)
+        yield ("Take the variables in turn, leaving aside the factors without them.",)
         for x, part in outcome.parts[:_MOST_STRETCHES]:
-            yield ("Over ", x, " the supremum is ", part.value, " at ", part.argmax)
+            place = () if part.argmax is UNLISTED else (" at ", part.argmax)
+            yield ("Over ", x, " the supremum is ", part.value, *place)
     else:
         if problem.points is None and problem.lattice not in (None, (0, 1)):
             x = problem.variables[0]
@@ -175,6 +187,8 @@ def peak_lines(
     peak: Peak, x: sp.Symbol, cell: Cell, name: str, discrete: bool, turn: int = 1
 ) -> Iterator[Line]:
     """The working on each piece. With `turn` -1 it is told as the minimum of the reciprocal."""
+    if peak.period is not None:
+        yield (applied(name, x), " repeats with period ", peak.period, ", so one period is enough.")
     for stretch in peak.stretches[:_MOST_STRETCHES]:
         if stretch.slope is None:
             yield (applied(name, stretch.low), EQUALS, *valued(_height(turn * stretch.log, cell)))

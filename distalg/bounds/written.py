@@ -20,8 +20,6 @@ def shown(value: sp.Expr) -> str:
 
 def tidy(value: sp.Expr, cell: Cell) -> sp.Expr:
     """A positive product with like powers brought together, if that is shorter."""
-    if value.has(sp.Float):
-        return value.evalf(15)
     if value.is_Piecewise:
         return value
     forms = [attempt(_BUDGET, exponential, sp.log(value, evaluate=False), cell), value]
@@ -35,16 +33,21 @@ def simplest_quotient(top: sp.Expr, bottom: sp.Expr, pair: Pair) -> sp.Expr:
     cells = [case.cell for case in pair.solution.cases if isinstance(case.outcome, Peak)]
     is_single = sum(len(c.equalities) == len(cells[0].equalities) for c in cells) == 1
     quotient = sp.powsimp(top / bottom, combine="exp") if not bottom.is_number else top / bottom
-    return (
-        tidy(quotient, cells[0])
-        if is_single or quotient.has(sp.Float) and cells
-        else (quotient.evalf(15) if quotient.has(sp.Float) else quotient)
-    )
+    if quotient.has(sp.Float):
+        return quotient.evalf(15)
+    return tidy(quotient, cells[0]) if is_single else quotient
 
 
 def acceptance_test(pair: Pair, constant: sp.Expr) -> sp.Expr:
     """The target over `constant` times the proposal, wherever the proposal can fall."""
     problem = pair.problem
+    if problem.points is not None and not problem.symbols:
+        rows = [
+            (top / (bottom * constant), point) for point, top, bottom in problem.rows if top != 0
+        ]
+        return sp.Piecewise(
+            *[(v, sp.Eq(problem.variable, p)) for v, p in rows], (0, True), evaluate=False
+        )
     test = attempt(_BUDGET, _from_working, pair, constant)
     if test is None:
         test = problem.ratio / constant

@@ -7,6 +7,7 @@ from distalg.bounds.symbolic.cells import Cell
 from distalg.bounds.symbolic.outcomes import Peak, Stretch
 from distalg.bounds.symbolic.polynomials import Unknown, is_zero
 from distalg.bounds.symbolic.products import collect_logs, exponential, tidy_log
+from distalg.bounds.symbolic.regimes import only_if
 from distalg.bounds.symbolic.roots import decide
 from distalg.bounds.symbolic.signs import approximate
 
@@ -52,11 +53,20 @@ def highest(
         return Peak(logs[0], values[0], kept[0].place, tuple(stretches))
     value = sp.Max(*values, evaluate=False)
     places = [
-        sp.ConditionSet(x, sp.And(*[mine >= other for other in values]), candidate.place)
+        only_if(x, sp.And(*[mine >= other for other in values if other != mine]), candidate.place)
         for mine, candidate in zip(values, kept)
     ]
     argmax = sp.Union(*places, evaluate=False)
     return Peak(sp.Max(*logs, evaluate=False), value, argmax, tuple(stretches))
+
+
+def is_beaten(candidate: Candidate, beaten: list[Candidate], cell: Cell) -> bool:
+    """Whether the ratio goes on rising on the other side of a join."""
+    rivals = [other.log for other in beaten if other.place == candidate.place]
+    return any(
+        not (log.is_infinite or candidate.log.is_infinite) and _order(candidate.log, log, cell) == 0
+        for log in rivals
+    )
 
 
 def _order(a: sp.Expr, b: sp.Expr, cell: Cell) -> int | None:

@@ -11,6 +11,10 @@ from distalg.bounds.symbolic.polynomials import Unknown, factorise, is_zero, put
 from distalg.bounds.symbolic.products import neat, tidy_log
 from distalg.bounds.symbolic.roots import Roots, compare, decide
 from distalg.bounds.symbolic.signs import approximate, sign_at
+from distalg.core.budget import OutOfBudget, within_budget
+
+# The last resort for roots either works quickly or not at all.
+_ROLLE_BUDGET = 400_000
 
 
 @attrs.frozen
@@ -40,7 +44,10 @@ class Span:
         try:
             points = self.roots.of(expression)
         except Unknown:
-            points = _by_monotone_parts(expression, self, 2)
+            try:
+                points = within_budget(_ROLLE_BUDGET, _by_monotone_parts, expression, self, 2)
+            except OutOfBudget:
+                raise Unknown from None
         return self.roots.ordered([neat(point, self.cell) for point in points])
 
     def steady_sign(self, expression: sp.Expr) -> int:
@@ -75,6 +82,8 @@ def _seems_zero(expression: sp.Expr, span: Span, point: sp.Expr) -> bool:
 
 def _by_monotone_parts(expression: sp.Expr, span: Span, depth: int) -> list[sp.Expr]:
     """Rolle's theorem: between zeros of its derivative, a smooth formula has at most one zero."""
+    if expression.is_rational_function(span.x) and span.cell.images and not span.cell.hints:
+        raise Unknown  # A simple root would have shown as a factor, and the cases would be many.
     try:
         return _one_in_each(expression, span, depth)
     except Unknown:

@@ -1,28 +1,45 @@
 """The supremum of a ratio over the real line: ends, kinks, plateaus and stationary points."""
 
+from functools import reduce
+
 import attrs
 import sympy as sp
 
-from distalg.bounds.symbolic.candidates import Candidate, highest
+from distalg.bounds.symbolic.candidates import Candidate, highest, is_beaten
 from distalg.bounds.symbolic.cells import Cell
 from distalg.bounds.symbolic.charts import Span, chart
 from distalg.bounds.symbolic.limits import limit
-from distalg.bounds.symbolic.outcomes import Divergence, Empty, Negative, Outcome, Stretch, Unsolved
-from distalg.bounds.symbolic.pieces import Piece, formula_at, split
-from distalg.bounds.symbolic.polynomials import Unknown, factored, put
-from distalg.bounds.symbolic.products import Product, neat
-from distalg.bounds.symbolic.roots import compare, decide, singular_parts
+from distalg.bounds.symbolic.outcomes import (
+    Divergence,
+    Empty,
+    Goal,
+    Negative,
+    Outcome,
+    Peak,
+    Stretch,
+    Unsolved,
+)
+from distalg.bounds.symbolic.pieces import Piece, factors_of, formula_at, split
+from distalg.bounds.symbolic.polynomials import Unknown, multiply_out, put
+from distalg.bounds.symbolic.products import Product
+from distalg.bounds.symbolic.roots import decide, singular_parts
 from distalg.bounds.symbolic.signs import NotReal
 
 _KINDS = {(1, -1): "maximum", (-1, 1): "minimum"}
 _SHAPES = {1: "increasing", 0: "constant", -1: "decreasing"}
 
 
-def over_reals(
-    target: sp.Expr, proposal: sp.Expr, x: sp.Symbol, cell: Cell, isolated: bool = False
-) -> Outcome:
-    """A density's values at isolated points mean nothing, so they count only if asked for."""
-    pieces = split(target, proposal, _one_period(target, proposal, x, cell))
+def over_reals(target: sp.Expr, proposal: sp.Expr, x: sp.Symbol, cell: Cell, goal: Goal) -> Outcome:
+    """The supremum over the whole line."""
+    if goal is not Goal.POINTWISE and (repeating := _over_periods(target, proposal, x, cell, goal)):
+        return repeating
+    line = Span(x, -sp.oo, sp.oo, cell)
+    pieces = split(target, proposal, line)
+    joins = _at_joins(target, proposal, pieces) if goal is Goal.POINTWISE else []
+    return _over_pieces(pieces, joins, line, goal)
+
+
+def _over_pieces(pieces: list[Piece], joins: list[Candidate], whole: Span, goal: Goal) -> Outcome:
     live = [piece for piece in pieces if piece.target != 0]
     if fault := first_fault(live):
         return fault
@@ -33,22 +50,59 @@ def over_reals(
             values.insert(0, end_value(log, piece.span, point, side))
             if values[0] == sp.oo:
                 return _divergence(piece, point, side)
-    candidates = _at_joins(target, proposal, pieces) if isolated else []
+    candidates = list(joins)
     if not live and not candidates:
         return Empty()
-    stretches = []
+    if goal is Goal.FINITENESS:
+        return Unsolved(finite=True)
+    stretches, beaten = [], []
     try:
         for piece, log, values in zip(live, logs, ends):
             found, stretch = _climb(log, piece.span, values)
             candidates += found
             stretches.append(stretch)
-        return highest(candidates, x, cell, stretches)
+            if stretch.shape != "constant":
+                both = map(Candidate, values, map(sp.FiniteSet, (stretch.low, stretch.high)))
+                beaten += [end for end in both if end not in found]
+        candidates = [c for c in candidates if not is_beaten(c, beaten, whole.cell)]
+        return highest(candidates, whole.x, whole.cell, stretches)
     except Unknown:
         return Unsolved(finite=True)
 
 
-def _one_period(target: sp.Expr, proposal: sp.Expr, x: sp.Symbol, cell: Cell) -> Span:
-    return Span(x, -sp.oo, sp.oo, cell)
+def _over_periods(
+    target: sp.Expr, proposal: sp.Expr, x: sp.Symbol, cell: Cell, goal: Goal
+) -> Outcome | None:
+    """A periodic ratio on a line or half line takes all of its values in one period."""
+    waves = [wave for wave in target.atoms(sp.sin, sp.cos) if wave.has(x)]
+    speeds = [wave.args[0].diff(x) for wave in waves]
+    if not waves or not all(s.is_number and (s / speeds[0]).is_Rational for s in speeds):
+        return None
+    period = abs(2 * sp.pi / speeds[0] / reduce(sp.gcd, [speed / speeds[0] for speed in speeds]))
+    wavy, plain = (
+        sp.Mul(*part) for part in sp.sift(factors_of(target), lambda f: f.has(*waves), binary=True)
+    )
+    if multiply_out(put(wavy, {x: x + period})) != multiply_out(wavy):
+        return None
+    rest = over_reals(plain, proposal, x, cell, Goal.DENSITY)
+    if not isinstance(rest, Peak) or not isinstance(rest.argmax, sp.Interval):
+        return None
+    low, high = rest.argmax.start, rest.argmax.end
+    if len(rest.stretches) > 1 or not (low.is_infinite or high.is_infinite):
+        return None
+    turn = Span(x, sp.S.Zero, period, cell)
+    peak = _over_pieces(split(wavy * rest.value, sp.S.One, turn), [], turn, goal)
+    if not isinstance(peak, Peak) or not peak.argmax.is_FiniteSet:
+        return peak if isinstance(peak, Unsolved) else None
+    n = sp.Dummy("n", integer=True)
+    repeats = [
+        sp.ImageSet(sp.Lambda(n, p + period * n), sp.S.Integers)
+        for p in peak.argmax - {period} or peak.argmax
+    ]
+    everywhere = sp.Union(*repeats, evaluate=False) if repeats[1:] else repeats[0]
+    if rest.argmax != sp.S.Reals:
+        everywhere = sp.Intersection(everywhere, rest.argmax, evaluate=False)
+    return attrs.evolve(peak, argmax=everywhere, period=period)
 
 
 def first_fault(pieces: list[Piece]) -> Outcome | None:
@@ -120,7 +174,7 @@ def _at_joins(target: sp.Expr, proposal: sp.Expr, pieces: list[Piece]) -> list[C
 
 def _climb(log: sp.Expr, span: Span, ends: list[sp.Expr]) -> tuple[list[Candidate], Stretch]:
     """The local suprema on one piece, from the sign of the derivative."""
-    x, cell = span.x, span.cell
+    x = span.x
     slope = log.diff(x)
     try:
         points, signs = chart(slope, span)

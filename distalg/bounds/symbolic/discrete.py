@@ -10,11 +10,20 @@ from distalg.bounds.symbolic.cells import Cell
 from distalg.bounds.symbolic.charts import Span, chart
 from distalg.bounds.symbolic.continuous import first_fault, log_ratio
 from distalg.bounds.symbolic.limits import limit
-from distalg.bounds.symbolic.outcomes import Divergence, Empty, Negative, Outcome, Stretch, Unsolved
+from distalg.bounds.symbolic.outcomes import (
+    Divergence,
+    Empty,
+    Goal,
+    Negative,
+    Outcome,
+    Peak,
+    Stretch,
+    Unsolved,
+)
 from distalg.bounds.symbolic.pieces import Branches, Piece, formula_at, split
-from distalg.bounds.symbolic.polynomials import Unknown, factored, is_zero, multiply_out, put
-from distalg.bounds.symbolic.products import Product, exponential, neat
-from distalg.bounds.symbolic.roots import compare, decide
+from distalg.bounds.symbolic.polynomials import Unknown, multiply_out, put
+from distalg.bounds.symbolic.products import Product, neat
+from distalg.bounds.symbolic.roots import compare, decide, singular_parts
 
 _MOST_LISTED = 200
 
@@ -58,7 +67,9 @@ def _sign(value: sp.Expr, cell: Cell) -> int:
     return decide(value, cell)
 
 
-def over_integers(target: sp.Expr, proposal: sp.Expr, k: sp.Symbol, cell: Cell) -> Outcome:
+def over_integers(
+    target: sp.Expr, proposal: sp.Expr, k: sp.Symbol, cell: Cell, goal: Goal
+) -> Outcome:
     """The supremum over all the integers."""
     x = sp.Symbol(k.name, real=True)
     target, proposal = put(target, {k: x}), put(proposal, {k: x})
@@ -82,19 +93,32 @@ def over_integers(target: sp.Expr, proposal: sp.Expr, k: sp.Symbol, cell: Cell) 
                 limits[end] = limit(log_ratio(run), x, end, side, cell)
                 if limits[end] == sp.oo:
                     return Divergence("tail", end, x)
+    if goal is Goal.FINITENESS:
+        return Unsolved(finite=True)
     try:
         for run in runs:
             found, stretch = _climb(run, limits)
             candidates += found
             stretches.append(stretch)
-        return highest(candidates, x, cell, stretches) if stretches else Empty()
+        return (
+            _in_factorials(highest(candidates, x, cell, stretches), cell) if stretches else Empty()
+        )
     except Unknown:
         return Unsolved(finite=True)
 
 
+def _in_factorials(peak: Peak, cell: Cell) -> Peak:
+    gammas = [
+        g for g in peak.value.atoms(sp.gamma) if g.free_symbols and _is_whole(g.args[0], cell)
+    ]
+    value = peak.value.xreplace({gamma: sp.factorial(gamma.args[0] - 1) for gamma in gammas})
+    return attrs.evolve(peak, value=value)
+
+
 def _is_whole(value: sp.Expr, cell: Cell) -> bool:
     marks = {symbol: sp.Dummy(integer=True) for symbol in cell.integers}
-    return bool(value.is_infinite or value.xreplace(marks).is_integer)
+    floors = {part: sp.Dummy(integer=True) for part in value.atoms(sp.floor, sp.ceiling)}
+    return bool(value.is_infinite or value.xreplace(marks | floors).is_integer)
 
 
 def _floor(value: sp.Expr, cell: Cell) -> sp.Expr:
@@ -106,38 +130,35 @@ def _floor(value: sp.Expr, cell: Cell) -> sp.Expr:
 
 def _runs(target: sp.Expr, proposal: sp.Expr, x: sp.Symbol, cell: Cell) -> list[Piece]:
     """Runs of integers with one formula each. Here a span includes both of its ends."""
-    runs: list[Piece] = []
-    for piece in split(target, proposal, Span(x, -sp.oo, sp.oo, cell)):
+    pieces = split(target, proposal, Span(x, -sp.oo, sp.oo, cell))
+    joins = {}
+    for point in (piece.span.low for piece in pieces[1:] if _is_whole(piece.span.low, cell)):
+        top = formula_at(target, x, point, cell)
+        if top != 0:
+            bottom = formula_at(proposal, x, point, cell)
+            joins[point] = Piece(Span(x, point, point, cell), top, bottom)
+    runs = []
+    for piece in (piece for piece in pieces if piece.target != 0):
         low, high = piece.span.low, piece.span.high
-        if not low.is_infinite and _is_whole(low, cell):
-            top = formula_at(target, x, low, cell)
-            bottom = formula_at(proposal, x, low, cell) if top != 0 else top
-            _extend(runs, Piece(Span(x, low, low, cell), top, bottom))
-        first, last = _floor(low, cell) + 1, -_floor(-high, cell) - 1
-        if piece.target != 0 and compare(first, last, cell) <= 0:
-            _extend(runs, attrs.evolve(piece, span=Span(x, first, last, cell)))
-    return runs
+        first = low if _continues(piece, joins.get(low)) else _floor(low, cell) + 1
+        last = high if _continues(piece, joins.get(high)) else -_floor(-high, cell) - 1
+        if (first, last) == (low, high) or compare(first, last, cell) <= 0:
+            runs.append(attrs.evolve(piece, span=Span(x, first, last, cell)))
+            joins = {point: join for point, join in joins.items() if point not in (first, last)}
+    return [*joins.values(), *runs]
 
 
-def _extend(runs: list[Piece], new: Piece) -> None:
-    """Join an end point to its run, where the formula is the same and does not vanish there."""
-    if new.target == 0:
-        return
-    if runs and (runs[-1].target, runs[-1].proposal) == (new.target, new.proposal):
-        old, cell = runs[-1].span, new.span.cell
-        point = old.high if new.span.low != new.span.high else new.span.low
-        at = [put(f, {old.x: point}) for f in (new.target, new.proposal)]
-        alone = old.low == old.high or new.span.low == new.span.high
-        defined = all(not v.has(sp.nan, sp.zoo) and cell.sign(v) == 1 for v in at)
-        if alone and defined and is_zero(new.span.low - old.high - 1):
-            joined = attrs.evolve(old, high=new.span.high)
-            if old.low == old.high or new.span.low == new.span.high:
-                runs[-1] = attrs.evolve(new, span=joined)
-                return
-    runs.append(new)
+def _continues(piece: Piece, join: Piece | None) -> bool:
+    """Whether a piece's formulas also hold at one of its ends, and are positive there."""
+    if join is None or (join.target, join.proposal) != (piece.target, piece.proposal):
+        return False
+    x, point, cell = join.span.x, join.span.low, join.span.cell
+    formulas = (piece.target, piece.proposal)
+    parts = [part for f in formulas for part in (*singular_parts(f, x), *Product.of(f).powers)]
+    return all(cell.sign(put(part, {x: point})) for part in parts if part.has(x))
 
 
-def _step(run: Piece) -> Product:
+def _step(run: Piece) -> sp.Expr:
     """The term at x + 1 over the term at x, with gamma functions cancelled."""
     x = run.span.x
     here = Product.of(run.target, run.proposal)
@@ -155,7 +176,6 @@ def _step(run: Piece) -> Product:
 
 def _climb(run: Piece, limits: dict[sp.Expr, sp.Expr]) -> tuple[list[Candidate], Stretch]:
     span = run.span
-    x, cell = span.x, span.cell
     step = _step(run)
     try:
         points, flat = _turning_points(step, span)

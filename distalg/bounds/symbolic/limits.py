@@ -61,13 +61,23 @@ def limit(expression: sp.Expr, x: sp.Symbol, point: sp.Expr, side: int, cell: Ce
     w = sp.Symbol("large w", positive=True)
     path = -side * w if point.is_infinite else point + side / w
     growth = _Growth(w, cell)
-    return growth.limit(put(expression, {x: path}))
+    return growth.limit(growth.opened(put(expression, {x: path})))
+
+
+def _expanded(e: sp.Expr) -> sp.Expr:
+    """Multiplied out, but not inside functions, roots or denominators."""
+    whole = e.atoms(sp.Function) | {
+        p for p in e.atoms(sp.Pow) if p.base.is_Add and not (p.exp.is_Integer and 0 < p.exp < 9)
+    }
+    marks = {part: sp.Dummy() for part in whole}
+    return multiply_out(e.xreplace(marks)).xreplace({mark: part for part, mark in marks.items()})
 
 
 class _Growth:
     def __init__(self, w: sp.Symbol, cell: Cell) -> None:
         self.w, self.cell = w, cell
         self.depth = 0
+        self.known: dict[sp.Expr, Term] = {}
 
     def limit(self, e: sp.Expr) -> sp.Expr:
         large, constant = self.principal(e)
@@ -119,7 +129,7 @@ class _Growth:
             if size == 0:
                 raise Unknown
             return scale, sp.log(size)
-        terms = sp.Add.make_args(e if e.is_Add else self._opened(e))
+        terms = sp.Add.make_args(e if e.is_Add else _expanded(e))
         if len(terms) == 1:
             return self._peel(e)
         large, constant = _ONE, sp.S.Zero
@@ -127,20 +137,22 @@ class _Growth:
             large, constant = large.times(more), constant + shift
         return large, constant
 
-    def _opened(self, e: sp.Expr) -> sp.Expr:
-        """A product multiplied out, with the growing part of each log taken out of it first."""
-        opened = {}
-        for factor in sp.Mul.make_args(e):
-            log = factor.base if factor.is_Pow and factor.exp.is_Integer else factor
-            if isinstance(log, sp.log) and log.has(self.w):
-                size, scale = self.leading(log.args[0])
-                if scale != _ONE and size != 0:
-                    large = [weight * self.formula(part) for part, weight in scale.parts]
-                    small = sp.log(multiply_out(log.args[0] / (size * self.formula(scale))))
-                    opened[log] = sp.Add(*large, sp.log(size), small)
-        marks = {log: sp.Dummy() for log in e.xreplace(opened).atoms(sp.Function)}
-        expanded = multiply_out(e.xreplace(opened).xreplace(marks))
-        return expanded.xreplace({mark: log for log, mark in marks.items()})
+    def opened(self, e: sp.Expr) -> sp.Expr:
+        """With the growing part taken out of each log and root, so that like terms can cancel."""
+        if not e.has(self.w) or e == self.w:
+            return e
+        e = put(e, {part: self.opened(part) for part in e.args if part.has(self.w)})
+        is_root = e.is_Pow and not e.exp.is_Integer and not e.exp.has(self.w)
+        if not (is_root or isinstance(e, sp.log)) or not e.args[0].has(self.w):
+            return e
+        size, scale = self.leading(e.args[0])
+        if size == 0 or scale == _ONE:
+            return e
+        rest = sp.powsimp(_expanded(e.args[0] / self.formula(scale)), combine="exp")
+        if is_root:
+            return self.formula(_ONE.times(scale, e.exp)) * put(e, {e.base: rest})
+        large = [weight * self.formula(part) for part, weight in scale.parts]
+        return sp.Add(*large, sp.log(size), sp.log(_expanded(rest / size)))
 
     def _peel(self, e: sp.Expr) -> tuple[Scale, sp.Expr]:
         """Take off leading terms until what is left has a finite limit."""
@@ -156,6 +168,11 @@ class _Growth:
 
     def leading(self, e: sp.Expr) -> Term:
         """The weight is 0 only for an expression that is 0."""
+        if e not in self.known:
+            self.known[e] = self._leading(e)
+        return self.known[e]
+
+    def _leading(self, e: sp.Expr) -> Term:
         if not e.has(self.w):
             return (e if decide(e, self.cell) else sp.S.Zero), _ONE
         if e == self.w:
@@ -174,7 +191,7 @@ class _Growth:
             base = sp.Dummy()
             return put(base**e.exp, {base: size}), _ONE.times(scale, e.exp)
         if e.is_Pow:
-            return self._of_exponential(e.exp * sp.log(e.base))
+            return self._of_exponential(e.exp * self.opened(sp.log(e.base)))
         if isinstance(e, sp.exp):
             return self._of_exponential(e.args[0])
         return self._of_function(e)
@@ -195,7 +212,7 @@ class _Growth:
             return weight, top
         if is_zero(e):
             return sp.S.Zero, _ONE
-        size, scale = self._vanishing(e / self.formula(top))
+        size, scale = self._vanishing(sp.powsimp(_expanded(e / self.formula(top)), combine="exp"))
         return size, scale.times(top)
 
     def _of_function(self, e: sp.Expr) -> Term:
@@ -211,7 +228,7 @@ class _Growth:
         end = self.limit(argument)
         if isinstance(e, sp.gamma) and end == sp.oo:
             stirling = (argument - sp.S.Half) * sp.log(argument) - argument + sp.log(2 * sp.pi) / 2
-            return self._of_exponential(stirling)
+            return self._of_exponential(self.opened(stirling))
         if isinstance(e, sp.gamma) and end == 0:
             return self.leading(1 / argument)
         value = put(e, {argument: end})

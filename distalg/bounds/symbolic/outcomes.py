@@ -1,11 +1,23 @@
 """What the search for a supremum can find on one cell."""
 
+from enum import Enum, auto
 from typing import Literal
 
 import attrs
 import sympy as sp
 
 from distalg.bounds.symbolic.cells import Cell
+
+UNLISTED = sp.S.UniversalSet
+"""Stands for an argmax that is known only as the set where the ratio equals its supremum."""
+
+
+class Goal(Enum):
+    """What is asked of a ratio."""
+
+    DENSITY = auto()  # The supremum, to which the values at isolated points do not count.
+    POINTWISE = auto()  # The supremum over every point, as for a parameter that is tuned.
+    FINITENESS = auto()  # Only whether the supremum is finite, which needs no roots.
 
 
 @attrs.frozen
@@ -36,6 +48,7 @@ class Peak:
     argmax: sp.Set
     stretches: tuple[Stretch, ...] = ()
     parts: tuple[tuple[sp.Symbol, "Peak"], ...] = ()
+    period: sp.Expr | None = None
 
 
 @attrs.frozen

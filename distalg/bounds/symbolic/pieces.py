@@ -8,10 +8,11 @@ import sympy as sp
 
 from distalg.bounds.symbolic.cells import Cell
 from distalg.bounds.symbolic.charts import Span
-from distalg.bounds.symbolic.polynomials import Unknown, is_zero, put
+from distalg.bounds.symbolic.polynomials import Unknown, is_zero, multiply_out, put
 from distalg.bounds.symbolic.products import Product
 from distalg.bounds.symbolic.roots import compare, decide, holds, singular_parts
 from distalg.core import operations
+from distalg.core.scalars import indicator
 
 _MOST_PIECES = 400
 
@@ -156,6 +157,18 @@ class _AtPoint(Branches):
 
     def step(self, e: sp.Expr) -> sp.Expr:
         return put(e, self.at)
+
+
+def factors_of(formula: sp.Expr) -> list[sp.Expr]:
+    """As many factors as can be seen, with a support as indicators of its conditions."""
+    if formula.is_Mul:
+        return [factor for part in formula.args for factor in factors_of(part)]
+    if isinstance(formula, sp.exp):
+        return [sp.exp(term) for term in sp.Add.make_args(multiply_out(formula.args[0]))]
+    if formula.is_Piecewise and formula.args[1:] == ((0, True),):
+        value, test = formula.args[0]
+        return [*factors_of(value), *map(indicator, sp.And.make_args(test))]
+    return [formula]
 
 
 def formula_at(formula: sp.Expr, x: sp.Symbol, point: sp.Expr, cell: Cell) -> sp.Expr:

@@ -34,6 +34,8 @@ def put(expression: sp.Basic, values: Mapping[Any, Any]) -> Any:
     """`xreplace` that never starts a huge exact computation, which no budget could interrupt."""
     if expression in values:
         return values[expression]
+    if expression.is_Piecewise:
+        return sp.Piecewise(*_reachable(expression, values))
     arguments = [put(argument, values) for argument in expression.args]
     if all(new is old for new, old in zip(arguments, expression.args)):
         return expression
@@ -44,6 +46,18 @@ def put(expression: sp.Basic, values: Mapping[Any, Any]) -> Any:
     ):
         return expression.func(*arguments, evaluate=False)
     return expression.func(*arguments)
+
+
+def _reachable(choice: sp.Piecewise, values: Mapping[Any, Any]) -> Iterator[tuple[Any, Any]]:
+    """A branch that is not taken may have no real value, so it is left alone."""
+    for value, test in choice.args:
+        test = put(test, values)
+        if test != sp.false:
+            yield put(value, values), test
+        if test == sp.true:
+            return
+    if choice.args[-1].cond != sp.true:
+        yield sp.nan, sp.true
 
 
 def multiply_out(expression: sp.Expr) -> sp.Expr:

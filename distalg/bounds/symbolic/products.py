@@ -60,15 +60,26 @@ def neat(expression: sp.Expr, cell: Cell) -> sp.Expr:
     """The shortest of a few equal forms, with factors turned so that they are positive."""
     if expression.is_Atom or expression.has(sp.CRootOf):
         return expression
+    expression = _unnested(expression, cell)
     try:
-        forms = [multiply_out(factored(expression)), oriented(expression, cell)]
         below = [base for base, n in factorise(expression)[1] if n < 0 and base.is_Add]
         if any(is_square_root(part) for base in below for part in base.atoms(sp.Pow)):
-            rational = sp.radsimp(forms[1])
-            forms = [multiply_out(rational), oriented(rational, cell), *forms]
+            expression = factored(sp.radsimp(factored(expression)))
+        forms = [oriented(expression, cell), multiply_out(factored(expression)), expression]
     except Unknown:
         return expression
-    return min([*forms, expression], key=_length)
+    return min(forms, key=_length)
+
+
+def _unnested(expression: sp.Expr, cell: Cell) -> sp.Expr:
+    """(b**p)**q as b**(p*q), and the root of a square of surds worked out."""
+    simpler = {}
+    for power in expression.atoms(sp.Pow):
+        if power.base.is_Pow and cell.sign(power.base.base) == 1:
+            simpler[power] = power.base.base ** oriented(power.base.exp * power.exp, cell)
+        elif power.is_number and power.base.is_Add and is_square_root(power):
+            simpler[power] = sp.sqrtdenest(power)
+    return expression.xreplace(simpler)
 
 
 def _length(expression: sp.Expr) -> int:

@@ -20,9 +20,15 @@ Cube = dict[sp.Expr, Signs]
 
 
 def explore(
-    whole: Cell, assumptions: Sequence[sp.Basic], argue: Callable[[Cell], Outcome | None]
+    whole: Cell,
+    assumptions: Sequence[sp.Basic],
+    argue: Callable[[Cell], Outcome | None],
+    complete: bool = False,
 ) -> list[Case]:
-    """Cases that cover the values at which the assumptions hold. `argue` may skip a cell."""
+    """Cases that cover the values at which the assumptions hold. `argue` may skip a cell.
+
+    If the answer must be `complete`, the first unsolved cell ends the search with `Unknown`.
+    """
     cases: list[Case] = []
     pending = [whole]
     for _ in range(_MOST_CELLS):
@@ -37,6 +43,8 @@ def explore(
             pending += reversed(split.cells)
         except Unknown:
             outcome = Unsolved()
+        if complete and isinstance(outcome, Unsolved):
+            raise Unknown
         if outcome is not None:
             cases.append(Case(cell, outcome))
     raise Unknown
@@ -99,21 +107,13 @@ def _relation(expression: sp.Expr, signs: Signs) -> sp.Basic:
     return sp.Rel(left / scale, right / scale, operator)
 
 
-def join(values: Sequence[tuple[Cell, Any]]) -> list[tuple[Any, sp.Basic]]:
-    """Each distinct value with its condition, to be read in order as in a `Piecewise`.
-
-    A cell on a boundary joins a neighbour whose formula is right there too.
-    """
+def _grouped(values: Sequence[tuple[Cell, Any]]) -> dict[Any, list[Cell]]:
+    """The cells of each value. One on a boundary joins a neighbour whose formula holds on it."""
     groups: dict[Any, list[Cell]] = {}
     for cell, value in values:
         fitting = (known for known in groups if _agree(known, value, cell))
         groups.setdefault(next(fitting, value), []).append(cell)
-    # Special values on boundaries come first, which leaves simple conditions for the rest.
-    ordered = sorted(groups.items(), key=lambda group: not group[1][0].equalities)
-    return [
-        (value, condition(cells, [cell for _, later in ordered[i + 1 :] for cell in later]))
-        for i, (value, cells) in enumerate(ordered)
-    ]
+    return groups
 
 
 def _agree(general: Any, special: Any, cell: Cell) -> bool:
@@ -138,18 +138,31 @@ def _agree(general: Any, special: Any, cell: Cell) -> bool:
 
 def piecewise(values: Sequence[tuple[Cell, sp.Expr]]) -> sp.Expr:
     """One expression that takes each cell's value on that cell."""
-    return sp.Piecewise(*join(values))
+    # Special values on boundaries come first, which leaves simple conditions for the rest.
+    ordered = sorted(_grouped(values).items(), key=lambda group: not group[1][0].equalities)
+    pieces = []
+    for index, (value, cells) in enumerate(ordered):
+        later = [cell for _, others in ordered[index + 1 :] for cell in others]
+        pieces.append((value, condition(cells, later)))
+    return sp.Piecewise(*pieces)
 
 
 def piecewise_set(values: Sequence[tuple[Cell, sp.Set]], x: sp.Basic) -> sp.Set:
     """One set that is each cell's set on that cell."""
-    groups = join(values)
+    groups = _grouped(values)
     if len(groups) == 1:
-        return groups[0][0]
-    if isinstance(x, sp.Symbol) and all(s.is_FiniteSet and len(s) == 1 for s, _ in groups):
-        return sp.FiniteSet(sp.Piecewise(*[(s.args[0], test) for s, test in groups]))
-    parts, earlier = [], sp.false
-    for place, test in groups:
-        parts.append(sp.ConditionSet(x, sp.And(test, sp.to_nnf(~earlier, False)), place))
-        earlier |= test
+        return next(iter(groups))
+    if isinstance(x, sp.Symbol) and all(s.is_FiniteSet and len(s) == 1 for s in groups):
+        points = [(cell, place.args[0]) for place, cells in groups.items() for cell in cells]
+        return sp.FiniteSet(piecewise(points))
+    parts = []
+    for place, cells in groups.items():
+        others = [cell for cell, _ in values if cell not in cells]
+        parts.append(only_if(x, condition(cells, others), place))
     return sp.Union(*parts, evaluate=False)
+
+
+def only_if(x: sp.Basic, test: sp.Basic, place: sp.Set) -> sp.Set:
+    """A set where a condition on the parameters holds, and else the empty set."""
+    # An undeclared symbol, because a real one cannot stand for a limit at infinity.
+    return sp.ConditionSet(x.xreplace({s: sp.Symbol(s.name) for s in x.free_symbols}), test, place)

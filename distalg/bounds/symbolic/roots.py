@@ -14,7 +14,6 @@ from distalg.bounds.symbolic.polynomials import (
     factored,
     factorise,
     is_square_root,
-    is_zero,
     multiply_out,
     put,
 )
@@ -182,7 +181,8 @@ class Roots:
 
     def _of_nonzero(self, expression: sp.Expr, depth: int) -> list[sp.Expr]:
         """For a consequence of the equation, which says nothing if it is an identity."""
-        if is_zero(expression):
+        number, factors = factorise(expression)
+        if number == 0 or not all(f.has(self.x) or self._decide(f) for f, _ in factors):
             raise Unknown
         return self.of(expression, depth)
 

@@ -11,22 +11,22 @@ from distalg.bounds.symbolic.cells import Cell
 from distalg.bounds.symbolic.continuous import over_reals
 from distalg.bounds.symbolic.discrete import over_integers
 from distalg.bounds.symbolic.outcomes import (
+    UNLISTED,
     Case,
     Divergence,
     Empty,
+    Goal,
     Negative,
     Outcome,
     Peak,
     Unsolved,
 )
-from distalg.bounds.symbolic.pieces import Branches
-from distalg.bounds.symbolic.polynomials import Unknown, multiply_out, put
+from distalg.bounds.symbolic.pieces import Branches, factors_of
+from distalg.bounds.symbolic.polynomials import Unknown, put
 from distalg.bounds.symbolic.products import Product, neat, tidy_log
+from distalg.bounds.symbolic.quadratic import of_quadratic
 from distalg.bounds.symbolic.regimes import explore, piecewise
 from distalg.core.scalars import indicator
-
-UNLISTED = sp.S.UniversalSet
-"""Stands for an argmax that is known only as the set where the ratio equals its supremum."""
 
 
 def supremum(
@@ -34,20 +34,24 @@ def supremum(
     proposal: sp.Expr,
     variables: Sequence[sp.Symbol],
     cell: Cell,
-    isolated: bool = False,
+    goal: Goal = Goal.DENSITY,
 ) -> Outcome:
     """The supremum of target over proposal. An integer variable ranges over the integers."""
     target, proposal = cell.reduce(target), cell.reduce(proposal)
     if len(variables) == 1:
         (x,) = variables
         if x.is_integer:
-            return over_integers(target, proposal, x, cell)
-        return over_reals(target, proposal, x, cell, isolated)
+            return over_integers(target, proposal, x, cell, goal)
+        return over_reals(target, proposal, x, cell, goal)
     groups = _groups(target, proposal, variables)
     if len(groups) == 2:
-        return _one_at_a_time(target, proposal, variables, cell, isolated)
+        return (
+            of_quadratic(target, proposal, variables, cell)
+            or _without_region(target, proposal, variables, cell, goal)
+            or _one_at_a_time(target, proposal, variables, cell, goal)
+        )
     (_, *constants), *groups = groups
-    found = [supremum(top, bottom, own, cell, isolated) for own, top, bottom in groups]
+    found = [supremum(top, bottom, own, cell, goal) for own, top, bottom in groups]
     for kind in (Empty, Negative, Divergence):
         for outcome in found:
             if isinstance(outcome, kind):
@@ -57,25 +61,18 @@ def supremum(
         return Unsolved(all(o.finite for o in found if isinstance(o, Unsolved)))
     level = Product.of(*map(Branches(None, cell).resolve, constants)).log(cell.steady_sign)
     log = tidy_log(level + sp.Add(*[peak.log for peak in peaks]), cell)
-    parts = [part for g, peak in zip(groups, peaks) for part in peak.parts or [(g[0][0], peak)]]
+    parts = [part for g, peak in zip(groups, peaks) for part in _parts(g[0], peak)]
     argmax = _product_set([group[0] for group in groups], peaks, variables)
     return Peak(log, value_of(log, cell), argmax, parts=tuple(parts))
 
 
-def _factors(formula: sp.Expr) -> list[sp.Expr]:
-    if formula.is_Mul:
-        return [factor for part in formula.args for factor in _factors(part)]
-    if isinstance(formula, sp.exp):
-        return [sp.exp(term) for term in sp.Add.make_args(multiply_out(formula.args[0]))]
-    if formula.is_Piecewise and formula.args[1:] == ((0, True),):
-        value, test = formula.args[0]
-        return [*_factors(value), *map(indicator, sp.And.make_args(test))]
-    return [formula]
+def _parts(variables: Sequence[sp.Symbol], peak: Peak) -> Sequence[tuple[sp.Basic, Peak]]:
+    return peak.parts or [(sp.Tuple(*variables) if variables[1:] else variables[0], peak)]
 
 
 def _groups(target: sp.Expr, proposal: sp.Expr, variables: Sequence[sp.Symbol]) -> list[Any]:
     """Variables that no factor ties to others, with their factors. The constants come first."""
-    sides = [_factors(target), _factors(proposal)]
+    sides = [factors_of(target), factors_of(proposal)]
     linked = {x: frozenset([x]) for x in variables}
     for factor in sides[0] + sides[1]:
         joined = frozenset().union(*[linked[x] for x in factor.free_symbols if x in linked])
@@ -106,13 +103,47 @@ def _product_set(
     return sp.FiniteSet(*[sp.Tuple(*[point[x] for x in variables]) for point in points])
 
 
+def _without_region(
+    target: sp.Expr, proposal: sp.Expr, variables: Sequence[sp.Symbol], cell: Cell, goal: Goal
+) -> Peak | None:
+    """A support such as a ball can be ignored if the ratio peaks inside it anyway."""
+    walls, rest = [], []
+    for factor in factors_of(target):
+        test = factor.args[0].cond if factor.is_Piecewise else sp.true
+        is_wall = isinstance(test, sp.Le | sp.Lt | sp.Ge | sp.Gt) and factor == indicator(test)
+        if is_wall and len(test.free_symbols & {*variables}) > 1:
+            walls.append(test.gts - test.lts)
+        else:
+            rest.append(factor)
+    if not walls or not all(wall.is_polynomial(*variables) for wall in walls):
+        return None
+    peak = supremum(sp.Mul(*rest), proposal, variables, cell, goal)
+    if not isinstance(peak, Peak):
+        return None
+    points = [dict(zip(variables, point)) for point in _some_points(peak.argmax)]
+    within = [all(cell.sign(put(wall, point)) == 1 for wall in walls) for point in points]
+    if not any(within):
+        return None
+    return peak if all(within) and peak.argmax.is_FiniteSet else attrs.evolve(peak, argmax=UNLISTED)
+
+
+def _some_points(places: sp.Set) -> list[Any]:
+    if places.is_FiniteSet:
+        return [] if places.has(sp.oo, -sp.oo) else list(places.args)
+    sides = places.args if isinstance(places, sp.ProductSet) else ()
+    if not sides or not all(isinstance(s, sp.Interval) and s.measure != sp.oo for s in sides):
+        return []
+    shares = (sp.S.Half, sp.Rational(1, 1000), sp.Rational(999, 1000))
+    return [[side.start + share * side.measure for side in sides] for share in shares]
+
+
 def profile(
     target: sp.Expr,
     proposal: sp.Expr,
     variables: Sequence[sp.Symbol],
     rest: Sequence[sp.Symbol],
     cell: Cell,
-    isolated: bool,
+    goal: Goal,
     boundaries: bool,
 ) -> tuple[sp.Expr, list[Case]]:
     """The supremum over `variables`, as a formula in the `rest`."""
@@ -121,12 +152,12 @@ def profile(
         is_thin = any(s == 0 and e.has(*rest) for e, s in part.path)
         if is_thin and not boundaries:
             return None
-        return supremum(target, proposal, variables, part, isolated)
+        return supremum(target, proposal, variables, part, goal)
 
-    cases = explore(cell.including(rest), (), argue)
+    cases = explore(cell.including(rest), (), argue, complete=True)
     values = []
     for case in cases:
-        if isinstance(case.outcome, Unsolved | Negative):
+        if isinstance(case.outcome, Negative):
             raise Unknown
         nothing = sp.oo if isinstance(case.outcome, Divergence) else sp.S.Zero
         values.append((case.cell, getattr(case.outcome, "value", nothing)))
@@ -134,20 +165,22 @@ def profile(
 
 
 def _one_at_a_time(
-    target: sp.Expr, proposal: sp.Expr, variables: Sequence[sp.Symbol], cell: Cell, isolated: bool
+    target: sp.Expr, proposal: sp.Expr, variables: Sequence[sp.Symbol], cell: Cell, goal: Goal
 ) -> Outcome:
     first, *rest = variables
     if any(x.is_integer for x in rest):
         raise Unknown
-    ridge, cases = profile(target, proposal, [first], rest, cell, isolated, isolated)
-    outer = supremum(ridge, sp.S.One, rest, cell, isolated)
+    is_pointwise = goal is Goal.POINTWISE
+    own = goal if is_pointwise else Goal.DENSITY
+    ridge, cases = profile(target, proposal, [first], rest, cell, own, is_pointwise)
+    outer = supremum(ridge, sp.S.One, rest, cell, goal)
     if isinstance(outer, Divergence) and outer.reason == "uncovered":
         return next((c.outcome for c in cases if isinstance(c.outcome, Divergence)), outer)
     if not isinstance(outer, Peak):
         return outer
     inner = next(case.outcome for case in cases if isinstance(case.outcome, Peak))
-    parts = ((first, inner), *(outer.parts or [(rest[0], outer)]))
-    argmax = _lift(target, proposal, variables, outer, cell, isolated)
+    parts = ((first, inner), *_parts(rest, outer))
+    argmax = _lift(target, proposal, variables, outer, cell, goal)
     return attrs.evolve(outer, argmax=argmax, stretches=(), parts=parts)
 
 
@@ -157,7 +190,7 @@ def _lift(
     variables: Sequence[sp.Symbol],
     outer: Peak,
     cell: Cell,
-    isolated: bool,
+    goal: Goal,
 ) -> sp.Set:
     """The best first coordinates that go with the best values of the others."""
     first, *rest = variables
@@ -168,7 +201,7 @@ def _lift(
         values = tuple(place) if rest[1:] else (place,)
         at = dict(zip(rest, values))
         try:
-            found = supremum(put(target, at), put(proposal, at), [first], cell, isolated)
+            found = supremum(put(target, at), put(proposal, at), [first], cell, goal)
         except Unknown:
             return UNLISTED
         if not isinstance(found, Peak) or not found.argmax.is_FiniteSet:
