@@ -1,71 +1,141 @@
 """The questions of `law.exact`."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import lru_cache, partial
 
 import sympy as sp
 
-from distalg.algebra.arithmetic import Affine
 from distalg.algebra.density import Density
-from distalg.algebra.mixture import Mixture
+from distalg.algebra.pinned import Pinned
 from distalg.algebra.program import unfold
 from distalg.algebra.refold import refold
-from distalg.algebra.restricted import Truncated
 from distalg.core import generics
-from distalg.core.budget import attempt
+from distalg.core.budget import OutOfBudget, within_budget
 from distalg.core.distribution import Distribution
-from distalg.core.errors import NoClosedFormError
+from distalg.core.errors import NoClosedFormError, ParameterError, UsageError
+from distalg.core.node import walk
+from distalg.exact import piecewise, transforms
+from distalg.exact.cells import Stuck, afresh
+from distalg.exact.families import family_formula
+from distalg.exact.laws import checked_mass, measure_of, plain, unnormalised
+from distalg.exact.measure import X
+from distalg.exact.moments import moment, variance
+from distalg.exact.parameters import by_cases
+from distalg.exact.quantiles import quantile
+from distalg.exact.tidying import substituted, tidy
 from distalg.families.base import Family
+
+_CALLS = 3_000_000
+_CALLS_FOR_EACH_NODE = 10_000
+
+# Each takes the law and the argument. The formulas of `_OF_X` are in `X`, and take no argument.
+_ANSWERS: dict[str, Callable[[Distribution, sp.Expr], sp.Expr]] = {
+    "pdf": lambda law, _: piecewise.density(measure_of(law)),
+    "pmf": lambda law, _: piecewise.masses(measure_of(law)),
+    "cdf": lambda law, _: piecewise.cumulative(measure_of(law), upper=False),
+    "sf": lambda law, _: piecewise.cumulative(measure_of(law), upper=True),
+    "ppf": lambda law, _: quantile(measure_of(law), X),
+    "mean": lambda law, _: moment(law, sp.S.One),
+    "var": lambda law, _: variance(law),
+    "moment": moment,
+    "mgf": transforms.mgf,
+    "cf": transforms.cf,
+    "normalizer": lambda law, _: checked_mass(unnormalised(law)),  # type: ignore[arg-type]
+}
+_OF_X = ("pdf", "pmf", "cdf", "sf", "ppf")
+
+# The same at one number, which may have a formula though the whole function has none.
+_AT_A_NUMBER: dict[str, Callable[[Distribution, sp.Expr], sp.Expr]] = {
+    "ppf": lambda law, q: quantile(measure_of(law), q),
+    "cdf": lambda law, x: measure_of(law).upto(x),
+    "sf": lambda law, x: 1 - measure_of(law).upto(x),
+}
+
+_INSTEAD = {
+    "mgf": "d.expect(lambda x: exp(t * x))",
+    "cf": "d.expect(lambda x: cos(t * x)) and the same with sin",
+    "normalizer": "d.normalizer()",
+    "mean": "d.mean()",
+    "var": "d.var()",
+    "moment": "d.moment(k)",
+    "ppf": "d.ppf(q)",
+}
 
 
 @generics.exact.register(Distribution)
-def _answer(law: Distribution, question: str, *point: sp.Expr) -> sp.Expr:
-    found = _formula(refold(unfold(law)), question, *point)
-    if found is None or found.has(sp.Integral, sp.Sum):
-        raise NoClosedFormError(f"No closed form for the {question}. Use .{question} instead.")
+def _exact(law: Distribution, question: str, argument: sp.Expr = sp.S.Zero) -> sp.Expr:
+    _check(law, question, argument)
+    try:
+        if argument.is_infinite:
+            return sp.Integer(question == ("cdf" if argument > 0 else "sf"))
+        found = _answer(
+            law if isinstance(law, Family) or question == "normalizer" else _simplest(law),
+            question,
+            argument,
+        )
+    except (Stuck, OutOfBudget) as failure:
+        reason = f": {failure.args[0]}" if isinstance(failure, Stuck) and failure.args else ""
+        instead = _INSTEAD.get(question, f"d.{question}(x)")
+        numbers = ", after .subs has given the symbols values" if law._symbols else ""
+        raise NoClosedFormError(
+            f"No closed form was found for the {question} of {_brief(law)}{reason}. "
+            f"For a number use {instead}{numbers}."
+        ) from None
     return found
 
 
-def _formula(law: Distribution, question: str, x: Any = None) -> Any:
-    ask = generics.exact
-    if isinstance(law, Family):
-        return _family(law, question, x)
-    if isinstance(law, Mixture) and question in ("pdf", "pmf", "cdf", "sf"):
-        return sp.Add(*[w * ask(c, question, x) for w, c in zip(law.weights, law.components)])
-    if isinstance(law, Affine) and question in ("pdf", "pmf"):
-        stretch = sp.Abs(law.scale) if question == "pdf" else 1
-        return ask(law.d, question, (x - law.shift) / law.scale) / stretch
-    if isinstance(law, Truncated) and question in ("pdf", "pmf"):
-        mass = sp.S.One if law.high == sp.oo else ask(law.d, "cdf", law.high)
-        if law.low != -sp.oo:
-            mass += ask(law.d, "pmf", law.low) - ask(law.d, "cdf", law.low)
-        inside = (x >= law.low) & (x <= law.high)
-        return sp.Piecewise((ask(law.d, question, x) / mass, inside), (0, True))
-    if isinstance(law, Density) and question in ("normalizer", "pmf" if law.discrete else "pdf"):
-        (low, high), v = law._intervals[0], sp.Dummy(real=True)
-        total = sp.summation if law.discrete else sp.integrate
-        mass = attempt(2_000_000, total, law._weight(v), (v, low, high))
-        if mass is None or question == "normalizer":
-            return mass
-        return sp.Piecewise((law._weight(x) / mass, (x >= low) & (x <= high)), (0, True))
-    return None
+def _brief(law: Distribution) -> str:
+    return text if law._size < 30 and len(text := str(law)) < 200 else "this law"
 
 
-def _family(law: Family, question: str, x: Any) -> Any:
-    if question in ("mean", "var"):
-        return law._mean() if question == "mean" else law._variance()
-    if question in ("moment", "mgf", "cf", "ppf"):
-        return getattr(law, "_quantile" if question == "ppf" else f"_{question}")(x)
-    low, high = law._support()
-    if question in ("pdf", "pmf"):
-        if law._discrete != (question == "pmf"):
-            return sp.S.Zero
-        inside = (x >= low) & (x <= high)
-        if law._discrete and law._table() is None:
-            inside &= sp.Eq(sp.floor(x), x)
-        return sp.Piecewise((law._density(x), inside), (0, True))
-    at = sp.floor(x) if law._discrete and law._table() is None else x
-    found = law._cumulative(at) if question == "cdf" else law._survival(at)
-    before = int(question == "sf")
-    if found is None:
-        return None
-    return sp.Piecewise((before, x < low), (found, x < high), (1 - before, True))
+def _check(law: Distribution, question: str, argument: sp.Expr) -> None:
+    if question not in _ANSWERS or (question == "normalizer" and not isinstance(law, Density)):
+        raise UsageError(f"A scalar law has no exact.{question}. For its variance use exact.var().")
+    if question == "ppf" and (
+        argument.is_negative or (argument - 1).is_positive or argument.is_infinite
+    ):
+        raise ParameterError(f"exact.ppf takes a probability from 0 to 1, but got {argument}.")
+    if argument.is_infinite and question not in _OF_X:
+        raise ParameterError(f"exact.{question} takes a finite argument, but got {argument}.")
+
+
+def _simplest(law: Distribution) -> Distribution:
+    if "_simplest_unpinned" not in law.__dict__:
+        is_pinned = any(isinstance(part, Pinned) for part in walk(law))
+        law.__dict__["_simplest_unpinned"] = (refold(unfold(law)) if is_pinned else law).simplify()
+    return law.__dict__["_simplest_unpinned"]  # type: ignore[no-any-return]
+
+
+def _answer(law: Distribution, question: str, argument: sp.Expr) -> sp.Expr:
+    if question not in _OF_X:
+        return _formula(law, question, argument)
+    alone = argument.is_number and question in _AT_A_NUMBER
+    if alone and question == "ppf" and (argument in (0, 1) or not _has_quantile(law)):
+        return _derived(law, _AT_A_NUMBER[question], argument)
+    try:
+        formula = _formula(law, question, sp.S.Zero)
+    except Stuck:
+        if not alone:
+            raise
+        return _derived(law, _AT_A_NUMBER[question], argument)
+    if question == "pdf" and formula == 0:
+        raise UsageError(f"{_brief(law)} has no continuous part, so it has no pdf. Use exact.pmf.")
+    return substituted(formula, {X: argument})
+
+
+def _has_quantile(law: Distribution) -> bool:
+    return isinstance(law, Family) and law._quantile(X) is not None
+
+
+@lru_cache(maxsize=128)
+def _formula(law: Distribution, question: str, argument: sp.Expr) -> sp.Expr:
+    found = family_formula(law, question, argument) if isinstance(law, Family) else None
+    return _derived(law, _ANSWERS[question], argument) if found is None else found
+
+
+def _derived(
+    law: Distribution, answer: Callable[[Distribution, sp.Expr], sp.Expr], argument: sp.Expr
+) -> sp.Expr:
+    cases = partial(by_cases, law, argument, lambda law, point: answer(plain(law), point))
+    calls = _CALLS + _CALLS_FOR_EACH_NODE * law._size
+    return tidy(within_budget(calls, afresh, cases), X)

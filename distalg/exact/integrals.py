@@ -1,0 +1,370 @@
+"""Integrals of the functions that densities are made of.
+
+A short table covers powers, exponentials, logarithms, error functions and the gamma, beta and
+Bessel integrals. SymPy's own integrator is the last resort, and what it returns is checked.
+"""
+
+from collections.abc import Callable
+
+import attrs
+import sympy as sp
+
+from distalg.core.budget import attempt
+from distalg.exact.cells import Cut, Stuck, extent, sweep
+from distalg.exact.checking import confirms
+from distalg.exact.limits import end_value
+from distalg.exact.signs import compare, resolve, separate_poles, sign
+from distalg.exact.terms import (
+    Term,
+    as_term,
+    coefficients,
+    distributed,
+    is_count,
+    is_finite,
+    monomial,
+    terms_of,
+)
+from distalg.families import formulas
+
+_CALLS = 900_000
+
+
+def integral(integrand: Callable[[sp.Symbol], sp.Expr], low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    """The integral of a piecewise formula: infinite where it diverges, and NaN if undefined."""
+    return add_up([s.result for s in sweep(low, high, lambda v: over(resolve(integrand(v)), v))])
+
+
+def add_up(values: list[sp.Expr]) -> sp.Expr:
+    """A sum in which an infinity absorbs finite formulas."""
+    return sp.Add(*([value for value in values if not is_finite(value)] or values))
+
+
+def over(f: sp.Expr, v: sp.Symbol) -> sp.Expr:
+    """The integral of a smooth formula over the interval of `v`."""
+    if f == 0 or not is_finite(f):
+        return f if f.is_Atom else sp.Mul(*[sign(a) if is_finite(a) else a for a in f.args])
+    _separate_own_poles(f, v)
+    for route in (_from_table, _by_substitution, _divergent):
+        try:
+            return route(f, v)
+        except Stuck:
+            continue
+    return _by_sympy(f, v)
+
+
+def _separate_own_poles(f: sp.Expr, v: sp.Symbol) -> None:
+    for part in f.atoms(sp.Pow, sp.log, sp.tan):
+        if part.args[0].has(v):
+            separate_poles(part)
+
+
+def _from_table(f: sp.Expr, v: sp.Symbol) -> sp.Expr:
+    if (whole := _definite(as_term(sp.factor_terms(f), v), v)) is not None:
+        return whole
+    known, primitives = [], []
+    for term in terms_of(f, v):
+        value = _definite(term, v)
+        if value is not None and is_finite(value):
+            known.append(value)
+        else:
+            primitives.append(_primitive(term, v))
+    primitive = sp.Add(*primitives)
+    ends = [end_value(primitive, v, upper=True), -end_value(primitive, v, upper=False)]
+    if not all(map(is_finite, ends)) and known and len(primitives) > 0:
+        return _divergent(f, v)
+    return add_up(known + ends)
+
+
+def _definite(term: Term, v: sp.Symbol) -> sp.Expr | None:
+    """The integrals that have a formula only over their natural interval."""
+    low, high = extent(v)
+    if low == 0 and high == sp.oo:
+        found = _on_half_line(term, v)
+    elif low == -sp.oo and high == sp.oo:
+        found = _bell_times_erf(term, v)
+    else:
+        found = _beta(term, v, low, high) if is_finite(high - low) else None
+    if found is None:
+        return None
+    return term.scale * found if is_finite(found) else sign(term.scale) * found
+
+
+def _on_half_line(term: Term, v: sp.Symbol) -> sp.Expr | None:
+    order = term.power + 1
+    if term.exponent == 0 and len(term.others) == 1:  # v**p * (a + b*v**c)**q
+        ((base, power),) = term.others
+        a, rest = base.as_independent(v, as_Add=True)
+        found = monomial(rest, v)
+        if not found or power.has(v) or sign(a) <= 0 or sign(found[0]) <= 0:
+            return None
+        b, c = found
+        left, right = order / c, -power - order / c
+        if sign(left) <= 0 or sign(right) <= 0:
+            return sp.oo
+        return a**power * (a / b) ** left * formulas.beta(left, right) / (sign(c) * c)
+    parts = [(monomial(part, v), -scale) for part, scale in distributed(term.exponent, v).items()]
+    if term.others or not parts or not all(found for found, _ in parts):
+        return None
+    (c, a), *rest = [(found[1], scale) for found, scale in parts if found]
+    if not rest:  # v**p * exp(-a*v**c)
+        if sign(a) <= 0 or sign(order / c) <= 0:
+            return sp.oo if sign(a) else None
+        return formulas.gamma(order / c) / (sign(c) * c * a ** (order / c))
+    if len(rest) == 1 and rest[0][0] == -c and sign(a) > 0 and sign(b := rest[0][1]) > 0:
+        bessel = sp.besselk(order / c, 2 * sp.sqrt(a * b))
+        if (order / c - sp.S.Half).is_Integer:
+            bessel = _half_order_bessel(abs(order / c), 2 * sp.sqrt(a * b))
+        return 2 * (b / a) ** (order / (2 * c)) * bessel / (sign(c) * c)
+    return None
+
+
+def _half_order_bessel(order: sp.Rational, z: sp.Expr) -> sp.Expr:
+    n = int(order)
+    series = [
+        formulas.falling(n + j * sp.S.One, 2 * j) / sp.factorial(j) / (2 * z) ** j
+        for j in range(n + 1)
+    ]
+    return sp.sqrt(sp.pi / (2 * z)) * sp.exp(-z) * sp.Add(*series)
+
+
+def _beta(term: Term, v: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr | None:
+    """(v - low)**p * (high - v)**q, perhaps times exp(r*v)."""
+    scale, left, right = sp.S.One, sp.S.One, sp.S.One
+    for base, power in [*term.others, *[(v, term.power)] * (term.power != 0)]:
+        line = coefficients(base, v, 1)
+        if line is None or power.has(v):
+            return None
+        at_low, at_high = (sp.expand(line[0] + line[1] * end) == 0 for end in (low, high))
+        if not (at_low or at_high):
+            return None
+        scale *= (line[1] if at_low else -line[1]) ** power
+        left, right = (left + power, right) if at_low else (left, right + power)
+    rate = coefficients(term.exponent, v, 1)
+    if (
+        rate is None
+        or left == 1
+        or right == 1
+        or (rate[1] != 0 and (is_count(left) or is_count(right)))
+    ):
+        return None
+    if sign(left) <= 0 or sign(right) <= 0:
+        return sign(scale) * sp.oo
+    value = scale * (high - low) ** (left + right - 1) * formulas.beta(left, right)
+    if rate[1] == 0:
+        return value
+    return value * sp.exp(rate[1] * low) * sp.hyper([left], [left + right], rate[1] * (high - low))
+
+
+def _bell_times_erf(term: Term, v: sp.Symbol) -> sp.Expr | None:
+    """exp(b*v - a*v**2) * erf(c + d*v) on the whole line."""
+    bell = coefficients(term.exponent, v, 2)
+    if bell is None or term.power != 0 or len(term.others) != 1 or term.others[0][1] != 1:
+        return None
+    function, a, b = term.others[0][0], -bell[2], bell[1]
+    line = coefficients(function.args[0], v, 1) if isinstance(function, sp.erf | sp.erfc) else None
+    if line is None or sign(a) <= 0:
+        return None
+    at = (line[0] + line[1] * b / (2 * a)) / sp.sqrt(1 + line[1] ** 2 / a)
+    return sp.sqrt(sp.pi / a) * sp.exp(b**2 / (4 * a)) * function.func(at)
+
+
+def primitive(f: sp.Expr, v: sp.Symbol) -> sp.Expr:
+    """A function whose derivative is `f`, from the table."""
+    return sp.Add(*[_primitive(term, v) for term in terms_of(f, v)])
+
+
+def _primitive(term: Term, v: sp.Symbol) -> sp.Expr:
+    if term.others:
+        return _with_factor(term, v)
+    if term.exponent == 0:
+        if sign(term.power + 1) == 0:
+            return term.scale * sp.log(sign(v) * v)
+        return term.scale * v ** (term.power + 1) / (term.power + 1)
+    quadratic = coefficients(term.exponent, v, 2)
+    if quadratic is not None and is_count(term.power):
+        return term.scale * _power_times_bell(int(term.power), -quadratic[2], quadratic[1], v)
+    found = monomial(term.exponent, v)
+    if not found or not v.is_positive:
+        raise Stuck
+    a, c = -found[0], found[1]
+    order = (term.power + 1) / c
+    if sign(a) > 0:
+        return -term.scale * sp.uppergamma(order, a * v**c) / (c * a**order)
+    if order == sp.S.Half:
+        return term.scale * sp.sqrt(-sp.pi / a) * sp.erfi(sp.sqrt(-a) * v ** (c / 2)) / c
+    if sign(order) <= 0:
+        raise Stuck
+    return term.scale * v ** (c * order) * sp.hyper([order], [order + 1], -a * v**c) / (c * order)
+
+
+def _power_times_bell(n: int, a: sp.Expr, b: sp.Expr, v: sp.Symbol) -> sp.Expr:
+    """The primitive of v**n * exp(b*v - a*v**2)."""
+    bell = sp.exp(b * v - a * v**2)
+    if sign(a) == 0:
+        if sign(b) == 0:
+            return v ** (n + 1) / (n + 1)
+        steps = [(-1) ** j * sp.ff(n, j) * v ** (n - j) / b ** (j + 1) for j in range(n + 1)]
+        return bell * sp.Add(*steps)
+    width = sp.sqrt(sign(a) * a)
+    error = (sp.erf if sign(a) > 0 else sp.erfi)(width * (v - b / (2 * a)))
+    before, last = sp.S.Zero, sp.sqrt(sp.pi) * sp.exp(b**2 / (4 * a)) * error / (2 * width)
+    for j in range(n):  # From the derivative of v**j * bell.
+        before, last = last, (j * before + b * last - v**j * bell) / (2 * a)
+    return last
+
+
+def _with_factor(term: Term, v: sp.Symbol) -> sp.Expr:
+    """A term with a factor that is neither a power of `v` nor an exponential."""
+    for index, (base, power) in enumerate(term.others):
+        rest = attrs.evolve(term, others=term.others[:index] + term.others[index + 1 :])
+        outer = rest.formula(v)
+        ratio = sp.powsimp(sp.factor_terms(outer / base.diff(v)))
+        if not ratio.has(v) and not power.has(v):
+            if sign(power + 1) == 0:
+                return ratio * sp.log(sign(base) * base)
+            return ratio * base ** (power + 1) / (power + 1)
+        if rest.others or not is_count(power):
+            continue
+        if isinstance(base, sp.sin | sp.cos):
+            return _oscillating(rest, base, power, v)
+        if isinstance(base, sp.log | sp.erf | sp.erfc | sp.atan | sp.lowergamma | sp.uppergamma):
+            inner = _primitive(rest, v)
+            if not inner.has(sp.log, sp.erf, sp.erfi, sp.erfc, sp.uppergamma, sp.expint, sp.hyper):
+                return inner * base**power - primitive(inner * (base**power).diff(v), v)
+    return _rational(term, v)
+
+
+def _oscillating(term: Term, wave: sp.Expr, power: sp.Integer, v: sp.Symbol) -> sp.Expr:
+    """The primitive of v**n * exp(r*v) * wave**power, for a sine or cosine of a line."""
+    rate, angle = coefficients(term.exponent, v, 1), coefficients(wave.args[0], v, 1)
+    if rate is None or angle is None or not is_count(term.power) or sign(angle[1]) == 0:
+        raise Stuck
+    if power > 1:
+        twice = sp.cos(2 * wave.args[0]) * (1 if isinstance(wave, sp.cos) else -1)
+        if power > 2:
+            raise Stuck
+        return primitive(term.formula(v) * (1 + twice) / 2, v)
+    once = sp.exp(term.exponent) * (rate[1] * wave - wave.diff(v)) / (rate[1] ** 2 + angle[1] ** 2)
+    factor = term.scale * v**term.power
+    return factor * once - primitive(factor.diff(v) * once, v)
+
+
+def _rational(term: Term, v: sp.Symbol) -> sp.Expr:
+    """A polynomial over a quadratic without real roots, or what partial fractions make of more."""
+    f = term.formula(v)
+    if not f.is_rational_function(v):
+        raise Stuck
+    top, bottom = sp.together(f).as_numer_denom()
+    quadratic = coefficients(bottom, v, 2)
+    if (
+        quadratic
+        and sign(gap := sp.expand(4 * quadratic[0] * quadratic[2] - quadratic[1] ** 2)) > 0
+    ):
+        whole, rest = sp.div(top, bottom, v)
+        constant, slope = coefficients(rest, v, 1) or (sp.nan, sp.nan)
+        _, b, a = quadratic
+        angle = (2 * constant - slope * b / a) * sp.atan((2 * a * v + b) / sp.sqrt(gap))
+        return (
+            primitive(whole, v) + slope * sp.log(sign(a) * bottom) / (2 * a) + angle / sp.sqrt(gap)
+        )
+    fractions = attempt(_CALLS // 3, sp.apart, f, v)
+    if fractions is None or len(parts := terms_of(fractions, v)) < 2:
+        raise Stuck
+    if any(
+        sp.degree(sp.denom(sp.together(p.formula(v))), v) >= sp.degree(bottom, v) > 2 for p in parts
+    ):
+        raise Stuck
+    if any(part.others == term.others and part.power == term.power for part in parts):
+        raise Stuck
+    for part in parts:
+        separate_poles(part.scale)
+    return sp.Add(*[_primitive(part, v) for part in parts])
+
+
+def _by_substitution(f: sp.Expr, v: sp.Symbol) -> sp.Expr:
+    """Take as the variable a line that stands under a root, a logarithm or an exponential."""
+    low, high = extent(v)
+    if (
+        not v.is_positive
+        and not v.is_negative
+        and compare(low, sp.S.Zero) < 0 < compare(high, sp.S.Zero)
+    ):
+        if any(part.base == v and not is_count(part.exp) for part in f.atoms(sp.Pow)):
+            raise Cut(v, sp.S.Zero)
+    for new, old in _substitutions(f, v):
+        ends = [end_value(new, v, upper=upper) for upper in (False, True)]
+        direction = sign(new.diff(v))
+
+        def transformed(
+            u: sp.Symbol, old: Callable[..., sp.Expr] = old, d: int = direction
+        ) -> sp.Expr:
+            g = sp.expand_log(f.xreplace({v: old(u)}) * d * old(u).diff(u))
+            return _from_table(g.replace(lambda e: e.is_Add and e.is_polynomial(u), sp.expand), u)
+
+        try:
+            return add_up([section.result for section in sweep(*ends[::direction], transformed)])
+        except Stuck:
+            continue
+    raise Stuck
+
+
+def _substitutions(f: sp.Expr, v: sp.Symbol) -> list[tuple[sp.Expr, Callable[..., sp.Expr]]]:
+    """New variables in terms of `v`, each with the function that gives `v` back."""
+    found: dict[sp.Expr, Callable[..., sp.Expr]] = {}
+    for part in sorted(f.atoms(sp.Pow, sp.log, sp.exp), key=sp.default_sort_key):
+        inner = part.args[0]
+        line = coefficients(inner, v, 1) if inner.has(v) else None
+        if line is None or line[1] == 0 or (part.is_Pow and is_count(part.exp)):
+            continue
+
+        def back(u: sp.Expr, line: list[sp.Expr] = line) -> sp.Expr:
+            return (u - line[0]) / line[1]
+
+        if isinstance(part, sp.exp):
+            found[part] = lambda u, back=back: back(sp.log(u))
+            continue
+        side = sign(inner)
+        found[side * inner] = lambda u, back=back, side=side: back(side * u)
+        if isinstance(part, sp.log):
+            found[part] = lambda u, back=back: back(sp.exp(u))
+    if not v.is_positive and f.has(sp.exp) and sign(extent(v)[1]) <= 0:
+        found[-v] = lambda u: -u
+    return [(new, old) for new, old in found.items() if new != v or not v.is_positive][:4]
+
+
+def _divergent(f: sp.Expr, v: sp.Symbol) -> sp.Expr:
+    """An infinity, if `f` keeps its sign and falls no faster than 1/v, or rises as fast at an end."""
+    if f.has(sp.sin, sp.cos):
+        raise Stuck
+    for upper, end in enumerate(extent(v)):
+        distance = v - end if is_finite(end) else v
+        if (
+            is_finite(end)
+            and is_finite(f.xreplace({v: end}))
+            and end.is_number
+            and f.free_symbols == {v}
+        ):
+            continue
+        if sign(end_value(f * distance, v, upper=bool(upper))) != 0:
+            return sign(f) * sp.oo
+    raise Stuck
+
+
+def _by_sympy(f: sp.Expr, v: sp.Symbol) -> sp.Expr:
+    low, high = extent(v)
+    scale, f = sp.factor_terms(f).as_independent(v, as_Add=False)
+    found = attempt(_CALLS, sp.integrate, f, (v, low, high))
+    return scale * accepted(found, f, v, low, high)
+
+
+def accepted(found: sp.Expr | None, f: sp.Expr, v: sp.Symbol, *ends: sp.Expr) -> sp.Expr:
+    """SymPy's integral or sum of `f`, if it is a real closed form and agrees with a numerical one."""
+    if found is None:
+        raise Stuck
+    found = resolve(found, steps=False)
+    if found.has(sp.meijerg, sp.hyper):
+        found = attempt(_CALLS // 3, sp.hyperexpand, found) or found
+    opaque = (sp.Integral, sp.Sum, sp.meijerg, sp.exp_polar, sp.polar_lift, sp.I, sp.RootSum, v)
+    if found.has(*opaque) or not is_finite(found) or not confirms(found, f, v, *ends):
+        raise Stuck
+    return found

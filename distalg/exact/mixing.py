@@ -1,0 +1,185 @@
+"""Draw a value, then draw from a measure that depends on it.
+
+Maps, compound laws, conditioning, products and ratios are all this one operation.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+
+import attrs
+import sympy as sp
+
+from distalg.core.errors import ParameterError
+from distalg.exact.cells import Section, Stuck, extent, sweep, sweep_integers
+from distalg.exact.images import piece_image, position_inverse, run_image
+from distalg.exact.integrals import add_up
+from distalg.exact.measure import K, Measure, Piece, Run, X, at, joined
+from distalg.exact.signs import compare, resolve, sign
+from distalg.exact.sums import is_short
+from distalg.exact.terms import coefficients, is_finite
+
+Inner = Callable[[sp.Expr], Measure]
+
+
+class Impossible(ParameterError):
+    """An event to condition on has probability zero."""
+
+
+def mix(outer: Measure, inner: Inner) -> Measure:
+    """The measure of a draw from `inner(w)`, where `w` is drawn from `outer`."""
+    outer = outer.listed()
+    found = [inner(value).scaled(mass) for value, mass in outer.atoms.items()]
+    found += [measure for piece in outer.pieces for measure in _over_piece(piece, inner)]
+    found += [measure for run in outer.runs for measure in _over_run(run, inner)]
+    return joined(found)
+
+
+def normalised(measure: Measure, mass: sp.Expr | None = None) -> Measure:
+    """The measure over its mass."""
+    mass = measure.mass() if mass is None else mass
+    if mass == 0:
+        raise Impossible("The event has probability zero, so nothing can be conditioned on it.")
+    return measure.scaled(1 / mass)
+
+
+def _over_piece(piece: Piece, inner: Inner) -> list[Measure]:
+    def settle(w: sp.Symbol) -> tuple[list[Measure], Measure]:
+        """The images of the point masses, and the parts that are still to be averaged."""
+        measure = inner(w)
+        if measure == Measure():
+            return [], measure
+        here = piece.restricted(*extent(w))
+        here = attrs.evolve(here, weight=at(resolve(at(here.weight, w)), X, w))
+        if not measure.has(w):
+            return [measure.scaled(here.mass())], Measure()
+        if any(run.value.has(w) for run in measure.runs):
+            measure = measure.listed()
+        images = []
+        for value, mass in measure.atoms.items():
+            mass = resolve(mass)
+            if mass.has(w):
+                source = Piece(*here.ends, here.weight * at(mass, X, w))
+            else:
+                source = here.scaled(mass)
+            if value.has(w) and sign(value.diff(w)) != 0:
+                images.append(Measure(pieces=(piece_image(source, value, w),)))
+            elif value.has(w):
+                raise Stuck
+            else:
+                images.append(Measure({value: source.mass()}))
+        return images, Measure({}, measure.runs, measure.pieces)
+
+    sections = sweep(piece.low, piece.high, settle)
+    found = [image for section in sections for image in section.result[0]]
+    waiting = [
+        (piece.restricted(s.low, s.high), s.variable, s.result[1])
+        for s in sections
+        if s.result[1].parts
+    ]
+    return found + _averaged(waiting)
+
+
+def _over_run(run: Run, inner: Inner) -> list[Measure]:
+    positions = attrs.evolve(run, value=K, index=X)
+    found: list[Measure] = []
+    waiting: list[tuple[Piece | Run, sp.Symbol, Measure]] = []
+
+    def at_position(k: sp.Expr) -> Measure:
+        measure = inner(at(run.value, k, K))
+        for value in measure.atoms:
+            if k.is_Symbol and value.has(k) and not coefficients(value, k, 1):
+                position_inverse(value, k)
+        return measure
+
+    for section in sweep_integers(run.low, run.high, at_position):
+        k, measure = section.variable, section.result
+        if measure == Measure():
+            continue
+        here = positions.restricted(section.low, section.high)
+        if not measure.has(k):
+            found.append(measure.scaled(here.mass()))
+        elif is_short(here.low, here.high):
+            rows = here.listed().items()
+            found += [inner(at(run.value, j, K)).scaled(mass) for j, mass in rows]
+        else:
+            found += [_run_point(here, section, *atom) for atom in measure.atoms.items()]
+            waiting += [(here, k, attrs.evolve(measure, atoms={}))] * bool(measure.parts)
+    return found + _averaged(waiting)
+
+
+def _run_point(run: Run, section: Section[Measure], value: sp.Expr, mass: sp.Expr) -> Measure:
+    """Where a run goes if its position `k` leads to a point mass."""
+    k = section.variable
+    run = Run(run.low, run.high, run.weight * at(mass, K, k)) if mass.has(k) else run.scaled(mass)
+    if not value.has(k):
+        return Measure({value: run.mass()})
+    if line := coefficients(value, k, 1):
+        index, direction = (X - line[0]) / line[1], sign(line[1])
+    else:
+        found = sweep(run.low, run.high, lambda j: position_inverse(at(value, j, k), j))
+        index, direction = found[-1].result
+    return Measure(runs=(run_image(run, at(value, K, k), index, direction),))
+
+
+def _averaged(
+    waiting: list[tuple[Piece, sp.Symbol, Measure]] | list[tuple[Piece | Run, sp.Symbol, Measure]],
+) -> list[Measure]:
+    """Average pieces and runs whose formulas have a variable that is drawn from a part."""
+    lattices = defaultdict(list)
+    for source, w, measure in waiting:
+        for part in measure.parts:
+            if isinstance(part, Run):
+                part = _on_fixed_lattice(part, w)
+            key = (part.value, part.index) if isinstance(part, Run) else None
+            lattices[key].append((source, w, part))
+    found = []
+    for lattice, members in lattices.items():
+
+        def weight(
+            x: sp.Expr, members: list[tuple[Piece | Run, sp.Symbol, Piece | Run]] = members
+        ) -> sp.Expr:
+            value = add_up([_weight_at(x, *member) for member in members])
+            if not is_finite(value) or value.has(sp.Piecewise):
+                raise Stuck
+            return value
+
+        if lattice is None:
+            pieces = [
+                Piece(s.low, s.high, at(s.result, X, s.variable))
+                for s in sweep(-sp.oo, sp.oo, weight)
+            ]
+            found.append(Measure(pieces=tuple(pieces)))
+        else:
+            runs = [
+                Run(s.low, s.high, at(s.result, K, s.variable), None, None, *lattice)
+                for s in sweep_integers(-sp.oo, sp.oo, weight)
+            ]
+            found.append(Measure(runs=tuple(runs)))
+    return found
+
+
+def _on_fixed_lattice(run: Run, w: sp.Symbol) -> Run:
+    """Renumber a run that `w` shifts by whole steps, so that its values do not depend on `w`."""
+    line = coefficients(run.value, K, 1)
+    if not run.value.has(w):
+        return run
+    if line is None or line[1].has(w):
+        raise Stuck
+    offset, moving = line[0].as_independent(w, as_Add=True)
+    steps = sp.expand(moving / line[1])
+    if not steps.is_integer:
+        raise Stuck
+    weight, value = at(run.weight, K - steps, K), line[1] * K + offset
+    return Run(run.low + steps, run.high + steps, weight, None, None, value, (X - offset) / line[1])
+
+
+def _weight_at(x: sp.Expr, source: Piece | Run, w: sp.Symbol, part: Piece | Run) -> sp.Expr:
+    margin = sp.S.Half if isinstance(part, Run) else sp.S.Zero
+
+    def given(drawn: sp.Expr) -> sp.Expr:
+        low, high = (at(end, drawn, w) for end in (part.low - margin, part.high + margin))
+        if compare(x, low) < 0 or compare(x, high) >= 0:
+            return sp.S.Zero
+        return part.weight.xreplace({w: drawn, X: x, K: x})
+
+    return source.average(given)

@@ -1,0 +1,310 @@
+"""Moments from the structure of a law: linearity, independence and total expectation.
+
+A moment that diverges is `oo` or `-oo`, and one that is undefined is `nan`.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import sympy as sp
+
+from distalg.algebra.arithmetic import Affine, IidSum, Operation, Sum
+from distalg.algebra.cases import Cases, fixed_values
+from distalg.algebra.maps import Compound, Map
+from distalg.algebra.mixture import Mixture
+from distalg.core.distribution import Distribution
+from distalg.core.errors import ParameterError
+from distalg.exact.cells import Section, Stuck, remembered, sweep
+from distalg.exact.integrals import add_up
+from distalg.exact.laws import Values, draw_then, first_of, measure_of, parts_of, plain, value_of
+from distalg.exact.measure import point, times
+from distalg.exact.signs import resolve, sign
+from distalg.exact.spans import span_of
+from distalg.exact.sums import is_short
+from distalg.exact.terms import Term, coefficients, is_count, is_finite, terms_of
+from distalg.families.base import Family
+
+Formula = Callable[[sp.Expr], sp.Expr]
+
+_HIGHEST_ORDER = 200
+_FEW_VALUES = 50
+
+
+@remembered
+def moment(law: Distribution, k: sp.Expr) -> sp.Expr:
+    """E[X**k]."""
+    if k == 0:
+        return sp.S.One
+    if values := fixed_values(law):
+        return resolve(values[0]) ** k
+    routes = [partial(_from_structure, law, k), partial(_from_measure, law, k)]
+    found: sp.Expr = first_of(*routes)
+    return sp.expand(found) if found.is_number and found.is_Add else found
+
+
+def _from_measure(law: Distribution, k: sp.Expr) -> sp.Expr:
+    def power(x: sp.Expr) -> sp.Expr:
+        if not is_count(k) and sign(x) < 0 and not k.is_integer:
+            raise ParameterError(f"The law has negative values, which have no real power {k}.")
+        if not is_count(k) and sign(x) == 0:
+            return sp.S.Zero if sign(k) > 0 else sp.oo
+        return x**k
+
+    return measure_of(law).average(power)
+
+
+def _from_structure(law: Distribution, k: sp.Expr) -> sp.Expr:
+    if isinstance(law, Family):
+        found = law._mean() if k == 1 else law._moment(k)
+        if found is None:
+            raise Stuck
+        return resolve(found)
+    if isinstance(law, Cases):
+        return moment(plain(law), k)
+    if isinstance(law, Mixture):
+        pairs = [(w, part) for w, part in zip(law.weights, law.components) if w != 0]
+        return add_up([times(resolve(weight), moment(plain(part), k)) for weight, part in pairs])
+    if not is_count(k) and (span_of(law).low < 0 or isinstance(law, Sum | IidSum)):
+        raise Stuck
+    if isinstance(law, Affine) and law.shift == 0:
+        return _scaled(resolve(law.scale) ** k, moment(law.d, k))
+    if isinstance(law, Affine | Sum | IidSum):
+        return _of_sum(law, k)
+    if isinstance(law, Operation):
+        return _of_operation(law, k)
+    if isinstance(law, Map | Compound):
+        return _of_compound(law, k)
+    raise Stuck
+
+
+def _scaled(factor: sp.Expr, value: sp.Expr) -> sp.Expr:
+    if is_finite(value):
+        return factor * value
+    return sign(factor) * value if sign(factor) else sp.S.Zero
+
+
+def _summands(law: Affine | Sum | IidSum) -> list[tuple[Distribution, sp.Expr]]:
+    """The terms of a sum, each with its number of copies."""
+    if isinstance(law, IidSum):
+        return [(plain(law.d), resolve(law.n))]
+    if isinstance(law, Affine):
+        return [
+            (Affine(law.d, law.scale), sp.S.One),
+            (plain(Affine(law.d, 0, law.shift)), sp.S.One),
+        ]
+    return [(term, sp.Integer(count)) for term, count in Counter(law.terms).items()]
+
+
+def _of_sum(law: Affine | Sum | IidSum, k: sp.Expr) -> sp.Expr:
+    """Cumulants add."""
+    if not is_count(k) or k > _HIGHEST_ORDER:
+        raise Stuck
+    terms = [(term, count) for term, count in _summands(law) if count != 0]
+    highest = [moment(term, k) for term, _ in terms]
+    if not all(map(is_finite, highest)):
+        return add_up(highest)
+    orders = range(1, k + 1)
+    cumulants = [sp.Add(*[count * _cumulant(term, n) for term, count in terms]) for n in orders]
+    raw = [sp.S.One]
+    for n in orders:
+        products = [sp.binomial(n - 1, j) * cumulants[n - j - 1] * raw[j] for j in range(n)]
+        raw.append(_flat(sp.Add(*products)))
+    return raw[-1]
+
+
+@remembered
+def _cumulant(law: Distribution, n: int) -> sp.Expr:
+    lower = [
+        sp.binomial(n - 1, j) * _cumulant(law, n - j) * moment(law, sp.Integer(j))
+        for j in range(1, n)
+    ]
+    return _flat(moment(law, sp.Integer(n)) - sp.Add(*lower))
+
+
+def _flat(e: sp.Expr) -> sp.Expr:
+    return e if e.is_Atom else sp.expand(e, power_exp=False, power_base=False, log=False)
+
+
+def _of_operation(law: Operation, k: sp.Expr) -> sp.Expr:
+    if law.name == "negative":
+        return (-1) ** k * moment(law.operands[0], k)
+    if law.name in ("multiply", "divide"):
+        first, second = law.operands
+        factors = [moment(first, k), moment(second, k if law.name == "multiply" else -k)]
+        if all(map(is_finite, factors)):
+            return sp.Mul(*factors)
+        return _divergent_product(law.operands, factors, k)
+    if law.name in ("minimum", "maximum", "floor", "ceil", "remainder"):
+        raise Stuck
+
+    def power(values: Values) -> sp.Expr:
+        return resolve(value_of(law.name, values)) ** k
+
+    return _iterated(law.operands, power, k, law)
+
+
+def _divergent_product(laws: Sequence[Distribution], factors: list[sp.Expr], k: sp.Expr) -> sp.Expr:
+    if any(value is sp.nan for value in factors):
+        return sp.nan
+    if not k.is_odd:
+        return sp.S.Zero if any(value == 0 for value in factors) else sp.oo
+    sides = [_sides(law) for law in laws]
+    if not all(sides):
+        return sp.S.Zero
+    pairs = zip(factors, sides[::-1])
+    return sp.Add(
+        *[side * value for value, other in pairs if not is_finite(value) for side in other]
+    )
+
+
+def _sides(law: Distribution) -> set[int]:
+    """The signs, other than 0, that a draw can have."""
+    if span_of(law).low >= 0 and moment(law, sp.S.One) != 0:
+        return {1}
+    measure = measure_of(law)
+    masses = {-1: measure.upto(sp.S.Zero, strictly=True), 1: 1 - measure.upto(sp.S.Zero)}
+    return {side for side, mass in masses.items() if sign(sp.expand(mass)) != 0}
+
+
+def _of_compound(law: Map | Compound, k: sp.Expr) -> sp.Expr:
+    operands, body = parts_of(law)
+    inner = law.function.body
+    if inner._is_fixed and inner.value.has(sp.Piecewise) and len(operands) > 1:  # type: ignore[attr-defined]
+        try:
+            return _from_measure(law, k)
+        except Stuck:
+            pass
+    found = expect_all(operands, lambda values: moment(body(values), k))
+    if not k.is_odd or not is_finite(found) or span_of(law).low >= 0 or _is_shifted(law):
+        return found
+    return _if_absolute(found, operands, lambda values, j: moment(body(values), j), k)
+
+
+def _is_shifted(law: Map | Compound) -> bool:
+    """Whether the draws only move the inner law, so that its moments cannot hide a divergence."""
+    body, variables = law.function.body, law.function.variables
+    if len(variables) > 1 or not isinstance(body, Family):
+        return False
+    others = [v for name, v in body.parameters.items() if name not in ("loc", "mu", "value")]
+    return not any(isinstance(value, sp.Expr) and value.has(*variables) for value in others)
+
+
+def _iterated(
+    operands: Sequence[Distribution], power: Callable[[Values], sp.Expr], k: sp.Expr, law: Operation
+) -> sp.Expr:
+    found = expect_all(operands, power)
+    if not k.is_odd or not is_finite(found) or sum(not part._is_fixed for part in operands) < 2:
+        return found
+    if span_of(law).low >= 0:
+        return found
+    return _if_absolute(found, operands, lambda values, j: power(values) ** (j / k), k)
+
+
+def _if_absolute(
+    found: sp.Expr,
+    operands: Sequence[Distribution],
+    inner: Callable[[Values, sp.Expr], sp.Expr],
+    k: sp.Expr,
+) -> sp.Expr:
+    """An iterated expectation is the expectation only if that of the absolute value is finite."""
+
+    def bounded(order: sp.Expr, power: sp.Expr) -> sp.Expr:
+        if not is_finite(expect_all(operands, lambda values: inner(values, order) ** power)):
+            raise Stuck
+        return found
+
+    return first_of(partial(bounded, k + 1, sp.S.One), partial(bounded, k + 1, k / (k + 1)))
+
+
+def expect_all(
+    operands: Sequence[Distribution], f: Callable[[Values], sp.Expr], drawn: Values = ()
+) -> sp.Expr:
+    """The mean of a function of independent draws."""
+    if not operands:
+        return f(drawn)
+    if operands[0]._layout.is_scalar:
+        return expect(operands[0], lambda x: expect_all(operands[1:], f, (*drawn, x)))
+
+    def finite(values: Values) -> sp.Expr:
+        value = expect_all(operands[1:], f, drawn + values)
+        if not is_finite(value):
+            raise Stuck
+        return value
+
+    return draw_then(operands[0], lambda values: point(sp.S.Zero, finite(values))).mass()
+
+
+def expect(law: Distribution, f: Formula) -> sp.Expr:
+    """The mean of `f` of one draw: from the law's moments if they suffice, else from its measure."""
+    try:
+        section = one_formula(law, lambda x: resolve(f(x)))
+        if not is_finite(section.result) and not span_of(law).integer:
+            return section.result
+        return _by_terms(law, terms_of(section.result, section.variable), section.variable)
+    except (Stuck, ParameterError):
+        return measure_of(law).average(f)
+
+
+def one_formula(law: Distribution, f: Callable[[sp.Symbol], sp.Basic]) -> Section[sp.Basic]:
+    """What `f` gives for a symbol that stands for any value of a law with many values."""
+    low, high, integer = span_of(law)
+    listed = isinstance(law, Family) and law._table() is not None
+    if listed or low == high or (integer and is_short(low, high) and high - low < _FEW_VALUES):
+        raise Stuck
+    margin = sp.S.Half if integer else 0
+    sections = sweep(low - margin, high + margin, f, integer=integer)
+    if len(sections) != 1:
+        raise Stuck
+    return sections[0]
+
+
+def _by_terms(law: Distribution, terms: list[Term], x: sp.Symbol) -> sp.Expr:
+    if not all(is_finite(term.scale) for term in terms):
+        raise Stuck
+    means = [_of_term(law, term, x) for term in terms]
+    if all(map(is_finite, means)):
+        return sp.Add(*[term.scale * mean for term, mean in zip(terms, means)])
+    if len(terms) > 1 and not all(term.exponent == 0 and is_count(term.power) for term in terms):
+        raise Stuck
+    term, mean = max(zip(terms, means), key=lambda pair: pair[0].power)
+    return _scaled(term.scale, mean)
+
+
+def _of_term(law: Distribution, term: Term, x: sp.Symbol) -> sp.Expr:
+    rate = coefficients(term.exponent, x, 1)
+    if term.others or rate is None:
+        raise Stuck
+    if rate[1] == 0:
+        return moment(law, term.power)
+    if term.power != 0 or rate[1].has(sp.I):
+        raise Stuck
+    return _exponential_moment(law, rate[1])
+
+
+def _exponential_moment(law: Distribution, t: sp.Expr) -> sp.Expr:
+    if isinstance(law, Family) and (found := law._mgf(t)) is not None:
+        return resolve(found)
+    if isinstance(law, Sum | IidSum):
+        factors = [(expect(term, lambda x: sp.exp(t * x)), n) for term, n in _summands(law)]
+        finite = all(is_finite(factor) for factor, _ in factors)
+        return sp.Mul(*[factor**count for factor, count in factors]) if finite else sp.oo
+    if isinstance(law, Affine):
+        return times(sp.exp(t * law.shift), expect(law.d, lambda x: sp.exp(t * law.scale * x)))
+    raise Stuck
+
+
+@remembered
+def variance(law: Distribution) -> sp.Expr:
+    """`oo` if the second moment diverges, unless the mean is undefined."""
+    if isinstance(law, Family):
+        return resolve(law._variance())
+    if isinstance(law, Affine):
+        return _scaled(law.scale**2, variance(law.d))
+    if isinstance(law, Sum | IidSum):
+        found = add_up([times(n, variance(term)) for term, n in _summands(law) if n != 0])
+    else:
+        found = moment(law, sp.Integer(2))
+        if is_finite(found):
+            return _flat(found - moment(law, sp.S.One) ** 2)
+    return found if is_finite(found) or moment(law, sp.S.One) is not sp.nan else sp.nan

@@ -1,0 +1,144 @@
+"""Densities, masses and cdfs written out in `X`, for the whole line."""
+
+from collections.abc import Callable
+
+import sympy as sp
+
+from distalg.exact.cells import Cut, Stuck, sweep
+from distalg.exact.limits import end_value
+from distalg.exact.measure import K, Measure, Run, X, at
+from distalg.exact.staircase import breakpoints, gaps, stairs
+from distalg.exact.terms import is_finite
+from distalg.exact.tidying import branches_of
+
+Branch = tuple[sp.Expr, sp.Basic]
+
+
+def is_defined(formula: sp.Expr, point: sp.Expr) -> bool:
+    """Whether the formula has a finite value at a point, whatever its parameters."""
+    if point.is_infinite:
+        return False
+    value = at(formula, point)
+    return is_finite(value) and not any(power.base == 0 for power in value.atoms(sp.Pow))
+
+
+def inside(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Basic:
+    """The condition for an interval, with each end at which the formula is defined."""
+    above = sp.true if low == -sp.oo else (sp.Ge if is_defined(formula, low) else sp.Gt)(X, low)
+    below = sp.true if high == sp.oo else (sp.Le if is_defined(formula, high) else sp.Lt)(X, high)
+    return above & below
+
+
+def _each_part(write: Callable[[Measure], sp.Expr], measure: Measure) -> sp.Expr | None:
+    """A sum over the parts, if their order depends on the parameters."""
+    try:
+        breakpoints([measure])
+    except (Cut, Stuck):
+        if len(measure.atoms) + len(measure.parts) == 1:
+            raise
+        singles = [Measure({value: mass}) for value, mass in measure.atoms.items()]
+        singles += [Measure(runs=(run,)) for run in measure.runs]
+        singles += [Measure(pieces=(piece,)) for piece in measure.pieces]
+        return sp.Add(*map(write, singles))
+    return None
+
+
+def density(measure: Measure) -> sp.Expr:
+    """The density of the continuous part."""
+    measure = Measure(pieces=measure.pieces)
+    if (found := _each_part(_half_open, measure)) is not None:
+        return found
+    spans: list[tuple[sp.Expr, sp.Expr, sp.Expr]] = []
+    points: list[Branch] = []
+    for gap in gaps(measure):
+        formula, low = gap.density, gap.low
+        if spans and spans[-1][2] == low and formula != 0:
+            before = spans[-1][0]
+            if not is_defined(before, low) and not is_defined(formula, low):
+                points += _limit_at_low(formula, low, gap.high)
+            if before == formula and (is_defined(formula, low) or points):
+                low = spans.pop()[1]
+        if formula != 0:
+            spans.append((formula, low, gap.high))
+    if len(spans) == 2 and spans[0][2] == 0 == spans[1][1] and at(spans[0][0], -X) == spans[1][0]:
+        if spans[0][1] == -spans[1][2] and (points or is_defined(spans[1][0], sp.S.Zero)):
+            spans = [(at(spans[1][0], sp.Abs(X)), spans[0][1], spans[1][2])]
+    return branches_of(
+        [*points, *[(span[0], inside(*span)) for span in spans], (sp.S.Zero, sp.true)]
+    )
+
+
+def _half_open(measure: Measure) -> sp.Expr:
+    """One piece, without its upper end, where the next may begin."""
+    (piece,) = measure.pieces
+    condition = inside(piece.weight, piece.low, sp.oo) & (
+        sp.true if piece.high == sp.oo else piece.high > X
+    )
+    return branches_of([(piece.weight, condition), (sp.S.Zero, sp.true)])
+
+
+def _limit_at_low(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Branch]:
+    """The value at a point inside the support where the formulas on both sides fail."""
+    try:
+        found = sweep(low, high, lambda x: end_value(at(formula, x), x, upper=False))
+    except Stuck:
+        return []
+    return [(found[0].result, sp.Eq(X, low))]
+
+
+def masses(measure: Measure) -> sp.Expr:
+    """P(draw = X)."""
+    measure = Measure(measure.atoms, measure.runs)
+    if len(measure.runs) > 1:
+        measure = measure.listed()
+    terms = [_on_run(run) for run in measure.runs]
+    if all(value.is_number for value in measure.atoms):
+        rows = [(gap.low, gap.jump) for gap in gaps(Measure(measure.atoms)) if gap.jump != 0]
+        table = [(mass, sp.Eq(X, value, evaluate=False)) for value, mass in rows]
+        if (
+            len(terms) == 1
+            and measure.runs[0].value.free_symbols == {K}
+            and all(e.is_number for e in measure.runs[0].ends)
+        ):
+            (run,) = measure.runs
+            table = [(mass + run.mass_at(test.rhs), test) for mass, test in table]
+            return branches_of([*table, terms[0], (sp.S.Zero, sp.true)])
+        groups = [table, *[[term] for term in terms]]
+    else:
+        groups = [[(mass, sp.Eq(X, value))] for value, mass in measure.atoms.items()]
+        groups += [[term] for term in terms]
+    return sp.Add(*[branches_of([*group, (sp.S.Zero, sp.true)]) for group in groups])
+
+
+def _on_run(run: Run) -> Branch:
+    first, last = run.ends
+    above = sp.true if first == -sp.oo else (sp.Gt if run.low == -sp.oo else sp.Ge)(X, first)
+    below = sp.true if last == sp.oo else (sp.Lt if run.high == sp.oo else sp.Le)(X, last)
+    whole = sp.Eq(run.index, sp.floor(run.index))
+    return at(run.weight, run.index, K), above & below & whole
+
+
+def cumulative(measure: Measure, *, upper: bool) -> sp.Expr:
+    """P(draw <= X), or P(draw > X)."""
+    if len(measure.runs) > 1 or any(run.known_below is None for run in measure.runs):
+        measure = measure.listed()
+    if (found := _each_part(_of_single, measure)) is not None:
+        return 1 - found if upper else found
+    branches: list[Branch] = []
+    for stair in stairs(measure):
+        low, high = stair.gap.low, stair.gap.high
+        if stair.gap.parts and low != -sp.oo and not is_defined(stair.formula, low):
+            if branches[-1][0] == stair.start:
+                branches.pop()
+            branches.append((stair.start, sp.Le(X, low, evaluate=False)))
+        if branches and branches[-1][0] == stair.formula:
+            branches.pop()
+        branches.append(
+            (stair.formula, sp.true if high == sp.oo else sp.Lt(X, high, evaluate=False))
+        )
+    return branches_of([(1 - value if upper else value, test) for value, test in branches])
+
+
+def _of_single(measure: Measure) -> sp.Expr:
+    mass = measure.mass()
+    return mass * cumulative(measure.scaled(1 / mass), upper=False)

@@ -1,0 +1,227 @@
+"""Signs and conditions in the current cell. Asking for one that varies there cuts the cell."""
+
+import operator
+from collections.abc import Iterable
+from functools import cmp_to_key, reduce
+from typing import Any
+
+import sympy as sp
+
+from distalg.algebra.law_calls import read_law_call
+from distalg.core import generics
+from distalg.core.calls import Call
+from distalg.exact.cells import Cut, Stuck, innermost, remembered, sample
+from distalg.exact.solving import Solver
+
+_ROUGH = (sp.Piecewise, sp.Abs, sp.sign, sp.Min, sp.Max, sp.Heaviside, sp.atan2, sp.Mod, Call)
+_STEPS = (sp.floor, sp.ceiling)
+_TESTS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
+
+
+def sign(e: sp.Expr) -> int:
+    """-1, 0 or 1."""
+    if e.is_Rational:
+        return (e.p > 0) - (e.p < 0)  # type: ignore[no-any-return]
+    return _sign(e)
+
+
+def compare(a: sp.Expr, b: sp.Expr) -> int:
+    """The sign of a - b, where either may be infinite."""
+    if a == b:
+        return 0
+    if a in (sp.oo, -sp.oo) or b in (sp.oo, -sp.oo):
+        return 1 if a == sp.oo or b == -sp.oo else -1
+    return sign(a - b)
+
+
+def ascending(values: Iterable[sp.Expr]) -> list[sp.Expr]:
+    """The values in order."""
+    values = list(values)
+    if all(value.is_Rational for value in values):
+        return sorted(values, key=lambda v: v.p if v.q == 1 else v)
+    return sorted(values, key=cmp_to_key(compare))
+
+
+def differ(a: sp.Expr, b: sp.Expr) -> bool:
+    """Whether a != b. Where parameters make them equal, that is noted as a case of its own."""
+    gap = sp.expand(a - b)
+    if gap.is_number or gap.is_nonzero:
+        return sign(gap) != 0
+    axis = innermost(gap)
+    if axis.exceptions is None:
+        return sign(gap) != 0
+    top = sp.together(gap).as_numer_denom()[0]
+    axis.exceptions.extend(Solver(axis, sign).solutions(top, sp.S.Zero))
+    return True
+
+
+@remembered
+def _sign(e: sp.Expr) -> int:
+    if e.is_number:
+        return _of_number(e)
+    if e.is_extended_positive or e.is_extended_negative:
+        return 1 if e.is_extended_positive else -1
+    if e.has(*_ROUGH):
+        return sign(resolve(e, steps=False))
+    if e.is_Mul:
+        return reduce(operator.mul, map(sign, e.args))
+    if e.is_Pow or isinstance(e, sp.exp):
+        return _of_power(*e.as_base_exp())
+    if e.has(*_STEPS):
+        return _with_steps(e)
+    if isinstance(e, sp.gamma | sp.factorial | sp.besselk | sp.uppergamma | sp.lowergamma):
+        start = -1 if isinstance(e, sp.factorial) else 0
+        if all(compare(argument, sp.Integer(start)) > 0 for argument in e.args):
+            return 1
+    if e.is_Add:
+        joined = sp.factor_terms(sp.together(e))
+        if not joined.is_Add and any(f.is_Add and f != e for f in sp.Mul.make_args(joined)):
+            factors = sp.Mul.make_args(joined)
+            if sum(not factor.is_number for factor in factors) > 1:
+                return reduce(operator.mul, map(sign, factors))
+    return _by_roots(e)
+
+
+def _of_number(e: sp.Expr) -> int:
+    value = e.evalf(20)
+    if not value.is_Number or value is sp.nan:
+        if sp.expand(e) == 0:
+            return 0
+        raise Stuck
+    if value.is_Float and value._prec <= 1:  # Not one digit survives the cancellation.
+        return 0
+    return 1 if value.is_extended_positive else -1 if value.is_extended_negative else 0
+
+
+def _of_power(base: sp.Expr, exponent: sp.Expr) -> int:
+    side = sign(base)
+    if side > 0 or (side < 0 and exponent.is_even):
+        return 1
+    if (side < 0 and exponent.is_odd) or (side == 0 and sign(exponent) > 0):
+        return side
+    raise Stuck
+
+
+def _with_steps(e: sp.Expr) -> int:
+    """floor(u) is between u - 1 and u, which often settles a sign without finding the floor."""
+    step = min(e.atoms(*_STEPS), key=sp.default_sort_key)
+    u, mark = step.args[0], sp.Dummy(real=True)
+    if e.xreplace({step: mark}).diff(mark).is_number:
+        other = u - 1 if isinstance(step, sp.floor) else u + 1
+        near, far = (sign(sp.expand(e.xreplace({step: bound}))) for bound in (u, other))
+        if near == far != 0:
+            return near
+    return sign(resolve(e))
+
+
+def _by_roots(e: sp.Expr) -> int:
+    axis = innermost(e)
+    separate_poles(e)
+    try:
+        roots = Solver(axis, sign).solutions(e, sp.S.Zero)
+    except Stuck:
+        sides = {sign(term) for term in e.args} if e.is_Add else set()
+        if len(sides) != 1:
+            raise
+        return sides.pop()
+    for root in roots:
+        if compare(root, axis.low) > 0 and compare(root, axis.high) < 0:
+            raise Cut(axis.variable, root)
+    return sign(e.xreplace(sample()))
+
+
+def separate_poles(e: sp.Expr) -> None:
+    """Cut the cell wherever `e` may jump, and give up where it is not real."""
+    for part in sp.preorder_traversal(e):
+        if part.is_number:
+            continue
+        if isinstance(part, sp.tan | sp.cot):
+            sign((sp.cos if isinstance(part, sp.tan) else sp.sin)(part.args[0]))
+        elif part.is_Pow and part.exp.is_integer:
+            if not part.exp.is_nonnegative:
+                sign(part.base)
+        elif (part.is_Pow or isinstance(part, sp.log)) and sign(part.args[0]) < 0:
+            raise Stuck("its function is not real for some of the values that can be drawn")
+        elif isinstance(part, sp.asin | sp.acos | sp.atanh) and sign(1 - part.args[0] ** 2) < 0:
+            raise Stuck("its function is not real for some of the values that can be drawn")
+
+
+def holds(condition: Any) -> bool:
+    """Whether a SymPy condition is true."""
+    if condition is sp.true or condition is sp.false:
+        return bool(condition)
+    if condition.is_Relational:
+        return bool(_TESTS[condition.rel_op](compare(*map(resolve, condition.args)), 0))
+    if isinstance(condition, sp.And | sp.Or):
+        return (all if isinstance(condition, sp.And) else any)(map(holds, condition.args))
+    if isinstance(condition, sp.logic.boolalg.BooleanFunction):
+        return bool(condition.func(*map(holds, condition.args)))
+    raise Stuck
+
+
+def resolve(e: sp.Expr, *, steps: bool = True) -> sp.Expr:
+    """`e` as one smooth formula. With `steps=False`, floors and ceilings are left in it."""
+    if not e.has(*_ROUGH) and not (steps and e.has(*_STEPS)):
+        return e
+    if isinstance(e, sp.Piecewise):
+        chosen = next((value for value, condition in e.args if holds(condition)), sp.nan)
+        return resolve(chosen, steps=steps)
+    if isinstance(e, Call):
+        return resolve(_opened(e), steps=steps)
+    args = [resolve(arg, steps=steps) for arg in e.args]
+    if isinstance(e, sp.Abs | sp.sign):
+        return sign(args[0]) * (args[0] if isinstance(e, sp.Abs) else sp.S.One)
+    if isinstance(e, sp.Min | sp.Max):
+        return (min if isinstance(e, sp.Min) else max)(args, key=cmp_to_key(compare))
+    if isinstance(e, sp.Heaviside):
+        return (sp.S.Zero, args[1], sp.S.One)[sign(args[0]) + 1]
+    if isinstance(e, sp.atan2):
+        return _angle(*args)
+    if isinstance(e, sp.Mod):
+        return args[0] - args[1] * _floor(args[0] / args[1])
+    if steps and isinstance(e, _STEPS) and _is_drawn(args[0]):
+        return _floor(args[0]) if isinstance(e, sp.floor) else -_floor(-args[0])
+    return e.func(*args)
+
+
+def _is_drawn(e: sp.Expr) -> bool:
+    """A floor of parameters alone is a constant, and can stay, unless it has only a few values."""
+    if e.is_number:
+        return False
+    axis = innermost(e)
+    return axis.exceptions is None or bool((axis.high - axis.low).is_finite)
+
+
+def _opened(call: Call) -> sp.Expr:
+    found = read_law_call(call)
+    if found is None:
+        raise Stuck("its function cannot be traced")
+    law, question, point = found
+    if question == "isf":
+        return generics.exact(law, "ppf", 1 - point)
+    formula = generics.exact(law, question.removeprefix("log"), point)
+    return sp.log(formula) if question.startswith("log") else formula
+
+
+def _angle(y: sp.Expr, x: sp.Expr) -> sp.Expr:
+    if sign(x) == 0:
+        return sign(y) * sp.pi / 2
+    return sp.atan(y / x) + (0 if sign(x) > 0 else sp.pi if sign(y) >= 0 else -sp.pi)
+
+
+def _floor(u: sp.Expr) -> sp.Expr:
+    if u.is_integer:
+        return u
+    guess = sp.floor(u.xreplace(sample()))
+    if not guess.is_Integer:
+        raise Stuck
+    sign(u - guess)
+    sign(u - guess - 1)
+    return guess

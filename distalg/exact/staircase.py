@@ -1,0 +1,172 @@
+"""The distribution function of a measure, and the laws that follow from it."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from functools import cmp_to_key
+
+import attrs
+import sympy as sp
+
+from distalg.exact.cells import Stuck, sweep, sweep_integers
+from distalg.exact.measure import K, Measure, Piece, Run, X, at, joined
+from distalg.exact.signs import ascending, compare, resolve
+from distalg.exact.sums import total
+from distalg.exact.terms import is_finite
+
+
+@attrs.frozen
+class Gap:
+    """The interval between two neighbouring breakpoints of a measure, and the parts that cover it."""
+
+    low: sp.Expr
+    high: sp.Expr
+    jump: sp.Expr  # The point mass at `low`, apart from runs.
+    parts: tuple[Run | Piece, ...]
+    finished: tuple[Run | Piece, ...]  # The parts that end at `low`.
+
+    @property
+    def density(self) -> sp.Expr:
+        return sp.Add(*[part.weight for part in self.parts if isinstance(part, Piece)])
+
+
+@attrs.frozen
+class Stair:
+    """The cdf on a gap: `start` at its lower end, and `formula` inside."""
+
+    gap: Gap
+    start: sp.Expr
+    formula: sp.Expr
+
+
+def breakpoints(measures: Sequence[Measure]) -> list[sp.Expr]:
+    """The point masses and the ends of the parts, in order, from -oo to oo."""
+    found = {value: None for measure in measures for value in measure.atoms}
+    found |= {end: None for m in measures for part in m.parts for end in part.ends}
+    ordered = ascending(value for value in found if not value.is_infinite)
+    distinct = [b for a, b in zip([-sp.oo, *ordered], ordered) if compare(a, b)]
+    return [-sp.oo, *distinct, sp.oo]
+
+
+def gaps(measure: Measure, points: Sequence[sp.Expr] | None = None) -> list[Gap]:
+    """The line, cut at the measure's breakpoints or at these, which include them."""
+    points = points or breakpoints([measure])
+    places = {value: index for index, value in enumerate(points)}
+    key = cmp_to_key(compare)
+
+    def place(value: sp.Expr) -> int:
+        return places[value] if value in places else bisect_left(points, key(value), key=key)
+
+    jumps = [sp.S.Zero] * len(points)
+    for value, mass in measure.atoms.items():
+        jumps[place(value)] += mass
+    spans = [(part, *map(place, part.ends)) for part in measure.parts]
+    return [
+        Gap(
+            points[index],
+            points[index + 1],
+            jumps[index],
+            tuple(part for part, first, last in spans if first <= index < last),
+            tuple(part for part, _, last in spans if last == index),
+        )
+        for index in range(len(points) - 1)
+    ]
+
+
+def stairs(measure: Measure, points: Sequence[sp.Expr] | None = None) -> list[Stair]:
+    """The cdf of a law, from left to right."""
+    found, passed = [], sp.S.Zero
+    all_gaps = gaps(measure, points)
+    for gap in all_gaps:
+        if gap is all_gaps[-1] and not gap.parts:
+            passed = sp.S.One
+        else:
+            passed += sp.Add(gap.jump, *[part.mass() for part in gap.finished])
+        start = sp.Add(passed, *[part.upto(gap.low) for part in gap.parts if gap.low != -sp.oo])
+        found.append(Stair(gap, start, sp.Add(passed, *map(_inside, gap.parts))))
+    return found
+
+
+def _inside(part: Run | Piece) -> sp.Expr:
+    if isinstance(part, Piece):
+        return part.below()
+    return at(part.below(), sp.floor(part.index), K)
+
+
+def through_cdfs(measures: Sequence[Measure], combine: Callable[..., sp.Expr]) -> Measure:
+    """The law whose cdf is `combine` of these cdfs, such as a maximum or an order statistic."""
+    measures = [measure.listed() for measure in measures]
+    if any(measure.runs for measure in measures):
+        if not all(measure.is_on_integers() for measure in measures):
+            raise Stuck
+        return from_integer_cdf(lambda k: combine(*[measure.upto(k) for measure in measures]))
+    marks = [sp.Dummy(positive=True) for _ in measures]
+    slopes = [sp.factor(combine(*marks).diff(mark)) for mark in marks]
+    points = breakpoints(measures)
+    columns = list(zip(*[stairs(measure, points) for measure in measures]))
+    starts = [combine(*[stair.start for stair in column]) for column in columns]
+    befores = [combine(*[s.start - s.gap.jump for s in column]) for column in columns] + [sp.S.One]
+    atoms, pieces = {}, []
+    for column, start, before, end in zip(columns, starts, befores, befores[1:]):
+        gap = column[0].gap
+        if any(stair.gap.jump != 0 for stair in column):
+            atoms[gap.low] = start - before
+        cdfs = dict(zip(marks, [stair.formula for stair in column]))
+        rates = [(slope, stair.gap.density) for slope, stair in zip(slopes, column)]
+        density = sp.Add(*[slope.xreplace(cdfs) * f for slope, f in rates if f != 0])
+        if density != 0:
+            pieces.append(
+                Piece(gap.low, gap.high, density, end - start, combine(*cdfs.values()) - start)
+            )
+    return joined([Measure(atoms, (), tuple(pieces))])
+
+
+def from_integer_cdf(cdf: Callable[[sp.Expr], sp.Expr]) -> Measure:
+    """The law on the integers with this cdf."""
+    sections = sweep_integers(-sp.oo, sp.oo, lambda k: sp.Tuple(cdf(k - 1), cdf(k)))
+    runs = []
+    for section in sections:
+        before, upto = at(section.result, K, section.variable)
+        start = sp.S.Zero if section.low == -sp.oo else at(before, section.low, K)
+        end = sp.S.One if section.high == sp.oo else at(upto, section.high, K)
+        if not is_finite(end - start):
+            raise Stuck
+        runs.append(Run(section.low, section.high, upto - before, end - start, upto - start))
+    return joined([Measure(runs=tuple(runs))])
+
+
+def rounded(measure: Measure, *, up: bool) -> Measure:
+    """The law of the floor or the ceiling."""
+    if up:
+        return from_integer_cdf(measure.upto)
+    return from_integer_cdf(lambda k: measure.upto(k + 1, strictly=True))
+
+
+def wrapped(measure: Measure, period: sp.Expr) -> Measure:
+    """The law of the remainder, for a positive period."""
+    found = [Measure({v - period * sp.floor(v / period): m}) for v, m in measure.atoms.items()]
+
+    def folded(part: Run | Piece, x: sp.Expr) -> sp.Expr:
+        def weight(turn: sp.Expr) -> sp.Expr:
+            y, margin = x + turn * period, sp.S.Half if isinstance(part, Run) else sp.S.Zero
+            inside = compare(y, part.low - margin) > 0 and compare(y, part.high + margin) < 0
+            return resolve(part.weight.xreplace({X: y, K: y})) if inside else sp.S.Zero
+
+        return total(weight, -sp.oo, sp.oo)
+
+    for run in measure.runs:
+        if run.value != K or not period.is_Integer:
+            raise Stuck
+        found += [Measure({r: folded(run, r)}) for r in map(sp.Integer, range(period))]
+    for piece in measure.pieces:
+        if not all(end.is_infinite or (end / period).is_Integer for end in piece.ends):
+            raise Stuck
+        first, last = (end if end.is_infinite else end / period for end in piece.ends)
+
+        def density(
+            x: sp.Expr, piece: Piece = piece, ends: tuple[sp.Expr, ...] = (first, last - 1)
+        ) -> sp.Expr:
+            return total(lambda turn: at(piece.weight, x + turn * period), *ends)
+
+        for s in sweep(sp.S.Zero, period, density):
+            found.append(Measure(pieces=(Piece(s.low, s.high, at(s.result, X, s.variable)),)))
+    return joined(found)
