@@ -3,10 +3,11 @@
 from typing import Any
 
 from distalg.algebra.cases import require_scalar
+from distalg.algebra.maps import Compound
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.domains import POSITIVE
-from distalg.core.errors import UsageError
+from distalg.core.errors import ParameterError, UsageError
 from distalg.core.layout import Layout
 from distalg.core.node import cached, node, symbols_of
 from distalg.core.scalars import Scalar, to_scalar
@@ -58,6 +59,22 @@ class BoxMuller(Pinned):
 
     def _rebuild(self, **fields: Any) -> Distribution:
         return BoxMuller(fields["target"])
+
+    def _validate(self) -> None:
+        law = self._normal
+        while isinstance(law, Compound):
+            law = law.function.body
+        if not getattr(law, "_is_normal", False):
+            raise ParameterError(
+                f"BoxMuller needs a Normal or a MultivariateNormal, but got {str(law)[:200]}. Pin "
+                "the normal itself, as in exp(BoxMuller(Normal()))."
+            )
+
+    @cached
+    def _normal(self) -> Distribution:
+        """The target, in a form whose every draw is a normal."""
+        named = isinstance(self.target, Compound) or hasattr(self.target, "_is_normal")
+        return self.target if named else self.target.simplify()
 
 
 @node

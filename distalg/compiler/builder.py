@@ -28,7 +28,6 @@ class Builder(Writer):
     Each body is called once, and the steps that it writes become an inner block.
     """
 
-    uniforms_only = False
     has_loops = True  # Without loops, every draw takes a fixed number of uniforms.
 
     def __init__(self) -> None:
@@ -180,10 +179,10 @@ class Builder(Writer):
         terms = tuple(map(self.term, operands))
         return self.define(Invoke(name, function, terms), known, (id(function), *terms))
 
-    def remark(self, note: str) -> None:
-        """Attach a note to the latest step."""
-        if self.steps:
-            self.steps[-1] = attrs.evolve(self.steps[-1], note=note)
+    def remark(self, note: str, place: int = -1) -> None:
+        """Add to the note of a step of the current block: by default, the latest."""
+        for step in self.steps[place:][:1]:
+            self.steps[place] = attrs.evolve(step, note=f"{note}; {step.note}".removesuffix("; "))
 
     # Vectors
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import attrs
@@ -11,7 +12,7 @@ from distalg.algebra.cases import Deferred
 from distalg.compiler import facts
 from distalg.compiler.builder import Builder
 from distalg.compiler.expressions import Scope, expression
-from distalg.compiler.lowering import draw_family, lower
+from distalg.compiler.lowering import draw_family, lower, or_by_quantile
 from distalg.compiler.values import Entry, Value
 from distalg.core.distribution import Distribution
 from distalg.core.function import Function
@@ -25,7 +26,10 @@ from distalg.plans.terms import Variable
 def _deferred(law: Deferred, builder: Builder, scope: Scope) -> list[Entry]:
     arguments = [expression(builder, argument, scope) for argument in law.arguments]
     known = [facts.UNKNOWN] * law._layout.size
-    return builder.foreign_rows(law.handle.callee.name, _EachRow(law.law_at), arguments, known)
+    usual = partial(
+        builder.foreign_rows, law.handle.callee.name, _EachRow(law.law_at), arguments, known
+    )
+    return or_by_quantile(law, builder, scope, usual)
 
 
 def draw_by_draw(law: Distribution, builder: Builder, scope: Scope) -> list[Entry]:

@@ -150,9 +150,7 @@ class _Steps:
         if undefined is False:
             return _Read(result, risky)
         marked = apply("where", undefined, math.nan, result)
-        if isinstance(marked, Value):
-            marked = Value(self.builder, self.builder.term(marked), facts_of(result))  # type: ignore[arg-type]
-        return _Read(marked, True)
+        return _Read(self.builder.knowing(marked, facts_of(result)), True)
 
     def _any(self, conditions: Sequence[Entry]) -> Entry:
         return reduce(lambda a, b: self.builder.apply("logical_or", a, b), conditions, False)

@@ -5,6 +5,7 @@ A `scope` holds the entries of the bound variables that the law's parameters men
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -14,13 +15,16 @@ import sympy as sp
 
 from distalg.algebra.arithmetic import Affine, IidSum, Operation, OrderStatistic, Sum
 from distalg.algebra.cases import Cases, Point, fixed_values
+from distalg.algebra.density import Density
 from distalg.algebra.joint import Conditional, Joint
 from distalg.algebra.law_calls import law_call
 from distalg.algebra.maps import Compound, Map, Marginal, select
 from distalg.algebra.mixture import Mixture
+from distalg.algebra.pinned import Pinned
+from distalg.algebra.restricted import Given, Truncated
 from distalg.compiler.builder import Builder
 from distalg.compiler.expressions import Scope, expression, operation, tabulated
-from distalg.compiler.facts import Facts
+from distalg.compiler.facts import Facts, whole
 from distalg.compiler.values import Entry, Value, facts_of, plain
 from distalg.core import generics
 from distalg.core.distribution import Distribution
@@ -30,6 +34,7 @@ from distalg.core.function import Function
 from distalg.core.scalars import to_float
 from distalg.families import recipes
 from distalg.families.base import Family
+from distalg.plans.terms import Variable
 
 lower = generics.Generic("sampling")  # (law, builder, scope) -> list[Entry]
 
@@ -39,9 +44,45 @@ _SORTING_STEPS = 64
 _WRITTEN_OUT = 9
 
 
+class NotUniform(UsageError):
+    """A plan of uniforms alone was asked for, but a part draws its own random numbers."""
+
+
+def or_by_quantile(
+    law: Distribution, builder: Builder, scope: Scope, usual: Callable[[], list[Entry]]
+) -> list[Entry]:
+    """The usual steps, or the law's `ppf` of a uniform where those are not made of uniforms."""
+    try:
+        return usual()
+    except NotUniform:
+        if not law._layout.is_scalar:
+            raise
+    u = sp.Dummy("u")
+    value = expression(builder, law_call(law, "ppf", u), {**scope, u: builder.uniform(2.0**-54, 1)})
+    return [builder.knowing(value, facts_of_law(law, scope))]
+
+
 def bound(function: Function, arguments: Sequence[Entry], scope: Scope) -> Scope:
     """`scope`, with the function's variables standing for these arguments."""
     return {**scope, **dict(zip(function.variables, arguments, strict=True))}
+
+
+def facts_of_law(law: Distribution, scope: Scope) -> Facts:
+    """What is known of a scalar law's values, such as that they are whole. It writes no step."""
+    if isinstance(law, Truncated | Given | Pinned):
+        return facts_of_law(law._structure[0], scope)
+    if isinstance(law, Density):
+        ends = zip(law._intervals[0], (-math.inf, math.inf))
+        low, high = (to_float(end) if end.is_number else widest for end, widest in ends)
+        return whole(low, high) if law.discrete else Facts(low, high)
+    scratch = Builder()
+    copies = {
+        symbol: Value(scratch, Variable("x"), facts_of(entry))
+        if isinstance(entry, Value)
+        else entry
+        for symbol, entry in scope.items()
+    }
+    return facts_of(lower(law, scratch, copies)[0])
 
 
 def require(builder: Builder, entry: Entry, domain: Domain, name: str, owner: str) -> None:
@@ -53,13 +94,18 @@ def require(builder: Builder, entry: Entry, domain: Domain, name: str, owner: st
 
 def draw_family(builder: Builder, law: Family, arguments: Sequence[Entry]) -> Entry:
     """One draw of a family whose scalar parameters are replaced by `arguments`."""
+    check_parameters(builder, law, arguments)
+    return law._draw(builder, *map(plain, arguments))
+
+
+def check_parameters(builder: Builder, law: Family, arguments: Sequence[Entry]) -> None:
+    """Refuse the draws in which `arguments` are not valid parameters of the family."""
     owner, arguments = type(law).__name__, [plain(argument) for argument in arguments]
     for (name, domain), argument in zip(law._domains().items(), arguments):
         require(builder, argument, domain, name, owner)
     for wording, holds in law._constraints(*arguments).items():
         message = f"{owner} needs {wording}, which fails for some drawn parameters."
         builder.check(holds, wording, f"{message} Draw them so that it always holds.")
-    return law._draw(builder, *arguments)
 
 
 @lower.register(Distribution)
@@ -76,12 +122,12 @@ def _family(law: Family, builder: Builder, scope: Scope) -> list[Entry]:
     entries = [expression(builder, value, scope) for value in values or law._arguments]
     if values:
         return entries
-    drawn = draw_family(builder, law, entries)
+    (drawn,) = or_by_quantile(law, builder, scope, lambda: [draw_family(builder, law, entries)])
     if isinstance(drawn, Value) and drawn.is_plain and not law._discrete:
         # The support says more than the recipe's arithmetic does, which saves later checks.
         ends = zip(law._support(), facts_of(drawn)[:2])
         low, high = (to_float(end) if end.is_number else known for end, known in ends)
-        drawn = Value(builder, drawn.variable, Facts(low, high))
+        drawn = builder.knowing(drawn, Facts(low, high))
     return [drawn]
 
 
@@ -143,7 +189,7 @@ def _order_statistic(law: OrderStatistic, builder: Builder, scope: Scope) -> lis
     u = sp.Dummy("u")
     quantile = law_call(law.d, "isf" if upper else "ppf", u)
     value = expression(builder, quantile, {**scope, u: share})
-    return [Value(builder, value.variable, builder.block(one)[1][0])]
+    return [builder.knowing(value, facts_of_law(law.d, scope))]
 
 
 def _by_insertion(builder: Builder, one: Callable[[], list[Entry]], k: int, n: int) -> Entry:

@@ -15,7 +15,7 @@ _LINE_OPERATIONS = 10
 # Names that a printed plan, or its Python, uses for something else.
 _RESERVED = frozenset(
     [*NUMERIC, *SAMPLERS, *keyword.kwlist, "np", "special", "rng", "size", "sample"]
-).union(["abs", "float", "int", "len", "range", "RuntimeError", "ValueError"])
+).union(["abs", "bool", "float", "int", "len", "range", "RuntimeError", "ValueError"])
 
 
 def tidy(block: Block, labelled: set[Variable]) -> Block:

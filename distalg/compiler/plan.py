@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distalg.compiler.builder import Builder
-from distalg.compiler.lowering import lower
-from distalg.compiler.passes import tidy
-from distalg.compiler.values import facts_of
+from distalg.compiler.listing import listing_of
+from distalg.compiler.python_source import python_source
+from distalg.compiler.quasi import is_quasi, sample_quasi
+from distalg.compiler.uniforms import UniformBuilder
 from distalg.core import generics
 from distalg.core.distribution import Distribution, Size
 from distalg.core.errors import UsageError
@@ -19,7 +20,7 @@ from distalg.engines.lazy import to_dask
 from distalg.engines.running import Runner
 from distalg.engines.workspace import Tally
 from distalg.plans.printing import listing_text
-from distalg.plans.steps import Block, Listing, Repeat, Step, all_steps
+from distalg.plans.steps import Listing, Repeat, Step, all_steps
 
 
 @attrs.frozen(eq=False)
@@ -66,7 +67,10 @@ class Run:
 class Plan(generics.Displayable):
     """How a law is sampled. Print it to read it."""
 
-    def __init__(self, listing: Listing, engine: str, uniforms_only: bool) -> None:
+    def __init__(
+        self, law: Distribution, listing: Listing, engine: str, uniforms_only: bool
+    ) -> None:
+        self._law = law
         self._listing, self._engine, self._uniforms_only = listing, engine, uniforms_only
         self._runner = Runner(listing, engine)
 
@@ -77,6 +81,8 @@ class Plan(generics.Displayable):
 
     def sample(self, size: Size = None, rng: Any = None, *, workers: int | None = None) -> Any:
         """Independent draws. One seed gives the same draws for any `workers`."""
+        if hasattr(rng, "d") and is_quasi(rng):
+            return sample_quasi(self._law, size, rng)
         return self._runner.sample(size, rng, workers)
 
     def run(self, size: Size = None, rng: Any = None) -> Run:
@@ -91,11 +97,15 @@ class Plan(generics.Displayable):
         """The same draws as `sample`, as a lazy Dask array, or a dict of them for a joint."""
         return to_dask(self._runner, size, rng)
 
+    def to_python(self) -> str:
+        """The text of a plain NumPy function `sample(size, rng)` that draws from the same law."""
+        return python_source(self._listing)
+
     def __repr__(self) -> str:
         return listing_text(self._listing)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Plan, (self._listing, self._engine, self._uniforms_only)
+        return Plan, (self._law, self._listing, self._engine, self._uniforms_only)
 
 
 def _loop(parts: list[NDArray[np.int64]]) -> Loop:
@@ -110,19 +120,7 @@ def _compile(law: Distribution, rewrite: bool, uniforms_only: bool, engine: str)
     key = bool(rewrite), bool(uniforms_only), str(engine)
     if key not in plans:
         law._require_numbers("Sampling")
-        listing = listing_of(law.simplify() if rewrite else law, Builder())
-        plans[key] = Plan(listing, engine, bool(uniforms_only))
+        source = law.simplify() if rewrite else law
+        listing = listing_of(source, UniformBuilder() if uniforms_only else Builder())
+        plans[key] = Plan(source, listing, engine, bool(uniforms_only))
     return plans[key]
-
-
-def listing_of(law: Distribution, builder: Builder) -> Listing:
-    """The finished steps that draw from a law."""
-    layout = law._layout
-    groups = layout.split(lower(law, builder, {}))
-    results = [
-        builder.term(builder.named(group[0], "x")) if width is None else builder.vector(group)
-        for group, width in zip(groups, layout.widths)
-    ]
-    whole = [all(facts_of(entry).denominator == 1 for entry in group) for group in groups]
-    block = tidy(Block(tuple(builder.steps), tuple(results)), builder.labelled)
-    return Listing(block, tuple(whole), layout.names)

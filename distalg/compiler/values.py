@@ -115,6 +115,11 @@ class Writer:
             self.term(entry)
         return entry
 
+    def knowing(self, entry: Entry, known: Facts) -> Entry:
+        """The same entry, with facts that its arithmetic does not show."""
+        variable = self.term(entry)
+        return Value(self, variable, known) if isinstance(variable, Variable) else entry
+
     def check(
         self,
         holds: Entry,
@@ -257,7 +262,11 @@ class Writer:
         known = [facts_of(operand) for operand in operands]
         if name == "remainder":
             denominator = facts.either(known).denominator
-            return None if denominator is None else self._remainder(operands[0], operands[1], denominator)
+            return (
+                None
+                if denominator is None
+                else self._remainder(operands[0], operands[1], denominator)
+            )
         if name in ("floor", "ceil") and known[0].denominator == 1:
             return operands[0]
         if not all(k.atoms for k in known) or not any(k.fuzzy for k in known):

@@ -28,6 +28,8 @@ class Normal(DensityFamily):
     mu: Scalar = field(metadata=within(REAL))
     sigma: Scalar = field(metadata=within(POSITIVE))
 
+    _is_normal = True
+
     def __init__(
         self,
         mu: Scalar = ZERO,

@@ -1,3 +1,10 @@
 """Lowering of pinned methods, restricted laws and formulas."""
 
-from distalg.compiler.methods import envelope  # noqa: F401
+from distalg.compiler.methods import (  # noqa: F401
+    box_muller,
+    envelope,
+    events,
+    inversion,
+    rejection,
+    truncation,
+)
