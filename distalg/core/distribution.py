@@ -286,9 +286,12 @@ class Distribution(Operand, Node, generics.Displayable):
 
     # Other libraries
 
-    def plot(self, ax: Any = None, **options: Any) -> Any:
-        """Draw the law with Matplotlib, and return the axes."""
-        return generics.plot(self, ax, **options)
+    def plot(self, ax: Any = None, *, draws: Any = None, rng: Any = None) -> Any:
+        """Draw a law of one or two variables with Matplotlib, and return the axes.
+
+        `draws` adds a histogram or a scatter: give a sample, or a count to draw with `rng`.
+        """
+        return generics.plot(self, ax, draws, rng)
 
     def qqplot(self, draws: Any, ax: Any = None) -> Any:
         """Plot sorted `draws` against the law's quantiles, and return the axes."""

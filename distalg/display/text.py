@@ -21,7 +21,7 @@ from distalg.core import elementwise, generics
 from distalg.core.distribution import Distribution, Parametric
 from distalg.core.function import Function
 from distalg.core.layout import Layout
-from distalg.core.node import Node, leaves, symbols_of
+from distalg.core.node import Node, same, symbols_of
 from distalg.core.stack import with_room
 from distalg.display.expressions import SourcePrinter, is_name
 
@@ -57,6 +57,17 @@ class Text(NamedTuple):
 @generics.text.register(Node)
 def _text(part: Node, evaluable: bool) -> str:
     return Writer({}, evaluable).text(part)
+
+
+def stands_in_parameters(law: Compound) -> bool:
+    """Whether each operand is one whole parameter, in order, as in `Poisson(Gamma(2))`."""
+    body, variables = law.function.body, law.function.variables
+    if not isinstance(body, Parametric) or body._is_fixed:
+        return False
+    drawn = [
+        value for value in body._fields.values() if not symbols_of(value).isdisjoint(variables)
+    ]
+    return same(tuple(drawn), variables)
 
 
 class Writer:
@@ -246,14 +257,7 @@ class Writer:
     @_write.register
     def _(self, law: Compound) -> Text:
         body, variables = law.function.body, law.function.variables
-        direct = [
-            part for part in leaves(tuple(body._fields.values())) if symbols_of(part) & {*variables}
-        ]
-        simple = (
-            isinstance(body, Parametric) and not body._is_fixed and len(direct) == len(variables)
-        )
-        fields = [value for value in body._fields.values() if isinstance(value, sp.Symbol)]
-        if simple and [value for value in fields if value in variables] == list(variables):
+        if stands_in_parameters(law):
             laws = {variable: self.text(part) for variable, part in zip(variables, law.operands)}
             return Writer({**self.names, **laws}, self.evaluable)._write(body)
         conditional = self._call("Conditional", self._lambda(law.function))
