@@ -23,9 +23,13 @@ class Result(generics.Displayable):
 
     __slots__ = ()
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the bound with Matplotlib, and return the axes."""
-        return generics.plot(self, ax)
+    def plot(self, ax: Any = None, *, kind: str | None = None) -> Any:
+        """Draw the bound with Matplotlib, and return the axes.
+
+        For a rejection bound, `kind="proposals"` shows the target under M times the proposal, and
+        `kind="tuning"` shows M against the proposal's symbol, the default while that is free.
+        """
+        return generics.plot(self, ax, kind)
 
 
 def known(value: T | None, what: str, problem: Problem) -> T:

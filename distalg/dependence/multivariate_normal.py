@@ -30,6 +30,8 @@ class MultivariateNormal(Parametric):
     _centre: tuple[sp.Expr, ...]
     _spread: Covariance
 
+    _is_normal = True
+
     def __init__(self, mean: Any, cov: Any = None, *, precision: Any = None) -> None:
         if (cov is None) == (precision is None):
             raise UsageError("MultivariateNormal needs either cov or precision, and not both.")

@@ -1,3 +1,3 @@
 """Text, LaTeX and plots."""
 
-from distalg.display import law_plots, notebook, text, typeset  # noqa: F401
+from distalg.display import bound_plots, law_plots, notebook, text, typeset  # noqa: F401

@@ -30,7 +30,7 @@ def _plot(law: Distribution, ax: Any, draws: Any = None, rng: Any = None) -> Any
         raise UsageError(f"A plot shows one or two variables. Pick them from {layout} by Marginal.")
     if isinstance(draws, numbers.Real):
         draws = law.sample(draws, rng)  # type: ignore[arg-type]
-    columns = None if draws is None else _columns(draws, law)
+    columns = None if draws is None else columns_of(draws, law)
     ax = axes_for(ax)
     is_new = not ax.has_data()
     if layout.size == 2:
@@ -56,7 +56,8 @@ def scalars_of(law: Distribution) -> list[tuple[str, Distribution]]:
     return [(name + inner[1:], part) for name, scalars in parts for inner, part in scalars]
 
 
-def _columns(draws: Any, law: Distribution) -> Floats:
+def columns_of(draws: Any, law: Distribution) -> Floats:
+    """A sample of the law, as a row for each scalar."""
     names, size = law._layout.names, law._layout.size
     try:
         if names is not None and hasattr(draws, "keys"):
@@ -142,8 +143,8 @@ def plot_pair(law: Distribution, ax: Any, columns: Floats | None) -> None:
     if all(values is not None and len(values) <= _HEAT_MAP_SIDE for values in choices):
         _heat_map(law, ax, *[sorted(map(to_float, values)) for values in choices])
         return
-    trial = _columns(law.sample(_SCATTERED, rng=0), law)
-    ends = [_window_of_draws(column) for column in trial]
+    trial = columns_of(law.sample(_SCATTERED, rng=0), law)
+    ends = [window_of_draws(column) for column in trial]
     x, y = np.meshgrid(*[np.linspace(*pair, 160) for pair in ends])
     try:
         heights = _at(law, "pdf", x, y)
@@ -156,7 +157,8 @@ def plot_pair(law: Distribution, ax: Any, columns: Floats | None) -> None:
     ax.set(xlim=ends[0], ylim=ends[1])
 
 
-def _window_of_draws(draws: Floats) -> tuple[float, float]:
+def window_of_draws(draws: Floats) -> tuple[float, float]:
+    """The range of a sample, cut short where a heavy tail would hide the body."""
     far_low, low, high, far_high = np.quantile(draws, [0, 0.05, 0.95, 1])
     reach = (high - low) or 1.0
     low, high = max(far_low, low - reach / 2), min(far_high, high + reach / 2)
@@ -188,7 +190,7 @@ def _heat_map(law: Distribution, ax: Any, xs: list[float], ys: list[float]) -> N
 def _qqplot(law: Distribution, draws: Any, ax: Any) -> Any:
     if not law._layout.is_scalar:
         raise UsageError("A QQ plot needs a scalar law. Pick one variable with Marginal.")
-    observed = np.sort(_columns(draws, law)[0])
+    observed = np.sort(columns_of(draws, law)[0])
     count = len(observed)
     # A long sample is thinned in the middle, where its points would overlap anyway.
     ranks = np.r_[:200, count - 200 : count, np.linspace(0, count - 1, _SCATTERED).astype(int)]
