@@ -95,7 +95,9 @@ for law in (Rejection(disc, square), polar):
     start = time.perf_counter()
     plan.sample(10**6, rng=1)
     seconds = time.perf_counter() - start
-    print(f"{plan.run(10**5, rng=1).uniforms / 10**5:.3f} uniforms, {seconds * 1000:.0f} ns a point")
+    print(
+        f"{plan.run(10**5, rng=1).uniforms / 10**5:.3f} uniforms, {seconds * 1000:.0f} ns a point"
+    )
 
 # %% [markdown]
 # The cost grows exponentially with the dimension.

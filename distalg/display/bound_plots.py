@@ -137,7 +137,9 @@ def _region(bounds: RatioOfUniformsBounds, ax: Any, kind: str | None) -> Any:
     a, b_minus, b_plus = bounds._rectangle
     # Even angles reach the far tails, and quantiles find the narrow modes.
     angles = np.linspace(-math.pi / 2, math.pi / 2, 2001)[1:-1]
-    x = np.union1d(np.tan(angles) * (b_plus - b_minus) / a, grid(bounds._target, *window(bounds._target)))
+    x = np.union1d(
+        np.tan(angles) * (b_plus - b_minus) / a, grid(bounds._target, *window(bounds._target))
+    )
     u = np.nan_to_num(np.exp(evaluate(bounds._log_density, {bounds.variable: x}) / 2))
     ax = axes_for(ax)
     ax.fill(np.r_[0, x * u], np.r_[0, u], color="tab:green", alpha=0.35, label="accepted region")

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from distalg import numeric
 from distalg.algebra.finite import possible_values
 from distalg.algebra.maps import Marginal
 from distalg.core import generics
@@ -14,7 +15,6 @@ from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError, ParameterError, UsageError
 from distalg.core.scalars import Floats, to_float
 from distalg.display.axes import axes_for, grid, label, window
-from distalg.numeric import atoms_of
 
 _BINS = 60
 _SCATTERED = 2_000
@@ -101,7 +101,7 @@ def _plot_scalar(law: Distribution, ax: Any, draws: Floats | None) -> None:
 
 def _atoms_within(law: Distribution, low: float, high: float) -> tuple[Floats, Floats]:
     try:
-        values, masses = atoms_of(law)[:2]
+        values, masses = numeric.atoms_of(law)[:2]
     except DistalgError:  # Too many to list, so show an even selection.
         values = np.unique(law.ppf(np.linspace(*law.cdf([low, high]), _MAX_STEMS)))
         masses = law.pmf(values)

@@ -52,7 +52,10 @@ def test_a_closed_form_is_derived(law, quantile):
         (Beta(0.5, 3), stats.beta(0.5, 3).cdf),
         (Density(lambda x: exp(-(x**4))), stats.gennorm(4).cdf),
         (Normal() + Exponential(), stats.exponnorm(1).cdf),
-        (Mixture([Normal(), Normal(40)]), lambda x: (stats.norm.cdf(x) + stats.norm.cdf(x, 40)) / 2),
+        (
+            Mixture([Normal(), Normal(40)]),
+            lambda x: (stats.norm.cdf(x) + stats.norm.cdf(x, 40)) / 2,
+        ),
     ],
 )
 def test_numerical_inversion_keeps_its_stated_error(law, cdf):

@@ -60,7 +60,9 @@ def test_uniforms_are_counted_without_a_batchs_spares():
 
 
 def test_the_text_is_what_a_student_would_write():
-    assert Joint(x=Gamma(2, 4), y=lambda x: Normal(x, 1)).compile().to_python().splitlines()[-3:] == [
+    assert Joint(x=Gamma(2, 4), y=lambda x: Normal(x, 1)).compile().to_python().splitlines()[
+        -3:
+    ] == [
         "    x = rng.gamma(2, 1/4, size)",
         "    y = rng.normal(x, 1, size)",
         "    return {'x': x, 'y': y}",

@@ -6,6 +6,7 @@ import math
 
 import sympy as sp
 
+from distalg import numeric
 from distalg.algebra.cases import as_law
 from distalg.algebra.maps import Map, select
 from distalg.algebra.program import Draw, unfold
@@ -22,7 +23,6 @@ from distalg.core.errors import AccuracyError, LimitError, ParameterError
 from distalg.core.function import Function
 from distalg.core.scalars import from_float
 from distalg.families.base import Family
-from distalg.numeric.events import event_intervals
 
 _MAX_RANGES = 64
 
@@ -60,7 +60,7 @@ def _of_scalar(law: Given, builder: Builder, scope: Scope) -> list[Entry] | None
         index = builder.index(table.masses)
         builder.remark("an unlikely event: inversion of a table")
         return [table_value(builder, table, index)]
-    ranges = event_intervals(law.source, law.event)
+    ranges = numeric.events.event_intervals(law.source, law.event)
     if len(ranges) > _MAX_RANGES:
         return None
     parts = []
