@@ -40,6 +40,10 @@ class Routine:
         )
         self._link(kernels.fuse(flat.instructions, results), [*block.inputs, *results])
         self.length: int = len(flat.instructions) + sum(routine.length for routine in inner)
+        self.calls: int = len(self._calls) + sum(routine.calls for routine in inner)
+        # About how many values one row computes. A row takes only one of a mixture's branches.
+        self.values: float = words([shape_of(v) for i in flat.instructions for v in i.outputs])
+        self.values += sum(routine.values for routine in inner) / max(len(inner), 1)
         self.blocks: int = 1 + sum(routine.blocks for routine in inner)
         # The most words that one row holds at a time, which decides how many rows fit.
         self.footprint: int = words(self._shapes) + max(

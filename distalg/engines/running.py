@@ -27,6 +27,7 @@ _MANY_BLOCKS, _ROWS_FOR_MANY_BLOCKS = 16, 2**17  # So that each branch still get
 _ROWS_FOR_PYTHON = 2**15
 _IDLE_WORKSPACES = 4
 _SHARED_WORDS = 4 * WORDS  # By default, the threads' buffers together stay below this.
+_WORTH_THREADS = 2000  # Values a call. With fewer, threads mostly pass the interpreter lock.
 _SPANS = 12  # For each thread. Neighbouring chunks share pages, so a thread takes a span of them.
 _NUMPY = NumpyKernels()
 
@@ -89,6 +90,8 @@ class Runner:
 
     def threads(self, workers: int | None) -> int:
         """How many threads to use, for a user's `workers`."""
+        if self.rows * self.routine.values < _WORTH_THREADS * self.routine.calls:
+            return int(workers or 1)
         fitting = max(_SHARED_WORDS // (self.rows * self._footprint), 1)
         return int(workers or min(cores(), self.kernels.threads, fitting))
 

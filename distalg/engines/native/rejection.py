@@ -30,7 +30,7 @@ from distalg.engines.native.jit import (
 _REJECTED = -1.0
 SMALL_MEAN = 10.0  # Below it, a count is drawn by inversion.
 _LAST_SMALL_COUNT = 64  # With a small mean, a larger count has a probability below 1e-30.
-# Hörmann's hats touch the probabilities, with constants of four digits. This makes them safe.
+# The published Poisson hat dips up to 0.6% below the probabilities, so both hats are raised.
 _HEADROOM = 1.01
 
 
