@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from distalg.algebra.cases import require_same_layout, require_scalar
+from distalg.algebra.cases import fixed_values, require_same_layout, require_scalar
 from distalg.core.distribution import Distribution, Parametric
 from distalg.core.domains import COUNT, POSITIVE_COUNT, REAL
 from distalg.core.errors import ParameterError, UsageError
@@ -29,6 +29,15 @@ class Sum(Distribution):
     @cached
     def _layout(self) -> Layout:
         return self.terms[0]._layout
+
+    def _rebuild(self, **fields: Any) -> Distribution:
+        # As `+` builds it: without a leading 0, and with a leading sum opened.
+        terms: tuple[Distribution, ...] = fields["terms"]
+        while len(terms) > 1 and fixed_values(terms[0]) == (0,):
+            terms = terms[1:]
+        if isinstance(terms[0], Sum):
+            terms = terms[0].terms + terms[1:]
+        return Sum(terms) if len(terms) > 1 else terms[0]
 
     def _plus(self, term: Distribution) -> Sum:
         """This sum with one more term, without visiting the others."""

@@ -82,6 +82,11 @@ def test_branches_may_give_different_families():
     assert_mean(law.sample(100_000, rng=1), 1 - 1 / math.sqrt(2 * math.pi))
 
 
+def test_a_traced_value_combines_with_laws():
+    law = Uniform().map(lambda x: x + (Gamma(3) + Normal()) - x * Uniform())
+    assert_mean(law.sample(100_000, rng=1), 3.25)
+
+
 def test_a_conditional_is_called_with_numbers_or_laws():
     c = Conditional(lambda m, s: Normal(2 * m, s))
     assert c(1, 3) == c(s=3, m=1) == Normal(2, 3)

@@ -105,10 +105,14 @@ def test_an_unbounded_ratio_is_refused():
 def test_an_estimated_bound_is_checked_against_every_proposal():
     smooth = Density(lambda x: math.exp(-x * x / 2))
     assert_fits(Rejection(smooth, Cauchy()).sample(20_000, rng=1), stats.norm.cdf)
-    # No search finds spikes that are scattered by the last bits of x.
-    spiked = Density(lambda x: 1 + 50 * (hash(float(x)) % 100_003 == 77), (0, 1))
+
+    def spiked(place):
+        return Rejection(Density(lambda x: 2 - x + 50 * (math.fabs(x - place) < 1e-13), (0, 1)), Uniform())
+
+    # One seed makes the same proposals, so this spike is hit, though no search would find it.
+    proposed = spiked(-1).sample(100, rng=1)[0]
     with pytest.raises(AccuracyError, match="too small"):
-        Rejection(spiked, Uniform()).sample(10**6, rng=1)
+        spiked(proposed).sample(100, rng=1)
 
 
 def test_a_hopeless_loop_stops_with_the_acceptance_seen():

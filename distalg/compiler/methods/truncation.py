@@ -70,7 +70,7 @@ def log_chance(law: Truncated, *, refuse: bool = True) -> float:
     else:
         outer, inner = float(d.logcdf(high)), float(d.logcdf(low))
     between = outer + math.log(-math.expm1(inner - outer)) if inner < outer else -math.inf
-    if between == at_low == -math.inf and low < high < math.inf and _has_density(d):
+    if between == at_low == -math.inf and 0 < high - low < math.inf and _has_density(d):
         between = float(d.logpdf(low / 2 + high / 2)) + math.log(high - low)  # A very short range.
     total = float(np.logaddexp(between, at_low))
     if refuse and not total > -math.inf:
