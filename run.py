@@ -1,6 +1,6 @@
 """Set up a private environment on first use, then run one of the project's tasks.
 
-python run.py tour | test | check | bench [names]
+python run.py tour | test | check | docs | bench [names]
 """
 
 import os
@@ -18,7 +18,8 @@ TASKS = {
     "tour": ("fast", [["python", "examples/tour.py"]]),
     "test": ("dev", [["python", "-m", "pytest", "-q", "-n", "auto", "--dist", "loadfile"]]),
     "check": ("dev", [["ruff", "check", "."], ["mypy"], ["lint-imports"]]),
-    "bench": ("dev", [["python", "-m", "benchmarks"]]),
+    "bench": ("all,bench", [["python", "-m", "benchmarks"]]),
+    "docs": ("docs", [["mkdocs", "build"]]),
 }
 
 

@@ -64,6 +64,11 @@ def to_scalar(value: Any, name: str = "the value") -> sp.Expr:
             f"{name} must be a number, but is the text {value!r}. "
             "Convert it with float(), or make a symbol with sympy.Symbol."
         )
+    if hasattr(value, "_layout") or callable(value):
+        raise UsageError(
+            f"{name} must be a number, but is {str(value)[:100]}. To make it depend on a draw, "
+            "name that draw, as in Joint(p=Beta(1, 2), y=lambda p: Categorical([p, 1 - p]))."
+        )
     if isinstance(value, Iterable | sp.MatrixBase):
         raise UsageError(
             f"{name} must be a single number, but is an array ({type(value).__name__}). "

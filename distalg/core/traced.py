@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextvars import ContextVar
+from itertools import pairwise
 from typing import Any, NoReturn
 
 import numpy as np
@@ -108,6 +109,13 @@ class Traced(Operand):
             return super().__array_function__(function, types, args, kwargs)
         return _array_function(function, args, kwargs)
 
+    def astype(self, dtype: Any) -> Any:
+        """As for a NumPy scalar."""
+        kind = np.dtype(dtype).kind
+        return (
+            self != 0 if kind == "b" else self._operate("trunc", self) if kind in "iu" else self * 1
+        )
+
     def __getattr__(self, name: str) -> Callable[..., Any]:
         # NumPy computes exp of an array of objects by calling each one's `exp` method.
         operation = operation_named(name)
@@ -160,7 +168,26 @@ def _array_function(function: Any, args: Any, kwargs: Any) -> Any:
             sp.Matrix(np.frompyfunc(to_scalar, 1, 1)(_plain(arg)).tolist()) for arg in args
         )
         return traced_vector(list(matrix.LUsolve(vector)))
+    if function in _PIECEWISE:
+        return _PIECEWISE[function](*args, **kwargs)
     return _wrapped(function._implementation(*args, **kwargs))
+
+
+def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
+        default = apply_traced("where", condition, choice, default)
+    return default
+
+
+def _interpolate(x: Any, xp: Any, fp: Any) -> Any:
+    knots = list(zip(map(to_scalar, xp), map(to_scalar, fp), strict=True))
+    steps = [(a, b) for a, b in pairwise(knots) if b[0] > a[0]]
+    lines = [a[1] + (x - a[0]) * ((b[1] - a[1]) / (b[0] - a[0])) for a, b in steps]
+    below = [x < edge for edge in (knots[0][0], *[b[0] for _, b in steps])]
+    return _select(below, [knots[0][1], *lines], knots[-1][1])
+
+
+_PIECEWISE: dict[Any, Callable[..., Any]] = {np.select: _select, np.interp: _interpolate}
 
 
 def _is_number(operand: Any) -> bool:

@@ -40,6 +40,7 @@ def stepped(x):
         lambda x: [10, 20][x > 0],
         lambda x: np.array([1, x, x**2]) @ [1, 2, 3] + np.polyval([1, 2], x),
         lambda x: np.expm1(1e-18 * x) * 1e18 + np.log1p(1e-18 * x) * 1e18,
+        lambda x: np.select([x < 0, x < 1], [x, 1], 2) + np.interp(x, [-1, 0, 2], [2, 3, 0]),
         lambda x, power=3: x**power,
     ],
 )

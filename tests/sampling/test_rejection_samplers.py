@@ -107,7 +107,9 @@ def test_an_estimated_bound_is_checked_against_every_proposal():
     assert_fits(Rejection(smooth, Cauchy()).sample(20_000, rng=1), stats.norm.cdf)
 
     def spiked(place):
-        return Rejection(Density(lambda x: 2 - x + 50 * (math.fabs(x - place) < 1e-13), (0, 1)), Uniform())
+        return Rejection(
+            Density(lambda x: 2 - x + 50 * (math.fabs(x - place) < 1e-13), (0, 1)), Uniform()
+        )
 
     # One seed makes the same proposals, so this spike is hit, though no search would find it.
     proposed = spiked(-1).sample(100, rng=1)[0]
