@@ -65,6 +65,7 @@ def within_budget(calls: int, function: Callable[..., T], /, *args: Any, **kwarg
     try:
         return function(*args, **kwargs)
     except _Stop:
+        sys.settrace(None)  # An inner budget has put this one's counter back, and it is spent.
         mpmath.mp.prec = precision
         if allowed < calls:
             raise
