@@ -39,6 +39,14 @@ class Cut(Exception):
         self.variable, self.point = variable, point
 
 
+class Periodic(Stuck):
+    """A sweep of integers would need a cut at each one, but not within a class of residues."""
+
+    def __init__(self, variable: sp.Symbol, period: int) -> None:
+        super().__init__()
+        self.variable, self.period = variable, period
+
+
 @attrs.frozen
 class Axis:
     """A variable in an open interval.
@@ -107,7 +115,7 @@ def remembered(function: Callable[P, T]) -> Callable[P, T]:
             except Stuck as failure:
                 store[key] = failure
         if isinstance(store[key], Stuck):
-            raise Stuck(*store[key].args)
+            raise store[key].with_traceback(None)
         return store[key]  # type: ignore[no-any-return]
 
     return lookup
@@ -231,6 +239,11 @@ def innermost(expression: sp.Expr) -> Axis:
     if len(axes) < len(symbols):
         raise Stuck
     return axes[-1]
+
+
+def is_swept(variable: sp.Symbol) -> bool:
+    """Whether a variable's sweep is still under way."""
+    return any(axis.variable == variable for axis in _cell().axes)
 
 
 def extent(variable: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:

@@ -9,7 +9,7 @@ import sympy as sp
 from distalg.core.budget import attempt
 from distalg.exact.cells import SHARES, sample
 
-_CALLS = 600_000
+_CALLS = 400_000
 _TOLERANCE = 1e-6
 _LONGEST_SUM = 2_000
 _RENAMED = {"ceiling": "ceil", "Abs": "fabs", "Ei": "ei", "RisingFactorial": "rf"}

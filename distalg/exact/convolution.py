@@ -1,13 +1,17 @@
 """Sums of independent laws.
 
 Point masses and piecewise polynomials times exponentials are added through their Laplace
-transforms, which are sums of terms c * exp(-a*s) / (s - r)**m. A product of two such sums is
-another, by partial fractions, so nothing is integrated.
+transforms, which are sums of terms c * exp(-a*s) / (s - r)**m. Partial fractions turn a product
+of such sums into another, so nothing is integrated.
 """
 
-from collections import defaultdict
+import math
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import reduce
+from itertools import pairwise
+from operator import mul
+from typing import TypeVar
 
 import sympy as sp
 
@@ -19,8 +23,11 @@ from distalg.exact.signs import ascending, compare, differ
 from distalg.exact.tables import sum_of_tables
 from distalg.exact.terms import coefficients, is_count, terms_of
 
-# The coefficient for each (a, r, m). With m = 0 it is a point mass at a.
-Transform = dict[tuple[sp.Expr, sp.Expr, int], sp.Expr]
+Poles = frozenset[tuple[sp.Expr, int]]  # Each r with its m. A point mass has none.
+Transform = dict[tuple[sp.Expr, Poles], sp.Expr]  # The coefficient for each a and its poles.
+
+T = TypeVar("T", Piece, Measure)
+Key = TypeVar("Key")
 
 _MOST_PAIRS = 100_000
 _MOST_INTEGRALS = 8
@@ -44,7 +51,9 @@ def convolve(summands: Sequence[tuple[Measure, int]]) -> Measure:
             others += [measure] * count
     table = Measure(sum_of_tables(tables)) if tables else point(sp.S.Zero)
     if transforms and not others:
-        transforms.append(({(a, sp.S.Zero, 0): mass for a, mass in table.atoms.items()}, 1))
+        transforms.append(
+            ({(a, frozenset()): mass for a, mass in _without_floats(table).atoms.items()}, 1)
+        )
         return _inverse(_product(transforms), rising)
     if transforms:
         others.insert(0, _inverse(_product(transforms), rising))
@@ -52,23 +61,21 @@ def convolve(summands: Sequence[tuple[Measure, int]]) -> Measure:
 
 
 def _add(first: Measure, second: Measure) -> Measure:
-    if len(first.runs) > len(second.runs) and second.pieces:
-        first, second = second, first
-    if not first.parts or (first.pieces and not first.runs and second.runs):
-        first, second = (first, second) if not first.parts else (second, first)
-        return mix(first, lambda w: affine_image(second, sp.S.One, w))
-    return mix(second, lambda w: affine_image(first, sp.S.One, w))
+    """Shift the more continuous of two measures by a draw from the other."""
+    outer, inner = sorted([second, first], key=lambda m: (bool(m.parts), bool(m.pieces)))
+    return mix(outer, lambda w: affine_image(inner, sp.S.One, w))
 
 
 def _transform(measure: Measure) -> tuple[Transform, set[sp.Expr]] | None:
     """The transform, and the rates of the tails that come in from the left."""
     if measure.runs:
         return None
-    found = defaultdict(list)
+    found: dict[tuple[sp.Expr, Poles], list[sp.Expr]] = defaultdict(list)
     rising = set()
-    for value, mass in measure.atoms.items():
-        found[value, sp.S.Zero, 0].append(mass)
+    for value, mass in _without_floats(Measure(measure.atoms)).atoms.items():
+        found[value, frozenset()].append(mass)
     for piece in measure.pieces:
+        piece = _without_floats(piece)
         for term in terms_of(piece.weight, X):
             line = coefficients(term.exponent, X, 1)
             if term.others or line is None or not is_count(term.power):
@@ -78,29 +85,37 @@ def _transform(measure: Measure) -> tuple[Transform, set[sp.Expr]] | None:
             for end, side in ((piece.low, 1), (piece.high, -1)):
                 for j in range(n + 1) if not end.is_infinite else ():
                     scale = side * term.scale * sp.exp(rate * end) * sp.ff(n, j) * end ** (n - j)
-                    found[end, rate, j + 1].append(scale)
+                    found[end, frozenset([(rate, j + 1)])].append(scale)
     return _summed(found), rising
 
 
-def _summed(found: dict[tuple[sp.Expr, sp.Expr, int], list[sp.Expr]]) -> Transform:
+def _without_floats(part: T) -> T:
+    """The terms of a transform cancel outside the support only in exact arithmetic."""
+    formulas = part.formulas if isinstance(part, Piece) else [*part.atoms, *part.atoms.values()]
+    floats = {f for e in formulas if e is not None and not e.is_Rational for f in e.atoms(sp.Float)}
+    return part.xreplace({f: sp.Rational(f) for f in floats}) if floats else part
+
+
+def _summed(found: dict[Key, list[sp.Expr]]) -> dict[Key, sp.Expr]:
+    """Each sum in a form that shows whether it is 0, without those that are."""
     sums = {key: sp.Add(*parts) for key, parts in found.items()}
-    sums = {key: e if e.is_Rational or not e.is_Add else _reduced(e) for key, e in sums.items()}
+    for key, e in sums.items():
+        if e.is_Add:
+            sums[key] = sp.expand(e) if e.is_number else sp.factor(e)
     return {key: e for key, e in sums.items() if e != 0}
 
 
-def _reduced(e: sp.Expr) -> sp.Expr:
-    return sp.expand(e) if e.is_number else sp.factor(e)
-
-
 def _product(transforms: Sequence[tuple[Transform, int]]) -> Transform:
-    rates = list(dict.fromkeys(rate for found, _ in transforms for _, rate, m in found if m))
+    rates = list(
+        dict.fromkeys(r for found, _ in transforms for _, poles in found for r, _ in poles)
+    )
     symbolic = [rate for rate in rates if not rate.is_number]
     same: dict[sp.Expr, sp.Expr] = {}
     with_cases = len(symbolic) <= _MOST_RATES_WITH_CASES
     for index, rate in enumerate(rates):
         rivals = [r for r in rates[:index] if with_cases or (r.is_number and rate.is_number)]
         same[rate] = next((same[r] for r in rivals if not differ(rate, r)), rate)
-    product: Transform = {(sp.S.Zero, sp.S.Zero, 0): sp.S.One}
+    product: Transform = {(sp.S.Zero, frozenset()): sp.S.One}
     work = 0
     for transform, count in transforms:
         for _ in range(count):
@@ -108,49 +123,53 @@ def _product(transforms: Sequence[tuple[Transform, int]]) -> Transform:
             if work > _MOST_PAIRS:
                 raise Stuck("it has too many pieces")
             found = defaultdict(list)
-            for (a, r, m), c in product.items():
-                for (b, q, n), d in transform.items():
-                    for rate, order, scale in _fractions(r, m, same.get(q, q), n):
-                        found[a + b, rate, order].append(c * d * scale)
-            product = _summed(found)
-    return product
+            for (a, old), c in product.items():
+                for (b, new), d in transform.items():
+                    poles = Counter(dict(old)) + Counter({same[rate]: m for rate, m in new})
+                    found[a + b, frozenset(poles.items())].append(c * d)
+            # Separating at each step keeps the terms few. With symbols it would leave sums of
+            # fractions to be factored, where separating once gives products.
+            product = _summed(found) if symbolic else _separated(_summed(found))
+    return _separated(product)
 
 
-def _fractions(r: sp.Expr, m: int, q: sp.Expr, n: int) -> list[tuple[sp.Expr, int, sp.Expr]]:
-    """1 / ((s - r)**m * (s - q)**n) in partial fractions."""
-    if m == 0 or n == 0 or r == q:
-        return [(r if m else q, m + n, sp.S.One)]
-    return [
-        (own, order - j, (-1) ** j * sp.binomial(other + j - 1, j) / gap ** (other + j))
-        for own, order, other, gap in ((r, m, n, r - q), (q, n, m, q - r))
-        for j in range(order)
-    ]
+def _separated(transform: Transform) -> Transform:
+    """In partial fractions, from the Taylor series of the other factors at each pole."""
+    found = defaultdict(list)
+    for (a, poles), scale in transform.items():
+        if len(poles) < 2:
+            found[a, poles].append(scale)
+            continue
+        for r, m in poles:
+            series = [scale] + [sp.S.Zero] * (m - 1)
+            for q, n in poles - {(r, m)}:
+                factor = [sp.binomial(-n, j) / (r - q) ** (n + j) for j in range(m)]
+                series = [sp.Add(*map(mul, series, factor[j::-1])) for j in range(m)]
+            for j, coefficient in enumerate(series):
+                found[a, frozenset([(r, m - j)])].append(coefficient)
+    return _summed(found)
 
 
 def _inverse(transform: Transform, rising: set[sp.Expr]) -> Measure:
     """A term is a density to the right of its `a`, or less one to the left if its rate rises."""
-    starts, before = defaultdict(list), []
-    atoms = tally((a, scale) for (a, _, m), scale in transform.items() if m == 0)
-    for (a, rate, m), scale in transform.items():
-        if m:
-            term = scale * (X - a) ** (m - 1) * sp.exp(rate * (X - a)) / sp.factorial(m - 1)
-            starts[a].append(term)
-            before += [-term] * (rate in rising)
-    pieces, density, low = [], sp.Add(*before), -sp.oo
-    for a in ascending(starts):
-        if compare(a, low) > 0:
-            pieces.append(Piece(low, a, density))
-        density, low = _collected(density + sp.Add(*starts[a])), a
-    pieces.append(Piece(low, sp.oo, density))
+    atoms = tally((a, scale) for (a, poles), scale in transform.items() if not poles)
+    starts = defaultdict(list)  # The coefficients of x**j * exp(r*x) that are added at each point.
+    for (a, poles), scale in transform.items():
+        for rate, m in poles:
+            common = scale * sp.exp(-rate * a) / sp.factorial(m - 1)
+            for j in range(m):
+                value = common * math.comb(m - 1, j) * (-a) ** (m - 1 - j)
+                starts[a].append(((rate, j), value))
+                if rate in rising:
+                    starts[-sp.oo].append(((rate, j), -value))
+    points, pieces = ascending(starts), []
+    current: dict[tuple[sp.Expr, int], sp.Expr] = {}
+    for low, high in pairwise([*points, sp.oo]):
+        found = defaultdict(list)
+        for shape, value in [*current.items(), *starts[low]]:
+            found[shape].append(value)
+        current = _summed(found)
+        if compare(low, high) < 0:
+            terms = [scale * X**j * sp.exp(rate * X) for (rate, j), scale in current.items()]
+            pieces.append(Piece(low, high, sp.Add(*terms)))
     return joined([Measure(atoms, (), tuple(pieces))])
-
-
-def _collected(density: sp.Expr) -> sp.Expr:
-    """With like terms added, so that those that cancel are gone."""
-    if density.free_symbols <= {X} and density.is_polynomial(X):
-        return sp.Poly(density, X).as_expr()
-    terms = [
-        (term, _reduced(term.scale) if term.scale.is_Add else term.scale)
-        for term in terms_of(density, X)
-    ]
-    return sp.Add(*[scale * X**term.power * sp.exp(term.exponent) for term, scale in terms])

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from distalg.exact.laws import below_top
 from distalg.exact.measure import X
 from distalg.exact.piecewise import inside, is_defined
 from distalg.exact.tidying import branches_of
@@ -9,7 +10,7 @@ from distalg.families.base import Family
 
 
 def family_formula(law: Family, question: str, argument: sp.Expr) -> sp.Expr | None:
-    """The answer in `X`, or at `argument` for a moment or a transform. None if it has no formula."""
+    """The answer in `X`, or at `argument` for a moment or a transform, if there is one."""
     if question in ("mean", "var"):
         return law._mean() if question == "mean" else law._variance()
     if question in ("moment", "mgf", "cf"):
@@ -41,6 +42,5 @@ def family_formula(law: Family, question: str, argument: sp.Expr) -> sp.Expr | N
     branches = [] if low == -sp.oo else [(first, before(X, low))]
     if high == sp.oo:
         return branches_of([*branches, (formula, sp.true)])
-    if isinstance(formula, sp.Piecewise) and formula.args[0].cond == (x < high):
-        formula = formula.args[0].expr
+    formula = below_top(formula, x, high) if law._discrete else formula
     return branches_of([*branches, (formula, sp.Lt(X, high)), (last, sp.true)])

@@ -5,15 +5,16 @@ Bessel integrals. SymPy's own integrator is the last resort, and what it returns
 """
 
 from collections.abc import Callable
+from functools import partial
 
-import attrs
 import sympy as sp
 
 from distalg.core.budget import attempt
-from distalg.exact.cells import Cut, Stuck, extent, sweep
+from distalg.exact.cells import Stuck, extent, sweep
 from distalg.exact.checking import confirms
 from distalg.exact.limits import end_value
-from distalg.exact.signs import compare, resolve, separate_poles, sign
+from distalg.exact.primitives import term_primitive
+from distalg.exact.signs import resolve, separate_poles, sign
 from distalg.exact.terms import (
     Term,
     as_term,
@@ -26,7 +27,8 @@ from distalg.exact.terms import (
 )
 from distalg.families import formulas
 
-_CALLS = 900_000
+_CALLS = 700_000
+_MOST_SUBSTITUTIONS = 4
 
 
 def integral(integrand: Callable[[sp.Symbol], sp.Expr], low: sp.Expr, high: sp.Expr) -> sp.Expr:
@@ -67,10 +69,10 @@ def _from_table(f: sp.Expr, v: sp.Symbol) -> sp.Expr:
         if value is not None and is_finite(value):
             known.append(value)
         else:
-            primitives.append(_primitive(term, v))
+            primitives.append(term_primitive(term, v))
     primitive = sp.Add(*primitives)
     ends = [end_value(primitive, v, upper=True), -end_value(primitive, v, upper=False)]
-    if not all(map(is_finite, ends)) and known and len(primitives) > 0:
+    if not all(map(is_finite, ends)) and known:
         return _divergent(f, v)
     return add_up(known + ends)
 
@@ -168,183 +170,52 @@ def _bell_times_erf(term: Term, v: sp.Symbol) -> sp.Expr | None:
     return sp.sqrt(sp.pi / a) * sp.exp(b**2 / (4 * a)) * function.func(at)
 
 
-def primitive(f: sp.Expr, v: sp.Symbol) -> sp.Expr:
-    """A function whose derivative is `f`, from the table."""
-    return sp.Add(*[_primitive(term, v) for term in terms_of(f, v)])
-
-
-def _primitive(term: Term, v: sp.Symbol) -> sp.Expr:
-    if term.others:
-        return _with_factor(term, v)
-    if term.exponent == 0:
-        if sign(term.power + 1) == 0:
-            return term.scale * sp.log(sign(v) * v)
-        return term.scale * v ** (term.power + 1) / (term.power + 1)
-    quadratic = coefficients(term.exponent, v, 2)
-    if quadratic is not None and is_count(term.power):
-        return term.scale * _power_times_bell(int(term.power), -quadratic[2], quadratic[1], v)
-    found = monomial(term.exponent, v)
-    if not found or not v.is_positive:
-        raise Stuck
-    a, c = -found[0], found[1]
-    order = (term.power + 1) / c
-    if sign(a) > 0:
-        return -term.scale * sp.uppergamma(order, a * v**c) / (c * a**order)
-    if order == sp.S.Half:
-        return term.scale * sp.sqrt(-sp.pi / a) * sp.erfi(sp.sqrt(-a) * v ** (c / 2)) / c
-    if sign(order) <= 0:
-        raise Stuck
-    return term.scale * v ** (c * order) * sp.hyper([order], [order + 1], -a * v**c) / (c * order)
-
-
-def _power_times_bell(n: int, a: sp.Expr, b: sp.Expr, v: sp.Symbol) -> sp.Expr:
-    """The primitive of v**n * exp(b*v - a*v**2)."""
-    bell = sp.exp(b * v - a * v**2)
-    if sign(a) == 0:
-        if sign(b) == 0:
-            return v ** (n + 1) / (n + 1)
-        steps = [(-1) ** j * sp.ff(n, j) * v ** (n - j) / b ** (j + 1) for j in range(n + 1)]
-        return bell * sp.Add(*steps)
-    width = sp.sqrt(sign(a) * a)
-    error = (sp.erf if sign(a) > 0 else sp.erfi)(width * (v - b / (2 * a)))
-    before, last = sp.S.Zero, sp.sqrt(sp.pi) * sp.exp(b**2 / (4 * a)) * error / (2 * width)
-    for j in range(n):  # From the derivative of v**j * bell.
-        before, last = last, (j * before + b * last - v**j * bell) / (2 * a)
-    return last
-
-
-def _with_factor(term: Term, v: sp.Symbol) -> sp.Expr:
-    """A term with a factor that is neither a power of `v` nor an exponential."""
-    for index, (base, power) in enumerate(term.others):
-        rest = attrs.evolve(term, others=term.others[:index] + term.others[index + 1 :])
-        outer = rest.formula(v)
-        ratio = sp.powsimp(sp.factor_terms(outer / base.diff(v)))
-        if not ratio.has(v) and not power.has(v):
-            if sign(power + 1) == 0:
-                return ratio * sp.log(sign(base) * base)
-            return ratio * base ** (power + 1) / (power + 1)
-        if rest.others or not is_count(power):
-            continue
-        if isinstance(base, sp.sin | sp.cos):
-            return _oscillating(rest, base, power, v)
-        if isinstance(base, sp.log | sp.erf | sp.erfc | sp.atan | sp.lowergamma | sp.uppergamma):
-            inner = _primitive(rest, v)
-            if not inner.has(sp.log, sp.erf, sp.erfi, sp.erfc, sp.uppergamma, sp.expint, sp.hyper):
-                return inner * base**power - primitive(inner * (base**power).diff(v), v)
-    return _rational(term, v)
-
-
-def _oscillating(term: Term, wave: sp.Expr, power: sp.Integer, v: sp.Symbol) -> sp.Expr:
-    """The primitive of v**n * exp(r*v) * wave**power, for a sine or cosine of a line."""
-    rate, angle = coefficients(term.exponent, v, 1), coefficients(wave.args[0], v, 1)
-    if rate is None or angle is None or not is_count(term.power) or sign(angle[1]) == 0:
-        raise Stuck
-    if power > 1:
-        twice = sp.cos(2 * wave.args[0]) * (1 if isinstance(wave, sp.cos) else -1)
-        if power > 2:
-            raise Stuck
-        return primitive(term.formula(v) * (1 + twice) / 2, v)
-    once = sp.exp(term.exponent) * (rate[1] * wave - wave.diff(v)) / (rate[1] ** 2 + angle[1] ** 2)
-    factor = term.scale * v**term.power
-    return factor * once - primitive(factor.diff(v) * once, v)
-
-
-def _rational(term: Term, v: sp.Symbol) -> sp.Expr:
-    """A polynomial over a quadratic without real roots, or what partial fractions make of more."""
-    f = term.formula(v)
-    if not f.is_rational_function(v):
-        raise Stuck
-    top, bottom = sp.together(f).as_numer_denom()
-    quadratic = coefficients(bottom, v, 2)
-    if (
-        quadratic
-        and sign(gap := sp.expand(4 * quadratic[0] * quadratic[2] - quadratic[1] ** 2)) > 0
-    ):
-        whole, rest = sp.div(top, bottom, v)
-        constant, slope = coefficients(rest, v, 1) or (sp.nan, sp.nan)
-        _, b, a = quadratic
-        angle = (2 * constant - slope * b / a) * sp.atan((2 * a * v + b) / sp.sqrt(gap))
-        return (
-            primitive(whole, v) + slope * sp.log(sign(a) * bottom) / (2 * a) + angle / sp.sqrt(gap)
-        )
-    fractions = attempt(_CALLS // 3, sp.apart, f, v)
-    if fractions is None or len(parts := terms_of(fractions, v)) < 2:
-        raise Stuck
-    if any(
-        sp.degree(sp.denom(sp.together(p.formula(v))), v) >= sp.degree(bottom, v) > 2 for p in parts
-    ):
-        raise Stuck
-    if any(part.others == term.others and part.power == term.power for part in parts):
-        raise Stuck
-    for part in parts:
-        separate_poles(part.scale)
-    return sp.Add(*[_primitive(part, v) for part in parts])
-
-
 def _by_substitution(f: sp.Expr, v: sp.Symbol) -> sp.Expr:
     """Take as the variable a line that stands under a root, a logarithm or an exponential."""
-    low, high = extent(v)
-    if (
-        not v.is_positive
-        and not v.is_negative
-        and compare(low, sp.S.Zero) < 0 < compare(high, sp.S.Zero)
-    ):
-        if any(part.base == v and not is_count(part.exp) for part in f.atoms(sp.Pow)):
-            raise Cut(v, sp.S.Zero)
-    for new, old in _substitutions(f, v):
-        ends = [end_value(new, v, upper=upper) for upper in (False, True)]
+    mirrored = f.xreplace({v: -v})
+    if mirrored in (f, -f):
+        sign(v)  # Each half has its own entry in the table.
+    u = sp.Dummy("u", real=True)
+    for new, old in _substitutions(f, v, u)[:_MOST_SUBSTITUTIONS]:
         direction = sign(new.diff(v))
-
-        def transformed(
-            u: sp.Symbol, old: Callable[..., sp.Expr] = old, d: int = direction
-        ) -> sp.Expr:
-            g = sp.expand_log(f.xreplace({v: old(u)}) * d * old(u).diff(u))
-            return _from_table(g.replace(lambda e: e.is_Add and e.is_polynomial(u), sp.expand), u)
-
+        low, high = [end_value(new, v, upper=upper) for upper in (False, True)][::direction]
+        changed = partial(_in_new_variable, direction * f.xreplace({v: old}) * old.diff(u), u)
         try:
-            return add_up([section.result for section in sweep(*ends[::direction], transformed)])
+            return add_up([section.result for section in sweep(low, high, changed)])
         except Stuck:
             continue
     raise Stuck
 
 
-def _substitutions(f: sp.Expr, v: sp.Symbol) -> list[tuple[sp.Expr, Callable[..., sp.Expr]]]:
-    """New variables in terms of `v`, each with the function that gives `v` back."""
-    found: dict[sp.Expr, Callable[..., sp.Expr]] = {}
+def _in_new_variable(f: sp.Expr, old: sp.Symbol, u: sp.Symbol) -> sp.Expr:
+    f = sp.expand_log(f.xreplace({old: u}))
+    return _from_table(f.replace(lambda e: e.is_Add and e.is_polynomial(u), sp.expand), u)
+
+
+def _substitutions(f: sp.Expr, v: sp.Symbol, u: sp.Symbol) -> list[tuple[sp.Expr, sp.Expr]]:
+    """New variables in terms of `v`, each with `v` in terms of the new variable `u`."""
+    found = {-v: -u} if v.is_negative else {}
     for part in sorted(f.atoms(sp.Pow, sp.log, sp.exp), key=sp.default_sort_key):
         inner = part.args[0]
         line = coefficients(inner, v, 1) if inner.has(v) else None
-        if line is None or line[1] == 0 or (part.is_Pow and is_count(part.exp)):
+        if line is None or sign(line[1]) == 0 or (part.is_Pow and is_count(part.exp)):
             continue
-
-        def back(u: sp.Expr, line: list[sp.Expr] = line) -> sp.Expr:
-            return (u - line[0]) / line[1]
-
         if isinstance(part, sp.exp):
-            found[part] = lambda u, back=back: back(sp.log(u))
+            found[part] = (sp.log(u) - line[0]) / line[1]
             continue
         side = sign(inner)
-        found[side * inner] = lambda u, back=back, side=side: back(side * u)
+        found[side * inner] = (side * u - line[0]) / line[1]
         if isinstance(part, sp.log):
-            found[part] = lambda u, back=back: back(sp.exp(u))
-    if not v.is_positive and f.has(sp.exp) and sign(extent(v)[1]) <= 0:
-        found[-v] = lambda u: -u
-    return [(new, old) for new, old in found.items() if new != v or not v.is_positive][:4]
+            found[part] = (sp.exp(u) - line[0]) / line[1]
+    return [(new, old) for new, old in found.items() if new != v or not v.is_positive]
 
 
 def _divergent(f: sp.Expr, v: sp.Symbol) -> sp.Expr:
-    """An infinity, if `f` keeps its sign and falls no faster than 1/v, or rises as fast at an end."""
+    """An infinity, if at an end `f` is at least as large as the reciprocal of the distance."""
     if f.has(sp.sin, sp.cos):
         raise Stuck
     for upper, end in enumerate(extent(v)):
         distance = v - end if is_finite(end) else v
-        if (
-            is_finite(end)
-            and is_finite(f.xreplace({v: end}))
-            and end.is_number
-            and f.free_symbols == {v}
-        ):
-            continue
         if sign(end_value(f * distance, v, upper=bool(upper))) != 0:
             return sign(f) * sp.oo
     raise Stuck
@@ -358,7 +229,7 @@ def _by_sympy(f: sp.Expr, v: sp.Symbol) -> sp.Expr:
 
 
 def accepted(found: sp.Expr | None, f: sp.Expr, v: sp.Symbol, *ends: sp.Expr) -> sp.Expr:
-    """SymPy's integral or sum of `f`, if it is a real closed form and agrees with a numerical one."""
+    """SymPy's integral or sum, if it is a real closed form that agrees with a numerical one."""
     if found is None:
         raise Stuck
     found = resolve(found, steps=False)

@@ -94,7 +94,7 @@ class _Approach:
         return self.side(e) * sp.oo if exponent.is_odd else sp.oo
 
     def by_terms(self, e: sp.Expr) -> sp.Expr | None:
-        """Multiply out. An error function's tail is below exp(-u**2), by a factor that is unknown."""
+        """Multiply out. The tail of erf(u) is below exp(-u**2), by an unknown factor."""
         unknown, tails = sp.Dummy(positive=True), {}
         for part in e.atoms(sp.erf, sp.erfc):
             if (end := self.value(part.args[0])) in _INFINITE:

@@ -12,9 +12,11 @@ from typing import Any, Self
 import attrs
 import sympy as sp
 
-from distalg.exact.cells import Stuck, extent, remembered, sweep, sweep_integers
-from distalg.exact.integrals import add_up, integral, over, primitive
+from distalg.core.errors import ParameterError
+from distalg.exact.cells import Periodic, Stuck, extent, is_swept, remembered, sweep, sweep_integers
+from distalg.exact.integrals import add_up, integral, over
 from distalg.exact.limits import end_value
+from distalg.exact.primitives import primitive
 from distalg.exact.signs import compare, resolve, sign
 from distalg.exact.sums import is_short, series, total
 from distalg.exact.terms import is_finite
@@ -101,7 +103,17 @@ class Piece(_Part):
 
 @remembered
 def _area(weight: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    if high.is_Rational and (rising := _polynomial_area(weight, low)) is not None:
+        return rising.eval(high)
     return integral(lambda x: at(weight, x), low, high)
+
+
+def _polynomial_area(weight: sp.Expr, low: sp.Expr) -> sp.Poly | None:
+    """A short cut for long sums of uniforms."""
+    if not (low.is_Rational and weight.free_symbols <= {X} and weight.is_polynomial(X)):
+        return None
+    rising = sp.Poly(weight, X).integrate()
+    return rising - rising.eval(low)
 
 
 @remembered
@@ -115,6 +127,8 @@ def _running_area(weight: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
                 pass
         return integral(lambda u: at(weight, u), low, x)
 
+    if (rising := _polynomial_area(weight, low)) is not None:
+        return rising.as_expr()
     sections = sweep(low, high, upto)
     found = [at(section.result, X, section.variable) for section in sections]
     if len(set(found)) == 1:
@@ -188,14 +202,32 @@ class Run(_Part):
     def average(self, f: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
         if is_short(self.low, self.high):
             return Measure(self.listed()).average(f)
+        try:
+            sections = sweep_integers(
+                self.low, self.high, lambda k: resolve(f(at(self.value, k, K)))
+            )
+        except Periodic as periodic:
+            return add_up([run.average(f) for run in self.residues(periodic)])
         found = []
-        for s in sweep_integers(self.low, self.high, lambda k: resolve(f(at(self.value, k, K)))):
+        for s in sections:
             if s.result.has(s.variable) or s.result == 0 or not is_finite(s.result):
                 summand = times(at(self.weight, s.variable, K), s.result)
                 found.append(series(summand, s.variable, s.low, s.high))
             else:
                 found.append(s.result * self.restricted(s.low, s.high).mass())
         return add_up(found)
+
+    def residues(self, periodic: Periodic) -> list[Run]:
+        """This run as one for each residue of its position, if its own sweep asked for that."""
+        if is_swept(periodic.variable):
+            raise periodic
+        found, period = [], periodic.period
+        for residue in range(period):
+            low, high = ((end - residue) / period for end in (self.low, self.high))
+            weight, value = (at(e, period * K + residue, K) for e in (self.weight, self.value))
+            index = (self.index - residue) / period
+            found.append(Run(sp.ceiling(low), sp.floor(high), weight, None, None, value, index))
+        return found
 
     def listed(self) -> dict[sp.Expr, sp.Expr]:
         positions = [self.low + step for step in range(self.high - self.low + 1)]
@@ -287,7 +319,10 @@ class Measure:
 def point(value: sp.Expr, mass: sp.Expr = sp.S.One) -> Measure:
     """All the mass at one value."""
     if not is_finite(value) or value.is_extended_real is False:
-        raise Stuck("its function is undefined at a value that can be drawn")
+        raise ParameterError(
+            "The law's function has no finite real value for some values that can be drawn. "
+            "Restrict them first, with Truncated or .given."
+        )
     return Measure({value: mass} if mass != 0 else {})
 
 

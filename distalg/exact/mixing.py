@@ -4,13 +4,14 @@ Maps, compound laws, conditioning, products and ratios are all this one operatio
 """
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import attrs
 import sympy as sp
 
 from distalg.core.errors import ParameterError
-from distalg.exact.cells import Section, Stuck, extent, sweep, sweep_integers
+from distalg.exact.cells import Periodic, Section, Stuck, extent, sweep, sweep_integers
 from distalg.exact.images import piece_image, position_inverse, run_image
 from distalg.exact.integrals import add_up
 from distalg.exact.measure import K, Measure, Piece, Run, X, at, joined
@@ -18,6 +19,7 @@ from distalg.exact.signs import compare, resolve, sign
 from distalg.exact.sums import is_short
 from distalg.exact.terms import coefficients, is_finite
 
+Part = Piece | Run
 Inner = Callable[[sp.Expr], Measure]
 
 
@@ -39,6 +41,8 @@ def normalised(measure: Measure, mass: sp.Expr | None = None) -> Measure:
     mass = measure.mass() if mass is None else mass
     if mass == 0:
         raise Impossible("The event has probability zero, so nothing can be conditioned on it.")
+    if not is_finite(mass):
+        raise ParameterError("The formula's total mass is infinite, so it cannot be normalised.")
     return measure.scaled(1 / mass)
 
 
@@ -91,7 +95,11 @@ def _over_run(run: Run, inner: Inner) -> list[Measure]:
                 position_inverse(value, k)
         return measure
 
-    for section in sweep_integers(run.low, run.high, at_position):
+    try:
+        sections = sweep_integers(run.low, run.high, at_position)
+    except Periodic as periodic:
+        return [measure for part in run.residues(periodic) for measure in _over_run(part, inner)]
+    for section in sections:
         k, measure = section.variable, section.result
         if measure == Measure():
             continue
@@ -121,41 +129,29 @@ def _run_point(run: Run, section: Section[Measure], value: sp.Expr, mass: sp.Exp
     return Measure(runs=(run_image(run, at(value, K, k), index, direction),))
 
 
-def _averaged(
-    waiting: list[tuple[Piece, sp.Symbol, Measure]] | list[tuple[Piece | Run, sp.Symbol, Measure]],
-) -> list[Measure]:
+def _averaged(waiting: Sequence[tuple[Part, sp.Symbol, Measure]]) -> list[Measure]:
     """Average pieces and runs whose formulas have a variable that is drawn from a part."""
-    lattices = defaultdict(list)
+    pieces, lattices = [], defaultdict(list)
     for source, w, measure in waiting:
-        for part in measure.parts:
-            if isinstance(part, Run):
-                part = _on_fixed_lattice(part, w)
-            key = (part.value, part.index) if isinstance(part, Run) else None
-            lattices[key].append((source, w, part))
+        pieces += [(source, w, piece) for piece in measure.pieces]
+        for run in measure.runs:
+            run = _on_fixed_lattice(run, w)
+            lattices[run.value, run.index].append((source, w, run))
     found = []
-    for lattice, members in lattices.items():
-
-        def weight(
-            x: sp.Expr, members: list[tuple[Piece | Run, sp.Symbol, Piece | Run]] = members
-        ) -> sp.Expr:
-            value = add_up([_weight_at(x, *member) for member in members])
-            if not is_finite(value) or value.has(sp.Piecewise):
-                raise Stuck
-            return value
-
-        if lattice is None:
-            pieces = [
-                Piece(s.low, s.high, at(s.result, X, s.variable))
-                for s in sweep(-sp.oo, sp.oo, weight)
-            ]
-            found.append(Measure(pieces=tuple(pieces)))
-        else:
-            runs = [
-                Run(s.low, s.high, at(s.result, K, s.variable), None, None, *lattice)
-                for s in sweep_integers(-sp.oo, sp.oo, weight)
-            ]
-            found.append(Measure(runs=tuple(runs)))
+    for s in sweep(-sp.oo, sp.oo, partial(_total_weight, pieces)) if pieces else ():
+        found.append(Measure(pieces=(Piece(s.low, s.high, at(s.result, X, s.variable)),)))
+    for lattice, runs in lattices.items():
+        for s in sweep_integers(-sp.oo, sp.oo, partial(_total_weight, runs)):
+            weight = at(s.result, K, s.variable)
+            found.append(Measure(runs=(Run(s.low, s.high, weight, None, None, *lattice),)))
     return found
+
+
+def _total_weight(members: Sequence[tuple[Part, sp.Symbol, Part]], x: sp.Expr) -> sp.Expr:
+    value = add_up([_weight_at(x, *member) for member in members])
+    if not is_finite(value) or value.has(sp.Piecewise):
+        raise Stuck
+    return value
 
 
 def _on_fixed_lattice(run: Run, w: sp.Symbol) -> Run:

@@ -16,14 +16,15 @@ from distalg.algebra.mixture import Mixture
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError
 from distalg.exact.cells import Section, Stuck, remembered, sweep
+from distalg.exact.compounds import Values, draw_then, parts_of, value_of
 from distalg.exact.integrals import add_up
-from distalg.exact.laws import Values, draw_then, first_of, measure_of, parts_of, plain, value_of
+from distalg.exact.laws import first_of, measure_of, plain
 from distalg.exact.measure import point, times
 from distalg.exact.signs import resolve, sign
 from distalg.exact.spans import span_of
 from distalg.exact.sums import is_short
 from distalg.exact.terms import Term, coefficients, is_count, is_finite, terms_of
-from distalg.families.base import Family
+from distalg.families.base import ContinuousFamily, Family
 
 Formula = Callable[[sp.Expr], sp.Expr]
 
@@ -170,7 +171,7 @@ def _sides(law: Distribution) -> set[int]:
 def _of_compound(law: Map | Compound, k: sp.Expr) -> sp.Expr:
     operands, body = parts_of(law)
     inner = law.function.body
-    if inner._is_fixed and inner.value.has(sp.Piecewise) and len(operands) > 1:  # type: ignore[attr-defined]
+    if sp.Tuple(*fixed_values(inner) or ()).has(sp.Piecewise) and len(operands) > 1:
         try:
             return _from_measure(law, k)
         except Stuck:
@@ -236,7 +237,7 @@ def expect_all(
 
 
 def expect(law: Distribution, f: Formula) -> sp.Expr:
-    """The mean of `f` of one draw: from the law's moments if they suffice, else from its measure."""
+    """The mean of `f` of one draw: from its moments if they suffice, else from its measure."""
     try:
         section = one_formula(law, lambda x: resolve(f(x)))
         if not is_finite(section.result) and not span_of(law).integer:
@@ -254,9 +255,17 @@ def one_formula(law: Distribution, f: Callable[[sp.Symbol], sp.Basic]) -> Sectio
         raise Stuck
     margin = sp.S.Half if integer else 0
     sections = sweep(low - margin, high + margin, f, integer=integer)
-    if len(sections) != 1:
+    section = sections[0]
+    if (section.low, section.high) != (low - margin, high + margin):
         raise Stuck
-    return sections[0]
+    if not integer and not isinstance(law, ContinuousFamily):  # An end may have a point mass.
+        for end in filter(is_finite, (low, high)):
+            try:
+                if f(end) != section.result.xreplace({section.variable: end}):
+                    raise Stuck
+            except ParameterError:
+                continue
+    return section
 
 
 def _by_terms(law: Distribution, terms: list[Term], x: sp.Symbol) -> sp.Expr:

@@ -1,6 +1,7 @@
 """The cases of a law's symbolic parameters."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import attrs
 import sympy as sp
@@ -12,6 +13,7 @@ from distalg.core.errors import ParameterError
 from distalg.core.node import substitute, walk
 from distalg.exact.cells import Section, Stuck, sweep
 from distalg.exact.signs import holds
+from distalg.exact.terms import is_finite
 from distalg.exact.tidying import branches_of, substituted
 from distalg.families.base import Family
 
@@ -21,7 +23,7 @@ Mapping = dict[sp.Symbol, sp.Expr]
 def by_cases(
     law: Distribution, point: sp.Expr, answer: Callable[[Distribution, sp.Expr], sp.Expr]
 ) -> sp.Expr:
-    """`answer` for every valid value of the symbols, as a `Piecewise` if one formula will not do."""
+    """`answer` for every valid value of the symbols: a `Piecewise` if it has cases."""
     symbols = sorted(law._symbols | point.free_symbols, key=sp.default_sort_key)
     parts = [part for part in walk(law) if isinstance(part, Distribution)] if symbols else []
     optional = {id(p) for part in parts if isinstance(part, Cases) for p in walk(part)}
@@ -94,8 +96,14 @@ class _Analysis:
             for s in sections
             if s.result is not None
         ]
-        for left, right in zip(valid, valid[1:]):
-            special += _between(left.high, right.low, integer)
+        # At the edge of a family's domain a formula holds as a limit, so that is not a case.
+        start = [Section(low, low, symbol, sp.S.Zero)] * (symbol.is_positive is None and low == 0)
+        for left, right in pairwise(start + sections):
+            sides = [side.result is not None for side in (left, right)]
+            if all(sides) or (any(sides) and left.high != right.low):
+                special += _between(left.high, right.low, integer)
+        if low.is_finite and sections[0].low != low:
+            special += _between(low + 1, sections[0].low, integer)
         points = [
             (cut, given(cut))
             for cut in dict.fromkeys(special)
@@ -135,6 +143,9 @@ def _written(
 
 
 def _agrees(formula: sp.Expr, symbol: sp.Symbol, cut: sp.Expr, value: sp.Expr) -> bool:
-    if formula.has(sp.Piecewise) and formula.has(symbol):
+    """Whether a formula gives the value at a cut too, as far as multiplying out shows."""
+    try:
+        there = substituted(formula, {symbol: cut})
+    except TypeError:  # SymPy refuses to compare what is undefined.
         return False
-    return bool(formula.xreplace({symbol: cut}) == value)
+    return bool(there == value or (is_finite(there) and sp.expand(there) == sp.expand(value)))

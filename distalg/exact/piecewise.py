@@ -25,7 +25,8 @@ def is_defined(formula: sp.Expr, point: sp.Expr) -> bool:
 def inside(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Basic:
     """The condition for an interval, with each end at which the formula is defined."""
     above = sp.true if low == -sp.oo else (sp.Ge if is_defined(formula, low) else sp.Gt)(X, low)
-    below = sp.true if high == sp.oo else (sp.Le if is_defined(formula, high) else sp.Lt)(X, high)
+    closed = is_defined(formula, high) and not formula.has(sp.floor)
+    below = sp.true if high == sp.oo else (sp.Le if closed else sp.Lt)(X, high)
     return above & below
 
 
@@ -60,12 +61,19 @@ def density(measure: Measure) -> sp.Expr:
                 low = spans.pop()[1]
         if formula != 0:
             spans.append((formula, low, gap.high))
-    if len(spans) == 2 and spans[0][2] == 0 == spans[1][1] and at(spans[0][0], -X) == spans[1][0]:
-        if spans[0][1] == -spans[1][2] and (points or is_defined(spans[1][0], sp.S.Zero)):
-            spans = [(at(spans[1][0], sp.Abs(X)), spans[0][1], spans[1][2])]
+    if _is_even(spans) and (points or is_defined(spans[1][0], sp.S.Zero)):
+        spans = [(at(spans[1][0], sp.Abs(X)), spans[0][1], spans[1][2])]
     return branches_of(
         [*points, *[(span[0], inside(*span)) for span in spans], (sp.S.Zero, sp.true)]
     )
+
+
+def _is_even(spans: list[tuple[sp.Expr, sp.Expr, sp.Expr]]) -> bool:
+    """Whether these are two mirror images that meet at 0."""
+    if len(spans) != 2:
+        return False
+    (left, low, middle), right = spans
+    return middle == 0 and (at(left, -X), middle, -low) == right
 
 
 def _half_open(measure: Measure) -> sp.Expr:
@@ -114,7 +122,10 @@ def _on_run(run: Run) -> Branch:
     first, last = run.ends
     above = sp.true if first == -sp.oo else (sp.Gt if run.low == -sp.oo else sp.Ge)(X, first)
     below = sp.true if last == sp.oo else (sp.Lt if run.high == sp.oo else sp.Le)(X, last)
-    whole = sp.Eq(run.index, sp.floor(run.index))
+    shift, steps = run.index.as_independent(X, as_Add=True)
+    steps = steps if shift.is_integer else run.index
+    steps = -steps if steps.could_extract_minus_sign() else steps
+    whole = sp.Eq(steps, sp.floor(steps, evaluate=False), evaluate=False)
     return at(run.weight, run.index, K), above & below & whole
 
 

@@ -2,13 +2,15 @@
 
 import sympy as sp
 
-from distalg.exact.cells import Stuck, sweep
+from distalg.exact.cells import Stuck, extent, sweep
 from distalg.exact.images import solve_monotone
+from distalg.exact.limits import end_value
 from distalg.exact.measure import K, Measure, Piece, Run, X, at
 from distalg.exact.signs import compare, resolve
 from distalg.exact.staircase import Stair, gaps, stairs
+from distalg.exact.tidying import branches_of
 
-_DOUBLINGS = 64
+_DOUBLINGS = 1_000
 
 
 def quantile(measure: Measure, q: sp.Expr) -> sp.Expr:
@@ -32,15 +34,11 @@ def quantile(measure: Measure, q: sp.Expr) -> sp.Expr:
         if gap.parts and q == X:
             branches += _inverse(stair, end)
         elif gap.parts and compare(q, end) <= 0:
-            return gap.high if compare(q, end) == 0 and not measure.runs else _solved(stair, q)
+            return gap.high if compare(q, end) == 0 and not measure.runs else _solved(stair, q, end)
     if q != X:
         raise Stuck
-    tests = [(value, level >= X) for value, level in branches[:-1]]
-    return (
-        sp.Piecewise(*tests, (branches[-1][0], True), evaluate=len(tests) < 40)
-        if tests
-        else branches[0][0]
-    )
+    tests = [(value, sp.Le(X, level, evaluate=False)) for value, level in branches[:-1]]
+    return branches_of([*tests, (branches[-1][0], sp.true)])
 
 
 def _before(stair: Stair, measure: Measure) -> sp.Expr:
@@ -54,14 +52,9 @@ def _inverse(stair: Stair, end: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
     gap = stair.gap
     if all(isinstance(part, Piece) for part in gap.parts):
         return _branches(stair.formula, gap.low, gap.high, stair.start, end)
-    run = _only_run(stair)
-    smooth = at(_by_position(stair, run), X, K)
-    first, last = (
-        k if x.is_infinite else at(run.index, x)
-        for x, k in ((gap.low, run.low), (gap.high, run.high))
-    )
-    found = _branches(smooth, sp.floor(first), last, stair.start, sp.S.One)
-    return [(at(run.value, sp.ceiling(found[0][0]), K), end)]
+    run, cdf, first, last = _by_position(stair)
+    found = _branches(at(cdf, X, K), first, last, stair.start, end)
+    return [(at(run.value, sp.ceiling(root), K), level) for root, level in found]
 
 
 def _branches(
@@ -79,55 +72,43 @@ def _branches(
 
 def _root(cdf: sp.Expr, low: sp.Expr, high: sp.Expr, q: sp.Expr) -> sp.Expr:
     def solve(x: sp.Symbol) -> sp.Expr | None:
-        formula = resolve(at(cdf, x))
-        try:
-            return solve_monotone(formula, x, q)
-        except Stuck:
+        formula, (start, end) = resolve(at(cdf, x)), extent(x)
+        if start != low and compare(q, end_value(formula, x, upper=False)) <= 0:
             return None
+        if end != high and compare(q, end_value(formula, x, upper=True)) > 0:
+            return None
+        return solve_monotone(formula, x, q)
 
-    roots = [section.result for section in sweep(low, high, solve) if section.result is not None]
-    if not roots:
+    return next(s.result for s in sweep(low, high, solve) if s.result is not None)
+
+
+def _by_position(stair: Stair) -> tuple[Run, sp.Expr, sp.Expr, sp.Expr]:
+    """A run with the values of the gap, the cdf at its position `K`, and the positions around."""
+    gap = stair.gap
+    runs = [part for part in gap.parts if isinstance(part, Run)]
+    if len(runs) < len(gap.parts) or len({run.value for run in runs}) > 1:
         raise Stuck
-    return roots[0]
+    run = runs[0]
+    own = sp.Add(*[part.below() for part in runs])
+    shown = sp.Add(*[at(part.below(), sp.floor(run.index), K) for part in runs])
+    first = run.low if gap.low == run.ends[0] else sp.floor(at(run.index, gap.low))
+    last = run.high if gap.high == run.ends[1] else sp.ceiling(at(run.index, gap.high))
+    return run, stair.formula - shown + own, first, last
 
 
-def _only_run(stair: Stair) -> Run:
-    run = stair.gap.parts[0]
-    if not all(
-        isinstance(part, Run) and part.value == getattr(run, "value", None)
-        for part in stair.gap.parts
-    ):
-        raise Stuck
-    assert isinstance(run, Run)
-    return run
-
-
-def _by_position(stair: Stair, run: Run) -> sp.Expr:
-    """The cdf at the run's position `K`."""
-    own = sp.Add(*[part.below() for part in stair.gap.parts])
-    shown = sp.Add(*[at(part.below(), sp.floor(run.index), K) for part in stair.gap.parts])
-    return stair.formula - shown + own
-
-
-def _solved(stair: Stair, q: sp.Expr) -> sp.Expr:
+def _solved(stair: Stair, q: sp.Expr, end: sp.Expr) -> sp.Expr:
+    """The quantile at a number that the cdf reaches inside this gap."""
     gap = stair.gap
     if all(isinstance(part, Piece) for part in gap.parts):
         return _root(stair.formula, gap.low, gap.high, q)
-    run = _only_run(stair)
-    cdf = _by_position(stair, run)
-    if cdf.free_symbols != {K}:
-        return at(_inverse(stair, sp.S.One)[0][0], q)
-    low = (
-        run.low
-        if gap.low.is_infinite or run.low == -sp.oo and gap.low == run.ends[0]
-        else sp.floor(at(run.index, gap.low))
-    )
-    high = run.high if gap.high == run.ends[1] else sp.ceiling(at(run.index, gap.high))
+    run, cdf, low, high = _by_position(stair)
+    if not cdf.free_symbols <= {K} or not (low.is_number and high.is_number):
+        return at(next(x for x, level in _inverse(stair, end) if compare(q, level) <= 0), q)
 
     def reaches(k: sp.Expr) -> bool:
         return bool(k >= high) or (bool(k > low) and compare(at(cdf, k, K), q) >= 0)
 
-    centre = next((end for end in (low, high) if end.is_finite), sp.S.Zero)
+    centre = next((edge for edge in (low, high) if edge.is_finite), sp.S.Zero)
     for doubling in range(_DOUBLINGS):
         below, above = centre - 2**doubling, centre + 2**doubling
         if reaches(above) and not reaches(below):

@@ -14,7 +14,7 @@ from distalg.core.budget import OutOfBudget, within_budget
 from distalg.core.distribution import Distribution
 from distalg.core.errors import NoClosedFormError, ParameterError, UsageError
 from distalg.core.node import walk
-from distalg.exact import piecewise, transforms
+from distalg.exact import piecewise, series, transforms
 from distalg.exact.cells import Stuck, afresh
 from distalg.exact.families import family_formula
 from distalg.exact.laws import checked_mass, measure_of, plain, unnormalised
@@ -25,7 +25,8 @@ from distalg.exact.quantiles import quantile
 from distalg.exact.tidying import substituted, tidy
 from distalg.families.base import Family
 
-_CALLS = 3_000_000
+_CALLS = 2_400_000
+_CALLS_AT_A_NUMBER = 1_000_000
 _CALLS_FOR_EACH_NODE = 10_000
 
 # Each takes the law and the argument. The formulas of `_OF_X` are in `X`, and take no argument.
@@ -47,8 +48,9 @@ _OF_X = ("pdf", "pmf", "cdf", "sf", "ppf")
 # The same at one number, which may have a formula though the whole function has none.
 _AT_A_NUMBER: dict[str, Callable[[Distribution, sp.Expr], sp.Expr]] = {
     "ppf": lambda law, q: quantile(measure_of(law), q),
-    "cdf": lambda law, x: measure_of(law).upto(x),
-    "sf": lambda law, x: 1 - measure_of(law).upto(x),
+    "pmf": series.mass_at,
+    "cdf": series.mass_upto,
+    "sf": lambda law, x: 1 - series.mass_upto(law, x),
 }
 
 _INSTEAD = {
@@ -114,17 +116,20 @@ def _answer(law: Distribution, question: str, argument: sp.Expr) -> sp.Expr:
         return _derived(law, _AT_A_NUMBER[question], argument)
     try:
         formula = _formula(law, question, sp.S.Zero)
-    except Stuck:
+    except (Stuck, OutOfBudget):
         if not alone:
             raise
-        return _derived(law, _AT_A_NUMBER[question], argument)
+        return _derived(law, _AT_A_NUMBER[question], argument, _CALLS_AT_A_NUMBER)
     if question == "pdf" and formula == 0:
         raise UsageError(f"{_brief(law)} has no continuous part, so it has no pdf. Use exact.pmf.")
     return substituted(formula, {X: argument})
 
 
 def _has_quantile(law: Distribution) -> bool:
-    return isinstance(law, Family) and law._quantile(X) is not None
+    """A discrete family's formula is a ceiling, which SymPy cannot take on a step."""
+    if not isinstance(law, Family) or (law._discrete and not law._symbols):
+        return False
+    return law._quantile(X) is not None
 
 
 @lru_cache(maxsize=128)
@@ -134,8 +139,10 @@ def _formula(law: Distribution, question: str, argument: sp.Expr) -> sp.Expr:
 
 
 def _derived(
-    law: Distribution, answer: Callable[[Distribution, sp.Expr], sp.Expr], argument: sp.Expr
+    law: Distribution,
+    answer: Callable[[Distribution, sp.Expr], sp.Expr],
+    argument: sp.Expr,
+    calls: int = _CALLS,
 ) -> sp.Expr:
     cases = partial(by_cases, law, argument, lambda law, point: answer(plain(law), point))
-    calls = _CALLS + _CALLS_FOR_EACH_NODE * law._size
-    return tidy(within_budget(calls, afresh, cases), X)
+    return tidy(within_budget(calls + _CALLS_FOR_EACH_NODE * law._size, afresh, cases))

@@ -10,10 +10,11 @@ import sympy as sp
 from distalg.algebra.law_calls import read_law_call
 from distalg.core import generics
 from distalg.core.calls import Call
-from distalg.exact.cells import Cut, Stuck, innermost, remembered, sample
+from distalg.exact.cells import Cut, Periodic, Stuck, innermost, remembered, sample
 from distalg.exact.solving import Solver
 
 _ROUGH = (sp.Piecewise, sp.Abs, sp.sign, sp.Min, sp.Max, sp.Heaviside, sp.atan2, sp.Mod, Call)
+_LONGEST_PERIOD = 24
 _STEPS = (sp.floor, sp.ceiling)
 _TESTS = {
     "<": operator.lt,
@@ -147,9 +148,9 @@ def separate_poles(e: sp.Expr) -> None:
         elif part.is_Pow and part.exp.is_integer:
             if not part.exp.is_nonnegative:
                 sign(part.base)
-        elif (part.is_Pow or isinstance(part, sp.log)) and sign(part.args[0]) < 0:
-            raise Stuck("its function is not real for some of the values that can be drawn")
-        elif isinstance(part, sp.asin | sp.acos | sp.atanh) and sign(1 - part.args[0] ** 2) < 0:
+        elif ((part.is_Pow or isinstance(part, sp.log)) and sign(part.args[0]) < 0) or (
+            isinstance(part, sp.asin | sp.acos | sp.atanh) and sign(1 - part.args[0] ** 2) < 0
+        ):
             raise Stuck("its function is not real for some of the values that can be drawn")
 
 
@@ -158,7 +159,8 @@ def holds(condition: Any) -> bool:
     if condition is sp.true or condition is sp.false:
         return bool(condition)
     if condition.is_Relational:
-        return bool(_TESTS[condition.rel_op](compare(*map(resolve, condition.args)), 0))
+        left, right = (resolve(side, steps=False) for side in condition.args)
+        return bool(_TESTS[condition.rel_op](compare(left, right), 0))
     if isinstance(condition, sp.And | sp.Or):
         return (all if isinstance(condition, sp.And) else any)(map(holds, condition.args))
     if isinstance(condition, sp.logic.boolalg.BooleanFunction):
@@ -185,7 +187,7 @@ def resolve(e: sp.Expr, *, steps: bool = True) -> sp.Expr:
     if isinstance(e, sp.atan2):
         return _angle(*args)
     if isinstance(e, sp.Mod):
-        return args[0] - args[1] * _floor(args[0] / args[1])
+        return resolve(args[0] - args[1] * sp.floor(args[0] / args[1]), steps=steps)
     if steps and isinstance(e, _STEPS) and _is_drawn(args[0]):
         return _floor(args[0]) if isinstance(e, sp.floor) else -_floor(-args[0])
     return e.func(*args)
@@ -217,8 +219,14 @@ def _angle(y: sp.Expr, x: sp.Expr) -> sp.Expr:
 
 
 def _floor(u: sp.Expr) -> sp.Expr:
-    if u.is_integer:
-        return u
+    if not (found := sp.floor(sp.expand_mul(u))).has(*_STEPS):
+        return found
+    axis = innermost(u)
+    slope = u.diff(axis.variable)
+    if slope.is_number and slope != 0 and (axis.low == -sp.oo or axis.high == sp.oo):
+        if axis.variable.is_integer and slope.is_Rational and 1 < slope.q <= _LONGEST_PERIOD:
+            raise Periodic(axis.variable, slope.q)
+        raise Stuck("it has infinitely many pieces")
     guess = sp.floor(u.xreplace(sample()))
     if not guess.is_Integer:
         raise Stuck

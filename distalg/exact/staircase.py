@@ -16,7 +16,7 @@ from distalg.exact.terms import is_finite
 
 @attrs.frozen
 class Gap:
-    """The interval between two neighbouring breakpoints of a measure, and the parts that cover it."""
+    """The interval between two neighbouring breakpoints, and the parts that cover it."""
 
     low: sp.Expr
     high: sp.Expr
@@ -59,7 +59,7 @@ def gaps(measure: Measure, points: Sequence[sp.Expr] | None = None) -> list[Gap]
     jumps = [sp.S.Zero] * len(points)
     for value, mass in measure.atoms.items():
         jumps[place(value)] += mass
-    spans = [(part, *map(place, part.ends)) for part in measure.parts]
+    spans = [(part, place(part.ends[0]), place(part.ends[1])) for part in measure.parts]
     return [
         Gap(
             points[index],

@@ -11,7 +11,7 @@ from distalg.exact.signs import resolve, sign
 from distalg.exact.terms import Term, coefficients, is_count, is_finite, terms_of
 from distalg.families import formulas
 
-_CALLS = 900_000
+_CALLS = 700_000
 LONGEST_LIST = 3_000
 
 

@@ -1,18 +1,25 @@
 """Putting a formula into the form that one would write, and evaluating it at a point."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any
 
 import sympy as sp
 
 from distalg.core.budget import attempt
+from distalg.exact.cells import Stuck
+from distalg.families import formulas
 
-_CALLS = 150_000
+_CALLS = 500_000
 _LARGEST = 400  # In nodes. A larger formula is left as it is.
+_LONGEST_SUM = 200
+_LARGEST_COUNT = 20_000
+_HIGHEST_POWER = 30
 _MANY_BRANCHES = 40
 
 
 def branches_of(branches: Sequence[tuple[sp.Expr, sp.Basic]]) -> sp.Expr:
-    """A `Piecewise` with these branches as they are: SymPy's own tidying is slow and reorders them."""
+    """A `Piecewise` with these branches as they are. SymPy's own tidying is slow."""
     kept = []
     for value, condition in branches:
         if condition is not sp.false:
@@ -53,9 +60,22 @@ def substituted(e: sp.Basic, mapping: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
         return sp.And(*tests)
     if isinstance(e, sp.Eq) and isinstance(e.rhs, sp.floor) and e.rhs.args[0] == e.lhs:
         return _is_whole(substituted(e.lhs, mapping))
-    if not e.has(sp.Piecewise):
-        return e.xreplace(mapping)
-    return e.func(*[substituted(arg, mapping) for arg in e.args])
+    args = [substituted(arg, mapping) for arg in e.args]
+    return e if all(new is old for new, old in zip(args, e.args)) else _applied(e.func, args)
+
+
+def _applied(func: Any, args: list[Any]) -> sp.Basic:
+    """SymPy works whole numbers out in full, which takes for ever if they are large."""
+    if func is sp.betainc_regularized and args[2] == 0:
+        return formulas.lower_beta(args[0], args[1], args[3])
+    if func in (sp.uppergamma, sp.lowergamma) and args[0].is_Rational:
+        return func(*args, evaluate=bool(abs(args[0]) <= _LONGEST_SUM))
+    grows = func in (sp.factorial, sp.gamma, sp.binomial) or (
+        func is sp.Pow and abs(args[0].as_coeff_Mul()[0]) not in (0, 1)
+    )
+    if grows and args[-1].is_Rational and abs(args[-1]) > _LARGEST_COUNT:
+        raise Stuck("its exact value there has too many digits")
+    return func(*args)
 
 
 def _is_whole(value: sp.Expr) -> sp.Basic:
@@ -68,82 +88,89 @@ def _is_whole(value: sp.Expr) -> sp.Basic:
     return sp.Eq(value, sp.floor(value))
 
 
-def tidy(e: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    """The shortest of a few equal forms, branch by branch. `x` is the formula's variable."""
-    return _Tidier(x).visit(e)
+def tidy(e: sp.Expr) -> sp.Expr:
+    """The shortest of a few equal forms, branch by branch, as far as one budget reaches."""
+    best: dict[sp.Expr, sp.Expr] = {}
+
+    def shorten(formula: sp.Expr) -> sp.Expr:
+        if formula not in best and _length(formula) <= _LARGEST:
+            best[formula] = formula
+            for rewrite in (_short_arguments, _multiplied_out, _pulled_out, _factored, _gammas):
+                found = _merged(rewrite(best[formula]))
+                best[formula] = min(found, best[formula], key=_length)
+        return formula
+
+    attempt(_CALLS, _each_formula, e, shorten)
+    return _each_formula(e, lambda formula: best.get(formula, formula)) if best else e
 
 
-class _Tidier:
-    """All the branches of one formula share one budget."""
-
-    def __init__(self, x: sp.Symbol) -> None:
-        self.x, self.tries = x, 60
-
-    def visit(self, e: sp.Expr) -> sp.Expr:
-        if isinstance(e, sp.Piecewise):
-            return branches_of([(self.visit(value), condition) for value, condition in e.args])
-        if e.is_Atom:
+def _each_formula(e: sp.Expr, change: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+    if e.is_Atom:
+        return e
+    if isinstance(e, sp.Piecewise):
+        if all(value.is_Atom for value, _ in e.args):
             return e
-        if e.has(sp.Piecewise):
-            return e.func(*map(self.visit, e.args)) if e.is_Add or e.is_Mul else e
-        best = e
-        for rewrite in (self._arguments, self._collected, sp.factor_terms, sp.factor, sp.gammasimp):
-            if self.tries <= 0 or _length(best) > _LARGEST:
-                break
-            if rewrite is sp.gammasimp and not best.has(sp.gamma):
-                continue
-            self.tries -= 1
-            found = attempt(_CALLS, lambda rewrite=rewrite, best=best: _merged(rewrite(best)))
-            self.tries -= 10 * (found is None)
-            if found is not None and _length(found) <= _length(best):
-                best = found
-        return best
+        return branches_of([(_each_formula(value, change), test) for value, test in e.args])
+    if not e.has(sp.Piecewise):
+        return change(e)
+    return e.func(*[_each_formula(arg, change) for arg in e.args]) if e.is_Add or e.is_Mul else e
 
-    def _arguments(self, e: sp.Expr) -> sp.Expr:
-        """Shorten what stands inside functions."""
 
-        def shortest(argument: sp.Expr) -> sp.Expr:
-            if not isinstance(argument, sp.Expr) or argument.is_Atom:
-                return argument
-            return min(argument, sp.expand(argument), sp.factor(argument), key=_length)
+def _short_arguments(e: sp.Expr) -> sp.Expr:
+    def shortest(argument: sp.Expr) -> sp.Expr:
+        if argument.is_Atom:
+            return argument
+        return min(argument, _multiplied_out(argument), _factored(argument), key=_length)
 
-        return e.replace(
-            lambda part: isinstance(part, sp.Function) and not isinstance(part, sp.hyper),
-            lambda part: part.func(*map(shortest, part.args)),
-        )
+    return e.replace(
+        lambda part: isinstance(part, sp.Function) and not isinstance(part, sp.hyper),
+        lambda part: part.func(*map(shortest, part.args)),
+    )
 
-    def _collected(self, e: sp.Expr) -> sp.Expr:
-        """Multiply out, with functions and denominators kept whole."""
-        whole = [
-            p
-            for p in e.atoms(sp.Function, sp.Pow)
-            if not (p.is_Pow and p.exp.is_Integer and p.exp > 0)
-        ]
-        marks = {
-            part: sp.Dummy()
-            for part in whole
-            if part.free_symbols and not (part.is_Pow and part.base.is_Symbol)
-        }
-        flat = sp.expand(e.xreplace(marks), power_base=False, power_exp=False, log=False)
-        return flat.xreplace({mark: part for part, mark in marks.items()})
+
+def _around(e: sp.Expr, whole: Iterable[sp.Expr], rewrite: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+    """Rewrite with these parts, and all functions, standing as symbols."""
+    parts = sorted({*whole, *e.atoms(sp.Function)}, key=sp.default_sort_key)
+    marks = {part: sp.Dummy() for part in parts if part.free_symbols}
+    return rewrite(e.xreplace(marks)).xreplace({mark: part for part, mark in marks.items()})
+
+
+def _roots(e: sp.Expr) -> list[sp.Expr]:
+    return [p for p in e.atoms(sp.Pow) if not (p.exp.is_Integer and abs(p.exp) <= _HIGHEST_POWER)]
+
+
+def _multiplied_out(e: sp.Expr) -> sp.Expr:
+    divisors = [p for p in e.atoms(sp.Pow) if p.exp.is_negative and not p.base.is_Symbol]
+    return _around(e, _roots(e) + divisors, partial(sp.expand, power_exp=False, log=False))
+
+
+def _pulled_out(e: sp.Expr) -> sp.Expr:
+    return _around(e, _roots(e), sp.factor_terms)
+
+
+def _factored(e: sp.Expr) -> sp.Expr:
+    return e if e.has(sp.Float) or e.is_number else _around(e, _roots(e), sp.factor)
+
+
+def _gammas(e: sp.Expr) -> sp.Expr:
+    """The reflection formula is not wanted: it has no value at whole numbers."""
+    if not e.has(sp.gamma) or e.has(sp.binomial, sp.factorial) or e.is_number:
+        return e
+    found = sp.gammasimp(e)
+    return e if found.has(sp.sin) else found
 
 
 def _merged(e: sp.Expr) -> sp.Expr:
     """One exponential for each product, and erfc for 1 - erf, which loses its digits in floats."""
 
-    def is_tail(part: sp.Basic) -> bool:
-        if not part.is_Add or len(part.args) != 2:
-            return False
+    def tail(part: sp.Add) -> sp.Expr:
         constant, rest = part.as_coeff_Add()
         scale, function = rest.as_coeff_Mul()
-        return isinstance(function, sp.erf) and scale == -constant
+        is_tail = isinstance(function, sp.erf) and scale == -constant
+        return constant * sp.erfc(function.args[0]) if is_tail else part
 
-    e = e.replace(
-        is_tail,
-        lambda p: p.as_coeff_Add()[0] * sp.erfc(p.as_coeff_Add()[1].as_coeff_Mul()[1].args[0]),
-    )
-    return sp.powsimp(e, combine="exp")
+    return sp.powsimp(e.replace(lambda part: part.is_Add, tail), combine="exp")
 
 
 def _length(e: sp.Basic) -> int:
-    return sum(1 for _ in sp.preorder_traversal(e))
+    return 1 + sum(map(_length, e.args))

@@ -14,7 +14,8 @@ from distalg.algebra.mixture import Mixture
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError
 from distalg.exact.cells import Stuck, remembered, sweep
-from distalg.exact.laws import Values, first_of, measure_of, parts_of, plain
+from distalg.exact.compounds import Values, parts_of
+from distalg.exact.laws import first_of, measure_of, plain
 from distalg.exact.moments import expect_all, moment, one_formula
 from distalg.exact.signs import compare, resolve
 from distalg.exact.terms import coefficients, is_count, is_finite, terms_of
@@ -57,7 +58,7 @@ def transform(law: Distribution, z: sp.Expr) -> Transform:
     if z == 0:
         return Transform(sp.S.One)
     routes = [partial(_from_structure, law, z), partial(_from_integrals, law, z)]
-    return first_of(*routes)  # type: ignore[no-any-return]
+    return first_of(*routes)
 
 
 def _from_structure(law: Distribution, z: sp.Expr) -> Transform:
@@ -82,7 +83,7 @@ def _from_structure(law: Distribution, z: sp.Expr) -> Transform:
         return _composed(operands, lambda values: transform(body(values), z))
     if isinstance(law, Operation) and law.name == "multiply":
         first, second = law.operands
-        return first_of(  # type: ignore[no-any-return]
+        return first_of(
             lambda: _composed([first], lambda w: transform(second, z * w[0])),
             lambda: _composed([second], lambda w: transform(first, z * w[0])),
         )
@@ -129,7 +130,7 @@ def _split(formula: sp.Expr) -> Transform:
 def _composed(
     operands: Sequence[Distribution], inner: Callable[[Values], Transform], drawn: Values = ()
 ) -> Transform:
-    """Total expectation, where the inner transform is a sum of powers and exponentials of a draw."""
+    """Total expectation, for an inner transform in powers and exponentials of the draws."""
     if not operands:
         return inner(drawn)
     law = operands[0]
@@ -183,7 +184,7 @@ def _real_mean(law: Distribution, t: sp.Expr) -> sp.Expr:
 
 def _from_integrals(law: Distribution, z: sp.Expr) -> Transform:
     if z.has(sp.I):
-        return first_of(partial(_continued, law, z), partial(_by_waves, law, z))  # type: ignore[no-any-return]
+        return first_of(partial(_continued, law, z), partial(_by_waves, law, z))
     if z.is_number:
         found = _real_mean(law, z)
         return Transform(found) if is_finite(found) else Transform(sp.S.One, sp.false)
@@ -248,7 +249,9 @@ def _by_waves(law: Distribution, z: sp.Expr) -> Transform:
     measure = measure_of(law)
 
     def at_frequency(u: sp.Expr) -> sp.Expr:
-        return sp.Tuple(*[measure.average(lambda x, f=f: f(u * x)) for f in (sp.cos, sp.sin)])
+        return sp.Tuple(
+            measure.average(lambda x: sp.cos(u * x)), measure.average(lambda x: sp.sin(u * x))
+        )
 
     sections = sweep(sp.S.Zero, sp.oo, at_frequency)
     if len(sections) != 1 or not is_finite(sections[0].result):

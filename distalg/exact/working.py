@@ -44,18 +44,14 @@ def _change_of_variables(law: Distribution) -> list[Line]:
     x, y = (_unused(name, taken) for name in "xy")
     density, *branches = found
     (symbol,) = program.draws[0].symbols
-    lines: list[Line] = [
-        ("Change of variables:", sp.Eq(y, program.outputs[0].xreplace({symbol: x}), evaluate=False))
-    ]
+    lines: list[Line] = [(f"Change of variables: {y} =", program.outputs[0].xreplace({symbol: x}))]
     for low, high, inverse, jacobian in branches:
-        inverse, jacobian = (substituted(tidy(e, X), {X: y}) for e in (inverse, jacobian))
-        lines.append(
-            (f"For {low} < {x} < {high}, the inverse is", sp.Eq(x, inverse, evaluate=False))
-        )
+        inverse, jacobian = (substituted(tidy(e), {X: y}) for e in (inverse, jacobian))
+        lines.append((f"For {low} < {x} < {high}, the inverse is {x} =", inverse))
         lines.append((f"with Jacobian |d{x}/d{y}| =", jacobian))
     summed = ", summed over the branches," if len(branches) > 1 else ""
     words = f"The density of {x} at the inverse, times the Jacobian{summed} is the density of {y}:"
-    return [*lines, (words, substituted(tidy(density, X), {X: y}))]
+    return [*lines, (words, substituted(tidy(density), {X: y}))]
 
 
 def _worked(law: Distribution) -> sp.Tuple:

@@ -1,0 +1,205 @@
+"""The measure of a function of draws, or of a law whose parameters are drawn."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import sympy as sp
+
+from distalg.algebra.arithmetic import Operation
+from distalg.algebra.cases import as_law, fixed_values
+from distalg.algebra.density import Density
+from distalg.algebra.maps import Compound, Map, Marginal, select
+from distalg.algebra.mixture import Mixture
+from distalg.algebra.program import Draw, Program, unfold
+from distalg.algebra.refold import refold
+from distalg.algebra.restricted import Given
+from distalg.core import generics
+from distalg.core.distribution import Distribution
+from distalg.core.errors import DistalgError
+from distalg.core.function import Function
+from distalg.core.layout import SCALAR
+from distalg.core.node import substitute
+from distalg.core.operations import apply_exactly
+from distalg.core.scalars import to_scalar
+from distalg.exact.cells import Stuck
+from distalg.exact.images import affine_image
+from distalg.exact.laws import first_of, measure_cases, measure_of, opened, plain
+from distalg.exact.measure import Measure, Piece, Run, joined, point, tally
+from distalg.exact.mixing import mix, normalised
+from distalg.exact.signs import holds, resolve, sign
+from distalg.exact.staircase import rounded, through_cdfs, wrapped
+
+Values = tuple[sp.Expr, ...]
+Rest = Callable[[Values], Measure]
+
+
+@measure_cases.register(Operation)
+def _operation(law: Operation) -> Measure:
+    measures = [measure_of(operand) for operand in law.operands]
+    first = measures[0]
+    if law.name == "negative":
+        return affine_image(first, sp.S.NegativeOne, sp.S.Zero)
+    routes = []
+    if any(measure.listed().parts for measure in measures):
+        constant = fixed_values(law.operands[-1])
+        if law.name == "maximum" and not constant:
+            routes.append(partial(through_cdfs, measures, lambda p, q: p * q))
+        elif law.name == "minimum" and not constant:
+            routes.append(partial(through_cdfs, measures, lambda p, q: 1 - (1 - p) * (1 - q)))
+        elif law.name in ("floor", "ceil"):
+            routes.append(partial(rounded, first, up=law.name == "ceil"))
+        elif law.name == "remainder" and constant and sign(constant[0]) > 0:
+            routes.append(partial(wrapped, first.listed(), constant[0]))
+
+    def result(values: Values) -> Measure:
+        return point(resolve(value_of(law.name, values)))
+
+    return first_of(*routes, *_orders(law.operands, result))
+
+
+def value_of(name: str, operands: Values) -> sp.Expr:
+    """An operation on values."""
+    found = apply_exactly(name, *operands)
+    return found if isinstance(found, sp.Expr) else to_scalar(found)
+
+
+def _orders(operands: Sequence[Distribution], rest: Rest) -> list[Callable[[], Measure]]:
+    """Draw the operands last to first, or first to last. Either may be the one that integrates."""
+
+    def backwards(groups: list[Values]) -> Measure:
+        return rest(sum(groups[::-1], ()))
+
+    routes = [partial(_draw_each, operands[::-1], backwards, [])]
+    if len(operands) > 1:
+        routes.append(partial(_draw_each, operands, lambda groups: rest(sum(groups, ())), []))
+    return list(routes)
+
+
+def _draw_each(
+    laws: Sequence[Distribution], rest: Callable[[list[Values]], Measure], drawn: list[Values]
+) -> Measure:
+    if not laws:
+        return rest(drawn)
+    return draw_then(laws[0], lambda values: _draw_each(laws[1:], rest, [*drawn, values]))
+
+
+def parts_of(
+    law: Map | Compound,
+) -> tuple[Sequence[Distribution], Callable[[Values], Distribution]]:
+    """The independent operands, and the law that follows from all their values."""
+    if isinstance(law, Compound):
+        return law.operands, partial(opened, law.function)
+    layout = law.source._layout
+    return (law.source,), lambda values: opened(law.function, select(layout, values, law.inputs))
+
+
+@measure_cases.register(Map, Compound)
+def _compound(law: Map | Compound) -> Measure:
+    operands, body = parts_of(law)
+    if not law.function.body._is_fixed or not all(part._layout.is_scalar for part in operands):
+        table = generics.finite_table(law)
+        if table is not None:
+            return Measure(tally(table.items()))
+    routes = _orders(operands, lambda values: measure_of(body(values)))
+    if isinstance(law, Compound) and (compared := _as_difference(law)) is not None:
+        routes.insert(0, partial(measure_of, compared))
+    return first_of(*routes)
+
+
+def _as_difference(law: Compound) -> Distribution | None:
+    """A function of one comparison of draws, as a function of the difference of its sides."""
+    if not law.function.body._is_fixed or len(law.operands) < 2:
+        return None
+    program = unfold(law)
+    tests = program.outputs[0].atoms(sp.core.relational.Relational)
+    if len(tests) != 1:
+        return None
+    (test,), gap = tests, sp.Dummy("x", real=True)
+    value = program.outputs[0].xreplace({test: test.func(gap, 0)})
+    if not value.free_symbols <= law._symbols | {gap}:
+        return None
+    difference = refold(Program(program.draws, (test.lhs - test.rhs,), SCALAR)).simplify()
+    return Map(plain(difference), None, Function.of([gap], as_law(value)))
+
+
+@measure_cases.register(Marginal)
+def _marginal(law: Marginal) -> Measure:
+    table = generics.finite_table(law)
+    if table is not None:
+        return Measure(tally(table.items()))
+    layout = law.source._layout
+    return draw_then(law.source, lambda values: point(resolve(select(layout, values, law.keys)[0])))
+
+
+def draw_then(law: Distribution, rest: Rest) -> Measure:
+    """The measure of `rest`, for the scalars of one draw of a law of any shape."""
+    if law._layout.is_scalar:
+        return mix(measure_of(law), lambda value: rest((value,)))
+    if isinstance(law, Mixture):
+        pairs = zip(law.weights, law.components)
+        return joined(draw_then(part, rest).scaled(weight) for weight, part in pairs if weight != 0)
+    if isinstance(law, Given | Density):
+        mass = _unscaled(law, lambda values: point(sp.S.Zero)).mass()
+        return normalised(_unscaled(law, rest), mass)
+    program = unfold(law)
+    if len(program.draws) == 1 and program.draws[0].symbols == program.outputs:
+        whole = program.draws[0].law
+        return _by_chain_rule(whole, rest) if whole == law else draw_then(whole, rest)
+    return _run(program.draws, {}, lambda known: rest(substitute(program.outputs, known)))
+
+
+def _run(
+    draws: Sequence[Draw], known: dict[Any, sp.Expr], rest: Callable[[dict[Any, sp.Expr]], Measure]
+) -> Measure:
+    if not draws:
+        return rest(known)
+    law = substitute(draws[0].law, known)
+    return draw_then(
+        plain(law) if law._layout.is_scalar else law,
+        lambda values: _run(draws[1:], known | dict(zip(draws[0].symbols, values)), rest),
+    )
+
+
+def _unscaled(law: Given | Density, rest: Rest) -> Measure:
+    return _restricted(law, rest) if isinstance(law, Given) else _weighted(law, rest)
+
+
+def _restricted(law: Given, rest: Rest) -> Measure:
+    def kept(values: Values) -> Measure:
+        happens = holds(law.event(*select(law._layout, values, law.inputs)))
+        return rest(values) if happens else Measure()
+
+    return draw_then(law.source, kept)
+
+
+def _weighted(law: Density, rest: Rest, drawn: Values = ()) -> Measure:
+    if len(drawn) == len(law._intervals):
+        weight = resolve(law._weight(*drawn))
+        return Measure() if weight == 0 else rest(drawn).scaled(weight)
+    low, high = law._intervals[len(drawn)]
+    if law.discrete:
+        flat = Measure(runs=(Run(sp.ceiling(low), sp.floor(high), sp.S.One),))
+    else:
+        flat = Measure(pieces=(Piece(low, high, sp.S.One),))
+    return mix(flat, lambda value: _weighted(law, rest, (*drawn, value)))
+
+
+def _by_chain_rule(law: Distribution, rest: Rest) -> Measure:
+    """Draw the first variable from its marginal, and the others given it."""
+    names = law._layout.names
+    key = names[0] if names else 0
+    first = Marginal(law, key).simplify()
+    if isinstance(first, Marginal) or not first._layout.is_scalar:
+        raise Stuck
+    if law._layout.size == 1:
+        return draw_then(first, rest)
+
+    def others(value: Values) -> Measure:
+        try:
+            remaining = generics.meaning(law.given({key: value[0]})).simplify()
+        except DistalgError:
+            raise Stuck from None
+        return draw_then(remaining, lambda values: rest(value + values))
+
+    return draw_then(plain(first), others)
