@@ -11,6 +11,7 @@ from distalg.engines.workspace import Array
 
 # Outside this range, a sum of squares may have overflowed or lost terms to underflow.
 _SAFE_SQUARES = 1e-250, 1e300
+_UNIT = 4.0  # Moments are kept in this unit, so that the difference of two draws cannot overflow.
 
 
 class Moments(NamedTuple):
@@ -28,12 +29,12 @@ class Moments(NamedTuple):
     @property
     def mean(self) -> Any:
         """The mean of the draws."""
-        return self.origin + self.offset
+        return (self.origin + self.offset) * _UNIT
 
     @property
     def standard_error(self) -> Any:
         """The standard error of `mean`, which is NaN for one draw."""
-        return self.spread / (math.sqrt(self.size - 1) or math.nan)
+        return self.spread / (math.sqrt(self.size - 1) or math.nan) * _UNIT
 
 
 @np.errstate(all="ignore")
@@ -52,7 +53,7 @@ def moments_of(draws: Array, scratch: Array) -> Moments:
         total, squares = _sums(scratch)
     offset = total / n
     spread = np.sqrt(np.maximum(squares / n - offset * offset, 0))
-    return Moments(n, origin, offset * unit, spread * unit)
+    return Moments(n, origin / _UNIT, offset * (unit / _UNIT), spread * (unit / _UNIT))
 
 
 def _sums(values: Array) -> tuple[Any, Any]:

@@ -65,11 +65,17 @@ def test_extreme_scales_neither_overflow_nor_underflow(scale):
     assert_describes(result.value / scale, result.standard_error / scale, draws)
 
 
+def test_draws_at_both_ends_of_the_floats():
+    law = Mixture([-1.7e308, 1.7e308], [1, 2])
+    result, draws = law.estimate(size=300_000, rng=1), law.sample(300_000, 1) / 1e308
+    assert_describes(result.value / 1e308, result.standard_error / 1e308, draws)
+
+
 def test_constants_single_draws_and_infinities():
     constant = Constant(0.1).estimate(size=100_000)
     assert (constant.value, constant.standard_error) == (0.1, 0)
     assert math.isnan(Normal().estimate(size=1).standard_error)
-    overflowing = exp(Normal(0, 300)).estimate(size=100_000, rng=1)
+    overflowing = Uniform().estimate(lambda u: exp(800 * u * u), size=100_000, rng=1)
     assert overflowing.value == math.inf and math.isnan(overflowing.standard_error)
 
 
