@@ -10,6 +10,7 @@ import sympy as sp
 from flint import arb
 
 from distalg.certified import functions, monomials, special
+from distalg.certified.enclosure import Ranges, span
 from distalg.certified.groups import group_of
 from distalg.certified.intervals import Batch, Precise
 from distalg.certified.monomials import UNIT, growth
@@ -33,7 +34,9 @@ _AS_ELEMENTARY: dict[Any, Any] = {
 }
 
 
-def towards(formula: sp.Expr, x: sp.Symbol, end: sp.Expr, side: int, edge: arb) -> Series | None:
+def towards(
+    formula: sp.Expr, x: sp.Symbol, end: sp.Expr, side: int, edge: arb, given: Ranges | None = None
+) -> Series | None:
     """The formula between `edge` and an end of its interval; `side` is 1 for the upper end.
 
     The series is in t = |x| for an infinite end, and t = 1/|x - end| for a finite one.
@@ -45,10 +48,12 @@ def towards(formula: sp.Expr, x: sp.Symbol, end: sp.Expr, side: int, edge: arb) 
     if not (start >= EARLIEST_START and start.is_finite()):
         return None
     ray = Ray(start)
+    values = {symbol: ray.number(span(*ends)) for symbol, ends in (given or {}).items()}
     if end.is_infinite:
-        return expansion(formula, {x: ray.term(monomials.T, sp.Integer(side))})
-    offset = ray.term(monomials.raised(monomials.T, -1), sp.Integer(-side))
-    return expansion(formula, {x: ray.number(end) + offset})
+        values[x] = ray.term(monomials.T, sp.Integer(side))
+    else:
+        values[x] = ray.number(end) + ray.term(monomials.raised(monomials.T, -1), sp.Integer(-side))
+    return expansion(formula, values)
 
 
 def expansion(formula: sp.Expr, values: Mapping[sp.Symbol, Series]) -> Series | None:

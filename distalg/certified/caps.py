@@ -12,6 +12,7 @@ from flint import arb
 
 from distalg.certified.asymptotics import towards
 from distalg.certified.cells import log_difference
+from distalg.certified.enclosure import Ranges
 from distalg.certified.monomials import LOG_T
 from distalg.certified.search import place
 from distalg.certified.series import EARLIEST_START, Series, enclosed
@@ -65,13 +66,14 @@ class OpenEnd:
     side: int
     other_end: float
     discrete: bool
+    given: Ranges
 
     def cap(self, beyond: Cap | None = None) -> Cap | None:
         """The widest cap of finite mass, or the next one that is nearer to the end than `beyond`."""
         for edge in self._edges(self.other_end):
             if beyond and self.side * (edge - beyond.edge) <= self.discrete:
                 continue
-            series = towards(self.formula, self.x, self.end, self.side, arb(edge))
+            series = towards(self.formula, self.x, self.end, self.side, arb(edge), self.given)
             if series is None:
                 break
             if caps := [self._cap(series, edge, power) for power in self._powers(series)]:

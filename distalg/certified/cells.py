@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from distalg.certified.boxes import Boxes
+from distalg.certified.intervals import Batch
 from distalg.certified.tape import Tape, centred
 from distalg.core.scalars import Floats
 
@@ -30,23 +31,31 @@ class Gauge(Protocol):
 
 @attrs.frozen
 class Certified:
-    """Bounds by interval arithmetic."""
+    """Bounds by interval arithmetic, for all values in `given` of the tape's last variables.
+
+    With such values there is no true squeeze. In its place comes the hat's mirror image about the
+    highest value at the centre, which shows how much a cut could gain.
+    """
 
     tape: Tape
+    given: Sequence[Batch] = ()
 
     @property
     def cost(self) -> int:
         return self.tape.cost
 
     def measure(self, boxes: Boxes) -> tuple[Any, Any, Any, Any]:
-        centres = boxes.centres()
+        centres, ones = boxes.centres(), np.ones(len(boxes))
+        given = [Batch(side.low * ones, side.high * ones) for side in self.given]
         points = Boxes(centres, centres, boxes.discrete).sides()
-        values, middle, gradient = centred(self.tape, boxes.sides(), points)
-        low, centre, high, *slopes, _ = np.broadcast_arrays(
-            values.low, middle.low, values.high, *[abs(s).high for s in gradient], centres[:, 0]
-        )
+        values, middle, gradient = centred(self.tape, boxes.sides() + given, points + given)
+        low, centre, high = values.low * ones, middle.low * ones, values.high * ones
+        if given:
+            centre = np.minimum(middle.high, high)
+            low = centre - (high - centre)
+        slopes = np.column_stack([abs(slope).high * ones for slope in gradient])
         extents = boxes.high - boxes.low
-        return low, centre, high, np.where(extents > 0, np.column_stack(slopes) * extents, 0)
+        return low, centre, high, np.where(extents > 0, slopes * extents, 0)
 
 
 @attrs.frozen(eq=False)

@@ -10,6 +10,7 @@ import sympy as sp
 
 from distalg.certified import special
 from distalg.certified.groups import group_of
+from distalg.certified.tape import constant
 from distalg.core.calls import Call, Handle
 from distalg.core.scalars import Floats
 
@@ -70,14 +71,16 @@ def in_plain_functions(e: sp.Basic) -> sp.Basic:
     """The same expression without the functions of `special`."""
     if group := group_of(e):
         return attrs.evolve(group, template=in_plain_functions(group.template)).expression()
-    if not e.args or not e.has(special.RealFunction, Call, *_IN_SCIPY):
+    if not e.args:
         return e
+    if e.is_number:
+        return sp.Float(float(constant(e).low))
     parts = [in_plain_functions(part) for part in e.args]
     if isinstance(e, special.LogAbs):
         positive = parts[0].is_nonnegative
         return sp.log(parts[0] if positive else sp.Abs(parts[0], evaluate=False), evaluate=False)
     if isinstance(e, special.LogGamma):
-        return sp.loggamma(parts[0], evaluate=bool(parts[0].is_Float))
+        return sp.loggamma(parts[0], evaluate=False)
     if isinstance(e, special.LogSum):
         # The floor keeps the gap defined where both terms are -inf.
         top = sp.Max(*parts, evaluate=False)
@@ -85,6 +88,8 @@ def in_plain_functions(e: sp.Basic) -> sp.Basic:
         return top + sp.log(1 + sp.exp(gap, evaluate=False), evaluate=False)
     if e.func in _IN_SCIPY:
         return Call(Handle(_Special(e.func)), *parts)
+    if tuple(parts) == e.args:
+        return e
     if isinstance(e, sp.Max | sp.Min | sp.exp | sp.Abs):
         return e.func(*parts, evaluate=False)
     return e.func(*parts)

@@ -52,7 +52,9 @@ SQRT = Monotone(arb.sqrt, _UP, _UP, np.sqrt)
 SQUARE = Monotone(lambda x: x * x, _UP, _UP, np.square)
 EXPM1 = Monotone(arb.expm1, (-1, math.inf), in_floats=np.expm1)
 LOG1P = Monotone(arb.log1p, _LINE, (-1, math.inf), np.log1p)
-SOFTPLUS = Monotone(_softplus, _UP, in_floats=lambda x: np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x))))
+SOFTPLUS = Monotone(
+    _softplus, _UP, in_floats=lambda x: np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+)
 EXPIT = Monotone(lambda x: _exp(-_softplus(-x)), (0, 1), in_floats=lambda x: 1 / (1 + np.exp(-x)))
 _COSH = Monotone(arb.cosh, (1, math.inf), _UP, np.cosh)
 _ARCTAN = Monotone(arb.atan, _QUARTER_TURNS, in_floats=np.arctan)
@@ -132,7 +134,8 @@ def integer_power(x: V, exponent: int) -> V:
     if exponent < 2:
         return x if exponent else x.between(1, 1)
     if exponent == 2:
-        return abs(x).image(SQUARE)
+        size = abs(x)
+        return size * size if isinstance(x, Precise) else size.image(SQUARE)
     power = Monotone(lambda z: z**exponent, _LINE, in_floats=lambda z: z ** float(exponent))
     return x.image(power) if exponent % 2 else abs(abs(x).image(power))
 
@@ -182,8 +185,9 @@ def _wave(x: V, function: Monotone, crest: float) -> V:
     turns = x * kind.of(Precise.around(1 / (2 * arb.pi())))
     first, last = kind(x.low, x.low).image(function), kind(x.high, x.high).image(function)
     ends = first.hull(last)
-    top = _may_hold_integer(turns - kind.between(crest, crest))
-    bottom = _may_hold_integer(turns - kind.between(crest + 0.5, crest + 0.5))
+    wide = x.low < x.high
+    top = wide & _may_hold_integer(turns - kind.between(crest, crest))
+    bottom = wide & _may_hold_integer(turns - kind.between(crest + 0.5, crest + 0.5))
     return kind(
         kind.select(bottom, kind.number(-1), ends.low), kind.select(top, kind.number(1), ends.high)
     )

@@ -18,6 +18,7 @@ import numpy as np
 from flint import arb, ctx
 
 BITS = 160
+_MANY_BITS = 8192
 INFINITY, ZERO, ONE = arb.pos_inf(), arb(0), arb(1)
 LARGEST, SMALLEST = sys.float_info.max, sys.float_info.min
 
@@ -31,6 +32,7 @@ class _Precision:
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
+        self.raising = threading.RLock()
         self.users = 0
         self.outside = 0
 
@@ -48,6 +50,16 @@ class _Precision:
                 self.users -= 1
                 if not self.users:
                     ctx.prec = self.outside
+
+    @contextmanager
+    def raised(self) -> Iterator[None]:
+        """Many more bits, for a moment. Other threads lose nothing by it but time."""
+        with self(), self.raising:
+            before, ctx.prec = ctx.prec, _MANY_BITS
+            try:
+                yield
+            finally:
+                ctx.prec = before
 
 
 working_precision = _Precision()
@@ -75,20 +87,26 @@ class Monotone:
     domain: tuple[float, float] = (-math.inf, math.inf)
     in_floats: Callable[[Any], Any] | None = None
 
-    @property
-    def rising(self) -> bool:
-        return self.limits[0] < self.limits[1]
+    rising: bool = attrs.field(init=False)
+    _extremes: tuple[arb, ...] = attrs.field(init=False)
+
+    def __attrs_post_init__(self) -> None:
+        object.__setattr__(self, "rising", self.limits[0] < self.limits[1])
+        object.__setattr__(self, "_extremes", tuple(map(arb, sorted(self.limits))))
 
     def at(self, point: arb, upwards: bool) -> arb:
-        """A bound on the value at a point of the domain. `limits` may be loose if it is finite."""
-        least, most = sorted(self.limits)
+        """A bound on the value at a point of the domain.
+
+        A limit is only used as the value at its end if Arb gives none, and it is 0, ±1 or ±oo.
+        """
+        least, most = self._extremes
         value = self.in_arb(point)
         if value.is_finite():
-            return min(value.upper(), arb(most)) if upwards else max(value.lower(), arb(least))
+            return min(value.upper(), most) if upwards else max(value.lower(), least)
         for end, limit in zip(self.domain, self.limits):
             if point == end and (limit in (0, 1, -1) or math.isinf(limit)):
                 return arb(limit)
-        return arb(most if upwards else least)
+        return most if upwards else least
 
 
 class Interval:

@@ -12,7 +12,7 @@ from distalg.certified import special
 from distalg.certified.enclosure import Ranges, values_on
 from distalg.certified.groups import group_of, grouped, with_exact_numbers
 from distalg.certified.special import LogAbs, LogGamma, LogSum
-from distalg.certified.tape import REWRITES, Unsupported
+from distalg.certified.tape import REWRITES, Unsupported, constant
 from distalg.core.calls import Call
 from distalg.core.errors import DistalgError
 
@@ -40,7 +40,7 @@ def _written_out(call: Call) -> sp.Expr:
 
 def log_form(formula: sp.Expr, ranges: Ranges) -> sp.Expr:
     """log|formula| on a box."""
-    return _Logs(ranges).tidy(_Logs(ranges).log(formula))
+    return tidied(_Logs(ranges).log(formula), ranges)
 
 
 @attrs.frozen
@@ -87,6 +87,8 @@ class _Logs:
 
     def log_of_function(self, e: sp.Expr) -> sp.Expr:
         z = e.args[-1] if e.args else e
+        if e.is_number and not e.is_Number and abs(constant(e)).low > 0:
+            return sp.log(self.sign(e) * e, evaluate=False)
         if isinstance(e, sp.Abs):
             return self.log(z)
         if isinstance(e, sp.gamma):
@@ -121,12 +123,12 @@ class _Logs:
         if 0 in signs or (len(set(signs)) > 1 and e.has(sp.Piecewise)):
             return LogAbs(e)
         first, *second = [
-            _balanced([self.tidy(self.log(term)) for term, s in zip(e.args, signs) if s == side])
+            _balanced([log_form(term, self.ranges) for term, s in zip(e.args, signs) if s == side])
             for side in sorted(set(signs), reverse=True)
         ]
         if not second:
             return first
-        return first + LogAbs(1 - sp.exp(self.tidy(second[0] - first), evaluate=False))
+        return first + LogAbs(1 - sp.exp(tidied(second[0] - first, self.ranges), evaluate=False))
 
     def exponent(self, e: sp.Expr) -> sp.Expr:
         """An expression that is already a log, with the logs inside it taken apart."""
@@ -147,27 +149,28 @@ class _Logs:
             return sp.Piecewise(*[(self.exponent(value), test) for value, test in e.args])
         return e
 
-    def tidy(self, e: sp.Expr) -> sp.Expr:
-        """Gather the terms of degree at most 2 into squares, so that each is bounded tightly."""
-        if isinstance(e, sp.Piecewise):
-            return sp.Piecewise(*[(self.tidy(value), test) for value, test in e.args])
-        variables = [x for x in self.ranges if e.has(x)]
-        if len(variables) > _MOST_SQUARED or group_of(e):
-            return e
-        by_factor: dict[sp.Expr, list[sp.Expr]] = {}
-        for term in sp.Add.make_args(e):
-            others, low_degree = sp.sift(sp.Mul.make_args(term), lambda f: bool(degree(f) > 2), True)
-            polynomial = sp.Mul(*low_degree)
-            if degree(polynomial) > 2:
-                others, polynomial = [term], sp.S.One
-            by_factor.setdefault(sp.Mul(*others), []).append(polynomial)
-        terms = []
-        for factor, polynomials in by_factor.items():
-            total = sp.Add(*polynomials)
-            if total.is_Add and not total.is_number:
-                total = completed_squares(total, variables)
-            terms.append(_with_squares_inside(factor, variables) * total)
-        return sp.Add(*terms)
+
+def tidied(e: sp.Expr, ranges: Ranges) -> sp.Expr:
+    """Gather the terms of degree at most 2 into squares, so that each is bounded tightly."""
+    if isinstance(e, sp.Piecewise):
+        return sp.Piecewise(*[(tidied(value, ranges), test) for value, test in e.args])
+    variables = [x for x in ranges if e.has(x)]
+    if len(variables) > _MOST_SQUARED or group_of(e):
+        return e
+    by_factor: dict[sp.Expr, list[sp.Expr]] = {}
+    for term in sp.Add.make_args(e):
+        others, low_degree = sp.sift(sp.Mul.make_args(term), lambda f: bool(degree(f) > 2), True)
+        polynomial = sp.Mul(*low_degree)
+        if degree(polynomial) > 2:
+            others, polynomial = [term], sp.S.One
+        by_factor.setdefault(sp.Mul(*others), []).append(polynomial)
+    terms = []
+    for factor, polynomials in by_factor.items():
+        total = sp.Add(*polynomials)
+        if total.is_Add and not total.is_number:
+            total = completed_squares(total, variables)
+        terms.append(_with_squares_inside(factor, variables) * total)
+    return sp.Add(*terms)
 
 
 def _with_squares_inside(e: sp.Basic, variables: Sequence[sp.Symbol]) -> sp.Basic:

@@ -6,13 +6,24 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
+from distalg.certified import special
 from distalg.certified.enclosure import Ranges, values_on
 from distalg.certified.tape import REWRITES, Unsupported, constant
 from distalg.core.budget import attempt
 
 _MOST_CUTS = 100
 _ROOT_BUDGET = 100_000
-_SINGULAR_AT_ZERO = (sp.log, sp.Abs, sp.sign, sp.gamma, sp.loggamma, sp.besselk, sp.Heaviside)
+_SINGULAR_AT_ZERO = (
+    sp.log,
+    sp.Abs,
+    sp.sign,
+    sp.gamma,
+    sp.loggamma,
+    sp.besselk,
+    special.LogAbs,
+    special.LogGamma,
+    special.LogScaledK,
+)
 
 
 class Piece(NamedTuple):
@@ -23,7 +34,9 @@ class Piece(NamedTuple):
     high: sp.Expr
 
 
-def pieces(formula: sp.Expr, x: sp.Symbol, low: Any, high: Any, discrete: bool) -> list[Piece]:
+def pieces(
+    formula: sp.Expr, x: sp.Symbol, low: Any, high: Any, discrete: bool, given: Ranges | None = None
+) -> list[Piece]:
     """The formula on each stretch between its special points, with its branches chosen."""
     if discrete:
         low, high = sp.ceiling(low), sp.floor(high)
@@ -36,7 +49,9 @@ def pieces(formula: sp.Expr, x: sp.Symbol, low: Any, high: Any, discrete: bool) 
         fences = [low - 1, *map(sp.Integer, alone), high + 1]
         stretches = [(a + 1, b - 1) for a, b in pairwise(fences) if b - a > 1]
         stretches = sorted(stretches + [(k, k) for k in fences[1:-1]], key=lambda ends: ends[0])
-    return [Piece(settled(formula, {x: ends}, discrete), *ends) for ends in stretches]
+    return [
+        Piece(settled(formula, {x: ends, **(given or {})}, discrete), *ends) for ends in stretches
+    ]
 
 
 def _counting_binomial(n: sp.Expr, k: sp.Expr) -> sp.Expr:

@@ -3,12 +3,16 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import reduce
+from itertools import cycle
 
 import attrs
 import sympy as sp
 
-from distalg.certified.logs import completed_squares, degree
+from distalg.certified.intervals import Precise
+from distalg.certified.logs import completed_squares, degree, tidied
 from distalg.certified.search import Ends, Point
+from distalg.certified.special import LogSum
+from distalg.certified.tape import Tape
 from distalg.core.calls import Call
 from distalg.core.scalars import to_float
 
@@ -28,6 +32,53 @@ def independent_parts(
         linked = [part for part in parts if part.free_symbols & term.free_symbols]
         parts = [part for part in parts if part not in linked] + [sp.Add(term, *linked)]
     return level, [(part, [x for x in variables if part.has(x)]) for part in parts]
+
+
+def looks_constant(log: sp.Expr, ranges: Mapping[sp.Symbol, Ends]) -> bool:
+    """Whether a formula that mentions its variables has one value at a few scattered points."""
+    if log.is_number or log.has(Call):
+        return False
+    tape, values = Tape(log, list(ranges)), []
+    for shares in ((0.137, 0.712, 0.395), (0.568, 0.241, 0.864), (0.923, 0.476, 0.059)):
+        point = [_inside(*ends, share) for ends, share in zip(ranges.values(), cycle(shares))]
+        values.append(tape.value([Precise.between(x, x) for x in point]))
+    hull = reduce(Precise.hull, values)
+    return bool(hull.is_bounded() and hull.high - hull.low < 1e-30)
+
+
+def _inside(low: sp.Expr, high: sp.Expr, share: float) -> float:
+    first, last = to_float(low), to_float(high)
+    first = first if math.isfinite(first) else min(last, 2) - 4
+    return first + share * (last - first if math.isfinite(last) else 4)
+
+
+def with_common_scale(log: sp.Expr, ranges: Mapping[sp.Symbol, Ends]) -> sp.Expr:
+    """A ratio of sums with each sum divided by one term, so that their common decay cancels."""
+    if log.has(sp.oo, -sp.oo, sp.Piecewise, Call) or not log.has(LogSum):
+        return log
+
+    def shifted(e: sp.Expr, by: sp.Expr) -> sp.Expr:
+        if isinstance(e, LogSum):
+            return LogSum(*[shifted(part, by) for part in e.args])
+        return tidied(e + by, ranges)
+
+    above, below, rest = [], [], sp.S.Zero
+    for term in sp.Add.make_args(log):
+        weight, factor = term.as_coeff_Mul()
+        if not isinstance(factor, LogSum) or 0 in factor.args:
+            rest += term
+        elif weight > 0:
+            above.append((weight, factor))
+        else:
+            first = factor
+            while isinstance(first, LogSum):
+                first = first.args[0]
+            rest += weight * first
+            below.append(weight * shifted(factor, -first))
+    if not above:
+        return tidied(rest, ranges) + sp.Add(*below)
+    (weight, factor), *others = above
+    return sp.Add(weight * shifted(factor, rest / weight), *[w * f for w, f in others], *below)
 
 
 def periodic_part(log: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:

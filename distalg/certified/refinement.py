@@ -36,8 +36,11 @@ class MovingCap:
 class Refinement:
     """Cells and caps that cover a support."""
 
-    def __init__(self, cells: Cells, gauges: Sequence[Gauge], caps: Sequence[MovingCap]) -> None:
-        self.cells, self.gauges, self.moving = cells, gauges, caps
+    def __init__(
+        self, cells: Cells, gauges: Sequence[Gauge], caps: Sequence[MovingCap], loose: bool = False
+    ) -> None:
+        """A `loose` cover is used for a few draws only, so it is not worth tightening much."""
+        self.cells, self.gauges, self.moving, self.loose = cells, gauges, caps, loose
         self.cost = max(gauge.cost for gauge in gauges)
         self.dimensions = cells.boxes.low.shape[1]
         self.work = 0
@@ -54,11 +57,20 @@ class Refinement:
         high = [cells.log_mass(cells.hat), *[cap.log_mass for cap in caps]]
         return log_total(np.array(low)), log_total(np.array(high))
 
+    def acceptance_rate(self) -> float:
+        """An estimate, from the values at the cells' centres."""
+        in_caps = [np.logaddexp(c.squeeze, c.hat) + c.log_volume - math.log(2) for c in self.caps]
+        mass = log_total(np.array([self.cells.log_mass(self.cells.centre), *in_caps]))
+        high = self.log_mass_bounds()[1]
+        return math.exp(min(mass - high, 0)) if high < math.inf else 0.0
+
     def tighten(self) -> None:
         """Cut until the squeeze has most of the hat's mass, or the work allowed is spent."""
         share = 0.01 if self.dimensions == 1 else 0.15
         if self.cost > _DEAR:
             share = 0.03 if self.dimensions == 1 else 0.4
+        if self.loose:
+            share = 0.5
         for _ in range(_ROUNDS):
             self._drop_unusable()
             low, high = self.log_mass_bounds()
@@ -91,7 +103,7 @@ class Refinement:
 
     def copy(self) -> Refinement:
         moving = [attrs.evolve(cap) for cap in self.moving]
-        return Refinement(self.cells, self.gauges, moving)
+        return Refinement(self.cells, self.gauges, moving, self.loose)
 
     def _is_spent(self) -> bool:
         unbounded = np.count_nonzero(self.cells.hat == np.inf) + len(self.blind)
@@ -103,9 +115,8 @@ class Refinement:
         if blind.any():
             boxes = cells.boxes.take(blind)
             # A sliver along an edge where the formula is singular stays so, however it is cut.
-            blind[blind] = (~boxes.can_split() & (boxes.high > boxes.low)).any(
-                axis=1
-            ) | ~boxes.can_split().any(axis=1)
+            room = boxes.can_split()
+            blind[blind] = (~room & (boxes.high > boxes.low)).any(axis=1) | ~room.any(axis=1)
             self.blind = Boxes.joined([self.blind, cells.boxes.take(blind)])
             self.cells = cells.take(~blind)
 
@@ -113,7 +124,8 @@ class Refinement:
         cap = moving.cap
         if moving.stuck:
             return False
-        if math.isinf(cap.end) and moving.moves < 2 and cap.log_mass > mass + math.log(_SLOW_SHARE):
+        may_be_slow = math.isinf(cap.end) and moving.moves < 2 and not self.loose
+        if may_be_slow and cap.log_mass > mass + math.log(_SLOW_SHARE):
             return bool(cap.log_mass > gaps.max(initial=-np.inf))
         return bool(cap.log_gap > max(fair, gaps.max(initial=-np.inf) - 3))
 

@@ -12,6 +12,7 @@ import attrs
 import sympy as sp
 from flint import arb
 
+from distalg.certified import functions
 from distalg.certified.enclosure import span
 from distalg.certified.intervals import INFINITY, ONE, ZERO, Precise
 from distalg.certified.tape import Tape, centred, constant
@@ -20,7 +21,7 @@ from distalg.core.errors import AccuracyError, UnboundedRatioError
 Point = tuple[float, ...]
 Ends = tuple[sp.Expr, sp.Expr]
 
-WORK = 1_500_000  # Interval operations: a few seconds.
+_WORK = 500_000  # Interval operations for each variable: a few seconds.
 FARTHEST = arb(2) ** 1000
 _FINEST = arb(2) ** -110
 
@@ -85,7 +86,7 @@ class Search:
 
     def run(self) -> Peak:
         while self._queue and not self.settles(bound := -self._queue[0][0]):
-            if self.work > WORK:
+            if self.work > _WORK * len(self.point):
                 raise self.failure("the work allowed ran out")
             parts = self._queue[0][2].split(self)
             heapq.heappop(self._queue)
@@ -98,10 +99,7 @@ class Search:
         return max(self.best, -self._queue[0][0]) if self._queue else self.best
 
     def failure(self, reason: str) -> AccuracyError:
-        low, high = (
-            float(value.exp()) if value.is_finite() else max(float(value), 0)
-            for value in (self.best, self.upper)
-        )
+        low, high = functions.exp(Precise(self.best, self.upper)).floats()
         return AccuracyError(
             f"The supremum could not be certified: {reason}. It is between {low:.12g} and "
             f"{high:.12g}. Simplify the formula, or restrict it to a bounded region."

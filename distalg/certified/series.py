@@ -125,22 +125,28 @@ class Series:
         """An interval that holds every value on the ray."""
         terms = [term for term in self.terms.items() if term[0] != UNIT]
         result = self._relative(terms, UNIT)
-        for count in range(1, len(terms) + 1):
-            unit = terms[0][0]
-            head = self._relative(terms[:count], unit) * self.ray.range(unit)
-            result = result.meet(head + self._relative(terms[count:], UNIT))
+        for first, (unit, value) in enumerate(terms):
+            before = self._relative(terms[:first], UNIT)
+            for last in range(first + 2, len(terms) + 1):
+                middle = self._relative(terms[first:last], unit) * self.ray.range(unit)
+                result = result.meet(before + middle + self._relative(terms[last:], UNIT))
+            # A term that may vanish leaves the next one in charge.
+            if abs(enclosed(value)).low > 0:
+                break
         return result + enclosed(self.terms.get(UNIT, sp.S.Zero))
 
     def limit(self) -> Precise:
         """An interval that holds every limit point as t tends to infinity."""
-        monomial, value = self.leading
-        if not all(enclosed(other).is_bounded() for other in self.terms.values()):
-            return self.range
-        if growth(monomial) <= 0:
-            return enclosed(self.terms.get(UNIT, sp.S.Zero))
-        if abs(enclosed(value)).low > 0:
-            return enclosed(value) * Precise(INFINITY, INFINITY)
-        return self.range
+        return Precise(-(-self)._highest_limit(), self._highest_limit()).meet(self.range)
+
+    def _highest_limit(self) -> Any:
+        tops = [(monomial, enclosed(value).high) for monomial, value in self.terms.items()]
+        if any(top == INFINITY for _, top in tops):
+            return INFINITY
+        monomial, top = next((term for term in tops if not term[1].is_zero()), (UNIT, ZERO))
+        if growth(monomial) > 0:
+            return INFINITY if top > 0 else -INFINITY
+        return top if monomial == UNIT else ZERO
 
     def __add__(self, other: Series) -> Series:
         return Series(self.ray, [*self.terms.items(), *other.terms.items()])

@@ -33,18 +33,18 @@ def negative_point(
 
 def undefined_point(formula: sp.Expr, ranges: Ranges, discrete: bool) -> Point | None:
     """A point where a prepared formula takes the log or a root of a negative number, or the like."""
-    for requirement in dict.fromkeys(_requirements(formula)):
+    for requirement in dict.fromkeys(requirements(formula)):
         if (point := _negative(requirement, ranges, discrete)) is not None:
             return point
     return None
 
 
-def _requirements(e: sp.Basic) -> Iterator[sp.Expr]:
+def requirements(e: sp.Basic) -> Iterator[sp.Expr]:
     """Expressions that must not be negative for `e` to be real."""
     if e.is_number:
         return
     if group := group_of(e):
-        for needed in _requirements(group.template):
+        for needed in requirements(group.template):
             # The sum of min(needed, 0) over the rows is negative if any row's is.
             shortfall = sp.Min(needed, 0, evaluate=False)
             yield type(group)(shortfall, group.variables, group.parameters, group.rows).expression()
@@ -52,7 +52,7 @@ def _requirements(e: sp.Basic) -> Iterator[sp.Expr]:
     if isinstance(e, sp.Piecewise):
         for index, (value, test) in enumerate(e.args):
             earlier = [(0, other) for _, other in e.args[:index]]
-            for needed in _requirements(value):
+            for needed in requirements(value):
                 yield sp.Piecewise(*earlier, (needed, test), (0, True))
         return
     if isinstance(e, sp.log | sp.besselk):
@@ -64,7 +64,7 @@ def _requirements(e: sp.Basic) -> Iterator[sp.Expr]:
     elif isinstance(e, sp.acosh):
         yield e.args[0] - 1
     for part in e.args:
-        yield from _requirements(part)
+        yield from requirements(part)
 
 
 def _is_never_negative(e: sp.Expr, ranges: Ranges) -> bool:
@@ -102,8 +102,8 @@ def _negative(formula: sp.Expr, ranges: Ranges, discrete: bool) -> Point | None:
         surely = np.broadcast_to(middle.high, lowest.shape)[suspects[nearest]] < 0
         for index in suspects[nearest][np.argsort(~surely, kind="stable")][:_ARB_CHECKS]:
             point = tuple(centres[index].tolist())
-            if whole.value([Precise.between(x, x) for x in point]).high < 0:
-                return point
+            if _is_negative_at(whole, point):
+                return next((p for p in _plainer(point, inner) if _is_negative_at(whole, p)), point)
         unsure = np.flatnonzero((lowest < 0) & boxes.can_split().any(axis=1))
         if not len(unsure):
             break
@@ -114,3 +114,15 @@ def _negative(formula: sp.Expr, ranges: Ranges, discrete: bool) -> Point | None:
         boxes = boxes.take(np.union1d(by_value[: limit // 2], by_bound[: limit // 2]))
         boxes = boxes.halves(boxes.splittable_axis(step))
     return None
+
+
+def _is_negative_at(tape: Tape, point: Point) -> bool:
+    return bool(tape.value([Precise.between(x, x) for x in point]).high < 0)
+
+
+def _plainer(point: Point, ends: Sequence[tuple[float, float]]) -> Iterator[Point]:
+    """Points of the box that would read better in a message than one that is far away."""
+    for size in (1.0, 2.0, 10.0, 100.0, 1e4):
+        nearer = tuple(np.clip(point, -size, size).tolist())
+        if all(low <= x <= high for x, (low, high) in zip(nearer, ends)):
+            yield nearer

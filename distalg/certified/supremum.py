@@ -11,12 +11,17 @@ from distalg.certified import functions
 from distalg.certified.intervals import Precise, working_precision
 from distalg.certified.logs import log_form, prepared
 from distalg.certified.pieces import pieces, settled
-from distalg.certified.reductions import independent_parts, periodic_part, through_one_quantity
+from distalg.certified.reductions import (
+    independent_parts,
+    looks_constant,
+    periodic_part,
+    through_one_quantity,
+    with_common_scale,
+)
 from distalg.certified.search import Ends, Peak, Point, Problem, Search, Unbounded
 from distalg.certified.tails import cover
 from distalg.certified.tape import constant
 from distalg.core.budget import attempt
-from distalg.core.errors import AccuracyError
 from distalg.core.scalars import to_float, to_scalar
 
 __all__ = ["Certificate", "Unbounded", "certify"]
@@ -50,7 +55,7 @@ def certify(
     """
     if tolerance is None:
         tolerance = 1e-9 if len(variables) == 1 else 1e-6
-    ends = [(exact_end(low), exact_end(high)) for low, high in intervals]
+    ends = [(_exact_end(low), _exact_end(high)) for low, high in intervals]
     if discrete:
         ends = [(sp.ceiling(low), sp.floor(high)) for low, high in ends]
     with working_precision():
@@ -58,7 +63,7 @@ def certify(
         return Certificate(*functions.exp(peak.bounds).floats(), *peak.bounds.floats(), peak.point)
 
 
-def exact_end(end: Any) -> sp.Expr:
+def _exact_end(end: Any) -> sp.Expr:
     """An end of an interval as an exact number."""
     return prepared(end if isinstance(end, sp.Expr) else to_scalar(end))
 
@@ -70,48 +75,53 @@ class _Solver:
     def peak(
         self, formula: sp.Expr, variables: Sequence[sp.Symbol], ends: Sequence[Ends], gap: float
     ) -> Peak:
-        try:
-            return self._peak(formula, variables, ends, gap)
-        except AccuracyError:
-            # A plateau in disguise, such as sin(x)**2 + cos(x)**2, defeats any subdivision.
-            simpler = attempt(_SIMPLIFY_BUDGET, sp.simplify, formula)
-            if simpler is None or sp.count_ops(simpler) >= sp.count_ops(formula):
-                raise
-        return self._peak(simpler, variables, ends, gap)
-
-    def _peak(
-        self, formula: sp.Expr, variables: Sequence[sp.Symbol], ends: Sequence[Ends], gap: float
-    ) -> Peak:
         if len(variables) > 1:
             ranges = dict(zip(variables, ends))
             return self._several(
-                log_form(settled(formula, ranges, self.discrete), ranges), ranges, gap
+                self._log(settled(formula, ranges, self.discrete), ranges), ranges, gap
             )
         [x], search = variables, Search(gap)
         for piece in pieces(formula, x, *ends[0], self.discrete):
             stretch = (piece.low, piece.high)
-            self._add_line(search, log_form(piece.formula, {x: stretch}), x, stretch)
+            self._add_line(search, self._log(piece.formula, {x: stretch}), x, stretch)
         return search.run()
 
+    def _log(self, formula: sp.Expr, ranges: dict[sp.Symbol, Ends]) -> sp.Expr:
+        log = log_form(formula, ranges)
+        # A plateau in disguise, such as sin(x)**2 + cos(x)**2, would defeat any subdivision.
+        if looks_constant(log, ranges):
+            simpler = attempt(_SIMPLIFY_BUDGET, sp.simplify, formula)
+            if simpler is not None and simpler.is_number:
+                return log_form(simpler, ranges)
+        return with_common_scale(log, ranges)
+
     def _add_line(self, search: Search, log: sp.Expr, x: sp.Symbol, ends: Ends) -> None:
-        rest, wave = log, None
-        if not self.discrete and (found := periodic_part(log, x)):
-            periodic, period = found
-            if not constant(ends[1] - ends[0]).low < constant(2 * period).high:
-                start = next(
-                    (end for end in (ends[0], ends[1] - period) if end.is_finite), sp.S.Zero
-                )
-                wave = self._peak(
-                    _unlogged(periodic), [x], [(start, start + period)], search.tolerance / 4
-                )
-                rest = log - periodic
-                if not rest.has(x):
-                    total = wave.bounds + constant(rest)
-                    search.reach(total.low, wave.point)
-                    search.add(_Known(total))
-                    return
+        periodic, wave = self._wave(log, x, ends, search.tolerance / 4)
+        rest = log - periodic
+        if wave and not rest.has(x):
+            total = wave.bounds + constant(rest)
+            search.reach(total.low, wave.point)
+            search.add(_Known(total))
+            return
         for region in cover(Problem(log, [x], [ends], self.discrete), rest, wave):
             search.add(region)
+
+    def _wave(
+        self, log: sp.Expr, x: sp.Symbol, ends: Ends, gap: float
+    ) -> tuple[sp.Expr, Peak | None]:
+        """The periodic terms and their peak, if the interval holds at least two periods."""
+        if self.discrete or not (found := periodic_part(log, x)):
+            return sp.S.Zero, None
+        periodic, period = found
+        if constant(ends[1] - ends[0]).low < constant(2 * period).high:
+            return sp.S.Zero, None
+        start = next((end for end in (ends[0], ends[1] - period) if end.is_finite), sp.S.Zero)
+        try:
+            return periodic, self.peak(_unlogged(periodic), [x], [(start, start + period)], gap)
+        except Unbounded:
+            if (log - periodic).has(x):  # The other terms may cancel the poles.
+                return sp.S.Zero, None
+            raise
 
     def _several(self, log: sp.Expr, ranges: dict[sp.Symbol, Ends], gap: float) -> Peak:
         level, parts = independent_parts(log, list(ranges))
@@ -129,10 +139,10 @@ class _Solver:
     def _connected(self, log: sp.Expr, ranges: dict[sp.Symbol, Ends], gap: float) -> Peak:
         variables, ends = list(ranges), list(ranges.values())
         if len(variables) == 1:
-            return self._peak(_unlogged(log), variables, ends, gap)
+            return self.peak(_unlogged(log), variables, ends, gap)
         if not self.discrete and (radial := through_one_quantity(log, ranges)):
             try:
-                peak = self._peak(_unlogged(radial.formula), [radial.symbol], [radial.ends], gap)
+                peak = self.peak(_unlogged(radial.formula), [radial.symbol], [radial.ends], gap)
             except Unbounded as error:
                 raise Unbounded(radial.point_at(error.point[0])) from None
             return Peak(peak.bounds, radial.point_at(peak.point[0]))

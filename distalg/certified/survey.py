@@ -9,8 +9,8 @@ import numpy as np
 import sympy as sp
 
 from distalg.certified.boxes import NEAREST_TO_ZERO, Boxes
-from distalg.certified.search import place
-from distalg.core.errors import DistalgError, ParameterError
+from distalg.certified.refusals import refusal
+from distalg.core.errors import DistalgError
 from distalg.core.interpret import evaluate
 from distalg.core.scalars import Floats
 
@@ -74,14 +74,6 @@ class Surveyed:
 
 def _nearest(points: Floats) -> Any:
     return points[np.abs(np.abs(points).max(axis=1) - 1).argmin()]
-
-
-def refusal(fault: str, point: Sequence[float]) -> ParameterError:
-    """The error for a formula that is negative or undefined at a point."""
-    return ParameterError(
-        f"Density: the formula is {fault} at {place(point)}. A density is a number that is never "
-        "negative, so correct the formula, or give it a support that leaves that place out."
-    )
 
 
 def survey_grid(ends: Sequence[tuple[float, float]], discrete: bool) -> Boxes:

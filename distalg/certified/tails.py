@@ -9,7 +9,7 @@ import attrs
 import sympy as sp
 from flint import arb
 
-from distalg.certified import monomials
+from distalg.certified import functions, monomials
 from distalg.certified.asymptotics import expansion, towards
 from distalg.certified.intervals import INFINITY, ONE, Precise
 from distalg.certified.search import FARTHEST, Box, Peak, Problem, Region, Search, Unbounded
@@ -141,8 +141,8 @@ def _cover_with_cones(problem: Problem) -> list[Region]:
 class Cone:
     """Points far away: for t >= start, each unbounded coordinate is t times a value in `face`.
 
-    A bounded coordinate is in `face` itself. A half line's is measured from its finite end,
-    except along the cone's own axis.
+    A bounded coordinate is in `face` itself. Off the cone's own axis, a half line's coordinate is
+    moved by anything from 0 to its finite end, so that all of it is covered.
     """
 
     problem: Problem
@@ -152,23 +152,22 @@ class Cone:
     cuts: int = 0
 
     def _origins(self) -> list[Precise]:
-        origins = []
+        zero, origins = Precise.between(0, 0), []
         for side, share in zip(self.problem.outer, self.face):
             ends = [end for end in (side.low, side.high) if end.is_finite()]
-            offset = len(ends) == 1 and share.low < share.high
-            # The origin slides to 0 at the cone's rim, where the next face takes over.
-            origins.append(
-                Precise(ends[0], ends[0]).hull(Precise.between(0, 0))
-                if offset
-                else Precise.between(0, 0)
-            )
+            is_offset = len(ends) == 1 and share.low < share.high
+            origins.append(Precise(ends[0], ends[0]).hull(zero) if is_offset else zero)
         return origins
 
     def _hull(self, t: Precise) -> list[Precise]:
-        return [
-            share if side.is_bounded() else (origin + share * t).meet(side)
-            for side, share, origin in zip(self.problem.outer, self.face, self._origins())
-        ]
+        """A box that holds the points of the cone for these t."""
+        sides = []
+        for side, share, origin in zip(self.problem.outer, self.face, self._origins()):
+            hull = share if side.is_bounded() else origin + share * t
+            if self.problem.discrete:
+                hull = Precise(functions.floor(hull).low, -functions.floor(-hull).low)
+            sides.append(hull.meet(side))
+        return sides
 
     def _series(self) -> Series | None:
         ray, values = Ray(self.start), {}
@@ -193,8 +192,6 @@ class Cone:
     def bound(self, search: Search) -> arb:
         problem = self.problem
         first = self._hull(Precise(self.start, self.start))
-        if any(side.low > side.high for side in first):
-            first = self._hull(Precise(self.start, 4 * self.start))
         problem.probe([problem.middle(side) for side in first], search)
         bound = problem.tape.value(self._hull(Precise(self.start, INFINITY))).high
         if search.settles(bound):

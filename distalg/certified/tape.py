@@ -14,7 +14,14 @@ from flint import arb
 from distalg.certified import functions, special
 from distalg.certified.functions import V
 from distalg.certified.groups import Group, group_of
-from distalg.certified.intervals import INFINITY, Batch, Interval, Monotone, Precise
+from distalg.certified.intervals import (
+    INFINITY,
+    Batch,
+    Interval,
+    Monotone,
+    Precise,
+    working_precision,
+)
 from distalg.core.errors import AccuracyError
 from distalg.core.interpret import _REWRITES
 from distalg.core.stack import with_room
@@ -61,18 +68,29 @@ def constant(number: sp.Basic) -> Precise:
         return Precise.around(arb.pi())
     if number in (sp.nan, sp.zoo):
         return Precise.whole()
+    if number is sp.E:
+        return Precise.around(arb.const_e())
     try:
-        if number.args:
-            tape = Tape(sp.S.Zero, ())
-            slot = tape.compound(number)
-            return tape.run([], Precise)[slot]
+        return _compound_constant(number)
     except Unsupported:
-        pass
-    # For a constant that Arb lacks, 40 of the 60 digits that SymPy gives are trusted.
-    value = number.evalf(60)
+        # For a constant that Arb lacks, 40 of the 60 digits that SymPy gives are trusted.
+        value = number.evalf(60)
     if not value.is_Number:
         raise Unsupported(f"{number} could not be evaluated as a real number.")
     return constant(value) * Precise.around(arb(1, 1e-40))
+
+
+def _compound_constant(number: sp.Basic) -> Precise:
+    tape = Tape(sp.S.Zero, ())
+    slot = tape.compound(number)
+    value = tape.run([], Precise)[slot]
+    if not number.is_Add or value.high - value.low <= abs(value).low * 2.0**-100:
+        return value
+    # Its terms cancel, as in the mass 1 - erf(30) of a far tail.
+    with working_precision.raised():
+        opened = _OpenTape(number, ())
+        sharper = opened.run([], Precise)[opened.output]
+    return value.meet(sharper + Precise.between(0, 0))
 
 
 class Tape:
@@ -267,6 +285,13 @@ class Tape:
             return self.slot(e.fdiff(index + 1))
         except (Unsupported, ValueError):
             return self.slot(sp.nan)
+
+
+class _OpenTape(Tape):
+    """A tape that works out each part of a constant afresh, at the precision of the moment."""
+
+    def slot(self, e: sp.Basic) -> int:
+        return self.compound(e) if e.args else self._emit(constant.__wrapped__(e))
 
 
 def _and_less_one(e: sp.Basic) -> tuple[sp.Expr, sp.Expr]:

@@ -14,12 +14,12 @@ import numpy as np
 
 from distalg.algebra.density import Density
 from distalg.certified.envelope import Envelope, envelope_of
-from distalg.certified.intervals import LARGEST
+from distalg.certified.regions import Regions
 from distalg.compiler.builder import Builder
-from distalg.compiler.draw_by_draw import draw_by_draw
 from distalg.compiler.expressions import Scope, expression
 from distalg.compiler.facts import Facts, whole
 from distalg.compiler.lowering import lower
+from distalg.compiler.methods.envelope_drawn import with_drawn_parameters
 from distalg.compiler.values import Entry, Value
 from distalg.core.calls import Call
 from distalg.core.errors import AccuracyError
@@ -33,10 +33,10 @@ _ANY = Facts()
 @lower.register(Density)
 def _density(law: Density, builder: Builder, scope: Scope) -> list[Entry]:
     if not law._symbols.isdisjoint(scope):
-        return draw_by_draw(law, builder, scope)
+        return with_drawn_parameters(law, builder, scope)
     envelope = envelope_of(law)
     with np.errstate(all="ignore"):
-        writer = _Writer(builder, envelope, _Regions.of(envelope), law.discrete)
+        writer = _Writer(builder, envelope, Regions.of(envelope), law.discrete)
         entries = builder.repeat(
             writer.proposal, rate=envelope.acceptance_rate, remark=_description(envelope)
         )
@@ -60,62 +60,11 @@ def _description(envelope: Envelope) -> str:
     return f"{'certified' if envelope.certified else 'estimated'} envelope of {parts}"
 
 
-@attrs.frozen(eq=False)
-class _Regions:
-    """The cells, then the caps. A point of one is `origin + span * u**power`, kept within bounds.
-
-    Its log hat there is `hat + slope*log|x - origin|`. `squeeze` is a share of the hat, and `mass`
-    a share of the whole. A weight at the integer k is spread over [k, k + 1).
-    """
-
-    origin: Floats
-    span: Floats
-    least: Floats
-    most: Floats
-    power: Floats
-    slope: Floats
-    hat: Floats
-    squeeze: Floats
-    mass: Floats
-
-    @classmethod
-    def of(cls, envelope: Envelope) -> _Regions:
-        cells = envelope.cells
-        boxes, count = cells.boxes, len(cells)
-        most = np.nextafter(boxes.high + 1, -np.inf) if boxes.discrete else boxes.high
-        flat = np.ones(count), np.zeros(count), cells.hat, cells.squeeze
-        columns = [
-            boxes.low,
-            boxes.widths(),
-            boxes.low,
-            most,
-            *flat,
-            cells.hat + boxes.log_volumes(),
-        ]
-        for cap in envelope.caps:
-            inside = math.nextafter(cap.end, cap.edge)
-            edge = math.nextafter(cap.edge, cap.end) if cap.side < 0 else cap.edge
-            place = [
-                [cap.origin],
-                [cap.edge - cap.origin],
-                *[[end] for end in sorted([inside, edge])],
-            ]
-            row = *place, 1 / (cap.slope + 1), cap.slope, cap.hat, cap.squeeze, cap.log_mass
-            columns = [np.concatenate([column, [entry]]) for column, entry in zip(columns, row)]
-        *geometry, hat, squeeze, log_mass = columns
-        mass = np.exp(log_mass - log_mass.max())
-        share = np.exp(squeeze - hat) * envelope.certified
-        origin, span, least, most, power, slope, hat, share, mass = (
-            column[mass > 0] for column in (*geometry, hat, share, mass / mass.sum())
-        )
-        return cls(origin, span, least, most, power, slope, hat, share, mass)
-
-
 @attrs.frozen
 class _Writer:
     builder: Builder
     envelope: Envelope
-    regions: _Regions
+    regions: Regions
     discrete: bool
 
     def proposal(self) -> Sequence[Entry]:
@@ -124,10 +73,9 @@ class _Writer:
         if len(self.envelope.variables) > 1 or not self.envelope.certified:
             return self._tested(np.zeros(len(regions.mass)))
         slots = min(_MOST_SLOTS, 2 ** math.ceil(math.log2(_SLOTS_A_CELL * len(regions.mass))))
-        flat = regions.power == 1
-        counts = np.floor(
-            regions.mass * regions.squeeze * (flat & (regions.slope == 0)) * slots * (1 - 1e-12)
-        ).astype(int)
+        # The factor keeps rounding from lifting a cell's slots above its squeeze.
+        squeezed = regions.mass * regions.squeeze * (regions.slope == 0) * (1 - 1e-12)
+        counts = np.floor(squeezed * slots).astype(int)
         if not counts.any():
             return self._tested(np.zeros(len(regions.mass)))
 
@@ -139,9 +87,10 @@ class _Writer:
         slot = builder.named(builder.apply("floor", position), "slot")
         start, width = self._slot_tables(counts, slots)
         offset = builder.lookup(width, slot, "width", _ANY) * (position - slot)
-        x = builder.lookup(start, slot, "start", _ANY) + offset
-        note = f"{100 * counts.sum() / slots:.3g}% fall in a slot under the squeeze"
-        [x] = builder.switch(slot >= int(counts.sum()), [lambda: [x], retried], note)
+        x = builder.named(builder.lookup(start, slot, "start", _ANY) + offset, "quick")
+        note = f"{100 - 100 * counts.sum() / slots:.2g}% are not in a slot under the squeeze"
+        spare = builder.named(slot >= int(counts.sum()), "spare")
+        [x] = builder.switch(spare, [lambda: [x], retried], note)
         return [x, builder.apply("logical_not", builder.apply("isnan", x))]
 
     def _slot_tables(self, counts: Floats, slots: int) -> tuple[Floats, Floats]:
@@ -172,14 +121,12 @@ class _Writer:
             x = origin + table("span", regions.span[:, axis]) * share
             if self.envelope.caps:
                 x = builder.apply("maximum", x, table("least", regions.least[:, axis]))
-            x = builder.apply(
-                "minimum", x, table("most", np.minimum(regions.most[:, axis], LARGEST))
-            )
+            x = builder.apply("minimum", x, table("most", regions.most[:, axis]))
             if regions.slope.any():
                 distance = builder.apply("maximum", abs(x - origin), math.ulp(0))
                 log_hat = log_hat + table("slope", regions.slope) * builder.apply("log", distance)
-            point.append(builder.named(x, "x"))
-        floor = table("floor", floors)
+            point.append(builder.named(x, "point"))
+        floor = builder.named(table("bottom", floors), "base")
         height = builder.named(floor + (1 - floor) * builder.uniform(), "height")
 
         def under_the_density() -> list[Entry]:

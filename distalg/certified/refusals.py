@@ -1,0 +1,99 @@
+"""The reasons why a formula gets no envelope, each with its place."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from distalg.certified.boxes import Boxes
+from distalg.certified.cells import Certified, log_total
+from distalg.certified.refinement import Refinement
+from distalg.certified.search import Ends, place
+from distalg.core.errors import AccuracyError, ParameterError
+
+REACH = 1e60  # Where the cells stop, in a direction that has no cap.
+_NEGLIGIBLE = math.log(1e-4)  # The share of the mass in the margin of a place that is left out.
+_LEAST_ACCEPTANCE = 1e-3
+_NEAR_ZERO = 1e-100
+_MOST_ROUNDING = 0.01  # In the enclosure of the log at one point. Its real error is far smaller.
+
+
+def refusal(fault: str, point: Iterable[float]) -> ParameterError:
+    """The error for a formula that is negative or undefined at a point."""
+    return ParameterError(
+        f"Density: the formula is {fault} at {place(list(point))}. A density is a number that is "
+        "never negative, so correct the formula, or give it a support that leaves that place out."
+    )
+
+
+def require_usable(cover: Refinement, ends: Sequence[Ends]) -> None:
+    """Raise unless rejection from a finished cover would give the formula's law, and soon."""
+    cells = cover.cells
+    boxes, (low, high) = cells.boxes, cover.log_mass_bounds()
+    if boxes.discrete and len(cover.blind):
+        raise refusal("infinite or undefined", cover.blind.low[0])
+    if max(low, cells.log_mass(cells.centre)) == -math.inf and high < math.inf:
+        raise ParameterError(
+            "Density: the formula is zero wherever it was looked at, so it has no mass. "
+            "Check the formula and its support. If it underflows, give its log, with log=True."
+        )
+    far = _far_sides(cover, ends)
+    masses = cells.centre + boxes.log_volumes()
+    marginal = np.where((far | _thin_sides(cover)).any(axis=1), masses, -np.inf)
+    if log_total(marginal) > log_total(masses) + _NEGLIGIBLE:
+        raise _lasting(_spot(boxes, far, marginal.argmax()))
+    if not cover.acceptance_rate() >= _LEAST_ACCEPTANCE or low == -math.inf:
+        worst = cells.log_gaps().argmax()
+        if far[worst].any():
+            raise _lasting(_spot(boxes, far, worst))
+        raise AccuracyError(
+            f"Density: no close envelope was found for the formula near {_spot(boxes, far, worst)}. "
+            "Its mass may be infinite there, or lie along a very thin or singular curve. Narrow "
+            "the support, change variables, or use Rejection with a proposal of your own."
+        )
+    if isinstance(cover.gauges[0], Certified) and not cover.loose:
+        _require_precise(cover, masses)
+
+
+def _far_sides(cover: Refinement, ends: Sequence[Ends]) -> Any:
+    """For each cell and axis, whether it is in the margin of an infinite end that has no cap."""
+    uncapped = np.array([[bool(end.is_infinite) for end in pair] for pair in ends])
+    for cap in cover.caps:
+        uncapped[0, int(cap.side > 0)] &= math.isfinite(cap.end)
+    boxes, margin = cover.cells.boxes, math.sqrt(REACH)
+    return ((boxes.low < -margin) & uncapped[:, 0]) | ((boxes.high > margin) & uncapped[:, 1])
+
+
+def _thin_sides(cover: Refinement) -> Any:
+    """For each cell and axis, whether it may be in the margin of a pole that has no cap."""
+    boxes = cover.cells.boxes
+    if boxes.discrete or (isinstance(cover.gauges[0], Certified) and not len(cover.blind)):
+        return False
+    sizes = np.maximum(np.abs(boxes.low), np.abs(boxes.high))
+    return (boxes.widths() < sizes * 2.0**-46) | (sizes < _NEAR_ZERO)
+
+
+def _spot(boxes: Boxes, far: Any, row: Any) -> str:
+    point = boxes.centres()[row]
+    point = np.where(np.abs(point) < _NEAR_ZERO, 0, point)
+    return place(np.where(far[row], np.copysign(np.inf, point), point).tolist())
+
+
+def _lasting(where: str) -> ParameterError:
+    return ParameterError(
+        f"Density: the formula's mass is not seen to die away towards {where}. It is infinite, or "
+        "too much of it is out of the reach of floats. Give it a support that stays clear of "
+        "there, or correct the formula."
+    )
+
+
+def _require_precise(cover: Refinement, masses: Any) -> None:
+    heaviest = cover.cells.take([masses.argmax()])
+    centre = heaviest.boxes.centres()
+    low, _, high, _ = cover.gauges[heaviest.gauge[0]].measure(Boxes(centre, centre, False))
+    if _MOST_ROUNDING < high[0] - low[0] < math.inf and np.isfinite(heaviest.change).all():
+        raise AccuracyError(
+            f"Density: near {place(centre[0].tolist())}, large terms of the formula's log cancel, "
+            "and too few digits are left. Centre and rescale the variable."
+        )

@@ -1,0 +1,140 @@
+"""From a density's formula to the first cells and caps that cover its support."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+import sympy as sp
+
+from distalg.algebra.density import Density
+from distalg.certified.boxes import Boxes
+from distalg.certified.caps import OpenEnd
+from distalg.certified.cells import Cells, Certified, Gauge
+from distalg.certified.enclosure import span
+from distalg.certified.floats import in_plain_functions
+from distalg.certified.intervals import Batch
+from distalg.certified.logs import log_form, prepared
+from distalg.certified.pieces import pieces, settled, special_points
+from distalg.certified.refinement import MovingCap, Refinement
+from distalg.certified.refusals import REACH, refusal
+from distalg.certified.search import Ends
+from distalg.certified.signs import negative_point, undefined_point
+from distalg.certified.survey import Surveyed, survey_grid
+from distalg.certified.tape import Tape, constant
+from distalg.core.scalars import to_float
+
+_CUTS_AN_AXIS = 8
+
+
+@attrs.frozen
+class Target:
+    """A prepared formula on a box. Its hat must hold for all values of the symbols in `given`."""
+
+    body: sp.Expr
+    ranges: dict[sp.Symbol, Ends]
+    is_log: bool
+    discrete: bool
+    given: dict[sp.Symbol, Ends] = attrs.field(factory=dict)
+
+    @classmethod
+    def of(cls, density: Density) -> Target:
+        ends = [(prepared(low), prepared(high)) for low, high in density._intervals]
+        if density.discrete:
+            ends = [(sp.ceiling(low), sp.floor(high)) for low, high in ends]
+        ranges = dict(zip(density._formula.variables, ends))
+        return cls(prepared(density._formula.body), ranges, density.log, density.discrete)
+
+    @property
+    def variables(self) -> tuple[sp.Symbol, ...]:
+        return tuple(self.ranges)
+
+    def check_sign(self) -> None:
+        """Refuse a formula that is found to be negative, or not real, somewhere."""
+        ends = list(self.ranges.values())
+        if point := undefined_point(self.body, self.ranges, self.discrete):
+            raise refusal("not a real number", point)
+        if not self.is_log and (
+            point := negative_point(self.body, self.variables, ends, self.discrete)
+        ):
+            raise refusal("negative", point)
+
+    def certified(self) -> tuple[Refinement, sp.Expr, float]:
+        """A first cover; the log that it bounds; and the constant that was taken out of that."""
+        log = self._log(settled(self.body, self.ranges | self.given, self.discrete), self.ranges)
+        level = log.as_independent(*self.variables, as_Add=True)[0]
+        if level.has(sp.oo, -sp.oo, sp.nan):
+            level = sp.S.Zero
+        cover = self._on_a_line(level) if len(self.ranges) == 1 else self._on_boxes(log - level)
+        return (
+            cover,
+            in_plain_functions(log - level),
+            0.0 if self.given else float(constant(level).low),
+        )
+
+    def surveyed(self) -> tuple[Refinement, sp.Expr, float]:
+        """Like `certified`, for a formula that can only be evaluated at points."""
+        gauge = Surveyed(in_plain_functions(self.body), self.variables, self.is_log)
+        boxes = survey_grid(self._reached(), self.discrete)
+        log = gauge.formula if self.is_log else sp.log(gauge.formula, evaluate=False)
+        return self._cover(boxes, gauge), log, 0.0
+
+    def _log(self, body: sp.Expr, ranges: dict[sp.Symbol, Ends]) -> sp.Expr:
+        return log_form(sp.exp(body, evaluate=False) if self.is_log else body, ranges | self.given)
+
+    def _reached(self) -> list[tuple[float, float]]:
+        return [_within_reach(*ends) for ends in self.ranges.values()]
+
+    def _gauge(self, log: sp.Expr) -> Certified:
+        tape = Tape(log, [*self.ranges, *self.given], slopes=len(self.ranges))
+        return Certified(tape, [Batch.of(span(*ends)) for ends in self.given.values()])
+
+    def _cover(self, boxes: Boxes, gauge: Gauge) -> Refinement:
+        cells = Cells.measured(boxes, np.zeros(len(boxes), dtype=int), [gauge])
+        return Refinement(cells, [gauge], [], loose=bool(self.given))
+
+    def _on_boxes(self, log: sp.Expr) -> Refinement:
+        boxes = Boxes.of(self._reached(), self.discrete)
+        for axis, (x, ends) in enumerate(() if self.discrete else self.ranges.items()):
+            for cut in special_points(self.body, x, *ends)[:_CUTS_AN_AXIS]:
+                boxes = boxes.cut_at(axis, to_float(cut))
+        return self._cover(boxes, self._gauge(log))
+
+    def _on_a_line(self, level: sp.Expr) -> Refinement:
+        [(x, ends)], discrete = self.ranges.items(), self.discrete
+        gauges: list[Gauge] = []
+        caps, stretches = [], []
+        for piece in pieces(self.body, x, *ends, discrete, self.given):
+            stretch = list(_within_reach(piece.low, piece.high))
+            log = self._log(piece.formula, {x: (piece.low, piece.high)}) - level
+            if log in (sp.nan, sp.oo):
+                raise refusal("infinite or undefined", Boxes.of([stretch], discrete).centres()[0])
+            gauge = self._gauge(log)
+            for side, end, other in ((-1, piece.low, piece.high), (1, piece.high, piece.low)):
+                if log is not -sp.oo and self._is_open(gauge, end):
+                    open_end = OpenEnd(log, x, end, side, to_float(other), discrete, self.given)
+                    if cap := open_end.cap():
+                        caps.append(MovingCap(cap, open_end, len(gauges)))
+                        stretch[side > 0] = cap.edge - (discrete and side > 0)
+            gauges.append(gauge)
+            stretches.append(Boxes.of([stretch], discrete))
+        cells = Cells.measured(Boxes.joined(stretches), np.arange(len(gauges)), gauges)
+        cells = cells.take(cells.boxes.widths()[:, 0] > 0)
+        return Refinement(cells, gauges, caps, loose=bool(self.given))
+
+    def _is_open(self, gauge: Gauge, end: sp.Expr) -> bool:
+        """Whether no flat hat reaches the end."""
+        if end.is_infinite or self.discrete:
+            return bool(end.is_infinite)
+        point = to_float(end)
+        near = max(abs(point) * 1e-15, 1e-200)
+        return bool(gauge.measure(Boxes.of([(point - near, point + near)], False))[2][0] == np.inf)
+
+
+def _within_reach(low: sp.Expr, high: sp.Expr) -> tuple[float, float]:
+    first, last = to_float(low), to_float(high)
+    return (
+        first if math.isfinite(first) else min(-REACH, 2 * last),
+        last if math.isfinite(last) else max(REACH, 2 * first),
+    )
