@@ -179,10 +179,8 @@ class _Expander:
         if known is not None:
             formula, *rest = known
             return reduce(operator.add, map(self.ray.number, rest), self._given(formula, z))
-        if growth(monomial) <= 0 and not isinstance(e, _NOT_ANALYTIC):
-            if (series := self._taylor(e, z)) is not None:
-                return series
-        return self._bounded(e)
+        is_analytic = growth(monomial) <= 0 and not isinstance(e, _NOT_ANALYTIC)
+        return (is_analytic and self._taylor(e, z)) or self._bounded(e)
 
     def _taylor(self, e: sp.Basic, z: Series) -> Series | None:
         centre, step = z.terms.get(UNIT, sp.S.Zero), z.part(-1)

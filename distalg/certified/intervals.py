@@ -284,9 +284,9 @@ class Batch(Interval):
 
     def __mul__(self, other: Self) -> Self:
         for factor, rest in ((self, other), (other, self)):
-            if np.ndim(factor.low) == np.ndim(factor.high) == 0 and factor.is_bounded():
-                if factor.low > 0 or factor.high < 0:
-                    return rest._scaled(factor) if factor.low > 0 else -rest._scaled(-factor)
+            is_single = np.ndim(factor.low) == np.ndim(factor.high) == 0
+            if is_single and factor.is_bounded() and (factor.low > 0 or factor.high < 0):
+                return rest._scaled(factor) if factor.low > 0 else -rest._scaled(-factor)
         a, b = self.low * other.low, self.high * other.high
         c, d = self.low * other.high, self.high * other.low
         low = _lowered(np.fmin(np.fmin(a, b), np.fmin(c, d)))

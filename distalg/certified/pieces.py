@@ -139,17 +139,28 @@ def settled(e: sp.Basic, ranges: Ranges, closed: bool = False) -> sp.Basic:
         return sp.S.Zero
     if e.is_Pow and parts[0] == 0 and parts[1].is_negative:
         return sp.oo
-    if e.is_Relational:
-        side = _side(parts[0] - parts[1], ranges, closed)
-        if side is not None:
-            return e.func(side, 0)
-    elif isinstance(e, sp.Abs | sp.sign):
-        if (side := _side(parts[0], ranges, closed)) is not None:
-            return side * parts[0] if isinstance(e, sp.Abs) else sp.Integer(side)
-    elif isinstance(e, sp.Max | sp.Min) and len(parts) == 2:
-        if (side := _side(parts[0] - parts[1], ranges, closed)) is not None:
-            return parts[0] if (side > 0) == isinstance(e, sp.Max) else parts[1]
-    return e if tuple(parts) == e.args else e.func(*parts)
+    chosen = _chosen(e.func, parts, ranges, closed)
+    if chosen is not None:
+        return chosen
+    if tuple(parts) == e.args:
+        return e
+    # SymPy would work out a power such as 12**1.2345678901 in integers of many million digits.
+    is_power = isinstance(e, sp.exp) or (e.is_Pow and not parts[1].is_Integer)
+    return e.func(*parts, evaluate=False) if is_power else e.func(*parts)
+
+
+def _chosen(kind: Any, parts: list[sp.Expr], ranges: Ranges, closed: bool) -> sp.Basic | None:
+    """The value of a comparison, size, sign or extreme, if one sign decides it on a box."""
+    if kind in (sp.Abs, sp.sign):
+        side = _side(parts[0], ranges, closed)
+        return None if side is None else side * (parts[0] if kind is sp.Abs else sp.S.One)
+    if len(parts) != 2 or not issubclass(kind, sp.Rel | sp.Max | sp.Min):
+        return None
+    if (side := _side(parts[0] - parts[1], ranges, closed)) is None:
+        return None
+    if issubclass(kind, sp.Rel):
+        return kind(side, 0)
+    return parts[0] if (side > 0) == (kind is sp.Max) else parts[1]
 
 
 def _side(e: sp.Expr, ranges: Ranges, closed: bool) -> int | None:

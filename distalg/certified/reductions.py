@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import reduce
-from itertools import cycle
+from itertools import cycle, product
 
 import attrs
 import sympy as sp
@@ -96,6 +96,21 @@ def periodic_part(log: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
         return None
     turns = reduce(math.lcm, [ratio.q for ratio in ratios])
     return (sp.Add(*terms), 2 * sp.pi * turns / max(rates)) if turns <= _LONGEST_PERIOD else None
+
+
+def bend(log: sp.Expr, ranges: Mapping[sp.Symbol, Ends]) -> tuple[sp.Symbol, sp.Expr] | None:
+    """y and g, if the formula has a ridge along a curve y = g(the others) and y has no bounds.
+
+    Measuring y from the ridge straightens it, so that its far reaches lie along a ray.
+    """
+    squares = [e.base for e in log.atoms(sp.Pow) if e.exp == 2 and e.base.is_Add]
+    for base, (y, ends) in product(sorted(squares, key=sp.default_sort_key), ranges.items()):
+        others, own = base.as_independent(y, as_Add=True)
+        slope = own / y
+        curved = 1 < degree(others) < sp.oo
+        if curved and slope.is_Rational and slope != 0 and ends == (-sp.oo, sp.oo):
+            return None if log.has(Call) else (y, -others / slope)
+    return None
 
 
 @attrs.frozen

@@ -96,7 +96,9 @@ class Refinement:
                 cap = moving.cap
                 if math.isinf(cap.end) and cap.log_gap > least and moving.moves < 4:
                     self._move(moving)
-            rough = ~(self.cells.change <= 4).all(axis=1)
+            # A slope that is far steeper than the values suggest is the mark of a low spike.
+            expected = np.fmin(4, 8 * (self.cells.hat - self.cells.squeeze))
+            rough = ~(self.cells.change.max(axis=1) <= expected)
             gaps = np.where(rough, self.cells.log_gaps(), -np.inf)
             if len(self.cells) > most or self._is_spent() or not self._cut(gaps, least):
                 return

@@ -22,22 +22,32 @@ from distalg.certified.tape import constant
 Coefficient = Any  # An exact SymPy number, or a `Precise` interval.
 EARLIEST_START = 16  # From here on log(log(t)) is above 1.
 _SMALL_TERMS = 4
+_LONGEST_EXACT = 30  # Nodes of a SymPy expression.
 
 
 def enclosed(coefficient: Coefficient) -> Precise:
     return coefficient if isinstance(coefficient, Precise) else constant(coefficient)
 
 
+def _size(number: sp.Expr) -> int:
+    return 1 + sum(map(_size, number.args))
+
+
+def _manageable(number: sp.Expr) -> Coefficient:
+    """Exact coefficients would swell with each product, and long ones seldom cancel anyway."""
+    return number if _size(number) <= _LONGEST_EXACT else constant(number)
+
+
 def _plus(a: Coefficient, b: Coefficient) -> Coefficient:
     if isinstance(a, Precise) or isinstance(b, Precise):
         return enclosed(a) + enclosed(b)
-    return a + b
+    return _manageable(a + b)
 
 
 def _times(a: Coefficient, b: Coefficient) -> Coefficient:
-    if isinstance(a, Precise) or isinstance(b, Precise):
+    if isinstance(a, Precise) or isinstance(b, Precise) or _size(a) * _size(b) > 3 * _LONGEST_EXACT:
         return enclosed(a) * enclosed(b)
-    return canonical(a * b)
+    return _manageable(canonical(a * b))
 
 
 def _is_zero(coefficient: Coefficient) -> bool:
@@ -241,8 +251,7 @@ class Series:
                 weight, factor = _rational_above(weight), Precise.between(0, 1)
             monomial = monomials.times(monomial, monomials.exponential(inner, weight))
         level, small = self.terms.get(UNIT, sp.S.Zero), self.part(-1)
-        level = functions.exp(level) if isinstance(level, Precise) else sp.exp(level)
-        front = self.ray.term(monomial, _times(factor, level))
+        front = self.ray.term(monomial, _times(factor, _exp(level)))
         between = functions.exp(small.range.hull(Precise.between(0, 0)))
         if not abs(small.range).high < 2:
             return front.scaled(between)
@@ -259,9 +268,20 @@ def _exact_log(value: sp.Expr) -> Coefficient:
     return sp.log(value) if value.is_Rational else sp.expand_log(sp.log(value))
 
 
+def _is_plain(exponent: sp.Expr) -> bool:
+    """Whether SymPy can raise a number to this power without huge integers."""
+    return bool(exponent.is_Rational and abs(exponent.p) <= 64 and exponent.q <= 12)
+
+
+def _exp(value: Coefficient) -> Coefficient:
+    if isinstance(value, Precise):
+        return functions.exp(value)
+    weights = [term.as_coeff_Mul()[0] for term in sp.Add.make_args(value) if term.has(sp.log)]
+    return sp.exp(value) if all(map(_is_plain, weights)) else functions.exp(constant(value))
+
+
 def _power(base: Coefficient, exponent: sp.Expr) -> Coefficient:
-    simple = exponent.is_Rational and abs(exponent.p) <= 64 and exponent.q <= 12
-    if not isinstance(base, Precise) and (simple or base == 1):
+    if not isinstance(base, Precise) and (_is_plain(exponent) or base == 1):
         return base**exponent
     if exponent.is_Integer:
         return functions.integer_power(enclosed(base), int(exponent))

@@ -12,6 +12,7 @@ from distalg.certified.intervals import Precise, working_precision
 from distalg.certified.logs import log_form, prepared
 from distalg.certified.pieces import pieces, settled
 from distalg.certified.reductions import (
+    bend,
     independent_parts,
     looks_constant,
     periodic_part,
@@ -146,10 +147,26 @@ class _Solver:
             except Unbounded as error:
                 raise Unbounded(radial.point_at(error.point[0])) from None
             return Peak(peak.bounds, radial.point_at(peak.point[0]))
+        if self.discrete or not (ridge := bend(log, ranges)):
+            return self._searched(log, ranges, gap)
+        y, curve = ridge
+        try:
+            peak = self._searched(log.xreplace({y: y + curve}), ranges, gap)
+        except Unbounded as error:
+            raise Unbounded(_bent(error.point, variables, y, curve)) from None
+        return Peak(peak.bounds, _bent(peak.point, variables, y, curve))
+
+    def _searched(self, log: sp.Expr, ranges: dict[sp.Symbol, Ends], gap: float) -> Peak:
         search = Search(gap)
-        for region in cover(Problem(log, variables, ends, self.discrete), log):
+        for region in cover(Problem(log, [*ranges], [*ranges.values()], self.discrete), log):
             search.add(region)
         return search.run()
+
+
+def _bent(point: Point, variables: Sequence[sp.Symbol], y: sp.Symbol, curve: sp.Expr) -> Point:
+    at = dict(zip(variables, point))
+    height = to_float(curve.xreplace({x: sp.Float(value) for x, value in at.items()}))
+    return tuple((at | {y: height if math.isinf(height) else at[y] + height}).values())
 
 
 def _unlogged(log: sp.Expr) -> sp.Expr:

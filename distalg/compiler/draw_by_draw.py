@@ -9,11 +9,13 @@ import attrs
 import numpy as np
 
 from distalg.algebra.cases import Deferred
+from distalg.algebra.density import Density
 from distalg.compiler import facts
 from distalg.compiler.builder import Builder
 from distalg.compiler.expressions import Scope, expression
 from distalg.compiler.lowering import draw_family, lower, or_by_quantile
 from distalg.compiler.values import Entry, Value
+from distalg.core import limits
 from distalg.core.distribution import Distribution
 from distalg.core.function import Function
 from distalg.core.scalars import Floats, from_float, to_float
@@ -60,6 +62,12 @@ class _EachRow:
         groups: dict[Any, list[int]] = defaultdict(list)
         for row, point in enumerate(points):
             groups[_group(laws[point])].append(row)
+        limits.require_within(
+            sum(isinstance(key, Density) for key in groups),
+            limits.ENVELOPES,
+            "The number of different Density laws in one chunk, each with an envelope to build,",
+            "Write the function so that it can be traced, or draw its arguments from a few values.",
+        )
         result = np.empty((n, laws[points[0]]._layout.size))
         for key, rows in groups.items():
             members = [laws[points[row]] for row in rows]

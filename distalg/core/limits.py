@@ -5,6 +5,7 @@ from distalg.core.errors import LimitError
 NESTING = 2_500
 NESTED_BLOCKS = 100
 NODES = 200_000
+ENVELOPES = 200
 TABLE_CELLS = 10_000_000
 OUTPUT_VALUES = 2_000_000_000
 

@@ -24,11 +24,11 @@ from distalg.compiler import facts
 from distalg.compiler.builder import Builder
 from distalg.compiler.expressions import Scope, expression
 from distalg.compiler.values import Entry
+from distalg.core import limits
 from distalg.core.errors import DistalgError, LimitError
 from distalg.core.interpret import evaluate
 from distalg.core.scalars import Floats, from_float
 
-_MOST_ENVELOPES = 400  # For one chunk of draws.
 _PROPOSALS_WORTH_AN_ENVELOPE = 200_000
 _BATCH = 20_000
 
@@ -84,7 +84,7 @@ class _Sampler:
         values = np.column_stack([np.broadcast_to(argument, n) for argument in arguments])
         result = np.empty((n, len(self.law._intervals)))
         groups = [np.arange(n)]
-        for _ in range(_MOST_ENVELOPES):
+        for _ in range(limits.ENVELOPES):
             rows = groups.pop()
             if (values[rows] == values[rows[0]]).all():
                 law = self.law.subs(
@@ -97,7 +97,7 @@ class _Sampler:
             if not groups:
                 return result
         raise LimitError(
-            f"Density: its drawn parameters would need more than {_MOST_ENVELOPES} envelopes. "
+            f"Density: its drawn parameters would need more than {limits.ENVELOPES} envelopes. "
             "Draw a standard Density and then shift or scale it, draw the parameters from a few "
             "values, or write all the variables as one Density."
         )
