@@ -69,7 +69,7 @@ class OpenEnd:
     given: Ranges
 
     def cap(self, beyond: Cap | None = None) -> Cap | None:
-        """The widest cap of finite mass, or the next one that is nearer to the end than `beyond`."""
+        """The widest cap of finite mass, or the next that is nearer to the end than `beyond`."""
         for edge in self._edges(self.other_end):
             if beyond and self.side * (edge - beyond.edge) <= self.discrete:
                 continue

@@ -77,7 +77,7 @@ class Envelope:
 
 
 def envelope_of(density: Density) -> Envelope:
-    """The envelope of a `Density` with numeric parameters, or an error that says why it has none."""
+    """The envelope of a `Density` with numeric parameters, or an error that says why not."""
     if "_envelope" not in vars(density):
         vars(density)["_envelope"] = _built(density)
     return vars(density)["_envelope"]  # type: ignore[no-any-return]
@@ -100,7 +100,7 @@ def build_envelope(target: Target) -> Envelope:
     if len(target.variables) > MOST_VARIABLES:
         raise LimitError(
             f"A Density is sampled automatically in up to {MOST_VARIABLES} variables, and this one "
-            f"has {len(target.variables)}. Use Rejection with a proposal, or a Joint of conditionals."
+            f"has {len(target.variables)}. Use Rejection, or a Joint of conditionals."
         )
     try:
         if not target.given:

@@ -1,4 +1,4 @@
-"""The scale of growth as t tends to infinity: powers of t, log t and log log t, and exponentials."""
+"""The scale of growth as t tends to infinity: powers of t, log t and log log t; exponentials."""
 
 from __future__ import annotations
 

@@ -48,8 +48,8 @@ def require_usable(cover: Refinement, ends: Sequence[Ends]) -> None:
         if far[worst].any():
             raise _lasting(_spot(boxes, far, worst))
         raise AccuracyError(
-            f"Density: no close envelope was found for the formula near {_spot(boxes, far, worst)}. "
-            "Its mass may be infinite there, or lie along a very thin or singular curve. Narrow "
+            f"Density: no close envelope was found near {_spot(boxes, far, worst)}. "
+            "The mass may be infinite there, or lie along a very thin or singular curve. Narrow "
             "the support, change variables, or use Rejection with a proposal of your own."
         )
     if isinstance(cover.gauges[0], Certified) and not cover.loose:

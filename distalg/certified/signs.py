@@ -32,7 +32,7 @@ def negative_point(
 
 
 def undefined_point(formula: sp.Expr, ranges: Ranges, discrete: bool) -> Point | None:
-    """A point where a prepared formula takes the log or a root of a negative number, or the like."""
+    """A point where a prepared formula takes the log of a negative number, or the like."""
     for requirement in dict.fromkeys(requirements(formula)):
         if (point := _negative(requirement, ranges, discrete)) is not None:
             return point

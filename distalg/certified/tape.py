@@ -168,7 +168,9 @@ class Tape:
         if e.func in _FOLDS:
             return self._fold(_FOLDS[e.func], [self.slot(part) for part in e.args])
         if e.func in (sp.log, special.LogAbs) and e.args[0].as_coeff_Add()[0] == 1:
-            return self._emit(partial(_log_one_plus, e.func), *map(self.slot, _and_less_one(e)))
+            return self._emit(
+                partial(_log_one_plus, e.func), self.slot(e.args[0]), self.slot(e.args[0] - 1)
+            )
         if isinstance(e, special.LogSum) and e.args[0] == 0:
             return self._image(functions.SOFTPLUS, e.args[1])
         if e.func in functions.ENCLOSURES:
@@ -202,8 +204,7 @@ class Tape:
             return self._emit(power, self.slot(base))
         if exponent is sp.S.Half:
             return self._image(functions.SQRT, base)
-        negative = base.is_number and constant(base).high < 0
-        function = functions.signed_power if negative else functions.real_power
+        function = functions.signed_power if _is_negative(base) else functions.real_power
         return self._emit(function, self.slot(base), self.slot(exponent))
 
     def _total(self, group: Group, slopes: bool) -> int:
@@ -272,7 +273,8 @@ class Tape:
         if e.is_Pow and index == 0:
             return self._emit(operator.mul, self.slot(e.exp), self._power(e.base, e.exp - 1))
         if e.is_Pow:
-            return self._emit(operator.mul, self.slot(e), self.slot(sp.log(e.base)))
+            rate = sp.nan if _is_negative(e.base) else sp.log(e.base)
+            return self._emit(operator.mul, self.slot(e), self.slot(rate))
         if isinstance(e, sp.Abs):
             return self._emit(_slope_of_abs, self.slot(parts[0]))
         if isinstance(e, special.LogAbs):
@@ -294,8 +296,8 @@ class _OpenTape(Tape):
         return self.compound(e) if e.args else self._emit(constant.__wrapped__(e))
 
 
-def _and_less_one(e: sp.Basic) -> tuple[sp.Expr, sp.Expr]:
-    return e.args[0], e.args[0] - 1
+def _is_negative(e: sp.Expr) -> bool:
+    return bool(e.is_number and constant(e).high < 0)
 
 
 def _log_one_plus(function: Any, argument: V, less_one: V) -> V:

@@ -17,24 +17,57 @@ normal = stats.norm.cdf
 
 CONTINUOUS = {
     "quartic": (lambda: Density(lambda x: exp(-(x**4))), stats.gennorm(4).cdf),
-    "modes 20 apart": (lambda: Density(lambda x: exp(-x * x / 2) + exp(-((x - 20) ** 2) / 2)), lambda x: (normal(x) + normal(x - 20)) / 2),
-    "modes 1e6 apart": (lambda: Density(lambda x: exp(-x * x / 2) + exp(-((x - 1e6) ** 2) / 2)), lambda x: (normal(x) + normal(x - 1e6)) / 2),
-    "spike": (lambda: Density(lambda x: exp(-x * x / 2) + 1e6 * exp(-(((x - 3.3) / 1e-6) ** 2) / 2)), lambda x: (normal(x) + normal((x - 3.3) * 1e6)) / 2),
+    "modes 20 apart": (
+        lambda: Density(lambda x: exp(-x * x / 2) + exp(-((x - 20) ** 2) / 2)),
+        lambda x: (normal(x) + normal(x - 20)) / 2,
+    ),
+    "modes 1e6 apart": (
+        lambda: Density(lambda x: exp(-x * x / 2) + exp(-((x - 1e6) ** 2) / 2)),
+        lambda x: (normal(x) + normal(x - 1e6)) / 2,
+    ),
+    "spike": (
+        lambda: Density(lambda x: exp(-x * x / 2) + 1e6 * exp(-(((x - 3.3) / 1e-6) ** 2) / 2)),
+        lambda x: (normal(x) + normal((x - 3.3) * 1e6)) / 2,
+    ),
     "Cauchy": (lambda: Density(lambda x: 1 / (1 + x * x)), stats.cauchy.cdf),
     "barely integrable": (lambda: Density(lambda x: x**-1.1, (1, inf)), stats.pareto(0.1).cdf),
-    "poles at the ends": (lambda: Density(lambda x: 1 / sqrt(x * (1 - x)), (0, 1)), stats.arcsine.cdf),
+    "poles at the ends": (
+        lambda: Density(lambda x: 1 / sqrt(x * (1 - x)), (0, 1)),
+        stats.arcsine.cdf,
+    ),
     "strong pole": (lambda: Density(lambda x: x**-0.95 * exp(-x), POSITIVE), stats.gamma(0.05).cdf),
-    "pole inside": (lambda: Density(lambda x: abs(x - 1 / 3) ** -0.7 * exp(-abs(x - 1 / 3))), stats.dgamma(0.3, 1 / 3).cdf),
+    "pole inside": (
+        lambda: Density(lambda x: abs(x - 1 / 3) ** -0.7 * exp(-abs(x - 1 / 3))),
+        stats.dgamma(0.3, 1 / 3).cdf,
+    ),
     "log pole": (lambda: Density(lambda x: -log(x), (0, 1)), lambda x: x - x * np.log(x)),
     "overflow": (lambda: Density(lambda x: exp(1000 - x * x / 2)), normal),
-    "in logs": (lambda: Density(lambda x: 1e5 * log(x) - x, POSITIVE, log=True), stats.gamma(1e5 + 1).cdf),
-    "tiny scale": (lambda: Density(lambda x: exp(-1e30 * x), POSITIVE), stats.expon(scale=1e-30).cdf),
-    "waves": (lambda: Density(lambda x: (sin(x) / x) ** 2), lambda x: 0.5 + (special.sici(2 * x)[0] - np.sin(x) ** 2 / x) / np.pi),
-    "jump": (lambda: Density(lambda x: where(x < 1, 1, 3), (0, 2)), lambda x: np.where(x < 1, x, 3 * x - 2) / 4),
+    "in logs": (
+        lambda: Density(lambda x: 1e5 * log(x) - x, POSITIVE, log=True),
+        stats.gamma(1e5 + 1).cdf,
+    ),
+    "tiny scale": (
+        lambda: Density(lambda x: exp(-1e30 * x), POSITIVE),
+        stats.expon(scale=1e-30).cdf,
+    ),
+    "waves": (
+        lambda: Density(lambda x: (sin(x) / x) ** 2),
+        lambda x: 0.5 + (special.sici(2 * x)[0] - np.sin(x) ** 2 / x) / np.pi,
+    ),
+    "jump": (
+        lambda: Density(lambda x: where(x < 1, 1, 3), (0, 2)),
+        lambda x: np.where(x < 1, x, 3 * x - 2) / 4,
+    ),
     "kinks": (lambda: Density(lambda x: maximum(0, 1 - abs(x))), stats.triang(0.5, -1, 2).cdf),
-    "essential zero": (lambda: Density(lambda x: exp(-1 / x) / x**1.5, POSITIVE), stats.invgamma(0.5).cdf),
-    "laws' formulas": (lambda: Density(lambda x: Normal(0, 1).pdf(x) * Normal(0, 1).cdf(3 * x)), stats.skewnorm(3).cdf),
-}  # fmt: skip
+    "essential zero": (
+        lambda: Density(lambda x: exp(-1 / x) / x**1.5, POSITIVE),
+        stats.invgamma(0.5).cdf,
+    ),
+    "laws' formulas": (
+        lambda: Density(lambda x: Normal(0, 1).pdf(x) * Normal(0, 1).cdf(3 * x)),
+        stats.skewnorm(3).cdf,
+    ),
+}
 
 DISCRETE = {
     "Poisson": (lambda k: 5**k / factorial(k), POSITIVE, stats.poisson(5)),

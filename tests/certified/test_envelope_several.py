@@ -71,12 +71,24 @@ def test_a_normal_sample_with_unknown_mean_and_scale():
 @pytest.mark.parametrize(
     ("parameter", "law", "cdf"),
     [
-        (Normal(0, 10), lambda a: Density(lambda x: exp(-((x - a) ** 4))), lambda a, x: stats.gennorm.cdf(x - a, 4)),
-        (Gamma(2, 1), lambda a: Density(lambda x: x ** (a - 1) * exp(-x), POSITIVE), lambda a, x: stats.gamma.cdf(x, a)),
+        (
+            Normal(0, 10),
+            lambda a: Density(lambda x: exp(-((x - a) ** 4))),
+            lambda a, x: stats.gennorm.cdf(x - a, 4),
+        ),
+        (
+            Gamma(2, 1),
+            lambda a: Density(lambda x: x ** (a - 1) * exp(-x), POSITIVE),
+            lambda a, x: stats.gamma.cdf(x, a),
+        ),
         (Exponential(1), lambda a: Density(lambda x: x * x, (0, a)), lambda a, x: (x / a) ** 3),
-        (Bernoulli(0.5), lambda a: Density(lambda x: exp(-x), (a, inf)), lambda a, x: np.exp(a - x)),
+        (
+            Bernoulli(0.5),
+            lambda a: Density(lambda x: exp(-x), (a, inf)),
+            lambda a, x: np.exp(a - x),
+        ),
     ],
-)  # fmt: skip
+)
 def test_drawn_parameters(parameter, law, cdf):
     draws = Joint(a=parameter, x=law).sample(20_000, rng=11)
     assert_uniform(cdf(draws["a"], draws["x"]))

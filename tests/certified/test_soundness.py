@@ -22,7 +22,11 @@ THIRD = sp.Rational(1, 3)
 
 # Each takes positive values to positive values.
 UNARY = [
-    sp.sqrt, sp.atan, sp.erf, sp.tanh, sp.asinh,
+    sp.sqrt,
+    sp.atan,
+    sp.erf,
+    sp.tanh,
+    sp.asinh,
     lambda e: 1 / e,
     lambda e: e**2,
     lambda e: e**-THIRD,
@@ -32,15 +36,34 @@ UNARY = [
     lambda e: sp.Abs(e - 2) + THIRD,
     lambda e: sp.floor(e) + 1,
     lambda e: sp.Piecewise((e, x < 3), (2 * e, True)),
-]  # fmt: skip
+]
 BINARY = [sp.Add, sp.Mul, sp.Max, sp.Min, lambda a, b: a / b]
 SPECIAL = [
-    sp.gamma(x), sp.erfc(x), sp.erfc(-x), 1 + sp.erf(-x), 1 - sp.tanh(x), sp.cosh(x), sp.sinh(x), x**x,
-    sp.besselk(0, x), sp.besselk(THIRD, x), sp.besselk(7 * THIRD, x), sp.besseli(0, x), sp.besseli(2, x),
-    sp.besseli(x, 3), sp.uppergamma(5 * THIRD, x), sp.uppergamma(THIRD, x), sp.lowergamma(5 * THIRD, x),
-    sp.binomial(x + 5, x), sp.exp(x) - 1, 2 + sp.besselj(1, x), sp.exp(-x) + sp.exp(-(x**2)),
-    sp.betainc(THIRD, 2, 0, x / (1 + x)), sp.atan2(x, 2 - x), sp.acosh(1 + x),
-]  # fmt: skip
+    sp.gamma(x),
+    sp.erfc(x),
+    sp.erfc(-x),
+    1 + sp.erf(-x),
+    1 - sp.tanh(x),
+    sp.cosh(x),
+    sp.sinh(x),
+    x**x,
+    sp.besselk(0, x),
+    sp.besselk(THIRD, x),
+    sp.besselk(7 * THIRD, x),
+    sp.besseli(0, x),
+    sp.besseli(2, x),
+    sp.besseli(x, 3),
+    sp.uppergamma(5 * THIRD, x),
+    sp.uppergamma(THIRD, x),
+    sp.lowergamma(5 * THIRD, x),
+    sp.binomial(x + 5, x),
+    sp.exp(x) - 1,
+    2 + sp.besselj(1, x),
+    sp.exp(-x) + sp.exp(-(x**2)),
+    sp.betainc(THIRD, 2, 0, x / (1 + x)),
+    sp.atan2(x, 2 - x),
+    sp.acosh(1 + x),
+]
 
 
 def random_formula(rng, depth=3):

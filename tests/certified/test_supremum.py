@@ -41,8 +41,12 @@ ON_A_LINE = {
     "disguised plateau": (sin(x) ** 2 + cos(x) ** 2, (0, 10), 1),
     "periodic": (2 + sin(3 * x) * cos(3 * x), LINE, Rational(5, 2)),
     "huge terms": (x ** (10**8) * exp(10**8 * (1 - x)), POSITIVE, 1),
-    "cancelling constant": (NEAR / (1 - sp.erf(40 / sqrt(2))), (40, oo), exp(-800) / sp.erfc(40 / sqrt(2))),
-}  # fmt: skip
+    "cancelling constant": (
+        NEAR / (1 - sp.erf(40 / sqrt(2))),
+        (40, oo),
+        exp(-800) / sp.erfc(40 / sqrt(2)),
+    ),
+}
 
 ON_INTEGERS = {
     "Poisson": (10**x / sp.factorial(x), POSITIVE, 10**9 / sp.factorial(9)),
@@ -54,14 +58,34 @@ ON_INTEGERS = {
 }
 
 IN_SPACE = {
-    "ring": (exp(RADIUS**2 / 2 - 50 * (RADIUS - 1) ** 2 - (y - 1) ** 2 / 2), [LINE] * 2, exp(Rational(50, 99))),
-    "shell": (exp(-(x**2 + y**2 + z**2) / 2) * (1 + x**2 + y**2 + z**2) ** 2, [LINE] * 3, 16 * exp(-3 * HALF)),
-    "correlated": (exp(x - x**2 - y**2 - z**2 + x * y + y * z / 2), [LINE] * 3, exp(Rational(15, 44))),
-    "quadrant": (x * y * exp(-x - y - x * y), [POSITIVE] * 2, (3 - sqrt(5)) / 2 * exp(-(1 + sqrt(5)) / 2)),
-    "triangle": (Piecewise((x * y * (1 - x - y), x + y < 1), (0, True)), [UNIT] * 2, Rational(1, 27)),
+    "ring": (
+        exp(RADIUS**2 / 2 - 50 * (RADIUS - 1) ** 2 - (y - 1) ** 2 / 2),
+        [LINE] * 2,
+        exp(Rational(50, 99)),
+    ),
+    "shell": (
+        exp(-(x**2 + y**2 + z**2) / 2) * (1 + x**2 + y**2 + z**2) ** 2,
+        [LINE] * 3,
+        16 * exp(-3 * HALF),
+    ),
+    "correlated": (
+        exp(x - x**2 - y**2 - z**2 + x * y + y * z / 2),
+        [LINE] * 3,
+        exp(Rational(15, 44)),
+    ),
+    "quadrant": (
+        x * y * exp(-x - y - x * y),
+        [POSITIVE] * 2,
+        (3 - sqrt(5)) / 2 * exp(-(1 + sqrt(5)) / 2),
+    ),
+    "triangle": (
+        Piecewise((x * y * (1 - x - y), x + y < 1), (0, True)),
+        [UNIT] * 2,
+        Rational(1, 27),
+    ),
     "curved ridge": (exp(-(x**2) - (y - x**2) ** 2) * (1 + y**2) ** Rational(1, 4), [LINE] * 2, 1),
     "unused variable": (x * exp(-x), [POSITIVE, LINE], exp(-1)),
-}  # fmt: skip
+}
 
 
 def assert_encloses(certificate, exact, tolerance):

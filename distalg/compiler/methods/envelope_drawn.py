@@ -44,7 +44,7 @@ def with_drawn_parameters(law: Density, builder: Builder, scope: Scope) -> list[
             low, high = sp.ceiling(low), sp.floor(high)
         if low.is_finite is not False and high.is_finite is not False:
             ordered = expression(builder, low <= high if law.discrete else low < high, scope)
-            message = "Density: the support is empty for some drawn parameters. Draw them so that it never is."
+            message = "Density: the support is empty for some drawn parameters."
             builder.check(ordered, "the support is not empty", message)
         place, support = _standard(x, low, high, law.discrete)
         if law.discrete and high.is_finite is not False and support[1] is sp.oo:
