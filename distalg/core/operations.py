@@ -7,7 +7,10 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
-from distalg.core.scalars import indicator, to_condition, to_float, to_scalar
+from distalg.core.scalars import indicator, to_condition, to_scalar
+
+_LARGEST_EXPONENT = 100_000
+_HIGHEST_ROOT = 10_000
 
 
 class Mod(sp.Mod):  # type: ignore[misc]
@@ -21,11 +24,14 @@ class Mod(sp.Mod):  # type: ignore[misc]
 
 
 def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    """`base**exponent`, in floats where SymPy would work with integers of millions of digits."""
-    if exponent.is_Rational and (abs(exponent.p) > 100_000 or exponent.q > 10_000):
-        coefficient = base.as_coeff_Mul()[0]
-        if abs(coefficient) != 1 or base.is_number:
-            return base ** sp.Float(to_float(exponent))
+    """`base**exponent`, in wide floats where SymPy would work with millions of digits.
+
+    Doubles would not do: an exponent multiplies the rounding error of its base.
+    """
+    if exponent.is_Rational and (base.is_number or abs(base.as_coeff_Mul()[0]) != 1):
+        is_long = abs(exponent.p) > _LARGEST_EXPONENT or exponent.q > _HIGHEST_ROOT
+        if is_long and base not in (0, 1):
+            return base ** sp.Float(exponent, 30 + max(abs(exponent.p), exponent.q).bit_length())
     return base**exponent
 
 

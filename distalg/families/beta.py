@@ -9,11 +9,11 @@ from scipy import special
 
 from distalg.core.domains import POSITIVE
 from distalg.core.node import node
+from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import DensityFamily
 from distalg.families.base import Draws, within
-from distalg.families.formulas import power
 from distalg.families.kernels import incomplete, saddle
 from distalg.families.kernels.arrays import Array, branch
 

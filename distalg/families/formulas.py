@@ -6,27 +6,15 @@ from collections.abc import Callable
 import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
+from distalg.core.operations import power
+
 # SymPy expands these functions at whole numbers, into integers or sums that grow with the argument.
 _LARGEST_FACTORIAL = 2_000
 _LONGEST_SUM = 50
-_LARGEST_EXPONENT = 100_000
-_HIGHEST_ROOT = 10_000
 
 
 def _is_past(value: sp.Expr, limit: int) -> bool:
     return bool(value.is_Rational and abs(value) > limit)
-
-
-def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    """`base**exponent`, in wide floats where SymPy would work with millions of digits.
-
-    Doubles would not do: an exponent multiplies the rounding error of its base.
-    """
-    if exponent.is_Rational and (base.is_number or abs(base.as_coeff_Mul()[0]) != 1):
-        is_long = abs(exponent.p) > _LARGEST_EXPONENT or exponent.q > _HIGHEST_ROOT
-        if is_long and base not in (0, 1):
-            return base ** sp.Float(exponent, 30 + max(abs(exponent.p), exponent.q).bit_length())
-    return base**exponent
 
 
 def log_gamma(a: sp.Expr) -> sp.Expr:

@@ -7,11 +7,11 @@ from attrs import field
 
 from distalg.core.domains import POSITIVE
 from distalg.core.node import node
+from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
 from distalg.families.arguments import ONE, value_or_reciprocal
 from distalg.families.base import Draws, within
-from distalg.families.formulas import power
 from distalg.families.gamma_like import GammaLike
 
 

@@ -8,11 +8,11 @@ from attrs import field
 
 from distalg.core.domains import NONNEGATIVE
 from distalg.core.node import node
+from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
 from distalg.families.analytic import IntegerFamily
 from distalg.families.base import Draws, within
-from distalg.families.formulas import power
 from distalg.families.kernels import incomplete, saddle
 from distalg.families.kernels.arrays import Array
 
