@@ -102,7 +102,7 @@ class Cells:
 
     def log_gaps(self) -> Floats:
         """The log of the mass between each squeeze and its hat."""
-        return log_difference(self.hat, self.squeeze) + self.boxes.log_volumes()
+        return np.asarray(log_difference(self.hat, self.squeeze) + self.boxes.log_volumes())
 
     def cut(self, gauges: Sequence[Gauge], times: int = 1) -> Cells:
         """The halves of each cell, or on a line its parts after halving it several times."""
@@ -118,7 +118,7 @@ class Cells:
     def _cut_best_axis(self, gauges: Sequence[Gauge]) -> Cells:
         """Follow the gradient where it is tame. Elsewhere try each axis, and keep the best."""
         room = self.boxes.can_split()
-        tame = (self.change < _TAME).all(axis=1)
+        tame = self.change.max(axis=1) < _TAME
         steepest = np.where(room, self.change, -1).argmax(axis=1)
         tried = room & (~tame[:, None] | (np.arange(room.shape[1]) == steepest[:, None]))
         # A side that spans many orders of magnitude may need several cuts before any gain shows.

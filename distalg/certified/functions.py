@@ -134,10 +134,12 @@ def integer_power(x: V, exponent: int) -> V:
     if exponent < 2:
         return x if exponent else x.between(1, 1)
     if exponent == 2:
-        size = abs(x)
-        return size * size if isinstance(x, Precise) else size.image(SQUARE)
+        size: V = abs(x)
+        return size * size if type(x) is Precise else size.image(SQUARE)
     power = Monotone(lambda z: z**exponent, _LINE, in_floats=lambda z: z ** float(exponent))
-    return x.image(power) if exponent % 2 else abs(abs(x).image(power))
+    size = x if exponent % 2 else abs(x)
+    values = size.image(power)
+    return values if exponent % 2 else values.larger(x.between(0, 0))
 
 
 def real_power(base: V, exponent: V) -> V:

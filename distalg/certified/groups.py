@@ -93,7 +93,7 @@ def _polynomial_sum(term: sp.Expr, symbols: Sequence[sp.Symbol], columns: Any) -
     fractions = [[fmpq(*map(int, sp.Rational(x).as_numer_denom())) for x in c] for c in columns]
     total = sp.S.Zero
     for powers, coefficient in sp.Poly(polynomial, *symbols, domain="EX").terms():
-        moment = sum(math.prod(map(pow, row, powers)) for row in zip(*fractions))
+        moment = fmpq(sum(math.prod(map(pow, row, powers)) for row in zip(*fractions)))
         total += sp.expand(coefficient * sp.Rational(int(moment.p), int(moment.q)))
     return factor * total
 

@@ -219,7 +219,7 @@ class Precise(Interval):
         return cls(ball.lower(), ball.upper()) if ball.is_finite() else cls.whole()
 
     def ball(self) -> arb:
-        return self.low.union(self.high)  # type: ignore[no-any-return]
+        return self.low.union(self.high)
 
     def floats(self) -> tuple[float, float]:
         return float_below(self.low), float_above(self.high)

@@ -1,6 +1,6 @@
 """Cutting an interval at the exact points where a formula jumps, bends or is singular."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -40,7 +40,7 @@ def pieces(
     """The formula on each stretch between its special points, with its branches chosen."""
     if discrete:
         low, high = sp.ceiling(low), sp.floor(high)
-        formula = formula.replace(sp.binomial, _counting_binomial)
+        formula = on_integers(formula, [x])
     cuts = special_points(formula, x, low, high, discrete)
     if not discrete:
         stretches = list(pairwise([low, *cuts, high]))
@@ -52,6 +52,18 @@ def pieces(
     return [
         Piece(settled(formula, {x: ends, **(given or {})}, discrete), *ends) for ends in stretches
     ]
+
+
+def on_integers(formula: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:
+    """A formula with the same values at integers, without steps that only act between them."""
+    whole = {x: sp.Dummy(integer=True) for x in variables}
+
+    def is_whole(e: sp.Expr) -> bool:
+        return bool(e.xreplace(whole).is_integer)
+
+    idle = {e: e.args[0] for e in formula.atoms(sp.floor, sp.ceiling) if is_whole(e.args[0])}
+    idle |= {e: sp.S.Zero for e in formula.atoms(sp.Mod) if is_whole(e.args[0] / e.args[1])}
+    return formula.xreplace(idle).replace(sp.binomial, _counting_binomial)
 
 
 def _counting_binomial(n: sp.Expr, k: sp.Expr) -> sp.Expr:

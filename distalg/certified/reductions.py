@@ -24,7 +24,8 @@ def independent_parts(
     log: sp.Expr, variables: Sequence[sp.Symbol]
 ) -> tuple[sp.Expr, list[tuple[sp.Expr, list[sp.Symbol]]]]:
     """A sum as a constant and parts that share no variable, each with its variables."""
-    level, parts = sp.S.Zero, []
+    level = sp.S.Zero
+    parts: list[sp.Expr] = []
     for term in sp.Add.make_args(log):
         if term.is_number:
             level += term
@@ -62,7 +63,8 @@ def with_common_scale(log: sp.Expr, ranges: Mapping[sp.Symbol, Ends]) -> sp.Expr
             return LogSum(*[shifted(part, by) for part in e.args])
         return tidied(e + by, ranges)
 
-    above, below, rest = [], [], sp.S.Zero
+    above, rest = [], sp.S.Zero
+    below: list[sp.Expr] = []
     for term in sp.Add.make_args(log):
         weight, factor = term.as_coeff_Mul()
         if not isinstance(factor, LogSum) or 0 in factor.args:

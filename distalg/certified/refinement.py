@@ -78,7 +78,7 @@ class Refinement:
                 return
             gaps = self.cells.log_gaps()
             allowed = low + math.log(share)
-            fair = allowed - math.log(max(16, np.count_nonzero(gaps > allowed - 12)))
+            fair = allowed - math.log(max(16, int((gaps > allowed - 12).sum())))
             moved = [
                 self._move(moving) for moving in self.moving if self._lags(moving, fair, low, gaps)
             ]
@@ -108,7 +108,7 @@ class Refinement:
         return Refinement(self.cells, self.gauges, moving, self.loose)
 
     def _is_spent(self) -> bool:
-        unbounded = np.count_nonzero(self.cells.hat == np.inf) + len(self.blind)
+        unbounded = int((self.cells.hat == np.inf).sum()) + len(self.blind)
         return self.work > _WORK or len(self.cells) > _MOST_CELLS or unbounded > _MOST_UNBOUNDED
 
     def _drop_unusable(self) -> None:

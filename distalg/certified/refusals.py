@@ -43,17 +43,18 @@ def require_usable(cover: Refinement, ends: Sequence[Ends]) -> None:
     marginal = np.where((far | _thin_sides(cover)).any(axis=1), masses, -np.inf)
     if log_total(marginal) > log_total(masses) + _NEGLIGIBLE:
         raise _lasting(_spot(boxes, far, marginal.argmax()))
-    if not cover.acceptance_rate() >= _LEAST_ACCEPTANCE or low == -math.inf:
-        worst = cells.log_gaps().argmax()
-        if far[worst].any():
-            raise _lasting(_spot(boxes, far, worst))
-        raise AccuracyError(
-            f"Density: no close envelope was found near {_spot(boxes, far, worst)}. "
-            "The mass may be infinite there, or lie along a very thin or singular curve. Narrow "
-            "the support, change variables, or use Rejection with a proposal of your own."
-        )
+    is_close = cover.acceptance_rate() >= _LEAST_ACCEPTANCE and low > -math.inf
+    worst = cells.log_gaps().argmax()
+    if not is_close and far[worst].any():
+        raise _lasting(_spot(boxes, far, worst))
     if isinstance(cover.gauges[0], Certified) and not cover.loose:
         _require_precise(cover, masses)
+    if not is_close:
+        raise AccuracyError(
+            f"Density: no close envelope was found near {_spot(boxes, far, worst)}. The mass may "
+            "be infinite there, or lie along a very thin or singular curve. Narrow the support, "
+            "change variables, or use Rejection with a proposal of your own."
+        )
 
 
 def _far_sides(cover: Refinement, ends: Sequence[Ends]) -> Any:

@@ -10,7 +10,7 @@ import sympy as sp
 from distalg.certified import functions
 from distalg.certified.intervals import Precise, working_precision
 from distalg.certified.logs import log_form, prepared
-from distalg.certified.pieces import pieces, settled
+from distalg.certified.pieces import on_integers, pieces, settled
 from distalg.certified.reductions import (
     bend,
     independent_parts,
@@ -78,6 +78,7 @@ class _Solver:
     ) -> Peak:
         if len(variables) > 1:
             ranges = dict(zip(variables, ends))
+            formula = on_integers(formula, variables) if self.discrete else formula
             return self._several(
                 self._log(settled(formula, ranges, self.discrete), ranges), ranges, gap
             )

@@ -1,5 +1,6 @@
 """Estimated bounds for a formula that interval arithmetic cannot see into."""
 
+import math
 from collections.abc import Sequence
 from itertools import product
 from typing import Any
@@ -15,6 +16,7 @@ from distalg.core.interpret import evaluate
 from distalg.core.scalars import Floats
 
 _MARGIN = 0.02  # In logs, on top of the steepest step between neighbouring points.
+_LISTED = 50_000  # Up to this many integer points are each looked at.
 _ORDINARY = 30.0  # Past this, a function that overflows is taken to have died away.
 
 
@@ -87,6 +89,8 @@ def survey_grid(ends: Sequence[tuple[float, float]], discrete: bool) -> Boxes:
 
 def _grid_line(low: float, high: float, fine: bool, discrete: bool) -> Floats:
     high += discrete
+    if discrete and high - low <= (_LISTED if fine else math.sqrt(_LISTED)):
+        return np.arange(low, high + 1)
     steps = np.concatenate(
         [
             np.geomspace(NEAREST_TO_ZERO, 1e-16, 60 if fine else 0),
@@ -96,7 +100,7 @@ def _grid_line(low: float, high: float, fine: bool, discrete: bool) -> Floats:
             np.linspace(0, 100 if fine else 10, 1001 if fine else 21),
         ]
     )
-    parts = [steps, -steps, [low, high]]
+    parts = [steps, -steps, np.array([low, high])]
     parts += [end + side * steps for end, side in ((low, 1), (high, -1)) if abs(end) < 1e50]
     if high - low < 1e50:
         parts.append(np.linspace(low, high, 2001 if fine else 41))

@@ -24,6 +24,7 @@ from distalg.certified.intervals import (
 )
 from distalg.core.errors import AccuracyError
 from distalg.core.interpret import _REWRITES
+from distalg.core.operations import Mod
 from distalg.core.stack import with_room
 
 
@@ -234,7 +235,7 @@ class Tape:
             return self._slope(REWRITES[e.func](*e.args), x)
         if e.func in _STEPS:
             return self._emit(functions.unless_it_jumps, self.slot(e), self.slot(sp.S.Zero))
-        if e.func in (sp.Mod, functions.Mod):
+        if e.func in (sp.Mod, Mod):
             a, b = e.args
             return self._slope(a - b * sp.floor(a / b, evaluate=False), x)
         if isinstance(e, sp.Piecewise | sp.Max | sp.Min):

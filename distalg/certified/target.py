@@ -16,7 +16,7 @@ from distalg.certified.enclosure import span
 from distalg.certified.floats import in_plain_functions
 from distalg.certified.intervals import Batch
 from distalg.certified.logs import log_form, prepared
-from distalg.certified.pieces import pieces, settled, special_points
+from distalg.certified.pieces import on_integers, pieces, settled, special_points
 from distalg.certified.refinement import MovingCap, Refinement
 from distalg.certified.refusals import REACH, refusal
 from distalg.certified.search import Ends
@@ -44,7 +44,9 @@ class Target:
         if density.discrete:
             ends = [(sp.ceiling(low), sp.floor(high)) for low, high in ends]
         ranges = dict(zip(density._formula.variables, ends))
-        return cls(prepared(density._formula.body), ranges, density.log, density.discrete)
+        body = prepared(density._formula.body)
+        body = on_integers(body, list(ranges)) if density.discrete else body
+        return cls(body, ranges, density.log, density.discrete)
 
     @property
     def variables(self) -> tuple[sp.Symbol, ...]:

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from distalg.algebra.density import Density
 from distalg.certified.envelope import Envelope, envelope_of
@@ -93,7 +94,7 @@ class _Writer:
         [x] = builder.switch(spare, [lambda: [x], retried], note)
         return [x, builder.apply("logical_not", builder.apply("isnan", x))]
 
-    def _slot_tables(self, counts: Floats, slots: int) -> tuple[Floats, Floats]:
+    def _slot_tables(self, counts: NDArray[np.int64], slots: int) -> tuple[Floats, Floats]:
         """Each cell is cut evenly into its number of slots. The spare slots are empty."""
         regions = self.regions
         cell = np.repeat(np.arange(len(counts)), counts)

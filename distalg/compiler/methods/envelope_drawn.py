@@ -12,6 +12,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
 from distalg.algebra.density import Density
 from distalg.certified.envelope import build_envelope
@@ -31,6 +32,8 @@ from distalg.core.scalars import Floats, from_float
 
 _PROPOSALS_WORTH_AN_ENVELOPE = 200_000
 _BATCH = 20_000
+
+Rows = NDArray[np.intp]
 
 
 def with_drawn_parameters(law: Density, builder: Builder, scope: Scope) -> list[Entry]:
@@ -83,7 +86,7 @@ class _Sampler:
     def __call__(self, generator: np.random.Generator, n: int, *arguments: Floats) -> Floats:
         values = np.column_stack([np.broadcast_to(argument, n) for argument in arguments])
         result = np.empty((n, len(self.law._intervals)))
-        groups = [np.arange(n)]
+        groups: list[Rows] = [np.arange(n)]
         for _ in range(limits.ENVELOPES):
             rows = groups.pop()
             if (values[rows] == values[rows[0]]).all():
@@ -103,8 +106,8 @@ class _Sampler:
         )
 
     def _fill(
-        self, result: Floats, rows: Floats, values: Floats, generator: np.random.Generator
-    ) -> Floats:
+        self, result: Floats, rows: Rows, values: Floats, generator: np.random.Generator
+    ) -> Rows:
         """Draw for as many of the rows as one hat serves well, and give the others."""
         lows = np.nextafter(values[rows].min(axis=0), -np.inf)
         highs = np.nextafter(values[rows].max(axis=0), np.inf)
@@ -141,7 +144,7 @@ def _check_signs(target: Target, at: dict[sp.Symbol, Floats], points: Floats) ->
             raise refusal(f"{fault}, for some drawn parameters,", points[negative][0])
 
 
-def _halves(rows: Floats, values: Floats) -> list[Floats]:
+def _halves(rows: Rows, values: Floats) -> list[Rows]:
     """The rows in two groups, cut along the parameter in which they are most spread."""
     own = values[rows]
     if not len(rows) or (own == own[0]).all():
