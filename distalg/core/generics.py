@@ -51,6 +51,10 @@ class Generic:
 
         return add
 
+    def case_for(self, cls: type) -> Callable[..., Any]:
+        """The case that a class gets, for a more special case that hands some laws back to it."""
+        return self._cases.dispatch(cls)
+
     def __call__(self, law: object, /, *args: Any, **kwargs: Any) -> Any:
         case = self._cases.dispatch(type(law))
         if self._builds or is_quiet.get():

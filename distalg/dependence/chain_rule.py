@@ -1,53 +1,16 @@
 """The laws of several variables, rebuilt from scalar draws."""
 
-from collections.abc import Sequence
-
 import sympy as sp
 
-from distalg.algebra.cases import fixed
-from distalg.algebra.joint import Joint
-from distalg.algebra.maps import Compound
-from distalg.algebra.program import Draw, Expressions, Program, symbols_for, unfold
+from distalg.algebra.program import Expressions
 from distalg.core import generics
 from distalg.core.distribution import Distribution
-from distalg.core.function import Function
-from distalg.core.layout import Layout
 from distalg.dependence import linalg
+from distalg.dependence.assembly import from_independent, new_draw
 from distalg.dependence.dirichlet import Dirichlet
 from distalg.dependence.multivariate_normal import MultivariateNormal
 from distalg.dependence.table import JointTable
 from distalg.families import Beta, Categorical, Normal
-
-
-def as_value(values: Sequence[sp.Expr], layout: Layout) -> Distribution:
-    """The law that is always these values, in any layout."""
-    if layout.names is None:
-        return fixed(values, layout)
-    groups = zip(layout.names, layout.split(values), layout.widths)
-    return Joint(**{name: fixed(group, Layout((width,))) for name, group, width in groups})
-
-
-def from_independent(
-    draws: Sequence[Draw], values: Sequence[sp.Expr], layout: Layout
-) -> Distribution:
-    """The law of expressions in draws that do not depend on one another."""
-    body = as_value(values, layout)
-    if not draws:
-        return body
-    symbols = [symbol for draw in draws for symbol in draw.symbols]
-    names = [draw.symbols[0].name for draw in draws]
-    widths = [draw.law._layout.widths[0] for draw in draws]
-    return Compound(tuple(draw.law for draw in draws), Function.of(symbols, body, names, widths))
-
-
-def new_draw(law: Distribution, name: str = "x") -> Draw:
-    return Draw(symbols_for(law, name), law)
-
-
-def in_scalars(law: Distribution) -> Program | None:
-    """The program of `chain_rule(law)`."""
-    chained = generics.chain_rule(law)
-    return None if chained is None else unfold(chained)
 
 
 @generics.chain_rule.register(MultivariateNormal)

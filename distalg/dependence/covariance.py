@@ -8,8 +8,8 @@ import numpy as np
 import sympy as sp
 
 from distalg.core.distribution import read_only
-from distalg.core.errors import LimitError, ParameterError
-from distalg.core.matrices import Matrix, to_matrix
+from distalg.core.errors import LimitError, ParameterError, UsageError
+from distalg.core.matrices import Matrix, dimensions, to_matrix
 from distalg.core.node import Node, cached, is_internal, node
 from distalg.core.scalars import Floats
 from distalg.dependence import linalg
@@ -37,7 +37,7 @@ class Covariance(Node):
 
     def __init__(self, entries: Any, inverted: bool = False) -> None:
         name = f"MultivariateNormal: {'precision' if inverted else 'cov'}"
-        matrix = _symmetric(_simplest_kind(linalg.array(to_matrix(entries, name))), name)
+        matrix = _symmetric(_simplest_kind(linalg.array(_read(entries, name))), name)
         factors = _exact_factors(matrix, name) if linalg.is_exact(matrix) else None
         if factors is None:
             matrix = linalg.floats(matrix)
@@ -54,7 +54,7 @@ class Covariance(Node):
             self._assign(entries=read_only(matrix), inverted=inverted)
             return
         if inverted:
-            matrix = _solve_factored(factors, linalg.identity(len(matrix)))
+            matrix = _inverse(factors)
         else:
             self.__dict__["factors"] = factors
         self._assign(entries=tuple(map(tuple, matrix)), inverted=False)
@@ -129,30 +129,33 @@ class Covariance(Node):
             return self._float_factor.T @ columns
         return linalg.solve_lower(self.float_root, columns)
 
-    def solve(self, right: Array) -> Array:
-        """An x with `matrix @ x = right`, if the columns of `right` are in the matrix's range."""
-        if self.is_exact and linalg.is_exact(right):
-            return _solve_factored(self.factors, right)
-        if self._symbols or linalg.has_symbols(right):
-            return linalg.exact(self.solve(self._identity)) @ linalg.exact(right)  # type: ignore[no-any-return]
-        right = linalg.floats(right)
-        if self.inverted:
-            return self.entries @ right  # type: ignore[no-any-return]
-        if not self.is_singular:
-            return linalg.solve_lower(self.float_root, self.whiten(right), transposed=True)
-        spreads = np.linalg.norm(self.float_root, axis=1)
-        spreads[spreads == 0] = 1
-        inverse = np.linalg.pinv(self.float_root / spreads[:, None]) / spreads
-        return inverse.T @ (inverse @ right)  # type: ignore[no-any-return]
+    def times(self, vector: Array) -> Array:
+        """The covariance times a vector, by solving if it is the precision that is known."""
+        if not self.inverted or linalg.has_symbols(vector):
+            return linalg.product(self.matrix, vector)
+        half = linalg.solve_lower(self._float_factor, linalg.floats(vector))
+        return linalg.solve_lower(self._float_factor, half, transposed=True)
 
-    @property
-    def _identity(self) -> Array:
-        return linalg.identity(len(self)) if self.is_exact else np.eye(len(self))
+    def precision(self) -> Array:
+        """The inverse of a covariance of full rank, which only a formula needs."""
+        if self.is_exact:
+            return _inverse(self.factors)
+        white = self.whiten(np.eye(len(self)))
+        return white.T @ white
 
     def conditions(self) -> tuple[sp.Basic, ...]:
         """What the symbols must satisfy."""
         pivots = self.factors[1] if self._symbols else ()
         return tuple(pivot >= 0 for pivot in pivots if not pivot.is_nonnegative)
+
+
+def _read(entries: Any, name: str) -> Matrix:
+    if dimensions(entries) != 2 and not isinstance(entries, sp.MatrixBase):
+        raise UsageError(
+            f"{name} must be a matrix, as a list of rows. For independent components write "
+            "np.diag(variances)."
+        )
+    return to_matrix(entries, name)
 
 
 def _simplest_kind(matrix: Array) -> Array:
@@ -208,10 +211,9 @@ def _is_negative(pivot: sp.Expr) -> bool:
     return not any(map(is_internal, pivot.free_symbols)) and bool(pivot.is_negative)
 
 
-def _solve_factored(factors: tuple[Array, Array], right: Array) -> Array:
+def _inverse(factors: tuple[Array, Array]) -> Array:
     lower, pivots = factors
-    weights = linalg.array([sp.S.Zero if pivot == 0 else 1 / pivot for pivot in pivots])
-    scaled = (linalg.solve_lower(lower, right).T * weights).T
+    scaled = linalg.solve_lower(lower, linalg.identity(len(lower))) / pivots[:, None]
     return linalg.solve_lower(lower, scaled, transposed=True)
 
 

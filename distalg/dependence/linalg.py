@@ -130,3 +130,23 @@ def public(values: Array) -> Any:
     view = values.view()
     view.flags.writeable = False
     return view
+
+
+def quick(values: Array) -> Array:
+    """Fractions in the form in which their arithmetic is quickest; anything else as it is."""
+    if not (is_exact(values) and values.size and all(entry.is_Rational for entry in values.flat)):
+        return values
+    return np.vectorize(lambda entry: sp.QQ(entry.p, entry.q), otypes=[object])(values)  # type: ignore[no-any-return]
+
+
+def settled(values: Array) -> Array:
+    """The tidy SymPy values of an array that was computed from `quick` ones."""
+    if not (is_exact(values) and values.size):
+        return values
+    return tidy(np.vectorize(sp.sympify, otypes=[object])(values))
+
+
+def product(left: Any, right: Any) -> Array:
+    """`left @ right`, for arrays of either kind."""
+    left, right = alike(left, right)
+    return settled(quick(left) @ quick(right))

@@ -10,14 +10,22 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from distalg.algebra.maps import Map
+from distalg.algebra.program import symbols_for
+from distalg.core import generics
 from distalg.core.distribution import Distribution, Parametric
 from distalg.core.domains import REAL
 from distalg.core.errors import ParameterError, UsageError
+from distalg.core.function import Function
 from distalg.core.layout import Layout
 from distalg.core.node import cached, node
-from distalg.core.scalars import Floats, to_scalars
+from distalg.core.scalars import Floats, to_scalar, to_scalars
 from distalg.dependence import linalg
+from distalg.dependence.assembly import as_value
 from distalg.dependence.covariance import Covariance
+from distalg.families import Constant, Normal
+
+_MOST_ARGUMENTS = 8
 
 
 @node
@@ -87,15 +95,13 @@ class MultivariateNormal(Parametric):
     def _density(self, point: Sequence[sp.Expr]) -> sp.Expr:
         self._require_density()
         offsets = linalg.array(point) - linalg.array(self._centre)
+        inverse = linalg.exact(self._spread.precision())
         if self._spread.is_exact:
-            lower, pivots = self._spread.factors
-            inverse = self._spread.solve(linalg.identity(len(lower)))
-            volume = sp.sqrt(linalg.tidy_entry(sp.Mul(*pivots)))
+            volume = sp.sqrt(linalg.tidy_entry(sp.Mul(*self._spread.factors[1])))
         else:
-            inverse = linalg.exact(self._spread.solve(np.eye(len(offsets))))
             volume = sp.exp(self._spread.log_determinant / 2)
         terms = [
-            inverse[i, j] * offsets[i] * offsets[j] / (2 if i == j else 1)
+            offsets[i] * offsets[j] * (inverse[i, j] / (2 if i == j else 1))
             for i, j in zip(*np.triu_indices(len(offsets)))
         ]
         return sp.exp(-sp.Add(*terms)) / (volume * (2 * sp.pi) ** sp.Rational(len(offsets), 2))
@@ -109,3 +115,55 @@ class MultivariateNormal(Parametric):
         squares[np.isinf(points).any(axis=1) & ~np.isnan(points).any(axis=1)] = np.inf
         constant = self._spread.log_determinant + len(self._centre) * math.log(2 * math.pi)
         return -(squares + constant) / 2  # type: ignore[no-any-return]
+
+
+@node
+class NamedNormal(MultivariateNormal):
+    """A joint whose variables are, in order, the components of a multivariate normal."""
+
+    _names: Layout
+
+    def __init__(self, law: MultivariateNormal, names: Layout) -> None:
+        self._assign(_centre=law._centre, _spread=law._spread, _names=names)
+
+    @classmethod
+    def _inputs(cls) -> tuple[int | str, ...]:
+        return (0, "law")
+
+    def _rebuild(self, **fields: Any) -> Distribution:
+        return NamedNormal(super()._rebuild(**fields), fields["_names"])  # type: ignore[arg-type]
+
+    @property
+    def _layout(self) -> Layout:
+        return self._names
+
+    @cached
+    def _written_out(self) -> Map:
+        """The same law as a map, which is how it is printed."""
+        vector = MultivariateNormal(self._centre, self._spread)
+        symbols = symbols_for(vector)
+        names, widths = self._names.names or (), self._names.widths
+        if any(widths) or len(names) == 1 or len(names) > _MOST_ARGUMENTS:
+            names, widths = ("v",), vector._layout.widths
+        body = as_value(symbols, self._names)
+        return Map(vector, None, Function.of(symbols, body, names, widths))
+
+
+@generics.map_law.register(MultivariateNormal)
+def _map(law: MultivariateNormal, f: Any) -> Distribution:
+    """A function that only names the components gives a `NamedNormal`, so its `repr` reads back."""
+    mapped: Map = generics.map_law.case_for(Distribution)(law, f)
+    if law._layout.is_vector and mapped._layout.names and mapped._layout.size == law._layout.size:
+        with generics.quietly():
+            if mapped.function.body == as_value(mapped.function.variables, mapped._layout):
+                return NamedNormal(law, mapped._layout)
+    return mapped
+
+
+def normal_law(mean: Any, cov: Any, layout: Layout) -> Distribution:
+    """The normal law with these moments, in any layout."""
+    if layout.is_scalar:
+        variance = to_scalar(cov[0][0])
+        return Constant(mean[0]) if variance.is_zero else Normal(mean[0], var=variance)
+    law = MultivariateNormal(mean, cov)
+    return law if layout.is_vector else NamedNormal(law, layout)

@@ -10,7 +10,8 @@ from distalg.algebra.maps import resolve_key
 from distalg.core.errors import UsageError
 from distalg.core.layout import Layout
 from distalg.core.matrices import dimensions
-from distalg.core.scalars import Floats, to_scalar, to_scalars
+from distalg.core.scalars import Floats, indicator, to_scalar, to_scalars
+from distalg.numeric.points import to_points
 
 
 def exact_point(
@@ -43,7 +44,7 @@ def float_points(
     if layout.names is None:
         if named or points is None:
             raise UsageError(f"A vector law's {question} takes one vector, or an array of them.")
-        blocks = [_block(points, layout.size, f"{question}: the point")]
+        blocks = [_block(points, layout.size, question, "the point")]
     else:
         if hasattr(points, "keys"):
             points, named = None, {**points, **named}
@@ -51,13 +52,18 @@ def float_points(
             example = ", ".join(f"{name}=..." for name in layout.names[:3])
             raise UsageError(f"A joint's {question} takes keywords: j.{question}({example}).")
         values = zip(_in_order(layout, question, named), layout.widths, layout.names)
-        blocks = [_block(value, width, f"{question}: {name}") for value, width, name in values]
+        blocks = [_block(value, width, question, name) for value, width, name in values]
     try:
         shape = np.broadcast_shapes(*[block.shape[:-1] for block in blocks])
     except ValueError:
         raise UsageError(f"{question}: the arrays' shapes do not broadcast together.") from None
     blocks = [np.broadcast_to(block, (*shape, block.shape[-1])) for block in blocks]
     return np.concatenate(blocks, axis=-1).reshape(-1, layout.size), shape
+
+
+def corner_event(draw: Sequence[sp.Expr], point: Sequence[sp.Expr], question: str) -> sp.Expr:
+    """1 if every scalar is at most the point's, for "cdf", or if every one is above it, for "sf"."""
+    return indicator(sp.And(*map(sp.Le if question == "cdf" else sp.Gt, draw, point)))
 
 
 def _in_order(layout: Layout, question: str, named: Mapping[str, Any]) -> list[Any]:
@@ -72,21 +78,13 @@ def _in_order(layout: Layout, question: str, named: Mapping[str, Any]) -> list[A
     return [named[name] for name in layout.names or ()]
 
 
-def _block(value: Any, width: int | None, name: str) -> Floats:
+def _block(value: Any, width: int | None, question: str, name: str) -> Floats:
     """Floats with a last axis for the variable's scalars."""
-    try:
-        given = np.asarray(list(value) if isinstance(value, sp.MatrixBase) else value)
-        if given.dtype.kind in "SUc" or value is None:
-            raise TypeError
-        numbers = given.astype(float)
-    except (TypeError, ValueError):
-        raise UsageError(
-            f"{name} must be real numbers. For a formula in symbols, use .exact."
-        ) from None
+    numbers = to_points(list(value) if isinstance(value, sp.MatrixBase) else value, question)
     if width is None:
         return numbers[..., None]
     if numbers.shape[-1:] != (width,):
         raise UsageError(
-            f"{name} must have {width} entries along its last axis, but has shape {numbers.shape}."
+            f"{question}: {name} must have {width} entries along its last axis, but has shape {numbers.shape}."
         )
     return numbers

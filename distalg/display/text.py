@@ -23,7 +23,10 @@ from distalg.core.function import Function
 from distalg.core.layout import Layout
 from distalg.core.node import Node, same, symbols_of
 from distalg.core.stack import with_room
+from distalg.dependence.multivariate_normal import NamedNormal
+from distalg.dependence.observed import Observed
 from distalg.display.expressions import SourcePrinter, is_name
+from distalg.families import Constant
 
 CHOICE, COMPARE, OR, XOR, AND, ADD, MULTIPLY, NEGATE, POWER, ATOM = range(10)
 
@@ -255,6 +258,17 @@ class Writer:
         return self._method(law.source, "given", self._by_name(law.event, law.inputs, bare=True))
 
     @_write.register
+    def _(self, law: Observed) -> Text:
+        if law._layout.names is not None:
+            return self._call(f"{self.text(law.source, ATOM)}.given", **law._values)
+        pairs = ", ".join(f"{key}: {self.text(value)}" for key, value in law._values.items())
+        return self._method(law.source, "given", Text(f"{{{pairs}}}"))
+
+    @_write.register
+    def _(self, law: NamedNormal) -> Text:
+        return self._write(law._written_out)
+
+    @_write.register
     def _(self, law: Compound) -> Text:
         body, variables = law.function.body, law.function.variables
         if stands_in_parameters(law):
@@ -287,7 +301,8 @@ class Writer:
 
     @_write.register
     def _(self, law: Joint) -> Text:
-        return self._call("Joint", **dict(law._members))
+        members = {n: self._bare(m) if isinstance(m, Constant) else m for n, m in law._members}
+        return self._call("Joint", **members)
 
     @_write.register
     def _(self, law: Density) -> Text:

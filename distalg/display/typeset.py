@@ -23,6 +23,8 @@ from distalg.core.layout import Layout
 from distalg.core.node import Node
 from distalg.core.scalars import from_float
 from distalg.core.stack import with_room
+from distalg.dependence.multivariate_normal import NamedNormal
+from distalg.dependence.observed import Observed
 from distalg.display.text import (
     ADD,
     ATOM,
@@ -249,6 +251,18 @@ class Typesetter:
             self._drawn(names, law.source) if law.inputs is None else self.text(law.source, ATOM)
         )
         return Text(rf"{source} \quad\text{{given}}\ {inner.text(law.event.body)}", CHOICE)
+
+    @_write.register
+    def _(self, law: Observed) -> Text:
+        keys = {key: key if isinstance(key, str) else f"x_{key}" for key in law._values}
+        pairs = [f"{latex.name(keys[key])} = {self.text(x)}" for key, x in law._values.items()]
+        values = r",\ ".join(pairs[:_SHOWN_ENTRIES] + [r"\dots"] * (len(pairs) > _SHOWN_ENTRIES))
+        return Text(rf"{self.text(law.source, ATOM)} \quad\text{{given}}\ {values}", CHOICE)
+
+    @_write.register
+    def _(self, law: NamedNormal) -> Text:
+        names = r",\ ".join(map(latex.name, law._layout.names or ()))
+        return Text(rf"({names}) \sim {self.text(law._written_out.source)}", CHOICE)
 
     @_write.register
     def _(self, law: Cases) -> Text:

@@ -1,0 +1,167 @@
+"""Conditions on continuous variables, as a box and what is left over.
+
+A boundary has probability zero, so strict and weak inequalities are not told apart.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+
+import attrs
+import sympy as sp
+
+from distalg.certified.enclosure import enclose
+from distalg.certified.tape import Unsupported
+from distalg.core.operations import Mod
+from distalg.dependence.linalg import tidy_entry
+from distalg.dependence.terms import ONE, linear
+
+Ends = tuple[sp.Expr, sp.Expr]
+
+INEQUALITIES = (sp.Gt, sp.Ge, sp.Lt, sp.Le)
+
+
+@attrs.frozen
+class Region:
+    """An interval for each variable, and further conditions."""
+
+    box: Mapping[sp.Symbol, Ends]
+    conditions: tuple[sp.Basic, ...] = ()
+
+    @classmethod
+    def of(cls, symbols: Iterable[sp.Symbol], conditions: Iterable[sp.Basic]) -> Region:
+        box = {s: (sp.S.Zero if s.is_nonnegative else -sp.oo, sp.oo) for s in symbols}
+        left = []
+        for condition in dict.fromkeys(conditions):
+            for part in sp.And.make_args(condition):
+                smooth = not any(symbol.is_integer for symbol in part.free_symbols & set(box))
+                for test in _simplified(part) if smooth else [part]:
+                    if not _narrow(box, test):
+                        left.append(test)
+        return cls(box, tuple(dict.fromkeys(test for test in left if test is not sp.true)))
+
+    @property
+    def is_empty(self) -> bool:
+        def is_void(symbol: sp.Symbol, low: sp.Expr, high: sp.Expr) -> bool:
+            return (low <= high if symbol.is_integer else low < high) is sp.false
+
+        return sp.false in self.conditions or any(is_void(s, *e) for s, e in self.box.items())
+
+    def as_conditions(self) -> list[sp.Basic]:
+        """The box and the other conditions, in symbols that carry no assumptions."""
+        found = []
+        for symbol, (low, high) in self.box.items():
+            found += [sp.Ge(symbol, low, evaluate=False)] * (low != -sp.oo)
+            found += [sp.Le(symbol, high, evaluate=False)] * (high != sp.oo)
+        return [*found, *self.conditions]
+
+    def values_of(self, expression: sp.Expr) -> tuple[float, float]:
+        """Floats below and above the values that an expression takes in the box."""
+        ranges = {s: self.box.get(s, (-sp.oo, sp.oo)) for s in expression.free_symbols}
+        try:
+            return enclose(expression, ranges)
+        except Unsupported:
+            return -float("inf"), float("inf")
+
+    def without_sizes(self, expression: sp.Expr) -> sp.Expr:
+        """Without the absolute values whose sign the box settles."""
+        signs = {}
+        for size in expression.atoms(sp.Abs):
+            low, high = self.values_of(size.args[0])
+            if low >= 0 or high <= 0:
+                signs[size] = size.args[0] if low >= 0 else -size.args[0]
+        return expression.xreplace(signs)
+
+
+def _narrow(box: dict[sp.Symbol, Ends], test: sp.Basic) -> bool:
+    """Move an end of the box to a condition that is linear in one variable alone."""
+    symbols = test.free_symbols & set(box)
+    if len(symbols) != 1 or not isinstance(test, (*INEQUALITIES, sp.Eq)):
+        return False
+    (x,) = symbols
+    is_equation = isinstance(test, sp.Eq)
+    form = linear(test.lhs - test.rhs if is_equation else test.gts - test.lts, symbols)
+    slope = (form or {}).get(x, sp.S.Zero)
+    if form is None or not (slope.is_positive or slope.is_negative):
+        return False
+    low, high = box[x]
+    edge = above = below = tidy_entry(-form.get(ONE, sp.S.Zero) / slope)
+    if x.is_integer:
+        strict = isinstance(test, sp.Gt | sp.Lt)
+        above = sp.floor(edge) + 1 if strict else sp.ceiling(edge)
+        below = sp.ceiling(edge) - 1 if strict else sp.floor(edge)
+    if is_equation or slope.is_positive:
+        low = above if low == -sp.oo else sp.Max(low, above)
+    if is_equation or slope.is_negative:
+        high = below if high == sp.oo else sp.Min(high, below)
+    box[x] = low, high
+    return True
+
+
+def _simplified(test: sp.Basic) -> Iterator[sp.Basic]:
+    if (
+        isinstance(test, sp.Eq)
+        and isinstance(test.lhs, sp.floor | sp.ceiling)
+        and test.rhs.is_Integer
+    ):
+        low = test.rhs - int(isinstance(test.lhs, sp.ceiling))
+        yield from _simplified(test.lhs.args[0] >= low)
+        yield from _simplified(test.lhs.args[0] <= low + 1)
+    elif isinstance(test, INEQUALITIES) and not (test.gts.is_infinite or test.lts.is_infinite):
+        gap = _same_sign(test.gts - test.lts)
+        if gap.is_number or _sign(gap):
+            yield sp.false if gap.is_negative or _sign(gap) < 0 else sp.true
+        else:
+            constant, rest = gap.as_coeff_Add()
+            yield (-rest <= constant) if rest.could_extract_minus_sign() else (rest >= -constant)
+    else:
+        yield test
+
+
+def _sign(e: sp.Expr) -> int:
+    """1 or -1 if an expression has that sign almost everywhere, and otherwise 0."""
+    if e.is_nonnegative or e.is_nonpositive:
+        return 1 if e.is_nonnegative else -1
+    if e.is_Pow and e.base.is_nonnegative:
+        return 1
+    for remainder in e.atoms(Mod):
+        form = linear(e.xreplace({remainder: (t := sp.Dummy())}), {t})
+        if form is not None and remainder.args[1].is_positive:
+            start = form.get(ONE, sp.S.Zero)
+            end = start + form.get(t, 0) * remainder.args[1]
+            if start.is_nonnegative and end.is_nonnegative:
+                return 1
+            if start.is_nonpositive and end.is_nonpositive:
+                return -1
+    return 0
+
+
+def _same_sign(gap: sp.Expr) -> sp.Expr:
+    """A simpler expression that has the same sign almost everywhere."""
+    if gap.is_number:
+        return gap
+    if sign := _sign(gap):
+        return sp.Integer(sign)
+    if gap.is_Atom:
+        return gap
+    if gap.is_Mul:
+        return sp.Mul(*[_same_sign(factor) for factor in gap.args if not factor.is_positive])
+    if gap.is_Pow and gap.exp.is_odd:
+        return _same_sign(gap.base)
+    if isinstance(gap, sp.log):
+        return _same_sign(gap.args[0] - 1)
+    constant, term = gap.as_independent(*gap.free_symbols, as_Add=True)
+    weight, function = term.as_independent(*gap.free_symbols, as_Add=False)
+    if gap.is_Add and (weight.is_positive or weight.is_negative) and not function.is_Add:
+        level, sign = -constant / weight, sp.sign(weight)
+        if isinstance(function, sp.exp) and level.is_positive:
+            return _same_sign(sign * (function.exp - sp.log(level)))
+        if isinstance(function, sp.log):
+            return _same_sign(sign * (function.args[0] - sp.exp(level)))
+        if function.is_Pow and function.exp.is_Rational and level.is_positive:
+            if function.base.is_nonnegative or not function.exp.is_Integer:
+                root = level ** (1 / function.exp)
+                return _same_sign(sign * sp.sign(function.exp) * (function.base - root))
+    factored = sp.factor_terms(sp.together(gap)) if gap.is_Add else gap
+    simpler = factored.is_Mul and sum(not factor.is_number for factor in factored.args) > 1
+    return _same_sign(factored) if simpler else gap

@@ -1,0 +1,135 @@
+"""Moments and other summaries of a law of several variables, mostly through its scalars."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from distalg.algebra.building import event_indicator
+from distalg.algebra.density import Density
+from distalg.algebra.maps import Marginal
+from distalg.algebra.program import unfold
+from distalg.core import generics
+from distalg.core.distribution import Distribution
+from distalg.core.layout import SCALAR, Layout
+from distalg.core.scalars import Floats, from_float
+from distalg.dependence import linalg
+from distalg.dependence.assembly import mapped
+from distalg.dependence.cubature import log_normaliser
+from distalg.dependence.dirichlet import Dirichlet
+from distalg.dependence.entropy import entropy
+from distalg.dependence.formula_laws import moments_by_cubature
+from distalg.dependence.gaussian import gaussian_of_law
+from distalg.dependence.linalg import Array
+from distalg.dependence.model import ancestors
+from distalg.dependence.multivariate_normal import MultivariateNormal, normal_law
+
+_MOMENTS = ("mean", "var", "std", "cov")
+
+
+@generics.joint_summary.register(Distribution)
+def _summary(law: Distribution, question: str, *args: Any) -> Any:
+    if question in ("prob", "expect"):
+        return (event_indicator(law, *args) if question == "prob" else law.map(*args)).mean()
+    if question == "entropy":
+        return entropy(law)
+    if question == "normalizer":
+        assert isinstance(law, Density)
+        return float(sp.exp(log_normaliser(law)))
+    moments = (
+        (closed_moments(law) or moments_by_cubature(law, question))
+        if question in _MOMENTS
+        else None
+    )
+    if moments is not None:
+        answer = _from_moments(moments, question)
+        return answer if question == "cov" else _arranged(law._layout, answer)
+    if question == "cov":
+        return _covariance(law)
+    answers = np.array([getattr(part, question)(*args) for part in components(law)], dtype=float)
+    if question not in ("support", "interval"):
+        return _arranged(law._layout, answers)
+    lows, highs = (_arranged(law._layout, ends) for ends in np.moveaxis(answers, 1, 0))
+    return (
+        (lows, highs)
+        if law._layout.is_vector
+        else {name: (lows[name], highs[name]) for name in lows}
+    )
+
+
+def _from_moments(moments: tuple[Array, Array], question: str) -> Floats:
+    if question == "mean":
+        return linalg.floats(moments[0]).copy()
+    if question == "cov":
+        return linalg.floats(moments[1]).copy()
+    variances = linalg.floats(np.diag(moments[1])).copy()
+    return variances if question == "var" else np.sqrt(variances)
+
+
+def _arranged(layout: Layout, answers: Floats) -> Any:
+    """An array for a vector law, and a dict by name for a joint."""
+    if layout.names is None:
+        return answers
+    found = {}
+    for name, group, width in zip(layout.names, layout.split(list(answers)), layout.widths):
+        entry = np.array(group) if width else group[0]
+        found[name] = entry if np.ndim(entry) else float(entry)
+    return found
+
+
+def closed_moments(law: Distribution) -> tuple[Array, Array] | None:
+    """The mean and the covariance of a normal or Dirichlet law, however it is written."""
+    law = generics.meaning(law)
+    if isinstance(law, Dirichlet):
+        mean = linalg.array(law.alpha) / law._total
+        if not law._symbols and len(mean) > 100:
+            mean = linalg.floats(mean)
+        spread = (np.diag(mean) - np.outer(mean, mean)) / linalg.alike([law._total + 1], mean)[0]
+        return mean, linalg.tidy(spread)
+    if isinstance(law, MultivariateNormal):
+        return linalg.array(law._centre), law._spread.matrix
+    normal = gaussian_of_law(law)
+    return None if normal is None else (normal.mean, normal.covariance())
+
+
+def components(law: Distribution) -> list[Distribution]:
+    """The law of each scalar of a draw."""
+    normal = None if isinstance(generics.meaning(law), Dirichlet) else closed_moments(law)
+    if normal is not None:
+        pairs = zip(linalg.exact(normal[0]), linalg.exact(np.diag(normal[1])))
+        return [normal_law([mean], [[variance]], SCALAR) for mean, variance in pairs]
+    layout = law._layout
+    parts = [Marginal(law, key) for key in layout.names or range(layout.size)]
+    return [
+        scalar
+        for part in parts
+        for scalar in ([part] if part._layout.is_scalar else components(part))
+    ]
+
+
+def dependent_pairs(law: Distribution) -> list[tuple[int, int]]:
+    """The pairs of scalars that have a draw in common."""
+    program = unfold(law)
+    roots = [set(map(id, ancestors(program.draws, y.free_symbols))) for y in program.outputs]
+    pairs = itertools.combinations(range(len(roots)), 2)
+    return [(i, j) for i, j in pairs if not roots[i].isdisjoint(roots[j])]
+
+
+def centred_product(i: int, j: int, means: Sequence[sp.Expr]) -> Callable[[Any], sp.Expr]:
+    return lambda draw: (draw[i] - means[i]) * (draw[j] - means[j])
+
+
+def _covariance(law: Distribution) -> Floats:
+    parts = components(law)
+    means = [part.mean() for part in parts]
+    matrix = np.diag([part.var() for part in parts])
+    finite = np.isfinite(means)
+    matrix[~np.outer(finite, finite) & ~np.eye(len(parts), dtype=bool)] = math.nan
+    centres = [from_float(float(mean)) if math.isfinite(mean) else sp.nan for mean in means]
+    for i, j in dependent_pairs(law):
+        if finite[i] and finite[j]:
+            matrix[i, j] = matrix[j, i] = mapped(law, centred_product(i, j, centres)).mean()
+    return matrix
