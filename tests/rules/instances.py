@@ -1,0 +1,92 @@
+"""Numeric instances of the records, and an independent check that two laws agree."""
+
+import math
+import random
+from functools import cache
+
+import numpy as np
+import sympy as sp
+
+from distalg import Beta, DistalgError, StudentT
+from distalg.core.generics import quietly
+from distalg.rules.catalogue import TOPICS
+from distalg.rules.facts import Facts
+from distalg.rules.forms import is_named
+from distalg.rules.patterns import variants
+from tests.fit import ALARM, DRAWS
+
+IDENTITIES = [identity for topic in TOPICS for identity in topic]
+
+# None of these is 0, 1/2 or 1, at which a wrong formula can still give the right value.
+VALUES = [*map(sp.Rational, ("3/10", "7/10", "2/5", "3/2", "9/4", "-3/5", 2, 3, 4, 6, -2))]
+ANGLES = [sp.pi * sp.Rational(turns) for turns in (1, 2, -1, "1/2", "-1/2", "1/3")]
+
+
+def cases(identities):
+    return [(identity, fixed) for identity in identities for fixed in variants(identity.variables)]
+
+
+def label(case):
+    identity, fixed = case
+    return " ".join([identity.name, *fixed.values()])
+
+
+def candidates(identity, fixed, count=4000):
+    """Values for a record's variables at which its left side is valid, with that law."""
+    rng = random.Random(identity.name)
+    is_angular = any(word in identity.statement for word in ("angle", "turns"))
+    for _ in range(count):
+        values = {
+            name: rng.choice(ANGLES if is_angular and name in ("a", "w") else VALUES)
+            for name in identity.variables
+        }
+        values.update(fixed, d=rng.choice([StudentT(5), Beta(2, 3)]))
+        try:
+            with quietly():
+                yield values, identity.left(values)
+        except DistalgError:
+            continue
+
+
+def is_possible(law):
+    try:
+        law.compile(rewrite=False).sample(50, rng=0)
+    except DistalgError:
+        return False
+    return True
+
+
+@cache
+def _instance(identity, fixed):
+    for values, left in candidates(identity, dict(fixed)):
+        if Facts().holds(identity.condition(values)):
+            try:
+                with quietly():
+                    right = identity.right(values)
+            except DistalgError:
+                continue
+            if is_possible(left):
+                return values, left, right
+    raise AssertionError(f"no instance of {identity.name} was found")
+
+
+def instance(identity, fixed):
+    """Values at which a record's condition holds, and its two sides there."""
+    return _instance(identity, tuple(fixed.items()))
+
+
+def agrees(written, simplified, draws=DRAWS):
+    """Whether a construction, run as written, has the cdf of another law.
+
+    By the Dvoretzky-Kiefer-Wolfowitz inequality, equal laws fail once in 1/ALARM seeds.
+    """
+    sample = np.sort(written.compile(rewrite=False).sample(draws, rng=1))
+    points = np.unique(sample[draws // 200 :: draws // 100]).astype(float)
+    points = np.concatenate([points + step * (1e-300 + np.abs(points)) for step in (-1e-9, 1e-9)])
+    allowed = math.sqrt(math.log(2 / ALARM) / (2 * draws))
+    if is_named(simplified):
+        expected = simplified.cdf(points)
+    else:
+        other = np.sort(simplified.compile(rewrite=False).sample(draws, rng=2))
+        expected, allowed = np.searchsorted(other, points) / draws, allowed * math.sqrt(2)
+    return np.abs(np.searchsorted(sample, points) / draws - expected).max() <= allowed
