@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import attrs
+import sympy as sp
 
 from distalg.core import generics, latex
 from distalg.core.distribution import Distribution
@@ -95,7 +96,7 @@ def latex_block(rows: Iterable[str]) -> str:
 
 
 def _brief(value: Any) -> str:
-    text = str(value)
+    text = f"{value.lhs} = {value.rhs}" if isinstance(value, sp.Eq) else str(value)
     if isinstance(value, Distribution) and len(text) > _LONGEST_LAW:
         return f"{text[: _LONGEST_LAW // 2]} ... {text[-_LONGEST_LAW // 4 :]}"
     return text

@@ -10,6 +10,7 @@ from distalg.algebra.mixture import Mixture
 from distalg.algebra.restricted import Given, Truncated
 from distalg.core import generics
 from distalg.core.distribution import Distribution
+from distalg.core.errors import LimitError
 from distalg.core.node import map_children
 from distalg.families.base import Family
 from distalg.rules.derivation import Derivation, Step
@@ -56,7 +57,10 @@ def _derive(law: Distribution) -> tuple[tuple[Step, ...], Distribution | None]:
     found = law.__dict__.get("_derived")
     if found is None:
         log = Log(fuel=_VISITS_FOR_EACH_NODE * law._size)
-        result = Rewriter(_reduce, Facts.about(law), log).visit(law)
+        try:
+            result = Rewriter(_reduce, Facts.about(law), log).visit(law)
+        except LimitError:
+            result, log.progress = law, 0  # Respelled, it would be nested too deeply.
         found = law.__dict__["_derived"] = (
             (tuple(log.steps), result) if log.progress else ((), None)
         )

@@ -217,12 +217,15 @@ def as_affine(law: Distribution) -> tuple[Distribution, sp.Expr, sp.Expr]:
 
 
 def affine_of(law: Distribution, scale: sp.Expr, shift: sp.Expr = ZERO) -> Distribution:
-    """`scale * law + shift`, with no needless node."""
-    if shift == 0 and scale == 1:
+    """`scale * law + shift` as a user would write it, so that the two compare equal."""
+    if scale == -1:
+        negated = Operation("negative", (law,))
+        return negated if shift == 0 else Sum((Constant(shift), negated))
+    if scale != 1:
+        law = Operation("multiply", (Constant(scale), law))
+    if shift == 0:
         return law
-    if shift == 0 and scale == -1:
-        return Operation("negative", (law,))
-    return Affine(law, scale, shift)
+    return Sum((*(law.terms if isinstance(law, Sum) else [law]), Constant(shift)))
 
 
 def power_of(law: Distribution, exponent: sp.Expr) -> Distribution:

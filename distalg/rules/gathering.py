@@ -34,7 +34,7 @@ from distalg.rules.forms import (
 from distalg.rules.index import closures_for, closures_of, sides_for
 from distalg.rules.parameters import canonical
 from distalg.rules.patterns import Match, Pattern
-from distalg.rules.records import Closure
+from distalg.rules.records import Closure, at
 from distalg.rules.rewriter import Rewriter, reading_lines
 
 # A part that is already simplified is opened again only up to this size, or a deep nest of
@@ -188,7 +188,9 @@ def _groups(
     for place, part in parts.items():
         if part not in seen:
             core, scale, shift = as_affine(part) if closure.operation == ADD else (part, ONE, 0)
-            match = None if shift != 0 else next(pattern.matches_part(core, rewriter.facts), None)
+            matches = pattern.matches_part(core, rewriter.facts) if shift == 0 else ()
+            valid = (one for one in matches if rewriter.facts.holds(at(closure.when, one.values)))
+            match = next(valid, None)
             seen[part] = match and ((scale, *_key(match, common)), match)
         if found := seen[part]:
             groups[found[0]][place] = found[1]
@@ -203,8 +205,6 @@ def _key(match: Match, names: Sequence[str]) -> tuple[Any, ...]:
 def _merge(
     closure: Closure, before: Distribution, scale: sp.Expr, group: list[Match], rewriter: Rewriter
 ) -> Distribution | None:
-    if not rewriter.facts.holds(closure.condition(group[0].values)):
-        return None
     members = [match.values for match in group]
     after = rewriter.checked(before, lambda: affine_of(closure.merge(members), scale))
     if after is not None:

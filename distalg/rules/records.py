@@ -96,7 +96,7 @@ class Closure(Identity):
     member: Formula
     amounts: Formula
     result: Formula
-    when: Formula = _always  # A condition on the common variables.
+    when: Formula = _always  # A condition on each member.
     multiplies: bool = False
     allows_none: bool = False  # Whether `result` is valid for no copies at all.
 
@@ -122,7 +122,7 @@ class Closure(Identity):
         return self.merge(self._pair(values))
 
     def condition(self, values: Values) -> Any:
-        return at(self.when, values)
+        return sp.And(*[at(self.when, member) for member in self._pair(values)])
 
     def merge(self, members: Sequence[Values]) -> Any:
         """The result for these members."""
@@ -167,7 +167,7 @@ class Copies(Identity):
 
     def condition(self, values: Values) -> Any:
         is_free = self.closure.allows_none or self.closure.operation != ADD
-        return sp.And(self.closure.condition(values), is_free or values["copies"] > 0)
+        return sp.And(at(self.closure.when, values), is_free or values["copies"] > 0)
 
 
 @attrs.frozen(eq=False)

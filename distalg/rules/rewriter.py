@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import attrs
 import sympy as sp
 
-from distalg.algebra.arithmetic import Affine
+from distalg.algebra.arithmetic import Affine, Operation, Sum
 from distalg.algebra.pinned import Pinned
 from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError
@@ -19,13 +19,14 @@ from distalg.core.stack import with_room
 from distalg.families.base import Family
 from distalg.rules.derivation import Line, Step
 from distalg.rules.facts import Facts
-from distalg.rules.forms import read
+from distalg.rules.forms import as_affine, read
 from distalg.rules.index import Entry, rules_for
 from distalg.rules.parameters import is_shallow, tidy
 from distalg.rules.patterns import Readings
 
 # Closer to 1 than this, a float keeps fewer than nine digits of 1 - p.
 _NEAREST_TO_ONE = 1e-7
+_NAMED_NODES = 5  # The size of a family with a scale and a shift.
 
 
 class Named(Protocol):
@@ -170,7 +171,9 @@ def reading_lines(readings: Readings) -> Iterator[Line]:
 def _tidied(law: Any) -> Any:
     if isinstance(law, sp.Expr):
         return tidy(law)
-    if not isinstance(law, Family | Affine) or not law._symbols:
+    if not isinstance(law, Family | Affine | Sum | Operation) or not law._symbols:
+        return law
+    if law._size > _NAMED_NODES:
         return law
     fields = map_fields(law, _tidied)
     pairs = zip(leaves(tuple(fields.values())), leaves(tuple(law._fields.values())))
@@ -179,8 +182,9 @@ def _tidied(law: Any) -> Any:
 
 def _is_usable(law: Distribution, before: Distribution) -> bool:
     """Whether the new parameters are simple enough, and lose nothing when they become floats."""
-    if isinstance(law, Affine) and law._layout.is_scalar:
-        return _fits(law.scale) and _fits(law.shift) and _is_usable(law.d, before)
+    law, scale, shift = as_affine(law)
+    if not (_fits(scale) and _fits(shift)):
+        return False
     if not isinstance(law, Family) or (law._is_fixed and not law._symbols):
         return True
     for name, domain in law._domains().items():

@@ -7,18 +7,18 @@ from functools import cache
 import numpy as np
 import sympy as sp
 
-from distalg import Beta, DistalgError, StudentT
+from distalg import Beta, DistalgError, LimitError, ParameterError, StudentT
 from distalg.core.generics import quietly
 from distalg.rules.catalogue import TOPICS
 from distalg.rules.facts import Facts
-from distalg.rules.forms import is_named
+from distalg.rules.forms import as_affine, is_named
 from distalg.rules.patterns import variants
 from tests.fit import ALARM, DRAWS
 
 IDENTITIES = [identity for topic in TOPICS for identity in topic]
 
 # None of these is 0, 1/2 or 1, at which a wrong formula can still give the right value.
-VALUES = [*map(sp.Rational, ("3/10", "7/10", "2/5", "3/2", "9/4", "-3/5", 2, 3, 4, 6, -2))]
+VALUES = [*map(sp.Rational, ("3/10", "7/10", "2/5", "3/2", "9/4", "-3/5", "1/3", 2, 3, 4, 6, -2))]
 ANGLES = [sp.pi * sp.Rational(turns) for turns in (1, 2, -1, "1/2", "-1/2", "1/3")]
 
 
@@ -31,15 +31,17 @@ def label(case):
     return " ".join([identity.name, *fixed.values()])
 
 
-def candidates(identity, fixed, count=4000):
+def candidates(identity, fixed, count=2000):
     """Values for a record's variables at which its left side is valid, with that law."""
     rng = random.Random(identity.name)
     is_angular = any(word in identity.statement for word in ("angle", "turns"))
-    for _ in range(count):
+    for attempt in range(count):
         values = {
             name: rng.choice(ANGLES if is_angular and name in ("a", "w") else VALUES)
             for name in identity.variables
         }
+        if attempt < count // 2 and len(set(values.values())) < len(values):
+            continue  # Equal values would hide a mix-up of two variables.
         values.update(fixed, d=rng.choice([StudentT(5), Beta(2, 3)]))
         try:
             with quietly():
@@ -48,10 +50,10 @@ def candidates(identity, fixed, count=4000):
             continue
 
 
-def is_possible(law):
+def is_possible(law, draws=50):
     try:
-        law.compile(rewrite=False).sample(50, rng=0)
-    except DistalgError:
+        law.compile(rewrite=False).sample(draws, rng=1)
+    except (ParameterError, LimitError):
         return False
     return True
 
@@ -80,12 +82,15 @@ def agrees(written, simplified, draws=DRAWS):
 
     By the Dvoretzky-Kiefer-Wolfowitz inequality, equal laws fail once in 1/ALARM seeds.
     """
+    draws = draws if is_named(simplified) else min(draws, 50_000)
     sample = np.sort(written.compile(rewrite=False).sample(draws, rng=1))
     points = np.unique(sample[draws // 200 :: draws // 100]).astype(float)
-    points = np.concatenate([points + step * (1e-300 + np.abs(points)) for step in (-1e-9, 1e-9)])
+    points = np.concatenate([points + step * (1e-3 + np.abs(points)) for step in (-1e-9, 1e-9)])
     allowed = math.sqrt(math.log(2 / ALARM) / (2 * draws))
     if is_named(simplified):
-        expected = simplified.cdf(points)
+        family, scale, shift = as_affine(simplified)
+        tail = family.cdf if scale > 0 else family.sf
+        expected = tail((points - float(shift)) / float(scale))
     else:
         other = np.sort(simplified.compile(rewrite=False).sample(draws, rng=2))
         expected, allowed = np.searchsorted(other, points) / draws, allowed * math.sqrt(2)

@@ -107,7 +107,8 @@ def test_a_near_miss_is_left_alone_or_rewritten_rightly(case):
 def test_a_record_does_not_fire_on_another_family_or_a_false_condition(case):
     identity, fixed = case
     for values, law in candidates(identity, fixed, count=40):
-        if identity.condition(values) is sp.false:
+        # The condition of a Poisson difference only says which operand is which.
+        if identity.condition(values) is sp.false and identity.name != "Poisson difference":
             assert not any(s.name == identity.name and s.before == law for s in law.explain().steps)
 
     def change(part):
@@ -135,7 +136,7 @@ def test_a_move_fires_on_its_example_and_keeps_the_law(move):
         ("gamma share", {"result": lambda a, b: Beta(b, a + 0.1)}),
         ("gamma-Poisson", {"result": lambda a, r: NegativeBinomial(a, 1 / (r + 1))}),
         ("normal ratio", {"result": lambda s, t: Cauchy(0, 1.04 * s / t)}),
-        ("negative binomial sum", {"result": lambda total, p: NegativeBinomial(total, p)}),
+        ("first success", {"result": lambda p: Geometric(p, "failures")}),
     ],
 )
 def test_a_damaged_record_is_caught(name, damage):

@@ -2,7 +2,7 @@
 
 from distalg.core.elementwise import ceil, floor
 from distalg.families import DiscreteUniform, Exponential, Geometric, Triangular, Uniform
-from distalg.rules.parameters import chance_by, whole
+from distalg.rules.parameters import chance_by, complement, repeated, rounded, whole
 from distalg.rules.records import Rule, Topic
 
 DISCRETISING = Topic(
@@ -20,6 +20,13 @@ DISCRETISING = Topic(
             "An exponential, rounded up, counts the trials of a geometric.",
             lambda r: ceil(Exponential(r)),
             lambda r: Geometric(chance_by(r), "trials"),
+        ),
+        Rule(
+            "blocks of failures",
+            "The whole blocks of k failures before a success are a geometric.",
+            lambda p, c: floor(c * Geometric(p, "failures")),
+            lambda p, c: Geometric(rounded(1 - repeated(complement(p), 1 / c)), "failures"),
+            lambda c: (c > 0) & whole(1 / c),
         ),
         Rule(
             "floor of a uniform",

@@ -76,6 +76,12 @@ POWERS = Topic(
             lambda a, r: affine_of(Chi(2 * a), 1 / root(2 * r)),
         ),
         Rule(
+            "gamma duplication",
+            "The geometric mean of independent gammas whose shapes differ by 1/2 is a gamma.",
+            lambda a, r, s: sqrt(Gamma(a, r) * Gamma(a + S.Half, s)),
+            lambda a, r, s: Gamma(2 * a, 2 * root(r * s)),
+        ),
+        Rule(
             "gamma reciprocal",
             "The reciprocal of a gamma is an inverse gamma.",
             lambda a, r: 1 / Gamma(a, r),
@@ -131,7 +137,7 @@ POWERS = Topic(
             "beta to F",
             "The odds against a beta, 1/X - 1, are a scaled F.",
             lambda a, b: 1 / Beta(a, b),
-            lambda a, b: Affine(F(2 * b, 2 * a), b / a, 1),
+            lambda a, b: affine_of(F(2 * b, 2 * a), b / a, S.One),
         ),
         Rule(
             "Pareto power",

@@ -1,6 +1,6 @@
 """Products, ratios and shares of independent draws."""
 
-from sympy import S
+from sympy import Ne, S
 
 from distalg.algebra.joint import Joint
 from distalg.core.elementwise import cos, pi, sin, sqrt
@@ -34,6 +34,7 @@ PRODUCTS = Topic(
             lambda m, s, e: LogNormal(m, s) ** e,
             lambda m, s, e: (e * m, (e * s) ** 2),
             lambda mean, variance: LogNormal(mean, root(variance)),
+            when=lambda e: Ne(e, 0),
         ),
         Closure(
             "Bernoulli product",

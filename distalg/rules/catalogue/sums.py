@@ -126,6 +126,7 @@ SUMS = Topic(
             "A multiple of a normal, even by 0, plus another normal is a normal.",
             lambda c, m, s, n, t: c * Normal(m, s) + Normal(n, t),
             lambda c, m, s, n, t: Normal(c * m + n, root((c * s) ** 2 + t**2)),
+            lambda c: not c.is_number,  # A number is taken in by the normal that it multiplies.
         ),
         Rule(
             "waits counted both ways",

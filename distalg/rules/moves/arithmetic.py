@@ -15,6 +15,7 @@ from distalg.families import (
     Constant,
     Exponential,
     Gamma,
+    InverseGamma,
     Laplace,
     Normal,
     StudentT,
@@ -122,8 +123,12 @@ def _scale_first(law: Distribution, rewriter: Rewriter) -> Distribution | None:
     if scale in (1, -1) or not isinstance(core, Family) or not rules_for(read(law)):
         return None
     if rewriter.facts.holds(scale < 0):
-        return Affine(Affine(core, -scale), -1, shift)
-    return None if shift == 0 else Affine(Affine(core, scale), 1, shift)
+        return affine_of(affine_of(core, -scale), -ONE, shift)
+    return (
+        affine_of(affine_of(core, scale), ONE, shift)
+        if isinstance(law, Affine) and shift != 0
+        else None
+    )
 
 
 @move(
@@ -193,7 +198,7 @@ def _reciprocal_last(law: Distribution, rewriter: Rewriter) -> Distribution | No
     "power of a reciprocal",
     "A negative power is a positive power of the reciprocal.",
     on=(POWER,),
-    example=lambda: (1 / Gamma(3)) ** -0.5,
+    example=lambda: InverseGamma(3) ** -0.5,
     only_if=is_named,
 )
 def _reciprocal_first(law: Distribution, rewriter: Rewriter) -> Distribution | None:
@@ -227,11 +232,30 @@ def _even_power(law: Distribution, rewriter: Rewriter) -> Distribution | None:
 )
 def _known_sign(law: Operation, rewriter: Rewriter) -> Distribution | None:
     (operand,) = law.operands
+    core, scale, shift = as_affine(operand)
     for sign in (ONE, -ONE):
-        if stand_in(Form(AFFINE, (operand, sign, ZERO)), rewriter.facts).is_nonnegative:
+        signed = Form(AFFINE, (core, sign * scale, sign * shift))
+        if stand_in(signed, rewriter.facts).is_nonnegative:
             return affine_of(operand, sign)
     is_negative = isinstance(operand, Uniform) and rewriter.facts.holds(operand.high <= 0)
     return affine_of(operand, -ONE) if is_negative else None
+
+
+@move(
+    "function of each factor",
+    "An absolute value or a whole power of a product applies to each factor.",
+    on=("absolute", POWER),
+    example=lambda: abs(Laplace() / Laplace()),
+    only_if=is_named,
+)
+def _each_factor(law: Distribution, rewriter: Rewriter) -> Distribution | None:
+    operand, *exponent = read(law).args
+    if read(operand).head != MULTIPLY or not all(value.is_integer for value in exponent):
+        return None
+    if not isinstance(operand, Operation) or not all(map(is_named, operand.operands)):
+        return None
+    factors = [power_of(part, *exponent) if exponent else abs(part) for part in operand.operands]
+    return Operation(operand.name, tuple(factors))
 
 
 @move(
