@@ -105,7 +105,9 @@ def with_function_visited(law: Map | Compound, rewriter: Rewriter) -> Distributi
     inputs = [rewriter.visit(part) for part in old]
     if any(new is not part for new, part in zip(inputs, old)):
         changed = with_inputs(law, inputs)
-        if all(part._layout.is_scalar and not part._is_fixed for part in inputs):
+        # A new family has a known sign, which may simplify the function, so it is opened again.
+        new_parts = [new for new, part in zip(inputs, old) if new is not part]
+        if all(part._layout.is_scalar and not isinstance(part, Family) for part in new_parts):
             rewriter.folded.add(changed)
         return changed
     if isinstance(law, Map) and isinstance(law.source, Joint):
