@@ -19,7 +19,7 @@ from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError
 from distalg.core.function import Function
 from distalg.core.layout import SCALAR
-from distalg.core.node import substitute
+from distalg.core.node import substitute, walk
 from distalg.core.operations import apply_exactly
 from distalg.core.scalars import to_scalar
 from distalg.exact.cells import Stuck
@@ -29,6 +29,8 @@ from distalg.exact.measure import Measure, Piece, Run, joined, point, tally
 from distalg.exact.mixing import mix, normalised
 from distalg.exact.signs import holds, resolve, sign
 from distalg.exact.staircase import rounded, through_cdfs, wrapped
+from distalg.exact.terms import is_finite
+from distalg.families.base import Family
 
 Values = tuple[sp.Expr, ...]
 Rest = Callable[[Values], Measure]
@@ -103,11 +105,18 @@ def _compound(law: Map | Compound) -> Measure:
             return Measure(tally(table.items()))
     routes = _orders(operands, lambda values: measure_of(body(values)))
     if isinstance(law, Compound) and (compared := _as_difference(law)) is not None:
-        routes.insert(0, partial(measure_of, compared))
+        # A named law, or a product of tables, is less work than an integral over each side.
+        is_easy = isinstance(compared.source, Family) or _is_finite(compared.source)
+        routes.insert(0 if is_easy else len(routes), partial(measure_of, compared))
     return first_of(*routes)
 
 
-def _as_difference(law: Compound) -> Distribution | None:
+def _is_finite(law: Distribution) -> bool:
+    families = [part for part in walk(law) if isinstance(part, Family)]
+    return all(part._discrete and all(map(is_finite, part._support())) for part in families)
+
+
+def _as_difference(law: Compound) -> Map | None:
     """A function of one comparison of draws, as a function of the difference of its sides."""
     if not law.function.body._is_fixed or len(law.operands) < 2:
         return None

@@ -57,7 +57,9 @@ def convolve(summands: Sequence[tuple[Measure, int]]) -> Measure:
         return _inverse(_product(transforms), rising)
     if transforms:
         others.insert(0, _inverse(_product(transforms), rising))
-    return reduce(_add, [*others, table][::-1]) if others else table
+    if table != point(sp.S.Zero) or not others:
+        others.append(table)
+    return reduce(_add, others[::-1])
 
 
 def _add(first: Measure, second: Measure) -> Measure:

@@ -58,7 +58,8 @@ def opened(function: Function, values: Sequence[sp.Expr]) -> Distribution:
 @remembered
 def measure_of(law: Distribution) -> Measure:
     """The measure of a scalar law that `plain` has returned, or of a part of one."""
-    return measure_cases(law)  # type: ignore[no-any-return]
+    measure: Measure = measure_cases(law)
+    return measure.of_mass_one()
 
 
 def first_of(*routes: Callable[[], T]) -> T:
@@ -173,8 +174,10 @@ def _sum(law: Sum) -> Measure:
 def _copies(law: IidSum) -> Measure:
     if law.n.is_Integer:
         return convolve([(measure_of(plain(law.d)), int(law.n))]) if law.n else point(law.n)
+    if sign(law.n) == 0:
+        return point(sp.S.Zero)
     named = law.simplify()
-    if isinstance(named, IidSum) or sign(law.n) <= 0:
+    if isinstance(named, IidSum):
         raise Stuck
     return measure_of(plain(named))
 

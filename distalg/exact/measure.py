@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from typing import Any, Self
 
 import attrs
@@ -259,11 +260,17 @@ def _running_sum(weight: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
 
 @attrs.frozen
 class Measure:
-    """`atoms` maps values to their masses."""
+    """`atoms` maps values to their masses.
+
+    `total_probability`, if there is one, is a second way to `upto`: an average of simpler cdfs.
+    """
 
     atoms: Mapping[sp.Expr, sp.Expr] = attrs.field(factory=dict)
     runs: tuple[Run, ...] = ()
     pieces: tuple[Piece, ...] = ()
+    total_probability: Callable[[sp.Expr, bool], sp.Expr] | None = attrs.field(
+        default=None, eq=False
+    )
 
     @property
     def parts(self) -> tuple[Run | Piece, ...]:
@@ -308,8 +315,25 @@ class Measure:
 
     def upto(self, x: sp.Expr, strictly: bool = False) -> sp.Expr:
         """The mass at or below `x`, or strictly below it."""
+        if self.total_probability is not None:
+            with suppress(Stuck):
+                return self.total_probability(x, strictly)
         points = [mass for value, mass in self.atoms.items() if compare(x, value) >= strictly]
         return sp.Add(*points, *[part.upto(x, strictly) for part in self.parts])
+
+    def of_mass_one(self) -> Measure:
+        """Use that this is a law to find the mass of a part, if only one lacks it."""
+        unknown = [part for part in self.parts if part.known_mass is None]
+        if len(unknown) != 1:
+            return self
+        known = [part.known_mass for part in self.parts if part.known_mass is not None]
+        rest = 1 - sp.Add(*known, *self.atoms.values())
+
+        def filled(part: Any) -> Any:
+            return attrs.evolve(part, known_mass=rest) if part is unknown[0] else part
+
+        runs, pieces = tuple(map(filled, self.runs)), tuple(map(filled, self.pieces))
+        return attrs.evolve(self, runs=runs, pieces=pieces)
 
     def is_on_integers(self) -> bool:
         values = (*self.atoms, *[run.value for run in self.runs])

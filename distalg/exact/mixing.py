@@ -33,7 +33,14 @@ def mix(outer: Measure, inner: Inner) -> Measure:
     found = [inner(value).scaled(mass) for value, mass in outer.atoms.items()]
     found += [measure for piece in outer.pieces for measure in _over_piece(piece, inner)]
     found += [measure for run in outer.runs for measure in _over_run(run, inner)]
-    return joined(found)
+    measure = joined(found)
+    if not outer.parts or all(part.known_below is not None for part in measure.parts):
+        return measure
+
+    def upto(x: sp.Expr, strictly: bool) -> sp.Expr:
+        return outer.average(lambda w: inner(w).upto(x, strictly))
+
+    return attrs.evolve(measure, total_probability=upto)
 
 
 def normalised(measure: Measure, mass: sp.Expr | None = None) -> Measure:

@@ -136,13 +136,14 @@ def _of_operation(law: Operation, k: sp.Expr) -> sp.Expr:
         if all(map(is_finite, factors)):
             return sp.Mul(*factors)
         return _divergent_product(law.operands, factors, k)
-    if law.name in ("minimum", "maximum", "floor", "ceil", "remainder"):
-        raise Stuck
 
     def power(values: Values) -> sp.Expr:
         return resolve(value_of(law.name, values)) ** k
 
-    return _iterated(law.operands, power, k, law)
+    iterated = partial(_iterated, law.operands, power, k, law)
+    if law.name in ("minimum", "maximum", "floor", "ceil", "remainder"):
+        return first_of(partial(_from_measure, law, k), iterated)
+    return iterated()
 
 
 def _divergent_product(laws: Sequence[Distribution], factors: list[sp.Expr], k: sp.Expr) -> sp.Expr:

@@ -1,10 +1,11 @@
 """Densities, masses and cdfs written out in `X`, for the whole line."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import sympy as sp
 
-from distalg.exact.cells import Cut, Stuck, sweep
+from distalg.exact.cells import Cut, Stuck, sweep, sweep_integers
 from distalg.exact.limits import end_value
 from distalg.exact.measure import K, Measure, Run, X, at
 from distalg.exact.staircase import breakpoints, gaps, stairs
@@ -12,6 +13,8 @@ from distalg.exact.terms import is_finite
 from distalg.exact.tidying import branches_of
 
 Branch = tuple[sp.Expr, sp.Basic]
+# An interval, the cdf inside it, and the cdf at its lower end.
+Row = tuple[sp.Expr, sp.Expr, sp.Expr, sp.Expr]
 
 
 def is_defined(formula: sp.Expr, point: sp.Expr) -> bool:
@@ -133,20 +136,40 @@ def cumulative(measure: Measure, *, upper: bool) -> sp.Expr:
     """P(draw <= X), or P(draw > X)."""
     if len(measure.runs) > 1 or any(run.known_below is None for run in measure.runs):
         measure = measure.listed()
+    if measure.total_probability is not None and not (measure.runs and measure.pieces):
+        with suppress(Stuck):
+            return _written(_swept_rows(measure), upper)
     if (found := _each_part(_of_single, measure)) is not None:
         return 1 - found if upper else found
+    return _written([(s.gap.low, s.gap.high, s.formula, s.start) for s in stairs(measure)], upper)
+
+
+def _swept_rows(measure: Measure) -> list[Row]:
+    """The cdf from `upto`, for a measure that is better at that than its parts are."""
+    if measure.pieces:
+        sections = sweep(-sp.oo, sp.oo, measure.upto)
+        rows = [(s.low, s.high, at(s.result, X, s.variable)) for s in sections]
+    elif measure.is_on_integers():
+        sections = sweep_integers(-sp.oo, sp.oo, measure.upto)
+        rows = [(s.low, s.high + 1, at(s.result, sp.floor(X), s.variable)) for s in sections]
+    else:
+        raise Stuck
+    return [
+        (low, high, cdf, cdf if low == -sp.oo or is_defined(cdf, low) else measure.upto(low))
+        for low, high, cdf in rows
+    ]
+
+
+def _written(rows: list[Row], upper: bool) -> sp.Expr:
     branches: list[Branch] = []
-    for stair in stairs(measure):
-        low, high = stair.gap.low, stair.gap.high
-        if stair.gap.parts and low != -sp.oo and not is_defined(stair.formula, low):
-            if branches[-1][0] == stair.start:
+    for low, high, formula, start in rows:
+        if formula.has(X) and low != -sp.oo and not is_defined(formula, low):
+            if branches[-1][0] == start:
                 branches.pop()
-            branches.append((stair.start, sp.Le(X, low, evaluate=False)))
-        if branches and branches[-1][0] == stair.formula:
+            branches.append((start, sp.Le(X, low, evaluate=False)))
+        if branches and branches[-1][0] == formula:
             branches.pop()
-        branches.append(
-            (stair.formula, sp.true if high == sp.oo else sp.Lt(X, high, evaluate=False))
-        )
+        branches.append((formula, sp.true if high == sp.oo else sp.Lt(X, high, evaluate=False)))
     return branches_of([(1 - value if upper else value, test) for value, test in branches])
 
 

@@ -83,12 +83,19 @@ def _from_table(term: Term, k: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Exp
 def _exponential_series(
     term: Term, k: sp.Symbol, z: sp.Symbol, low: sp.Expr, high: sp.Expr
 ) -> sp.Expr:
-    """The sum of z**k / (k + c)!, or of z**k / (c - k)!."""
+    """The sum of z**k / (k + c)!, z**k / (c - k)! or z**k / (2*k + c)!."""
     (base, power), *others = term.others
+    base = sp.factorial(base.args[0] - 1) if isinstance(base, sp.gamma) else base
     line = coefficients(base.args[0], k, 1) if isinstance(base, sp.factorial) else None
-    if others or power != -1 or line is None or abs(line[1]) != 1:
+    if others or power != -1 or line is None or line[1] not in (-1, 1, 2):
         raise Stuck
     shift, step = line
+    if step == 2:
+        start, root = shift + 2 * low, sp.sqrt(z)
+        if high != sp.oo or not is_count(start):
+            raise Stuck
+        skipped = [root**j / sp.factorial(j) for j in range(start % 2, start, 2)]
+        return ((sp.sinh if start % 2 else sp.cosh)(root) - sp.Add(*skipped)) / root**shift
     first, last = [sp.expand(shift + step * end) for end in (low, high)][:: int(step)]
 
     def before(count: sp.Expr) -> sp.Expr:

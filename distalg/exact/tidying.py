@@ -1,5 +1,6 @@
 """Putting a formula into the form that one would write, and evaluating it at a point."""
 
+import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -12,6 +13,8 @@ from distalg.families import formulas
 
 _CALLS = 500_000
 _LARGEST = 400  # In nodes. A larger formula is left as it is.
+# SymPy's own comparison of two fractions is slow enough to matter in a long table.
+_ORDERS = {sp.Eq: operator.eq, sp.Lt: operator.lt, sp.Le: operator.le}
 _LONGEST_SUM = 200
 _LARGEST_COUNT = 20_000
 _HIGHEST_POWER = 30
@@ -66,6 +69,8 @@ def substituted(e: sp.Basic, mapping: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
 
 def _applied(func: Any, args: list[Any]) -> sp.Basic:
     """SymPy works whole numbers out in full, which takes for ever if they are large."""
+    if func in _ORDERS and args[0].is_Rational and args[1].is_Rational:
+        return sp.true if _ORDERS[func](args[0].p * args[1].q, args[1].p * args[0].q) else sp.false
     if func is sp.betainc_regularized and args[2] == 0:
         return formulas.lower_beta(args[0], args[1], args[3])
     if func in (sp.uppergamma, sp.lowergamma) and args[0].is_Rational:
