@@ -28,7 +28,7 @@ def summarise(law: Family, question: str, *args: Any) -> float | None:
         return None
     size = sum(map(_digits, [*law._arguments, *orders]))
     digits = 40 * (2 + size // 10)
-    wide = _widened(law, digits)
+    wide = widened(law, digits)
     if question == "skewness":
         return _skewness(wide, digits, negligible=sp.Float(10) ** (-20 - size))
     if question == "moment":
@@ -49,7 +49,7 @@ def _wide(value: sp.Expr, digits: int) -> sp.Expr:
     return sp.Float(value, digits) if value.is_Number and value != 0 else value.evalf(digits)
 
 
-def _widened(law: Family, digits: int) -> Family:
+def widened(law: Family, digits: int) -> Family:
     """The law with wide floats for parameters, which its constructor would turn into fractions.
 
     Counts and positions stay exact, so that a moment that is 0 comes out as 0.
