@@ -1,3 +1,5 @@
 """Floats for composed laws: densities, tails, quantiles and moments, accurate or refused."""
 
-from distalg.numeric import questions  # noqa: F401
+from distalg.numeric.questions import atoms_of, continuous_mass, event_intervals
+
+__all__ = ["atoms_of", "continuous_mass", "event_intervals"]

@@ -1,0 +1,189 @@
+"""One law's numbers. It is built ever deeper until an answer is well above what was left out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from distalg.algebra.mixture import Mixture
+from distalg.algebra.program import Program, unfold
+from distalg.algebra.refold import refold
+from distalg.core.distribution import Distribution
+from distalg.core.errors import AccuracyError, ParameterError, UsageError
+from distalg.core.layout import SCALAR
+from distalg.core.node import cached
+from distalg.core.scalars import indicator
+from distalg.numeric.building import Builder
+from distalg.numeric.effort import WORK_LIMIT, refusal, working
+from distalg.numeric.floats import Array, tidy
+from distalg.numeric.knots import covers
+from distalg.numeric.measure import DEPTHS, Measure
+from distalg.numeric.moments import Averager
+from distalg.numeric.parts import MARGIN
+from distalg.numeric.preparation import as_tree, simplified, uses_rules
+from distalg.numeric.quantiles import quantiles
+from distalg.numeric.tabulation import LOG_UNDEFINED
+
+_LOG_UNDERFLOW = -750.0
+
+
+class Answers:
+    def __init__(self, law: Distribution) -> None:
+        self.law, self.builder = law, Builder()
+        self.averager = Averager(self.builder)
+        self._measures: dict[float, Measure] = {}
+        self._too_deep: AccuracyError | None = None
+
+    @cached
+    def tree(self) -> Distribution:
+        simplest = simplified(self.law)
+        require_valid_draws(simplest)
+        return as_tree(simplest)
+
+    def measure(self, depth: float = DEPTHS[0]) -> Measure:
+        if depth not in self._measures:
+            self._measures[depth] = self.builder.of_tree(self.tree, depth)
+        return self._measures[depth]
+
+    def at(self, question: str, x: Array) -> Array:
+        """A pointwise question, for a flat array."""
+        if question.endswith("pdf") and self.measure().continuous is None:
+            raise UsageError(
+                f"This law has no continuous part, and so no {question}. "
+                f"Use {question.replace('pdf', 'pmf')} for the probability of a value."
+            )
+        if question in ("ppf", "isf"):
+            return self._quantiles(x, question == "isf")
+        result = np.full(len(x), np.nan)
+        kind, is_log = question.removeprefix("log"), question.startswith("log")
+        result[x == np.inf] = 0.0 if kind == "cdf" else -np.inf
+        result[x == -np.inf] = 0.0 if kind == "sf" else -np.inf
+        is_finite = np.isfinite(x)
+        if len(points := x if is_finite.all() else x[is_finite]):
+            result[is_finite] = self._deepening(
+                lambda measure, index: _logs(measure, kind, points[index], is_log),
+                len(points),
+                is_log,
+            )
+        if is_log:
+            return result + 0.0
+        result = np.exp(result)
+        # A probability that is a short decimal, such as 1/2, comes back as exactly that.
+        return result if len(x) > 1000 else tidy(result, result * (1 - np.log(result).clip(-9, 0)))
+
+    def _deepening(
+        self, ask: Callable[[Measure, Array], tuple[Array, Array]], count: int, is_strict: bool
+    ) -> Array:
+        """`ask` gives answers, and the logs of the probabilities that they rest on."""
+        result, index = np.empty(count), np.arange(count)
+        for depth in DEPTHS:
+            is_optional = depth > DEPTHS[0] and not is_strict
+            if is_optional and self._too_deep:
+                return result
+            try:
+                with working(WORK_LIMIT / 10 if is_optional else WORK_LIMIT):
+                    measure = self.measure(depth)
+                    values, levels = ask(measure, index if len(index) < count else slice(None))
+                    if np.isnan(values).any():
+                        raise refusal("an integral did not converge")
+            except AccuracyError as error:
+                if not is_optional:
+                    raise
+                # What is left is below 1e-34, and right to 1e-45.
+                self._too_deep = error
+                return result
+            result[index] = values
+            trusted = MARGIN - measure.depth
+            if trusted < _LOG_UNDERFLOW and not is_strict:
+                return result
+            if not len(index := index[levels < trusted]):
+                return result
+            if not is_strict and trusted > MARGIN - DEPTHS[0] + 20:
+                raise refusal("too much of its tails had to be left out")
+        if is_strict:
+            raise refusal("the point is too far in a tail")
+        return result
+
+    def _quantiles(self, q: Array, upper: bool) -> Array:
+        result = np.full(len(q), np.nan)
+        low, high = self.measure().ends
+        result[q == float(upper)], result[q == float(not upper)] = low, high
+        is_inner = (q > 0) & (q < 1)
+        shares = q[is_inner]
+        levels = np.log(np.minimum(shares, 1 - shares))
+
+        def ask(measure: Measure, index: Array) -> tuple[Array, Array]:
+            found, is_seen = np.zeros(len(levels[index])), levels[index] >= MARGIN - measure.depth
+            if is_seen.any():
+                found[is_seen] = quantiles(measure, shares[index][is_seen], upper, measure.depth)
+            return found, levels[index]
+
+        if len(shares):
+            result[is_inner] = self._deepening(ask, len(shares), True)
+        return result + 0.0
+
+
+def _logs(measure: Measure, kind: str, x: Array, is_log: bool) -> tuple[Array, Array]:
+    """Log answers, and their levels: infinite where an answer is 0 or 1 by the support alone."""
+    low, high = measure.ends
+    if kind == "pdf":
+        assert measure.continuous is not None
+        spans = measure.continuous[1].spans
+        logs = np.full(len(x), -np.inf)
+        is_inside = covers(spans, x)
+        logs[is_inside] = measure.log_density(x[is_inside], 0.0)
+        return logs, np.where(covers(spans, x, strictly=True), logs, np.inf)
+    if kind == "pmf":
+        logs = measure.log_mass(x)
+        return logs, np.where(measure.may_have_mass(x), logs, np.inf)
+    upper = kind == "sf"
+    if is_log or measure.discrete:
+        logs = measure.exact_log_tail(x, upper)
+    else:
+        logs = np.minimum(measure.log_tail(x, 0.0, upper), 0.0)
+    is_certain = (x >= high) | (x < low) | ((x == low) & (not measure.discrete))
+    smaller = np.minimum(logs, np.log(-np.expm1(logs))) if is_log else logs
+    # The log of a tail next to 1 is minus the other tail, which may underflow.
+    smaller = np.where(logs > -1, np.maximum(smaller, _LOG_UNDERFLOW), smaller)
+    return logs, np.where(is_certain, np.inf, smaller)
+
+
+def require_valid_draws(law: Distribution) -> None:
+    """Raise if a drawn parameter leaves its domain with a probability that matters."""
+    if law._depth == 1:
+        return
+    draws = unfold(law).draws
+    for draw in draws:
+        parts = [draw.law, *(draw.law.components if isinstance(draw.law, Mixture) else ())]
+        for part in parts if draw.law._symbols else ():
+            for condition in part._assumptions():
+                if condition is sp.true or not condition.free_symbols <= part._symbols:
+                    continue
+                breach = refold(Program(draws, (indicator(sp.Not(condition)),), SCALAR))
+                try:
+                    with working(WORK_LIMIT / 30):
+                        chance = Builder().measure(breach, DEPTHS[0]).log_mass(np.ones(1))[0]
+                except AccuracyError:
+                    continue  # The integrals for the law itself meet the same parameters.
+                if chance > LOG_UNDEFINED:
+                    raise ParameterError(
+                        f"{type(part).__name__}: a drawn parameter is outside its domain with "
+                        f"probability {np.exp(chance):.3g}. Keep it inside, for instance with "
+                        "Truncated, abs or exp."
+                    )
+
+
+def answers_of(law: Distribution) -> Answers:
+    """Kept on the law, and shared with the equal laws that were asked lately."""
+    key = "_answers" if uses_rules.get() else "_answers_without_rules"
+    if key not in law.__dict__:
+        law.__dict__[key] = _shared(law, key)
+    return law.__dict__[key]  # type: ignore[no-any-return]
+
+
+@lru_cache(maxsize=32)
+def _shared(law: Distribution, key: str) -> Answers:
+    return Answers(law)

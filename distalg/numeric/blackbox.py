@@ -1,0 +1,90 @@
+"""The slope and the breaks of a function that can only be called."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from distalg.numeric.effort import refusal, spend
+from distalg.numeric.floats import EPS, Array, tidy
+
+_DEGREE = 12
+_NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).T
+_PLACES = (0.0, -1.0, 1.0)  # Where the point lies in a stencil: central, and to either side.
+_SLOPES = {
+    place: chebyshev.chebval(place, chebyshev.chebder(np.eye(_DEGREE + 1))) for place in _PLACES
+}
+_MOST_INTERVALS = 20_000
+
+
+def derivative(function: Callable[[Array], Array], x: Array) -> Array:
+    """The slope of the interpolant on whichever stencil around x has the least error."""
+    x = np.asarray(x, dtype=float)[..., None]
+    best, least = np.full(x.shape[:-1], np.nan), np.full(x.shape[:-1], np.inf)
+    size = np.where(x == 0, 1.0, np.abs(x))
+    widths = [
+        size / 4,
+        np.maximum(size, 1.0) / 4 + 0 * x,
+        size / 64,
+        np.minimum(size, 1.0) / 4,
+        size / 4096,
+    ]
+    for width in widths:
+        width = 2.0 ** np.floor(np.log2(width))
+        for place in _PLACES:
+            spend(x.size * 30)
+            values = function(x + width * (_NODES - place))
+            series = (values - values[..., :1]) @ _TO_SERIES
+            noise = np.abs(series[..., -2:]).sum(axis=-1) + EPS * np.abs(values).max(axis=-1)
+            error = noise / width[..., 0] * (10 if place else 1)
+            slope = series @ _SLOPES[place] / width[..., 0]
+            best, least = np.where(error < least, slope, best), np.fmin(error, least)
+            if not (least > 1e-13 * np.abs(best)).any() and np.isfinite(least).all():
+                return best
+    return np.where(np.abs(best) <= 30 * least, 0.0, best)
+
+
+def rough_points(function: Callable[[Array], Array], edges: Array) -> Array:
+    """The jumps, kinks and poles between the edges: where halving never makes it a polynomial."""
+    low, high = edges[:-1], edges[1:]
+    start = high - low
+    found = [np.empty(0)]
+    for _ in range(64):
+        if not len(low):
+            break
+        if len(low) > _MOST_INTERVALS:
+            raise refusal("a function that cannot be traced is too rough to integrate")
+        spend(len(low) * 100)
+        # Stencils overlap, so that a break at an edge is inside one of them.
+        middle, half = low / 2 + high / 2, 0.55 * (high - low)
+        x = np.clip(middle[:, None] + half[:, None] * _NODES, edges[0], edges[-1])
+        x = np.where(x[:, :1] == edges[0], middle[:, None] + half[:, None] / 1.1 * _NODES, x)
+        x = np.where(x[:, -1:] == edges[-1], middle[:, None] + half[:, None] / 1.1 * _NODES, x)
+        values = function(x)
+        series = (values - values[:, :1]) @ _TO_SERIES
+        error = np.abs(series[:, -3:]).max(axis=1)
+        rounding = EPS * (np.abs(values).max(axis=1) + np.abs(series[:, 1] * middle / half))
+        is_rough = ~(error <= 1e-9 * np.abs(series[:, 1:]).max(axis=1) + 20 * rounding + 1e-300)
+        is_rough &= np.isfinite(values).any(axis=1)
+        # A jump is rough down to neighbouring floats, and a kink until rounding hides it.
+        is_narrow = high - low <= np.maximum(2 * EPS * np.abs(middle), 1e-18 * start)
+        found.append(middle[np.where(is_rough, is_narrow, high - low < 1e-9 * start)])
+        low, middle, high, start = (v[is_rough & ~is_narrow] for v in (low, middle, high, start))
+        low, high, start = np.append(low, middle), np.append(middle, high), np.tile(start, 2)
+    return _clustered(np.concatenate(found), edges)
+
+
+def _clustered(points: Array, edges: Array) -> Array:
+    """One point for each run of points that close in on the same break."""
+    points = np.sort(points)
+    if not len(points):
+        return points
+    place = np.clip(np.searchsorted(edges, points), 1, len(edges) - 1)
+    scale = edges[place] - edges[place - 1]
+    runs = np.split(np.arange(len(points)), np.flatnonzero(np.diff(points) > 1e-7 * scale[1:]) + 1)
+    centres = []
+    for run in runs:
+        densest = run[np.diff(points[run]).argmin()] if len(run) > 1 else run[0]
+        centres.append(tidy(points[densest], 64 * max(abs(points[densest]), scale[densest])))
+    return np.array(centres)

@@ -1,0 +1,246 @@
+"""A function of a point as polynomials on panels, each measured from the nearest cut."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from distalg.numeric.effort import refusal
+from distalg.numeric.floats import EPS, Array, blocks, nearest
+from distalg.numeric.knots import Cuts
+from distalg.numeric.panels import Panels, concatenated, halves, spread_widths
+
+Function: TypeAlias = Callable[[Array, Array], Array]
+"""From a point's base and offset to a value."""
+
+Level: TypeAlias = Callable[[Array, Array], Array]
+"""From values and their distances to the log of the probability that depends on them."""
+
+DEGREE = 20
+NODES = -np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE)).T
+_TO_POWERS = np.array(
+    [np.pad(chebyshev.cheb2poly(row), (0, DEGREE - i)) for i, row in enumerate(np.eye(DEGREE + 1))]
+)
+
+_TOLERANCE = 6e-13
+_NOISE = 4e-11  # Accepted from a panel that splitting no longer improves.
+CLOSEST, _FARTHEST = 1e-250, 1e250  # Past these, a log is continued as a straight line.
+_ROUNDS = 150
+_MOST_PANELS = 30_000
+_LADDER = np.exp(-np.array([0.0, 2, 6, 14, 30, 80, 1000]))
+_KEY_SPACING = 4000.0  # More than twice the range of the logs of floats.
+
+
+class Fit:
+    """Polynomials on panels, in ascending order, and a constant wherever there is none."""
+
+    def __init__(self, anchors: Array, panels: Panels, series: Array) -> None:
+        """A series that starts with an infinity stands for that constant."""
+        starts = _key(
+            panels.column, panels.sign * np.where(panels.sign > 0, panels.near, panels.far)
+        )
+        order = np.lexsort((panels.sign * panels.near, starts))
+        self.anchors, self.panels, series = anchors, panels.where(order), series[order]
+        self._starts = starts[order][1:]
+        self.is_live = np.isfinite(series[:, 0])
+        powers = np.where(self.is_live[:, None], series, 0.0) @ _TO_POWERS
+        powers[~self.is_live, 0] = series[~self.is_live, 0]
+        self._powers = np.ascontiguousarray(powers.T[::-1])
+        near, far = self.panels.near, self.panels.far
+        is_continued = (far <= CLOSEST) | (far == np.inf)
+        self._is_linear = (near == 0) & ~is_continued
+        self._origin = np.where(near == 0, far, near)
+        self._stretch = np.where(is_continued, 1.0, 2 / self.panels.log_ratio)
+        self._shift = np.where(is_continued, 0.0, 1.0)
+        self._bound = np.where(is_continued & self.is_live, 1e4, 1.001)
+
+    def locate(self, base: Array, offset: Array) -> tuple[Array, Array]:
+        """The panel of each point, and the signed distance from that panel's cut."""
+        column = nearest(self.anchors, base + offset)
+        distance = (base - self.anchors[column]) + offset
+        index = np.searchsorted(self._starts, _key(column, distance), "right")
+        moved = self.panels.column[index] != column
+        if moved.any():
+            distance = (base - self.anchors[self.panels.column[index]]) + offset
+        return index, distance
+
+    def within(self, index: Array, distance: Array) -> Array:
+        """The values at distances that lie in these panels."""
+        ratio = np.abs(distance) / self._origin[index]
+        s = np.log(ratio) * self._stretch[index] - self._shift[index]
+        bound = self._bound[index]
+        s = np.clip(np.where(self._is_linear[index], 2 * ratio - 1, s), -bound, bound)
+        total = self._powers[0].take(index) + 0 * s
+        for coefficients in self._powers[1:]:
+            total *= s
+            total += coefficients.take(index)
+        return total
+
+    def at_cut(self, column: Array) -> Array:
+        """The larger of the limits on the two sides of each cut."""
+        above = np.searchsorted(self._starts, _key(column, 0.0), "right")
+        limits = []
+        for index in (above - 1, above):
+            slope = np.where(self._is_linear[index], 0.0, self._powers[-2][index])
+            limits.append(np.where(slope == 0, self.within(index, 0 * slope), -slope * np.inf))
+        return np.maximum(*limits)
+
+    def __call__(self, base: Array, offset: Array) -> Array:
+        base, offset = np.broadcast_arrays(base, offset)
+        if base.size <= 40_000:
+            return self.within(*self.locate(base, offset))
+        shape, base, offset = base.shape, base.ravel(), offset.ravel()
+        parts = [self(base[block], offset[block]) for block in blocks(base.size, 16_384)]
+        return np.concatenate(parts).reshape(shape)
+
+
+def _key(column: Array, distance: Array) -> Array:
+    """One float that orders points by their cut, then by their signed distance from it."""
+    size = np.log(np.clip(np.abs(distance), 1e-300, 1e300)) + 700
+    return column * _KEY_SPACING + np.copysign(size, distance)
+
+
+def opening_panels(cuts: Cuts) -> tuple[Panels, Panels]:
+    """Panels over the whole line: those where there is mass, and the others."""
+    gaps = np.diff(cuts.position, prepend=-np.inf, append=np.inf)[None]
+    widths = spread_widths(gaps, np.pad(cuts.width, 1, constant_values=np.inf)[None])
+    is_finite = np.pad(np.ones(len(cuts.position), dtype=bool), 1)[None]
+    live = halves(gaps, widths, cuts.is_live[None], is_finite)
+    empty = halves(gaps, np.full_like(widths, np.inf), ~cuts.is_live[None], is_finite)
+    return live._replace(column=live.column - 1), empty._replace(column=empty.column - 1)
+
+
+def fit(
+    function: Function, anchors: Array, panels: Panels, level: Level, depth: float,
+    settled: tuple[Panels, Array], noise: float = 0.0,
+) -> Fit:  # fmt: skip
+    """Refine `panels` until each matches `function` or lies below the level `-depth`.
+
+    `settled` has the other panels of the line, and the infinite constant on each.
+    """
+    done = [(settled[0], _constant(settled[1]))]
+    before = np.full(len(panels.row), np.inf)
+    count = 0
+    for _ in range(_ROUNDS):
+        count += len(panels.row)
+        if not len(panels.row):
+            groups, series = zip(*done)
+            return Fit(anchors, concatenated(*groups), np.concatenate(series))
+        if count > _MOST_PANELS:
+            break
+        step = _Step(function, anchors, panels, level, depth, before, noise)
+        done += step.finished()
+        panels, before = step.refined()
+    where = anchors[panels.column[0]] + panels.sign[0] * panels.near[0]
+    raise refusal(f"the density could not be resolved near {where:.6g}")
+
+
+def _constant(values: Array) -> Array:
+    series = np.zeros((len(values), DEGREE + 1))
+    series[:, 0] = np.copysign(np.inf, values)
+    return series
+
+
+class _Step:
+    """One round of a fit: the function on some panels, and what becomes of each."""
+
+    def __init__(
+        self, function: Function, anchors: Array, panels: Panels, level: Level, depth: float,
+        before: Array, noise: float,
+    ) -> None:  # fmt: skip
+        self.is_frontier = panels.far == np.inf
+        reach = np.minimum(panels.near * 2 * panels.reach, np.maximum(_FARTHEST, 1e9 * panels.near))
+        self.panels = panels = panels.between(
+            panels.near, np.where(self.is_frontier, reach, panels.far)
+        )
+        # The ends stay just inside, where the function has this panel's limit.
+        self.distances = distances = np.maximum(panels.distances(NODES), CLOSEST)
+        base = anchors[panels.column][:, None]
+        self.values = values = function(base, panels.sign[:, None] * distances)
+        self.is_deep = level(values, distances) < -depth
+        self.is_dead = self.is_deep.all(axis=1)
+        middle = values[:, DEGREE // 2, None]
+        self.series = (values - middle) @ _TO_SERIES
+        self.series[:, :1] += middle
+        self.error = error = np.abs(self.series[:, -3:]).max(axis=1)
+        rounding = EPS * np.abs(values).max(axis=1)
+        # Logs of very different sizes do not share a panel, as the larger would blur the smaller.
+        rounding = np.minimum(rounding, EPS * (300 + 20 * np.abs(values).min(axis=1)))
+        rounding += noise
+        is_stuck = (error > before / 3) | (panels.far < panels.near * (1 + 1e-9))
+        is_harmless = np.log(error) + level(values, distances).max(axis=1) < -depth
+        self.is_good = np.isfinite(self.series).all(axis=1) & (
+            (error <= _TOLERANCE + 6 * rounding)
+            | (is_stuck & (error <= _NOISE + 100 * rounding))
+            | (is_harmless & (error < 0.01))
+        )
+        is_sliver = panels.far - panels.near <= 8 * EPS * panels.near
+        unknown = np.isnan(values).all(axis=1) | (is_sliver & ~self.is_good & ~self.is_dead)
+        if unknown.any():
+            where = (base[:, 0] + panels.sign * panels.near)[unknown][0]
+            raise refusal(f"the density could not be computed near {where:.6g}")
+
+    def finished(self) -> list[tuple[Panels, Array]]:
+        panels, values = self.panels, self.values
+        is_dead = self.is_dead & ~self.is_good
+        beyond = panels.between(panels.far, np.inf)
+        ends = self.is_frontier & self.is_deep[:, -1]
+        outward = self.is_frontier & ~ends & (panels.far >= _FARTHEST)
+        return [
+            (panels.where(self.is_good), self.series[self.is_good]),
+            (panels.where(is_dead), _constant(values[is_dead, 0])),
+            (beyond.where(ends), _constant(values[ends, -1])),
+            (beyond.where(outward), self._line(outward, -1)),
+            (panels.between(0.0, CLOSEST).where(self._inward), self._line(self._inward, 0)),
+        ]
+
+    @property
+    def _inward(self) -> Array:
+        return (self.panels.near == CLOSEST) & (self.is_good | self.is_dead)
+
+    def _line(self, chosen: Array, end: int) -> Array:
+        """The straight continuation, in the log of the distance, past one end of some panels."""
+        values, distances = self.values[chosen], self.distances[chosen]
+        other = 3 if end == 0 else -4
+        slope = (values[:, other] - values[:, end]) / np.log(
+            distances[:, other] / distances[:, end]
+        )
+        series = _constant(values[:, end])
+        is_live = ~self.is_deep[chosen, end] | self.is_good[chosen]
+        series[is_live, 0] = values[is_live, end]
+        series[is_live, 1] = np.where(np.abs(slope) < 1e-11, 0.0, slope)[is_live]
+        return series
+
+    def refined(self) -> tuple[Panels, Array]:
+        """The panels of the next round, and the error of the panel that each came from."""
+        panels, values, is_deep = self.panels, self.values, self.is_deep
+        fails = ~self.is_good & ~self.is_dead
+        is_singular = fails & (panels.near == 0) & ~(np.abs(values[:, 0] - values[:, 1]) < 10)
+        is_singular |= fails & (panels.near == 0) & (panels.far < 1e-200 * panels.reach)
+        # Where a panel runs into the depths, split it at the first node that is there.
+        first, last = (~is_deep).argmax(axis=1), DEGREE - (~is_deep)[:, ::-1].argmax(axis=1)
+        node = np.where(last < DEGREE - 1, last + 1, np.where(first > 1, first - 1, 0))
+        sinks = fails & ~is_singular & (node > 0)
+        edge = self.distances[np.arange(len(node)), node]
+        plain = fails & ~is_singular & ~sinks
+        onward = self.is_frontier & ~is_deep[:, -1] & (panels.far < _FARTHEST)
+        others = concatenated(
+            panels.between(panels.near, edge).where(sinks),
+            panels.between(edge, panels.far).where(sinks),
+            panels.between(panels.far, np.inf)._replace(reach=panels.reach**2).where(onward),
+            *_ladder(panels.where(is_singular)),
+        )
+        errors = [self.error[plain]] * 2 + [np.full(len(others.row), np.inf)]
+        halved = panels.where(plain).halved(CLOSEST, _FARTHEST)
+        return concatenated(halved, others), np.concatenate(errors)
+
+
+def _ladder(panels: Panels) -> list[Panels]:
+    """Ever wider panels in the log of the distance, down to the closest distance."""
+    edges = np.maximum(panels.far * _LADDER[:, None], CLOSEST)
+    rungs = [panels.between(near, far) for far, near in zip(edges, edges[1:])]
+    return [rung.where(rung.near < rung.far) for rung in rungs]

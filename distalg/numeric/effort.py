@@ -1,0 +1,41 @@
+"""Refusals, and a limit on the work behind one answer that does not depend on the clock."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import numpy as np
+
+from distalg.core.errors import AccuracyError
+
+# In evaluations of an integrand, of which some five million take a second.
+WORK_LIMIT = 300_000_000
+
+_allowances: ContextVar[tuple[list[float], ...]] = ContextVar("allowances", default=())
+
+
+def refusal(reason: str) -> AccuracyError:
+    """The error for a number that cannot be had to the stated accuracy."""
+    return AccuracyError(
+        f"No accurate answer: {reason}. For a Monte Carlo answer with its standard error use "
+        "estimate, as in d.estimate(lambda x: x <= 1, size=10**6)."
+    )
+
+
+@contextmanager
+def working(limit: float = WORK_LIMIT) -> Iterator[None]:
+    """The setting of all numeric work: a limit, and silent infinities and NaNs."""
+    token = _allowances.set((*_allowances.get(), [limit]))
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        _allowances.reset(token)
+
+
+def spend(amount: float) -> None:
+    """Count work that is about to be done."""
+    for allowance in _allowances.get():
+        allowance[0] -= amount
+        if allowance[0] < 0:
+            raise refusal("the integrals and sums are past the limit on work")

@@ -1,0 +1,99 @@
+"""An event about one draw, as intervals; and a measure cut down to it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from distalg.numeric.discrete import Table
+from distalg.numeric.floats import Array, log_sum
+from distalg.numeric.images import bulk_of
+from distalg.numeric.knots import Knots, knots_at
+from distalg.numeric.measure import Measure, Term
+from distalg.numeric.partition import Partition
+from distalg.numeric.quantiles import quantiles
+from distalg.numeric.tabulation import evaluate_exactly
+
+
+class Interval(NamedTuple):
+    low: float
+    high: float
+    low_closed: bool
+    high_closed: bool
+
+
+def partition_over(measure: Measure, expression: sp.Basic, x: sp.Symbol, depth: float) -> Partition:
+    """The pieces of an expression between a measure's ends, whatever kinds of part it has."""
+    low, high = measure.ends
+    knots: Knots
+    if measure.continuous and not measure.discrete:
+        knots, bulk = measure.continuous[1].knots, bulk_of(measure.continuous[1], depth)
+    else:
+        tail = np.exp(-np.array([min(depth, 700.0), 1.0]))
+        (first, lower), (last, upper) = (
+            quantiles(measure, tail, side, depth) for side in (False, True)
+        )
+        width = max(upper - lower, 1e-3 * min(last - first, abs(lower) + 1)) or 1.0
+        knots, bulk = (
+            knots_at(lower, width, 0.0),
+            (max(first - width, -1e280), min(last + width, 1e280)),
+        )
+        low, high = low - width, high + width
+    return Partition(expression, x, knots, np.array([[low, high]]), bulk, is_monotone=False)
+
+
+def intervals_of(partition: Partition) -> list[Interval]:
+    """The ascending disjoint intervals on which the partition's condition holds."""
+    event, x, edges, halves = partition.expression, partition.x, partition.edges, partition.halves
+    inside = np.zeros(len(edges) - 1, dtype=bool)
+    inside[partition.pieces] = halves.at(event, x, 0 * halves.sign, with_slope=False)[0].total > 0
+    at_edge = np.pad(np.asarray(evaluate_exactly(event, {x: edges[1:-1]}), dtype=bool), 1)
+    # Points and pieces alternate along the line: edge 0, piece 0, edge 1, and so on.
+    holds = np.insert(at_edge, np.arange(1, len(edges)), inside)
+    changes = np.flatnonzero(np.diff(holds, prepend=False, append=False))
+    return [
+        Interval(float(edges[start // 2]), float(edges[stop // 2]), start % 2 == 0, stop % 2 == 1)
+        for start, stop in changes.reshape(-1, 2).tolist()
+    ]
+
+
+def on_event(
+    measure: Measure, event: sp.Basic, x: sp.Symbol, depth: float
+) -> tuple[list[Term], float]:
+    """The terms of what lies in an event, with the weights that they have, and their depth."""
+    terms: list[Term] = []
+    reached = measure.depth
+    for weight, part in measure.terms:
+        alone = Measure.of(part)
+        if isinstance(part, Table) and part.depth == np.inf:
+            terms += _kept(part, weight, evaluate_exactly(event, {x: part.values}), None)
+            continue
+        partition = partition_over(alone, event, x, depth)
+        intervals = intervals_of(partition)
+        reached = min(reached, depth if partition.is_clipped else np.inf)
+        if alone.discrete and len(intervals) > 4 and (atoms := alone.atoms(depth)):
+            holds = evaluate_exactly(event, {x: atoms[1].values})
+            terms += _kept(atoms[1], weight, holds, part.ends)
+            continue
+        for low, high, *closed in intervals:
+            terms += [
+                (weight + w, piece) for w, piece in alone.between(low, high, (closed[0], closed[1]))
+            ]
+    return terms, reached
+
+
+def _kept(
+    table: Table, weight: float, holds: Array, ends: tuple[float, float] | None
+) -> list[Term]:
+    if not holds.any():
+        return []
+    values, log_masses = table.values[holds], table.log_masses[holds]
+    share = float(log_sum(log_masses))
+    if ends is not None:
+        ends = (
+            ends[0] if ends[0] < table.values[0] else float(values[0]),
+            ends[1] if ends[1] > table.values[-1] else float(values[-1]),
+        )
+    return [(weight + share, Table(values, log_masses, ends, table.depth + share))]

@@ -1,0 +1,206 @@
+"""The mean of a function of one draw. Whether it exists is decided before it is integrated."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from distalg.numeric.curves import log_size
+from distalg.numeric.discrete import Table
+from distalg.numeric.effort import refusal
+from distalg.numeric.fitted import affordable
+from distalg.numeric.floats import Array, log_product, log_sum
+from distalg.numeric.images import partition_on
+from distalg.numeric.measure import DEPTHS, Measure
+from distalg.numeric.panels import concatenated, graded, panels_of
+from distalg.numeric.partition import Halves, is_endless
+from distalg.numeric.parts import MARGIN, Continuous
+from distalg.numeric.quadrature import integrate_panels
+from distalg.numeric.tabulation import LOG_UNDEFINED, evaluate_exactly, shown, undefined
+
+_SHALLOW = 42.0  # Enough for a bounded function, where a heavy tail makes more too costly.
+_NEGLIGIBLE = -29.0
+_OUTWARD = np.concatenate([1.12 ** np.arange(200), 1e10 * np.exp(5.0 * np.arange(1, 136))])
+_INWARD = np.exp(-5.0 * np.arange(260))
+
+
+class Surprise:
+    """Stands for the function -log(density), whose mean is the entropy."""
+
+
+class Sums(NamedTuple):
+    """Logs of the positive and the negative share of a mean, and of what may be missing."""
+
+    positive: float
+    negative: float
+    fringe: float
+
+    def plus(self, other: Sums, log_weight: float) -> Sums:
+        return Sums(*np.logaddexp(self, np.add(other, log_weight)).tolist())
+
+
+def expectation(
+    measure_at: Callable[[float], Measure], expression: sp.Expr | Surprise, x: sp.Symbol
+) -> float:
+    """E[expression], from ever deeper measures until what they leave out does not matter."""
+    oscillates = isinstance(expression, sp.Basic) and is_endless(expression)
+    depths = (_SHALLOW,) * oscillates + DEPTHS[:3]
+    if not oscillates and not measure_at(depths[0]).is_listable(depths[0]):
+        depths = (_SHALLOW, *depths)
+    for depth in depths:
+        measure, is_last = measure_at(max(depth, DEPTHS[0])), depth == depths[-1]
+        sums = Sums(-np.inf, -np.inf, -np.inf)
+        if atoms := measure.atoms(depth):
+            sums = sums.plus(_over_table(atoms[1], expression, x, is_last), atoms[0])
+        if measure.continuous:
+            weight, part = measure.continuous
+            part = affordable(part, max(depth, DEPTHS[0])) if part.cost >= 1000 else part
+            sums = sums.plus(_Integral(part, expression, x, depth).sums(is_last), weight)
+        size = max(sums.positive, sums.negative)
+        reached = min(measure.depth, depth if oscillates or sums.fringe > -np.inf else np.inf)
+        is_seen = size >= MARGIN - 5 - reached or (is_last and size < -700)
+        if min(sums[:2]) == np.inf or (sums.fringe <= size + _NEGLIGIBLE and is_seen):
+            return difference(sums.positive, sums.negative)
+        if is_last and size == np.inf:
+            return difference(sums.positive, sums.negative)
+    raise refusal("a mean depends on values too far in the tails")
+
+
+def difference(log_positive: float, log_negative: float) -> float:
+    """Two shares of a mean. Past the range of floats, the larger one decides."""
+    if math.isnan(log_positive) or math.isnan(log_negative):
+        raise refusal("an integral for a mean did not converge")
+    top = max(log_positive, log_negative)
+    if math.isinf(top):
+        return float(np.exp(log_positive) - np.exp(log_negative))
+    share = math.exp(log_positive - top) - math.exp(log_negative - top)
+    return 0.0 if abs(share) < 2e-14 else float(share * np.exp(top))
+
+
+def _over_table(table: Table, expression: sp.Expr | Surprise, x: sp.Symbol, is_last: bool) -> Sums:
+    if isinstance(expression, Surprise):
+        sign, size = 1.0, np.log(np.maximum(-table.log_masses, 0.0))
+    else:
+        sign, size = log_size(expression, lambda part: evaluate_exactly(part, {x: table.values}))
+        is_pole = np.isnan(evaluate_exactly(expression, {x: table.values})) & (size == np.inf)
+        size = np.where(is_pole, np.nan, size)
+    sign, logs = np.broadcast_arrays(sign, size + table.log_masses)
+    is_undefined = np.isnan(logs) | np.isnan(sign)
+    if (lost := float(log_sum(table.log_masses[is_undefined]))) > LOG_UNDEFINED:
+        raise undefined(shown(expression), lost)
+    logs = np.where(is_undefined, -np.inf, logs)
+    shares = [float(log_sum(logs[way * sign > 0])) for way in (1, -1)]
+    is_fringe = table.log_masses < 8 - table.depth
+    if table.depth < np.inf:
+        is_fringe[[0, -1]] |= table.values[[0, -1]] != table.ends
+    for last, before in ((0, 4), (-1, -5)) if is_last and len(logs) > 4 else ():
+        if is_fringe[last] and logs[last] >= logs[before] - 1e-9 and logs[last] > -np.inf:
+            shares[bool(sign[last] < 0)] = np.inf
+    return Sums(shares[0], shares[1], float(log_sum(logs[is_fringe])))
+
+
+class _Integral:
+    def __init__(
+        self, part: Continuous, expression: sp.Expr | Surprise, x: sp.Symbol, depth: float
+    ) -> None:
+        self.part, self.expression, self.x = part, expression, x
+        # The absolute value makes the zeros breaks too.
+        shape = sp.S.One if isinstance(expression, Surprise) else sp.Abs(expression, evaluate=False)
+        partition = partition_on(part, shape, x, depth, is_monotone=False)
+        self.halves, self.is_clipped = partition.halves, partition.is_clipped
+        self.depth = min(part.depth, depth) if self.is_clipped else part.depth
+
+    def _logs(self, halves: Halves, d: Array) -> tuple[Array, Array, Array]:
+        """At distances: the log density, and the sign and the log of the function's size."""
+        density = self.part.log_density(halves.anchor[:, None], halves.sign[:, None] * d)
+        if isinstance(self.expression, Surprise):
+            return density, -np.sign(density), np.log(np.abs(density))
+
+        def value_of(part: sp.Expr) -> Array:
+            return halves.at(part, self.x, d, with_slope=False)[0].total
+
+        sign, size = log_size(self.expression, value_of)
+        return density, sign + 0 * d, size + 0 * d
+
+    def sums(self, is_last: bool) -> Sums:
+        halves = self.halves
+        scale = np.minimum(halves.length, halves.width)[:, None]
+        is_endless = np.isinf(halves.length)
+        inward = _INWARD[:: 1 if len(scale) < 40 else 20]
+        inner = self._probe(halves, np.maximum(scale * inward, 1e-280), is_last)
+        ladder = np.minimum(scale[is_endless] * _OUTWARD, 1e280)
+        outer = self._probe(halves.where(is_endless), ladder, is_last)
+        diverges = inner[0] | outer[0]
+        fringe = max(inner[1], outer[1])
+        if self.is_clipped:
+            ends = halves.where([0, -1])
+            density, _, size = self._logs(ends, ends.length[:, None] * np.linspace(0.01, 1, 9))
+            fringe = max(fringe, float(np.nanmax(size)) - self.depth)
+        if diverges.any():
+            return Sums(*np.where(diverges, np.inf, -np.inf).tolist(), fringe)
+        # An endless half is listed past its integrand's peak, which may be far from the bulk.
+        length = halves.length.copy()
+        length[is_endless] = np.maximum(64 * scale[is_endless, 0], 2 * outer[2])
+        return Sums(*self._shares(length).tolist(), fringe)
+
+    def _probe(self, halves: Halves, d: Array, is_last: bool) -> tuple[Array, float, Array]:
+        """Along ladders of distances: which signs diverge, the fringe, and where the peaks are."""
+        if not len(d):
+            return np.zeros(2, dtype=bool), -np.inf, np.empty(0)
+        density, sign, size = self._logs(halves, d)
+        mass = density + np.log(d)
+        # Beyond 1e9 a log has too few digits to be set against another.
+        is_known = (np.maximum(mass, density) > -min(self.depth, 1e9)) & ~np.isnan(size)
+        is_known[:, 1:] &= d[:, 1:] != d[:, :-1]
+        logs = np.where(is_known, log_product(mass, size), -np.inf)
+        row = np.arange(len(d))
+        last = d.shape[1] - 1 - is_known[:, ::-1].argmax(axis=1)
+        before = np.maximum(last - 2, 0)
+        span = np.abs(np.log(d[row, last] / d[row, before]))
+        slack = 1e-9 * span + 1e-14 * np.abs(mass[row, last])
+        rises = (logs[row, last] >= logs[row, before] - slack) & (logs[row, last] > -np.inf)
+        rises &= mass[row, last] < mass[row, before] - 1e-6 * span
+        is_cut_off = (d[row, last] != d[:, -1]) & (self.depth < 1e9) & is_known.any(axis=1)
+        rises &= ~is_cut_off | is_last
+        diverges = np.array([(rises & (way * sign[row, last] > 0)).any() for way in (1, -1)])
+        fringe = logs[row, last][is_cut_off] - (mass[row, last][is_cut_off] + self.depth).clip(
+            0, 30
+        )
+        return diverges, float(fringe.max(initial=-np.inf)), d[row, logs.argmax(axis=1)]
+
+    def _shares(self, length: Array) -> Array:
+        halves = self.halves
+        column = np.arange(len(length))
+        endless = np.flatnonzero(np.isinf(halves.length))
+        panels = concatenated(
+            graded(0 * column, column, 1.0, length, halves.width),
+            panels_of(0 * endless, endless, 1.0, length[endless], np.inf),
+        )
+        panels = concatenated(panels, panels._replace(row=panels.row + 1))
+
+        def integrand(row: Array, column: Array, d: Array) -> Array:
+            density, sign, size = self._logs(halves.where(column[:, 0]), d)
+            is_undefined = np.isnan(size) | np.isnan(sign)
+            lost = np.max(density + np.log(d), where=is_undefined, initial=-np.inf)
+            if lost > LOG_UNDEFINED:
+                mass = self.part.log_between(
+                    *_extent(halves.where(np.unique(column[is_undefined.any(1)])))
+                )
+                raise undefined(shown(self.expression), float(log_sum(mass)))
+            is_counted = (sign == 1 - 2 * row) & ~is_undefined & (density > -1e12)
+            return np.where(is_counted, density + size, -np.inf)
+
+        shares = integrate_panels(integrand, panels, 2)
+        if np.isnan(shares).sum() == 1:  # The smaller share needs no digits of its own.
+            shares = integrate_panels(integrand, panels, 2, float(np.nanmax(shares)) - 36)
+        # A divergence would have shown in the probes.
+        return np.where(shares == np.inf, np.nan, shares)
+
+
+def _extent(halves: Halves) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    far = halves.sign * halves.length
+    return (halves.anchor, np.minimum(far, 0.0)), (halves.anchor, np.maximum(far, 0.0))

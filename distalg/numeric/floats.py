@@ -1,0 +1,95 @@
+"""Arithmetic on logs, and on points that are written as a base plus an offset.
+
+A point near a break is `(break, distance)`, so a distance of 1e-100 from 1 keeps its digits.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = Any
+
+EPS = float(np.finfo(float).eps)
+LOG_HALF = float(np.log(0.5))
+
+
+def log_complement(log_p: Array) -> Array:
+    """log(1 - p)."""
+    log_p = np.minimum(log_p, 0.0)
+    return np.where(log_p > LOG_HALF, np.log(-np.expm1(log_p)), np.log1p(-np.exp(log_p)))
+
+
+def log_difference(larger: Array, smaller: Array) -> Array:
+    """log(a - b), from log(a) and log(b)."""
+    return np.where(larger == -np.inf, larger, larger + log_complement(smaller - larger))
+
+
+def log_sum(logs: Array, axis: int = -1) -> Array:
+    """The log of the sum of the exponentials along an axis."""
+    top = np.max(logs, axis=axis, keepdims=True, initial=-np.inf)
+    top = np.where(np.isfinite(top), top, 0.0)
+    return np.log(np.exp(logs - top).sum(axis=axis)) + np.squeeze(top, axis)
+
+
+def log_sum_by(groups: Array, logs: Array, count: int) -> Array:
+    """`log_sum` of each of `count` groups."""
+    top = np.full(count, -np.inf)
+    np.maximum.at(top, groups, logs)
+    top = np.where(np.isfinite(top), top, 0.0)
+    return np.log(np.bincount(groups, np.exp(logs - top[groups]), count)) + top
+
+
+def log_product(first: Array, second: Array) -> Array:
+    """The sum of two logs, where a factor of 0 outweighs anything."""
+    total = first + second
+    if np.isnan(total).any():
+        return np.where((first == -np.inf) | (second == -np.inf), -np.inf, total)
+    return total
+
+
+def two_sum(a: Array, b: Array) -> tuple[Array, Array]:
+    """The rounded sum and its exact error (Knuth)."""
+    total = a + b
+    part = total - a
+    return total, np.where(np.isfinite(total), (a - (total - part)) + (b - part), 0.0)
+
+
+def tidy(value: Array, size: Array) -> Array:
+    """`value`, or the short decimal that it is but for the rounding of numbers of this size."""
+    places = 11 - np.floor(np.log10(size))
+    unit = 10.0 ** np.minimum(np.abs(places), 22)
+    short = np.where(places >= 0, np.rint(value * unit) / unit, np.rint(value / unit) * unit)
+    is_near = np.isfinite(size) & (np.abs(short - value) <= 2 * EPS * size)
+    return np.where(is_near, short, value) + 0.0
+
+
+def added(a: Array, b: Array) -> Array:
+    """The sum of two positions, so that 0.1 + 0.2 is the position 0.3."""
+    return tidy(a + b, np.maximum(np.abs(a), np.abs(b)))
+
+
+def nearest(ascending: Array, x: Array) -> Array:
+    """The index of the entry nearest to each x."""
+    if len(ascending) == 1:
+        return np.zeros(np.shape(x), dtype=np.intp)
+    return np.searchsorted(ascending[:-1] / 2 + ascending[1:] / 2, x)
+
+
+def snapped(x: Array, ascending: Array, size: Array) -> Array:
+    """x, or the entry that it is but for the rounding of numbers of this size."""
+    if not len(ascending):
+        return x
+    entry = ascending[nearest(ascending, x)]
+    return np.where(np.abs(entry - x) <= 8 * EPS * size, entry, x)
+
+
+def ragged(counts: Array) -> tuple[Array, Array]:
+    """Each pair (i, j) with 0 <= j < counts[i]."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+
+
+def blocks(count: int, size: int) -> list[slice]:
+    """Consecutive slices that cover `count` entries, and at least one slice."""
+    size = max(size, 1)
+    return [slice(start, start + size) for start in range(0, max(count, 1), size)]

@@ -1,0 +1,114 @@
+"""The law of a function of one draw."""
+
+from __future__ import annotations
+
+import numpy as np
+import sympy as sp
+
+from distalg.core.scalars import from_float, to_float
+from distalg.numeric.blends import Negligible
+from distalg.numeric.discrete import Lattice, Table, point_mass
+from distalg.numeric.effort import refusal
+from distalg.numeric.events import partition_over
+from distalg.numeric.fitted import affordable
+from distalg.numeric.floats import added
+from distalg.numeric.images import Floor, image
+from distalg.numeric.measure import Measure, Term
+from distalg.numeric.parts import Continuous, Discrete
+from distalg.numeric.products import logged, magnitudes, powered
+from distalg.numeric.tabulation import evaluate_exactly, tabulate
+from distalg.numeric.warps import exponential, moved
+
+_LONG_TABLE = 100_000
+
+
+def mapped(measure: Measure, expression: sp.Expr, x: sp.Symbol, depth: float) -> Measure:
+    """The law of an expression in x."""
+    shift, rest = expression.as_independent(x, as_Add=True)
+    scale, core = rest.as_independent(x, as_Add=False)
+    if rest == 0:
+        return Measure.of(point_mass(to_float(shift)))
+    if core == x or (scale, shift) != (1, 0):
+        return (measure if core == x else mapped(measure, core, x, depth)).moved(scale, shift)
+    terms: list[Term] = []
+    reached = measure.depth
+    for weight, part in measure.terms:
+        if isinstance(part, Continuous):
+            result = _of_density(part, expression, x, max(depth + weight, 60.0))
+        else:
+            assert isinstance(part, Discrete)
+            result = _of_atoms(part, expression, x, depth)
+        terms += result.weighted(weight)
+        reached = min(reached, result.depth - weight)
+    return Measure(terms, reached)
+
+
+def _of_density(part: Continuous, expression: sp.Expr, x: sp.Symbol, depth: float) -> Measure:
+    if isinstance(part, Negligible):
+        values = evaluate_exactly(expression, {x: part.spans.ravel()}).astype(float)
+        return Measure.of(Negligible(np.array([[np.nanmin(values), np.nanmax(values)]])))
+    if expression == sp.exp(x):
+        return Measure.of(exponential(part))
+    if expression == sp.log(x):
+        return Measure(logged(part))
+    if expression == sp.Abs(x):
+        return Measure([(weight, size) for _, weight, size in magnitudes(part)])
+    if expression.is_Pow and expression.base == x and expression.exp.is_number:
+        return Measure(powered(part, expression.exp))
+    if (
+        expression.is_Pow
+        and expression.exp == x
+        and expression.base.is_positive
+        and not expression.base.has(x)
+    ):
+        return Measure.of(exponential(moved(part, to_float(sp.log(expression.base)), 0.0)))
+    if expression == sp.floor(x):
+        return Measure.of(Lattice(Floor(part)))
+    if expression == sp.ceiling(x):
+        return Measure.of(Lattice(Floor(part), shift=sp.S.One))
+    return image(affordable(part, depth) if part.cost > 50 else part, expression, x, depth)
+
+
+def _of_atoms(part: Discrete, expression: sp.Expr, x: sp.Symbol, depth: float) -> Measure:
+    if isinstance(part, Lattice) and part.source.high - part.source.low > _LONG_TABLE:
+        if expression.has(sp.Piecewise, sp.Min, sp.Max, sp.Abs) and not expression.has(
+            sp.Mod, sp.floor
+        ):
+            by_pieces = _by_pieces(part, expression, x, depth)
+            if by_pieces is not None:
+                return by_pieces
+    table = part.table(depth)
+    if table is None:
+        raise refusal("a discrete law spreads over too many values to list a function of them")
+    return Measure.of(tabulate(expression, (x,), (table,)))
+
+
+def _by_pieces(part: Lattice, expression: sp.Expr, x: sp.Symbol, depth: float) -> Measure | None:
+    """A function that is flat or straight between its breaks needs no table of a long law."""
+    partition = partition_over(Measure.of(part), expression, x, depth)
+    if partition.is_clipped or len(partition.breaks) > 50:
+        return None
+    halves, edges = partition.halves, partition.edges
+    slopes = halves.at(expression, x, partition.distances)[1].total
+    terms: list[Term] = []
+    for edge in partition.breaks:
+        if found := part.between(edge, edge, (True, True)):
+            terms.append((found[0], tabulate(expression, (x,), (point_mass(edge),))))
+    for piece in np.unique(partition.pieces):
+        found = part.between(edges[piece], edges[piece + 1], (False, False))
+        own = np.flatnonzero(partition.pieces == piece)
+        slope = float(slopes[own[0], 0])
+        if found is None:
+            continue
+        start = float(halves.where(own[:1]).at(expression, x, np.zeros(1))[0].total[0])
+        if not (slopes[own] == slope).all() or np.isnan(start):
+            table = found[1].table(depth)
+            if table is None:
+                return None
+            terms.append((found[0], tabulate(expression, (x,), (table,))))
+        elif slope == 0:
+            terms.append((found[0], Table(np.array([start]), np.zeros(1), None, found[1].depth)))
+        else:
+            shift = float(added(start, -slope * halves.anchor[own[0]]))
+            terms.append((found[0], found[1].moved(from_float(slope), from_float(shift))))
+    return Measure(terms, part.depth)

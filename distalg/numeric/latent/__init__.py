@@ -1,0 +1,1 @@
+"""Laws that integrate or sum over latent draws."""

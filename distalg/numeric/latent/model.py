@@ -1,0 +1,257 @@
+"""A scalar law as draws of scalars, an output, an event and a weight; and ways to take it apart."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+import sympy as sp
+
+from distalg.algebra.arithmetic import IidSum, Sum
+from distalg.algebra.cases import Cases, fixed_values
+from distalg.algebra.law_calls import law_call
+from distalg.algebra.maps import select
+from distalg.algebra.mixture import Mixture
+from distalg.algebra.program import Draw, Program, symbols_for, unfold
+from distalg.algebra.refold import refold
+from distalg.algebra.restricted import Given, Truncated
+from distalg.core import generics
+from distalg.core.distribution import Distribution
+from distalg.core.layout import SCALAR
+from distalg.core.node import substitute
+from distalg.families.base import Family
+from distalg.families.listed import ListedFamily
+from distalg.numeric.effort import refusal
+
+_MOST_BRANCHES = 64
+
+
+@attrs.frozen
+class Model:
+    """The law of `output` on the part of the draws' space where `event` holds, times `weight`."""
+
+    draws: tuple[Draw, ...]
+    output: sp.Expr
+    event: sp.Basic = sp.true
+    weight: sp.Expr = sp.S.One
+
+    @property
+    def is_whole(self) -> bool:
+        return self.event is sp.true and self.weight == 1
+
+    def pruned(self) -> Model:
+        program = Program(self.draws, (self.output, self.event, self.weight), SCALAR).pruned()
+        return attrs.evolve(self, draws=program.draws)
+
+    def law(self) -> Distribution:
+        """The law of the output alone."""
+        return refold(Program(self.draws, (self.output,), SCALAR))
+
+    def replaced(self, mapping: Mapping[Any, sp.Basic]) -> Model:
+        """With symbols or conditions replaced everywhere."""
+        mapping = {**{s: s for key in mapping for s in key.free_symbols}, **mapping}
+        return Model(
+            tuple(Draw(draw.symbols, substitute(draw.law, mapping)) for draw in self.draws),
+            *(part.xreplace(mapping) for part in (self.output, self.event, self.weight)),
+        )
+
+    def at(self, draw: Draw, values: tuple[sp.Expr, ...]) -> Model:
+        """With a draw's values written in its place."""
+        rest = attrs.evolve(self, draws=tuple(d for d in self.draws if d is not draw))
+        return rest.replaced(dict(zip(draw.symbols, values)))
+
+    def with_law(self, draw: Draw, law: Distribution) -> Model:
+        """With another law for a draw, opened into the draws that it consists of."""
+        program = unfold(law, keep=lambda part: part is not law and is_closed(part))
+        return self.with_program(draw, program)
+
+    def with_program(self, draw: Draw, program: Program) -> Model:
+        place = next(index for index, other in enumerate(self.draws) if other is draw)
+        draws = self.draws[:place] + program.draws + self.draws[place:]
+        return attrs.evolve(self, draws=draws).at(draw, program.outputs)
+
+    def given(self, condition: sp.Basic) -> Model:
+        return attrs.evolve(self, event=sp.And(self.event, condition))
+
+    def times(self, factor: sp.Expr) -> Model:
+        return attrs.evolve(self, weight=self.weight * factor)
+
+    def relations(self) -> Iterator[sp.Basic]:
+        """The comparisons that choose between laws or values, or make up the event."""
+        parts = [self.event, self.output]
+        for draw in self.draws:
+            if isinstance(draw.law, Cases):
+                parts += draw.law.conditions
+            elif isinstance(draw.law, Family) and draw.law._symbols:
+                parts += draw.law._arguments
+        for part in parts:
+            yield from sorted(part.atoms(sp.core.relational.Relational), key=sp.default_sort_key)
+
+
+def is_closed(law: Distribution) -> bool:
+    """Whether a law is a scalar that depends on no other draw."""
+    return not law._symbols and law._layout.is_scalar
+
+
+def model_of(law: Distribution) -> Model:
+    """The model of a scalar law, in which the closed laws that it is built from stay whole."""
+    start = Draw(symbols_for(law), law)
+    return Model((start,), start.symbols[0]).with_law(start, law)
+
+
+def opened(model: Model) -> list[Model] | None:
+    """Models that add up to this one, with one composite draw opened; None if there is none.
+
+    Conditioning on an event loses the total mass, which the caller restores.
+    """
+    for draw in model.draws:
+        law, (x, *_) = draw.law, draw.symbols
+        if (values := fixed_values(law)) is not None:
+            return [model.at(draw, values)]
+        if is_closed(law):
+            continue
+        if isinstance(law, Cases):
+            earlier = [sp.Not(condition) for condition in law.conditions]
+            return [
+                model.given(sp.And(*earlier[:index], condition)).with_law(draw, choice)
+                for index, (condition, choice) in enumerate(zip(law.conditions, law.laws))
+            ]
+        if isinstance(law, ListedFamily):
+            return [model.times(p).at(draw, (value,)) for value, p in law._table() or ()]
+        if isinstance(law, Mixture) and not any(map(_is_conditioned, law.components)):
+            return [
+                model.times(w).with_law(draw, part) for w, part in zip(law.weights, law.components)
+            ]
+        if isinstance(law, Truncated) and isinstance(law.d, Family):
+            inside = model.given(sp.And(law.low <= x, x <= law.high))
+            return [inside.times(1 / _mass(law)).with_law(draw, law.d)]
+        if (
+            isinstance(law, IidSum)
+            and law.n.is_Integer
+            and 0 < law.n <= (2 if law._symbols else 30)
+        ):
+            return [model.with_law(draw, Sum((law.d,) * int(law.n)) if law.n > 1 else law.d)]
+        if isinstance(law, Given) and not law._symbols:
+            condition = law.event(*select(law.source._layout, draw.symbols, law.inputs))
+            return [model.given(condition).with_law(draw, law.source)]
+        if not law._layout.is_scalar:
+            chained = generics.chain_rule(law)
+            if chained is None:
+                raise refusal(f"it depends on a {type(law).__name__} of several variables")
+            return [model.with_law(draw, chained)]
+    return None
+
+
+def _is_conditioned(law: Distribution) -> bool:
+    return isinstance(law, Given) and not law._layout.is_scalar
+
+
+def _mass(law: Truncated) -> sp.Expr:
+    """The probability of a truncation's interval, from the side on which it is accurate."""
+    assert isinstance(law.d, Family)
+    at_low = law_call(law.d, "pmf", law.low) if law.d._discrete and law.low.is_finite else 0
+    if law.low == -sp.oo:
+        return law_call(law.d, "cdf", law.high)
+    above = law_call(law.d, "sf", law.low)
+    if law.high == sp.oo:
+        return above + at_low
+    from_above = above - law_call(law.d, "sf", law.high)
+    from_below = law_call(law.d, "cdf", law.high) - law_call(law.d, "cdf", law.low)
+    return sp.Piecewise((from_above, above < sp.S.Half), (from_below, True)) + at_low
+
+
+def collapsed(model: Model) -> Model:
+    """With each group of closed draws that enters through one subexpression made a single draw."""
+    laws = {draw.symbols[0]: draw.law for draw in model.draws if is_closed(draw.law)}
+    parts = (model.output, model.event, model.weight)
+    shared = set().union(*[draw.law._symbols for draw in model.draws])
+    new: list[Draw] = []
+    candidates = {
+        group for part in parts for inner in sp.preorder_traversal(part)
+        if isinstance(inner, sp.Expr) for group in _groups(inner, laws, shared, parts)
+    }  # fmt: skip
+    for group in sorted(candidates, key=lambda e: (-len(e.free_symbols), sp.default_sort_key(e))):
+        symbol = sp.Dummy("x", real=True)
+        changed = tuple(_without(part, group, symbol) for part in parts)
+        if (
+            group != model.output
+            and changed != parts
+            and not any(p.has(*group.free_symbols) for p in changed)
+        ):
+            new.append(Draw((symbol,), Model(model.draws, group).law()))
+            parts = changed
+    return Model((*new, *model.draws), *parts).pruned()
+
+
+def _groups(
+    part: sp.Expr,
+    closed: Mapping[sp.Symbol, Any],
+    shared: set[sp.Symbol],
+    whole: tuple[sp.Basic, ...],
+) -> list[sp.Expr]:
+    """Subexpressions in several closed draws that no other draw depends on."""
+    found = [part]
+    if part.is_Add or part.is_Mul:
+        counts = Counter(s for e in whole for s in sp.preorder_traversal(e) if s.is_Symbol)
+        fewest = min((counts[s] for s in part.free_symbols), default=0)
+        own = [
+            arg for arg in part.args
+            if arg.free_symbols and all(counts[s] == fewest and s not in shared for s in arg.free_symbols)
+        ]  # fmt: skip
+        found.append(part.func(*own))
+    return [
+        group for group in found
+        if len(group.free_symbols) > 1 and all(s in closed and s not in shared for s in group.free_symbols)
+    ]  # fmt: skip
+
+
+def _without(expression: sp.Basic, group: sp.Expr, symbol: sp.Symbol) -> sp.Basic:
+    def holds_group(part: sp.Basic) -> bool:
+        is_chain = part.func is group.func and (group.is_Add or group.is_Mul)
+        return bool(part == group or (is_chain and set(group.args) <= set(part.args)))
+
+    def replace(part: sp.Basic) -> sp.Basic:
+        rest = [arg for arg in part.args if arg not in group.args]
+        return symbol if part == group else part.func(symbol, *rest)
+
+    return expression.replace(holds_group, replace)
+
+
+def branches(expression: sp.Expr) -> list[tuple[sp.Basic, sp.Expr]]:
+    """Disjoint conditions, each with the form that the expression has there, free of choices."""
+    done, pending = [], [(sp.true, expression)]
+    while pending:
+        if len(done) + len(pending) > _MOST_BRANCHES:
+            raise refusal("a function of several draws has too many branches")
+        condition, value = pending.pop()
+        choice = next((part for part in sp.preorder_traversal(value) if _choices(part)), None)
+        if choice is None:
+            done.append((condition, value))
+            continue
+        for test, form in _choices(choice):
+            if (both := sp.And(condition, test)) is not sp.false:
+                pending.append((both, value.xreplace({choice: form})))
+    return done
+
+
+def _choices(part: sp.Basic) -> list[tuple[sp.Basic, sp.Expr]]:
+    if not part.free_symbols:
+        return []
+    if isinstance(part, sp.Piecewise):
+        tests = [test for _, test in part.args]
+        return [
+            (sp.And(*map(sp.Not, tests[:i]), tests[i]), form)
+            for i, (form, _) in enumerate(part.args)
+        ]
+    if isinstance(part, sp.Min | sp.Max):
+        first, rest = part.args[0], part.func(*part.args[1:])
+        wins = first >= rest if isinstance(part, sp.Max) else first <= rest
+        return [(wins, first), (sp.Not(wins), rest)]
+    if isinstance(part, sp.Abs):
+        return [(part.args[0] >= 0, part.args[0]), (part.args[0] < 0, -part.args[0])]
+    if isinstance(part, sp.sign):
+        inner = part.args[0]
+        return [(inner > 0, sp.S.One), (inner < 0, -sp.S.One), (sp.Eq(inner, 0), sp.S.Zero)]
+    return []

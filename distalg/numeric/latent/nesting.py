@@ -1,0 +1,390 @@
+"""Nested integrals and sums over latent draws, for many values of the output at once.
+
+A guard is an expression whose zeros are where the integrand breaks or changes fast. Each integral
+is split at the zeros of the guards in its variable, and passes on to the integrals around it the
+conditions for two of those zeros to meet.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from distalg.core.calls import Call
+from distalg.core.node import cached
+from distalg.core.scalars import from_float
+from distalg.numeric.curves import at_point, log_size
+from distalg.numeric.effort import refusal, spend
+from distalg.numeric.floats import EPS, Array, blocks, log_product, log_sum_by
+from distalg.numeric.images import partition_on
+from distalg.numeric.latent.solving import is_usable, zeros
+from distalg.numeric.latent.variables import Closed, Parameterised, Point, Variable
+from distalg.numeric.offsets import Near
+from distalg.numeric.partition import guards_of, inside_out
+from distalg.numeric.quadrature import ascending, gaps_between, integrate
+from distalg.numeric.roots import solve
+from distalg.numeric.tabulation import evaluate_exactly
+
+MOST_INTEGRALS = 2
+_MOST_GUARDS = 40
+_STEPS = (sp.floor, sp.ceiling, sp.Mod, sp.frac)
+_TAILS = np.concatenate(
+    [10.0 ** -np.array([200, 100, 50, 25, 12, 6, 4, 3]), np.linspace(0.01, 0.5, 20)]
+)
+
+
+class Sign(NamedTuple):
+    """An expression, as a guard or as a position, and whether it marks a true break."""
+
+    expression: sp.Expr
+    is_hard: bool
+
+
+class Level:
+    """One variable, with where its integral is split."""
+
+    def __init__(self, variable: Variable, guards: Sequence[Sign]) -> None:
+        self.variable, x = variable, variable.symbol
+        self.own = [Sign(e, True) for e in variable.breaks] + [
+            Sign(e, False) for e in variable.marks
+        ]
+        self.guards = [guard for guard in guards if x in guard.expression.free_symbols]
+        self.solved = {guard: zeros(guard.expression, x) for guard in self.guards}
+
+    def passed_on(self) -> Iterable[Sign]:
+        """The guards of the integral over this variable, in the earlier ones."""
+        x = self.variable.symbol
+        points = list(self.own)
+        for guard, roots in self.solved.items():
+            points += [Sign(root, guard.is_hard) for root in roots or () if guard.is_hard]
+            if guard.is_hard and not guard.expression.has(
+                Call, sp.Piecewise, sp.Min, sp.Max, sp.Abs, *_STEPS
+            ):
+                turns = zeros(guard.expression.diff(x), x) or ()
+                points += [Sign(turn, True) for turn in turns]
+        for guard in self.guards:
+            for point in points:
+                if guard.is_hard or point.is_hard or point in self.own[len(self.own) // 2 :][:2]:
+                    if point.expression not in (self.solved[guard] or ()):
+                        met = _at(guard.expression, x, point.expression)
+                        yield Sign(met, guard.is_hard and point.is_hard)
+            # A zero may also come in from infinity.
+            for root in (self.solved[guard] or ()) if guard.is_hard else ():
+                yield from breaks_of(root)
+
+    def cuts(self, point: Point, count: int) -> tuple[Near, Array]:
+        """The points at which each row is split, in columns and NaN where absent; which are hard."""
+        positions = list(self.own)
+        scanned = []
+        for guard, roots in self.solved.items():
+            positions += [Sign(root, guard.is_hard) for root in roots or ()]
+            if roots is None:
+                scanned.append((self.scan(guard.expression, point, count), guard.is_hard))
+        columns = [(at_point(e, point), is_hard) for e, is_hard in dict.fromkeys(positions)]
+        columns += [(Near(column), is_hard) for roots, is_hard in scanned for column in roots.T]
+        spend(count * len(columns))
+        base, change = np.zeros((2, count, len(columns)))
+        for index, (column, _) in enumerate(columns):
+            base[:, index], change[:, index] = column.base, column.change
+        for index in range(len(self.variable.breaks)):
+            edge = base[:, index, None]
+            base = np.where(np.abs(base - edge) <= 8 * EPS * np.abs(edge), edge, base)
+        base = np.where(np.isfinite(base + change), base, np.nan)
+        return Near(base, change), np.array([is_hard for _, is_hard in columns], dtype=bool)
+
+    def scan(self, guard: sp.Expr, point: Point, count: int) -> Array:
+        """The zeros of a guard without a formula for them, between its turning points on a grid."""
+        x, variable = self.variable.symbol, self.variable
+        wide = {s: Near(v.base[:, None], v.change[:, None]) for s, v in point.items()}
+        tails = np.broadcast_to(_TAILS, (count, len(_TAILS)))
+        grid = np.hstack([variable.quantile(tails, wide, upper) for upper in (False, True)])
+        if guard.has(sp.sin, sp.cos, sp.tan):
+            ends = np.sort(grid, axis=1)[:, [3, -4]]
+            grid = np.hstack([grid, np.linspace(ends[:, 0], ends[:, 1], 200).T])
+        for slope_in in (x, None):
+            grid = np.sort(grid, axis=1)
+            spend(grid.size * 4)
+            values = at_point(guard, {**wide, x: Near(grid)}, slope_in).total + 0 * grid
+            row, column = np.nonzero(
+                ((values[:, 1:] < 0) != (values[:, :-1] < 0)) & ~np.isnan(np.diff(values))
+            )
+            below, above = np.where(
+                values[row, column] < 0, [column, column + 1], [column + 1, column]
+            )
+
+            def function(
+                at: Array, i: Array, row: Array = row, slope_in: sp.Symbol | None = slope_in
+            ) -> Array:
+                return (
+                    at_point(guard, {**rows_of(point, row[i]), x: Near(at)}, slope_in).total
+                    + 0 * at
+                )
+
+            found = solve(
+                function, grid[row, below], grid[row, above], values[row, below], values[row, above]
+            )
+            roots = np.full((count, np.bincount(row, minlength=1).max()), np.nan)
+            roots[row, np.arange(len(row)) - np.searchsorted(row, row)] = found
+            grid = np.hstack([grid, roots])
+        return roots
+
+
+def _at(expression: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr:
+    try:
+        return expression.xreplace({x: value})
+    except (TypeError, ValueError):  # SymPy refuses to compare a value that came out undefined.
+        return sp.nan
+
+
+def breaks_of(expression: sp.Basic) -> list[Sign]:
+    parts = [part for part in inside_out(expression) if not isinstance(part, sp.exp | sp.atan)]
+    return [
+        Sign(g.expression, True) for part in parts for g in guards_of(part) if not g.is_periodic
+    ]
+
+
+def rows_of(point: Point, row: Array) -> dict[sp.Symbol, Near]:
+    return {symbol: Near(value.base[row], value.change[row]) for symbol, value in point.items()}
+
+
+def in_order(cuts: Near, is_hard: Array) -> tuple[Near, Array, Array]:
+    """Cuts from -inf to inf, the gaps between them, and the scale of the features at each."""
+    edge = np.full((len(cuts.base), 1), np.inf)
+    is_absent = np.isnan(cuts.base)
+    base = np.hstack([-edge, np.where(is_absent, np.inf, cuts.base), edge, edge])
+    base[is_absent.all(axis=1), -2] = 0.0
+    change = np.pad(np.where(is_absent, 0.0, cuts.change), ((0, 0), (1, 2)))
+    order = ascending(base, change)
+    base, change = (np.take_along_axis(value, order, 1) for value in (base, change))
+    gaps = gaps_between(base, change)
+    apart = np.pad(np.where(gaps > 0, gaps, np.inf), ((0, 0), (1, 1)), constant_values=np.inf)
+    widths = np.minimum(apart[:, 1:], apart[:, :-1])
+    return Near(base, change), gaps, np.where(np.pad(is_hard, (1, 2))[order], np.inf, widths)
+
+
+class Integral:
+    """E[weight; event] as a function of `y`, or with an `equation` its density in `y`.
+
+    The equation is an expression that is 0 at the output, and is solved for the `pivot`.
+    """
+
+    def __init__(
+        self, variables: Sequence[Variable], event: sp.Basic, weight: sp.Expr, y: sp.Symbol,
+        depth: float, equation: sp.Expr | None = None, pivot: sp.Symbol | None = None,
+    ) -> None:  # fmt: skip
+        self.event, self.weight, self.y, self.depth = event, weight, y, depth
+        self.equation, self.pivot = equation, pivot
+        parts = [event, weight, *([] if equation is None else [equation])]
+        needed = set().union(*[part.free_symbols for part in parts])
+        self.variables: list[Variable] = []
+        for variable in reversed(variables):
+            if variable.symbol in needed:
+                self.variables.insert(0, variable)
+                needed |= variable.parents
+        parts += [
+            e for v in self.variables if isinstance(v, Parameterised) for e in v.law._arguments
+        ]
+        self.parts = parts
+
+    def _is_by_intervals(self, variable: Variable) -> bool:
+        """The last variable needs no integral if only the event depends on it."""
+        is_listed = isinstance(variable, Closed) and variable.is_discrete
+        is_listed |= variable.is_discrete and self.event.has(*_STEPS)
+        is_free = variable.symbol != self.pivot and variable.symbol not in self.weight.free_symbols
+        return variable is self.variables[-1] and is_free and not is_listed
+
+    @cached
+    def levels(self) -> list[Level]:
+        integrals = [
+            v for v in self.variables
+            if not (v.is_discrete or v.symbol == self.pivot or self._is_by_intervals(v))
+        ]  # fmt: skip
+        if len(integrals) > MOST_INTEGRALS:
+            raise refusal(
+                f"it needs an integral over {len(integrals)} continuous latent variables, and the "
+                f"limit is {MOST_INTEGRALS}"
+            )
+        guards = [] if self.equation is None else [Sign(self.equation, True)]
+        guards += [guard for part in self.parts for guard in breaks_of(part)]
+        return levels_for(self.variables, guards + self._steps(), self._is_by_intervals)
+
+    def _steps(self) -> list[Sign]:
+        """The jumps of floors and remainders, which are known for a function of one closed draw."""
+        continuous = {v.symbol: v for v in self.variables if not v.is_discrete}
+        found = []
+        for step in set().union(*[part.atoms(*_STEPS) for part in self.parts]):
+            if step.free_symbols.isdisjoint(continuous):
+                continue
+            x, *others = step.free_symbols
+            variable = continuous.get(x)
+            if others or not isinstance(variable, Closed) or variable.measure.continuous is None:
+                raise refusal("it takes the floor or the remainder of dependent continuous draws")
+            breaks = partition_on(variable.measure.continuous[1], step, x, self.depth).breaks
+            variable.breaks = tuple(
+                dict.fromkeys([*variable.breaks, *map(from_float, breaks.tolist())])
+            )
+        return found
+
+    def __call__(self, base: Array, offset: Array) -> Array:
+        """The log of the integral at each y."""
+        base, offset = (value.ravel() for value in np.broadcast_arrays(base, offset))
+        if not len(base):
+            return np.empty(0)
+        floor = np.full(len(base), -self.depth - 40)
+        floor -= np.log(np.maximum(np.abs(base + offset), 1.0)) * (self.equation is not None)
+        return self._from(0, {self.y: Near(base, offset)}, floor)
+
+    def _from(self, index: int, point: Point, floor: Array) -> Array:
+        """The integral over the variables from `index` on. Below `floor` it may be rough."""
+        count = len(floor)
+        if index == len(self.levels) or not count:
+            return self._integrand(point, count)
+        if count > 4000:
+            rows = blocks(count, 4000)
+            return np.concatenate([self._from(index, rows_of(point, r), floor[r]) for r in rows])
+        variable = self.levels[index].variable
+        if self._is_by_intervals(variable):
+            return self._by_intervals(self.levels[index], point, count)
+        if variable.symbol == self.pivot:
+            row, x, log_slope = self._roots(self.levels[index], point, count)
+        elif variable.is_discrete:
+            row, values = variable.listed(point, count, self.depth + 10)
+            x, log_slope = Near(values, 0 * values), 0.0
+        else:
+            return self._integrate(index, point, floor)
+        return log_sum_by(row, self._at(index, point, row, x, floor, -log_slope) - log_slope, count)
+
+    def _at(
+        self, index: int, point: Point, row: Array, x: Near, floor: Array, scale: Array
+    ) -> Array:
+        """The density of one variable times the integral over the later ones, given its value."""
+        variable = self.levels[index].variable
+        point = {**rows_of(point, row), variable.symbol: x}
+        spend(3 * len(row))
+        density = np.array(variable.log_density(x, point) + np.zeros(len(row)))
+        level = density + scale
+        # Past the last integral nothing is skipped, as the rest may be a large density.
+        matters = np.flatnonzero(level > floor[row] - 100)
+        inner = self._from(index + 1, rows_of(point, matters), (floor[row] - level)[matters])
+        # Parameters overflow, or lose their meaning, only where there is no mass to speak of.
+        is_lost = np.isnan(inner) & (level[matters] < -min(self.depth, 250.0))
+        result = np.where(np.isnan(density), np.nan, -np.inf)
+        result[matters] = np.where(is_lost, -np.inf, log_product(density[matters], inner))
+        return result
+
+    def _integrate(self, index: int, point: Point, floor: Array) -> Array:
+        cuts, gaps, widths = in_order(*self.levels[index].cuts(point, len(floor)))
+
+        def integrand(row: Array, column: Array, distance: Array) -> Array:
+            base = np.broadcast_to(cuts.base[row, column], distance.shape).ravel()
+            x = Near(base, (cuts.change[row, column] + distance).ravel())
+            rows = np.broadcast_to(row, distance.shape).ravel()
+            scale = np.log(np.abs(distance)).ravel()
+            return self._at(index, point, rows, x, floor, scale).reshape(distance.shape)
+
+        is_live = self._is_supported(self.levels[index].variable, point, cuts, gaps)
+        return integrate(integrand, gaps, widths, np.isfinite(cuts.base), is_live, floor)
+
+    @staticmethod
+    def _is_supported(variable: Variable, point: Point, cuts: Near, gaps: Array) -> Array:
+        wide = {s: Near(v.base[:, None], v.change[:, None]) for s, v in point.items()}
+        return is_possible(variable, inside(cuts, gaps), wide)
+
+    def _integrand(self, point: Point, count: int) -> Array:
+        if not count:
+            return np.empty(0)
+        size = log_size(self.weight, lambda part: at_point(part, point).total)[1]
+        return np.where(self._holds(point), size, -np.inf) + np.zeros(count)
+
+    def _holds(self, point: Point) -> Array:
+        discrete = {v.symbol for v in self.variables if v.is_discrete} | {self.y}
+        holds = np.True_
+        for factor in sp.And.make_args(self.event):
+            if factor.free_symbols <= discrete and factor.free_symbols:
+                values = {s: point[s].total for s in factor.free_symbols}
+                holds = holds & evaluate_exactly(factor, values)
+            else:
+                holds = holds & (at_point(factor, point).total > 0)
+        return holds
+
+    def _by_intervals(self, level: Level, point: Point, count: int) -> Array:
+        """The last variable's probability of the event: it holds, or not, between two zeros."""
+        variable = level.variable
+        cuts, is_hard = level.cuts(point, count)
+        cuts = Near(cuts.base[:, is_hard], cuts.change[:, is_hard])
+        if variable.is_discrete:
+            whole = np.rint(cuts.total)
+            cuts = Near(np.hstack([whole - 1, whole]), np.zeros((count, 2 * whole.shape[1])))
+        cuts, gaps, _ = in_order(cuts, np.ones(cuts.base.shape[1], dtype=bool))
+        sample = inside(cuts, gaps)
+        if variable.is_discrete:
+            sample = Near(np.ceil(sample.total))
+        wide = {s: Near(v.base[:, None], v.change[:, None]) for s, v in point.items()}
+        holds = self._holds({**wide, variable.symbol: sample}) & (gaps > 0)
+        # Neighbouring intervals join, so that a tail is asked for in one piece.
+        joined = np.where(gaps > 0, np.arange(gaps.shape[1]), 0)
+        holds = np.take_along_axis(holds, np.maximum.accumulate(joined, axis=1), 1)
+        row, edge = np.nonzero(np.diff(holds, axis=1, prepend=False, append=False))
+        row, start, stop = row[::2], edge[::2], edge[1::2]
+        low, high = (Near(cuts.base[row, c], cuts.change[row, c]) for c in (start, stop))
+        spend(6 * count)
+        masses = variable.log_between(low, high, rows_of(point, row)) if len(row) else np.empty(0)
+        size = log_size(self.weight, lambda part: at_point(part, point).total)[1]
+        return log_product(log_sum_by(row, masses, count), size)
+
+    def _roots(self, level: Level, point: Point, count: int) -> tuple[Array, Near, Array]:
+        """The values of the pivot that give the output: their rows, and the log of the slope."""
+        x, equation = level.variable.symbol, self.equation
+        formulas = level.solved[Sign(equation, True)]
+        if formulas is None:
+            columns = [Near(column) for column in level.scan(equation, point, count).T]
+        else:
+            columns = [at_point(formula, point) for formula in formulas]
+        nothing = np.zeros(count)
+        base = np.concatenate([np.empty(0), *[column.base + nothing for column in columns]])
+        change = np.concatenate([np.empty(0), *[column.change + nothing for column in columns]])
+        row, root = np.tile(np.arange(count), len(columns)), Near(base, change)
+        there = {**rows_of(point, row), x: root}
+        slope = np.abs(at_point(equation, there, x).total)
+        size = slope * np.abs(root.total) + np.abs(there[self.y].total)
+        is_root = np.isfinite(root.total)
+        if not equation.is_rational_function(x):  # Undoing a function may have added false roots.
+            is_root &= np.abs(at_point(equation, there).total) <= 1e-7 * size + 1e-12
+        log_slope = np.log(slope) + 0 * base
+        is_root &= ~np.isnan(log_slope)
+        return row[is_root], Near(base[is_root], change[is_root]), log_slope[is_root]
+
+
+def is_possible(variable: Variable, x: Near, point: Point) -> Array:
+    """Whether values lie between the ends of a variable's support."""
+    below, above = ((x.base - end.base) + (x.change - end.change) for end in variable.ends(point))
+    return (below > 0) & (above < 0)
+
+
+def inside(cuts: Near, gaps: Array) -> Near:
+    """A point in each gap."""
+    starts = np.isfinite(cuts.base[:, :-1])
+    base = np.where(starts, cuts.base[:, :-1], cuts.base[:, 1:])
+    change = np.where(starts, cuts.change[:, :-1], cuts.change[:, 1:])
+    step = np.where(np.isfinite(gaps), 0.47 * gaps, 1 + np.abs(base + change))
+    return Near(base, change + np.where(starts, step, -step))
+
+
+def levels_for(variables: Sequence[Variable], guards: list[Sign], is_summed=None) -> list[Level]:  # type: ignore[no-untyped-def]
+    levels: list[Level] = []
+    for place in range(len(variables) - 1, -1, -1):
+        variable = variables[place]
+        distinct = dict.fromkeys(
+            g for g in guards if g.expression.free_symbols and is_usable(g.expression)
+        )
+        guards = sorted(distinct, key=lambda guard: not guard.is_hard)[:_MOST_GUARDS]
+        is_listed = variable.is_discrete and not (is_summed and is_summed(variable))
+        level = Level(variable, [] if is_listed else guards)
+        levels.insert(0, level)
+        guards = [guard for guard in guards if variable.symbol not in guard.expression.free_symbols]
+        if not all(earlier.is_discrete for earlier in variables[:place]):
+            guards += level.passed_on()
+    return levels

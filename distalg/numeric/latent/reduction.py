@@ -1,0 +1,213 @@
+"""A model with shared draws, taken apart until each piece is a tree or a nested integral."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Protocol
+
+import attrs
+import numpy as np
+import sympy as sp
+
+from distalg.algebra.program import Draw
+from distalg.core.distribution import Distribution
+from distalg.core.node import node
+from distalg.core.scalars import from_float, to_float
+from distalg.core.stack import with_room
+from distalg.families.base import Family
+from distalg.numeric.discrete import Lattice, Table, point_mass
+from distalg.numeric.effort import refusal, spend
+from distalg.numeric.events import on_event
+from distalg.numeric.expectation import difference
+from distalg.numeric.floats import log_sum
+from distalg.numeric.functions import mapped
+from distalg.numeric.latent.marginals import LatentDensity, LatentIntegers
+from distalg.numeric.latent.model import Model, branches, collapsed, is_closed, opened
+from distalg.numeric.latent.nesting import Integral
+from distalg.numeric.latent.variables import Closed, Parameterised, Rebuilt, Variable
+from distalg.numeric.measure import Measure, Term
+from distalg.numeric.offsets import Near
+from distalg.numeric.tabulation import tabulate, tabulate_where
+
+_FEW_VALUES = 12
+_MOST_VALUES = 4000
+_WORK_FOR_A_MODEL = 20_000
+
+
+@node
+class Computed(Distribution):
+    """A measure in the place of a law, for a draw that has been cut down to a part of its own."""
+
+    measure: Measure
+
+
+class Builds(Protocol):
+    def measure(self, law: Distribution, depth: float) -> Measure: ...
+
+    def of_model(self, model: Model, depth: float) -> Measure: ...
+
+
+class Reduction:
+    """Collects the terms of a model. `reached` is the depth of what was left out on the way."""
+
+    def __init__(self, builder: Builds, depth: float) -> None:
+        self.builder, self.depth, self.reached = builder, depth, math.inf
+
+    def terms(self, model: Model, log_weight: float = 0.0, is_new: bool = False) -> list[Term]:
+        """`is_new` says that the model has changed, and so may have become a tree."""
+        spend(_WORK_FOR_A_MODEL)
+        if model.event is sp.false or model.weight == 0:
+            return []
+        if model.weight.is_number:
+            log_weight += to_float(sp.log(model.weight))
+            model = attrs.evolve(model, weight=sp.S.One)
+        model = model.pruned()
+        depth = max(self.depth + log_weight, 60.0)
+        if model.is_whole and is_new:
+            return self._weighted(self.builder.of_model(model, depth), log_weight)
+        if (pieces := self._split(model, depth)) is not None:
+            found = [with_room(self.terms, piece, log_weight + w, True) for w, piece in pieces]
+            return [term for terms in found for term in terms]
+        if (pieces_opened := opened(model)) is not None:
+            changed = len(pieces_opened) > 1 or is_new or len(model.draws[0].symbols) > 1
+            found = [with_room(self.terms, piece, log_weight, changed) for piece in pieces_opened]
+            return [term for terms in found for term in terms]
+        model = collapsed(model)
+        if (pieces := self._enumerated(model, depth)) is not None:
+            found = [with_room(self.terms, piece, log_weight + w, True) for w, piece in pieces]
+            return [term for terms in found for term in terms]
+        return [(log_weight + w, part) for w, part in self._integrated(model, depth)]
+
+    def _weighted(self, measure: Measure, log_weight: float) -> list[Term]:
+        self.reached = min(self.reached, measure.depth - log_weight)
+        return measure.weighted(log_weight)
+
+    def _split(self, model: Model, depth: float) -> list[tuple[float, Model]] | None:
+        """Both sides of a comparison that involves only one closed draw."""
+        closed = {draw.symbols[0]: draw for draw in model.draws if is_closed(draw.law)}
+        for relation in model.relations():
+            x, *others = relation.free_symbols or [None]
+            if others or x not in closed:
+                continue
+            measure = self.builder.measure(closed[x].law, depth)
+            if not measure.continuous and len(closed) > 1 and measure.is_listable(depth):
+                continue
+            pieces = []
+            for truth in (sp.true, sp.false):
+                terms, reached = on_event(measure, relation if truth else ~relation, x, depth)
+                self.reached = min(self.reached, reached)
+                if terms:
+                    side = Measure(terms)
+                    decided = model.replaced({relation: truth, ~relation: ~truth})
+                    pieces.append((side.log_total, _with_measure(decided, x, side)))
+            return pieces
+        return None
+
+    def _enumerated(self, model: Model, depth: float) -> list[tuple[float, Model]] | None:
+        """A model for each value of a closed draw with point masses, where that is the way."""
+        closed = [(d, self.builder.measure(d.law, depth)) for d in model.draws if is_closed(d.law)]
+        listed = [(d, m, atoms) for d, m in closed if (atoms := m.atoms(depth))]
+        if not listed:
+            return None
+        is_finite = len(listed) == len(model.draws) and not any(m.continuous for _, m in closed)
+        draw, measure, (weight, table) = min(
+            listed, key=lambda entry: (not entry[1].continuous, len(entry[2][1].values))
+        )
+        is_plain = all(is_closed(d.law) or isinstance(d.law, Family) for d in model.draws)
+        count = len(table.values)
+        is_long = count > (_FEW_VALUES if len(model.draws) > 2 or not model.is_whole else 400)
+        if not measure.continuous and (is_finite or (is_plain and is_long)):
+            return None
+        if count > _MOST_VALUES:
+            raise refusal("a discrete latent variable takes too many values")
+        self.reached = min(self.reached, table.depth - weight)
+        pieces = [
+            (weight + log_mass, model.at(draw, (from_float(value),)))
+            for value, log_mass in zip(table.values.tolist(), table.log_masses.tolist())
+        ]
+        if measure.continuous:
+            rest = Measure.of(measure.continuous[1])
+            pieces.append((measure.continuous[0], _with_measure(model, draw.symbols[0], rest)))
+        return pieces
+
+    def variables(self, draws: Sequence[Draw], depth: float) -> list[Variable]:
+        found: list[Variable] = []
+        for draw in draws:
+            (x,), law = draw.symbols, draw.law
+            if is_closed(law):
+                found.append(Closed(x, self.builder.measure(law, depth + 30), depth + 30))
+            elif isinstance(law, Family):
+                found.append(Parameterised(x, law))
+            else:
+                example: dict[sp.Symbol, Near] = {}
+                for earlier in found:
+                    example[earlier.symbol] = Near(
+                        earlier.quantile(np.array([0.6]), example, False)
+                    )
+                found.append(
+                    Rebuilt(x, law, lambda given: self.builder.measure(given, depth), example)
+                )
+        # Sums go outside integrals, so that the integrals know where their breaks are.
+        return sorted(found, key=lambda v: not (v.is_discrete and isinstance(v, Closed)))
+
+    def _integrated(self, model: Model, depth: float) -> list[Term]:
+        variables = self.variables(model.draws, depth)
+        if all(v.is_discrete and isinstance(v, Closed) for v in variables):
+            return self._tabulated(model, variables, depth)
+        self.reached = min(self.reached, self.depth)
+        terms: list[Term] = []
+        for condition, output in branches(model.output):
+            piece = attrs.evolve(model.given(condition), output=output)
+            if piece.event is not sp.false:
+                terms += _integrated(piece, variables, depth)
+        return terms
+
+    def _tabulated(self, model: Model, variables: list[Variable], depth: float) -> list[Term]:
+        tables = [v.measure.atoms(depth)[1] for v in variables]  # type: ignore[attr-defined]
+        symbols = [variable.symbol for variable in variables]
+        found = tabulate_where(model.output, symbols, tables, model.event, model.weight)
+        self.reached = min(self.reached, *(table.depth for table in tables), np.inf)
+        return [found] if found else []
+
+    def mean(self, model: Model) -> float:
+        """The mean of the output, as its positive share less its negative one."""
+        shares = []
+        for sign in (1, -1):
+            share = model.given(sign * model.output > 0).times(sign * model.output)
+            terms = self.terms(attrs.evolve(share, output=sp.S.Zero))
+            shares.append(float(log_sum(np.array([weight for weight, _ in terms]))))
+        return difference(*shares)
+
+
+def _with_measure(model: Model, x: sp.Symbol, measure: Measure) -> Model:
+    draws = [Draw((x,), Computed(measure)) if d.symbols == (x,) else d for d in model.draws]
+    return attrs.evolve(model, draws=tuple(draws))
+
+
+def _integrated(model: Model, variables: list[Variable], depth: float) -> list[Term]:
+    used = [variable for variable in variables if variable.symbol in model.output.free_symbols]
+    if not used:
+        integral = Integral(variables, model.event, model.weight, sp.Dummy(), depth)
+        return [(float(integral(np.zeros(1), 0.0)[0]), point_mass(to_float(model.output)))]
+    if not all(variable.is_discrete for variable in used):
+        density = LatentDensity(model, variables, depth)
+        return [(density.log_total, density)]
+    if all(isinstance(variable, Closed) for variable in used):
+        tables = [v.measure.atoms(depth)[1] for v in used]  # type: ignore[attr-defined]
+        values = tabulate(model.output, [v.symbol for v in used], tables).values
+        y = sp.Dummy(real=True)
+        event = sp.And(model.event, sp.Eq(model.output, y))
+        logs = Integral(variables, event, model.weight, y, depth)(values, 0.0)
+        total = float(log_sum(logs))
+        return [(total, Table(values, logs, None, depth + total))] if total != -np.inf else []
+    whole = {v.symbol: sp.Dummy(integer=True) for v in used if v.is_whole}
+    unit = sp.Integer(math.lcm(*[int(r.q) for r in model.output.atoms(sp.Rational)], 1))
+    if sp.expand(model.output * unit).xreplace(whole).is_integer:
+        integers = LatentIntegers(attrs.evolve(model, output=model.output * unit), variables, depth)
+        return [(integers.log_total, Lattice(integers, 1 / unit))]
+    if len(used) > 1 or not whole:
+        raise refusal("it is a function of several discrete draws that is not a whole number")
+    integers = LatentIntegers(attrs.evolve(model, output=used[0].symbol), variables, depth)
+    result = mapped(Measure.of(Lattice(integers)), model.output, used[0].symbol, depth)
+    return result.weighted(integers.log_total)

@@ -1,0 +1,222 @@
+"""The law of one latent draw, for arrays of values of the draws before it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TypeAlias
+
+import numpy as np
+import sympy as sp
+
+from distalg.algebra.law_calls import law_call
+from distalg.core.distribution import Distribution
+from distalg.core.errors import ParameterError
+from distalg.core.node import substitute
+from distalg.core.scalars import from_float
+from distalg.families.base import Family
+from distalg.numeric.curves import at_point
+from distalg.numeric.effort import refusal, spend
+from distalg.numeric.fitted import affordable
+from distalg.numeric.floats import LOG_HALF, Array, log_difference, ragged
+from distalg.numeric.measure import Measure
+from distalg.numeric.offsets import Near
+from distalg.numeric.quantiles import quantiles
+
+Point: TypeAlias = Mapping[sp.Symbol, Near]
+
+SHARES = (sp.Rational(1, 40), sp.S.Half, sp.Rational(39, 40))
+_MOST_VALUES = 5_000_000
+
+
+class Variable:
+    """Questions take the point so far, and broadcast with it."""
+
+    symbol: sp.Symbol
+    is_discrete: bool
+    parents: frozenset[sp.Symbol] = frozenset()
+    is_whole = True  # For a discrete law: whether its values are integers.
+    depth = np.inf
+    breaks: tuple[sp.Expr, ...] = ()  # The finite ends and the kinks.
+    marks: tuple[sp.Expr, ...] = ()  # Points across the bulk, or across each mode.
+
+    def log_density(self, x: Near, point: Point) -> Array:
+        raise NotImplementedError
+
+    def log_tail(self, x: Near, point: Point, upper: bool) -> Array:
+        raise NotImplementedError
+
+    def quantile(self, q: Array, point: Point, upper: bool) -> Array:
+        raise NotImplementedError
+
+    def ends(self, point: Point) -> tuple[Near, Near]:
+        raise NotImplementedError
+
+    def log_between(self, low: Near, high: Near, point: Point) -> Array:
+        """P(low < x <= high)."""
+        larger, smaller = self.log_tail(high, point, False), self.log_tail(low, point, False)
+        if (is_upper := smaller > LOG_HALF).any():
+            larger = np.where(is_upper, self.log_tail(low, point, True), larger)
+            smaller = np.where(is_upper, self.log_tail(high, point, True), smaller)
+        result = log_difference(larger, smaller)
+        if self.is_discrete:
+            return np.where(high.total - low.total == 1, self.log_density(high, point), result)
+        if (is_short := result < larger - 7).any():
+            # Over so short an interval the density is nearly a polynomial: Simpson's rule.
+            length = (high - low).total
+            middle = Near(low.base, low.change + length / 2)
+            logs = [self.log_density(x, point) for x in (low, middle, high)]
+            ends = np.exp(logs[0] - logs[1]) + np.exp(logs[2] - logs[1])
+            is_short &= np.abs(ends - 2) < 1e-5
+            result = np.where(is_short, logs[1] + np.log(length * (4 + ends) / 6), result)
+        return result
+
+    def listed(self, point: Point, count: int, depth: float) -> tuple[Array, Array]:
+        """For a discrete law: the row of the point, and the value, of each mass that matters."""
+        tail = np.full(count, np.exp(-min(depth, 700.0)))
+        low, high = (self.quantile(tail, point, upper) for upper in (False, True))
+        sizes = np.nan_to_num(high - low + 1, nan=1.0, posinf=np.inf)
+        if sizes.sum() > _MOST_VALUES:
+            raise refusal("a discrete latent variable takes too many values")
+        row, step = ragged(sizes.astype(int))
+        return row, low[row] + step
+
+
+class Closed(Variable):
+    """A draw that depends on no other, and is either continuous or discrete."""
+
+    def __init__(self, symbol: sp.Symbol, measure: Measure, depth: float) -> None:
+        self.symbol, self.is_discrete = symbol, not measure.continuous
+        if measure.continuous:
+            part = affordable(measure.continuous[1], depth)
+            measure = Measure.of(part)
+            position, width, _ = part.knots.where(part.knots.width > 0)
+            self.breaks = _exact(np.union1d(part.knots.breaks, part.spans))
+            self.marks = _exact(np.ravel(position + width * np.array([[-2], [0], [2]])))
+        elif atoms := measure.atoms(depth):
+            self.is_whole = bool((atoms[1].values % 1 == 0).all())
+        self.measure, self.depth = measure, measure.depth
+
+    def ends(self, point: Point) -> tuple[Near, Near]:
+        return Near(self.measure.ends[0]), Near(self.measure.ends[1])
+
+    def log_density(self, x: Near, point: Point) -> Array:
+        if self.is_discrete:
+            return self.measure.log_mass(x.total)
+        return self.measure.log_density(*np.broadcast_arrays(x.base, x.change))
+
+    def log_tail(self, x: Near, point: Point, upper: bool) -> Array:
+        base, change = np.broadcast_arrays(x.base, x.change)
+        logs = self.measure.log_tail(np.where(np.isinf(base), 0.0, base), change, upper)
+        return np.where(np.isinf(x.total), np.where((x.total > 0) == upper, -np.inf, 0.0), logs)
+
+    def quantile(self, q: Array, point: Point, upper: bool) -> Array:
+        levels, place = np.unique(q, return_inverse=True)
+        return quantiles(self.measure, levels, upper, self.depth)[place].reshape(q.shape)
+
+    def listed(self, point: Point, count: int, depth: float) -> tuple[Array, Array]:
+        atoms = self.measure.atoms(depth)
+        assert atoms is not None
+        values = atoms[1].values
+        if count * len(values) > _MOST_VALUES:
+            raise refusal("the discrete latent variables take too many values")
+        return np.repeat(np.arange(count), len(values)), np.tile(values, count)
+
+
+def _exact(positions: Array) -> tuple[sp.Expr, ...]:
+    return tuple(from_float(x) for x in positions[np.isfinite(positions)].tolist())
+
+
+class Parameterised(Variable):
+    """A family whose parameters are expressions in earlier draws."""
+
+    def __init__(self, symbol: sp.Symbol, law: Family) -> None:
+        self.symbol, self.law = symbol, law
+        self.is_discrete, self.parents = law._discrete, law._symbols
+        self.breaks = tuple(end for end in (*law._support(), *law._kinks()) if not end.is_infinite)
+        mean, spread = law._mean(), 2 * sp.sqrt(law._variance())
+        if self.is_discrete and not (mean + spread).has(sp.Piecewise):
+            self.marks = (mean - spread, mean, mean + spread)  # Smooth, as quantiles are not.
+        else:
+            self.marks = tuple(law_call(law, "ppf", share) for share in SHARES)
+
+    def ends(self, point: Point) -> tuple[Near, Near]:
+        low, high = self.law._support()
+        return at_point(low, point), at_point(high, point)
+
+    def _ask(self, question: str, x: Array, point: Point) -> Array:
+        arguments = [at_point(argument, point).total for argument in self.law._arguments]
+        return self.law._evaluate(question, x, *arguments)
+
+    def log_density(self, x: Near, point: Point) -> Array:
+        return self._ask("logpmf" if self.is_discrete else "logpdf", x.total, point)
+
+    def log_tail(self, x: Near, point: Point, upper: bool) -> Array:
+        return self._ask("logsf" if upper else "logcdf", x.total, point)
+
+    def quantile(self, q: Array, point: Point, upper: bool) -> Array:
+        return self._ask("isf" if upper else "ppf", q, point)
+
+
+class Rebuilt(Variable):
+    """Any other law of earlier draws, which is built anew for each of their values."""
+
+    def __init__(
+        self, symbol: sp.Symbol, law: Distribution, build: Callable[[Distribution], Measure],
+        example: Point,
+    ) -> None:  # fmt: skip
+        self.symbol, self.law, self.build, self.parents = symbol, law, build, law._symbols
+        self._order = sorted(law._symbols, key=sp.default_sort_key)
+        self._built: dict[tuple[float, ...], Measure | None] = {}
+        measure = self._measure(tuple(float(example[s].total.flat[0]) for s in self._order))
+        if measure is None or (measure.continuous and measure.discrete):
+            raise refusal("a law with point masses beside a density has a continuous parameter")
+        self.is_discrete, self.depth = not measure.continuous, measure.depth
+        if (
+            self.is_discrete
+            and (quantiles(measure, np.linspace(0.01, 0.99, 20), False, 50) % 1).any()
+        ):
+            raise refusal("a conditional law has values that move with a continuous parameter")
+
+    def _measure(self, values: tuple[float, ...]) -> Measure | None:
+        if len(self._built) > 5000:
+            self._built.clear()
+        if values not in self._built:
+            spend(10_000)
+            try:
+                law = substitute(self.law, {s: sp.Float(v) for s, v in zip(self._order, values)})
+                self._built[values] = self.build(law)
+            except (ParameterError, ArithmeticError):
+                self._built[values] = None
+        return self._built.get(values)
+
+    def ends(self, point: Point) -> tuple[Near, Near]:
+        low, high = (self._each(lambda m, at: m.ends[int(at[0])], side, point) for side in (0, 1))
+        return Near(low), Near(high)
+
+    def _each(self, ask: Callable[[Measure, Array], Array], x: Array, point: Point) -> Array:
+        x, *columns = np.broadcast_arrays(x, *[point[s].total for s in self._order])
+        rows, group = np.unique(
+            np.column_stack([c.ravel() for c in columns]), axis=0, return_inverse=True
+        )
+        order = np.argsort(group.ravel(), kind="stable")
+        result = np.full(x.size, np.nan)
+        spend(2000 * len(rows))
+        for row, chosen in zip(
+            rows.tolist(), np.split(order, np.cumsum(np.bincount(group.ravel())))
+        ):
+            if (measure := self._measure(tuple(row))) is not None:
+                if self.is_discrete == bool(measure.continuous):
+                    raise refusal("a conditional law is discrete for some values only")
+                result[chosen] = ask(measure, x.ravel()[chosen])
+        return result.reshape(x.shape)
+
+    def log_density(self, x: Near, point: Point) -> Array:
+        if self.is_discrete:
+            return self._each(Measure.log_mass, x.total, point)
+        return self._each(lambda measure, at: measure.log_density(at, 0.0), x.total, point)
+
+    def log_tail(self, x: Near, point: Point, upper: bool) -> Array:
+        return self._each(lambda measure, at: measure.log_tail(at, 0.0, upper), x.total, point)
+
+    def quantile(self, q: Array, point: Point, upper: bool) -> Array:
+        return self._each(lambda measure, at: quantiles(measure, at, upper, 115.0), q, point)

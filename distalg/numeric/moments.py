@@ -1,0 +1,395 @@
+"""Whole moments from the structure of a tree, in exact or wide arithmetic.
+
+A moment that does not exist is `oo` or `-oo` for the side that diverges, or `nan` for both. Inside
+a function of latent draws, moments are expressions in those draws.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+
+import sympy as sp
+
+from distalg.algebra.arithmetic import Affine, IidSum, Operation, Sum
+from distalg.algebra.cases import Cases, as_law, fixed_values
+from distalg.algebra.maps import Compound, Map
+from distalg.algebra.mixture import Mixture
+from distalg.algebra.program import Draw
+from distalg.core import generics
+from distalg.core.distribution import Distribution
+from distalg.core.errors import NoClosedFormError
+from distalg.core.operations import apply_exactly
+from distalg.core.scalars import from_float, to_float, to_scalar
+from distalg.families.base import Family
+from distalg.families.listed import ListedFamily
+from distalg.families.summaries import widened
+from distalg.numeric.building import Builder
+from distalg.numeric.expectation import expectation
+from distalg.numeric.latent.model import Model
+from distalg.numeric.latent.reduction import Reduction
+from distalg.numeric.measure import DEPTHS
+from distalg.numeric.preparation import as_tree
+
+Moments = list[sp.Expr]
+"""E[X**k] for k from 0."""
+
+HIGHEST_ORDER = 64
+_DIGITS = 120
+_NOT_FINITE = (sp.oo, -sp.oo, sp.nan)
+
+_node_moments = generics.Generic("moments")  # (node of a tree, Averager, order)
+
+
+class _NoFormula(Exception):
+    """The moments of a part are no expression in the latent draws."""
+
+
+class Averager:
+    """Finds the moments of one law's parts, each once."""
+
+    def __init__(self, builder: Builder) -> None:
+        self.builder = builder
+        self._known: dict[Distribution, Moments] = {}
+
+    def of_tree(self, tree: Distribution, order: int) -> Moments:
+        known = self._known.get(tree, [sp.S.One])
+        if len(known) <= order:
+            try:
+                known = [_settled(moment) for moment in _node_moments(tree, self, order)]
+            except _NoFormula:
+                known = self.integrated(tree, sp.Dummy(real=True), None, order)
+            if not tree._symbols:
+                self._known[tree] = known
+        return known[: order + 1]
+
+    def of_law(self, law: Distribution, order: int) -> Moments:
+        return self.of_tree(as_tree(law), order)
+
+    def mean_of(self, tree: Distribution, x: sp.Symbol, expression: sp.Expr) -> sp.Expr:
+        """E[expression] by summation or quadrature."""
+        if tree._symbols or expression.free_symbols - {x}:
+            raise _NoFormula
+        return _exact(expectation(lambda depth: self.builder.of_tree(tree, depth), expression, x))
+
+    def integrated(
+        self, tree: Distribution, x: sp.Symbol, expression: sp.Expr | None, order: int
+    ) -> Moments:
+        """The moments of an expression in a draw, integrated about their mean."""
+        expression = x if expression is None else expression
+        mean = self.mean_of(tree, x, expression)
+        if order == 1:
+            return [sp.S.One, mean]
+        centre = sp.S.Zero if mean in _NOT_FINITE else mean
+        central = [self.mean_of(tree, x, (expression - centre) ** k) for k in range(1, order + 1)]
+        return _of_sum([sp.S.One, *central], _powers(centre, order))
+
+    def average(self, draws: Sequence[Draw], expression: sp.Expr) -> sp.Expr:
+        """The mean of an expression in independent draws: by their moments where it can be."""
+        rest = []
+        for draw in draws:
+            (x,) = draw.symbols
+            if x not in expression.free_symbols:
+                continue
+            if expression.is_polynomial(x) and not expression.has(sp.Piecewise):
+                coefficients = _coefficients(expression, x)
+                if len(coefficients) <= HIGHEST_ORDER:
+                    moments = self.of_tree(draw.law, len(coefficients) - 1)
+                    if not _diverge(moments):
+                        expression = sp.Add(*map(sp.Mul, coefficients, moments))
+                        continue
+            rest.append(draw)
+        rest = [draw for draw in rest if draw.symbols[0] in expression.free_symbols]
+        if not rest:
+            return expression
+        own = [draw.symbols[0] for draw in rest]
+        if any(draw.law._symbols for draw in rest):
+            raise _NoFormula
+        if expression.free_symbols - set(own):
+            pairs = [term.as_independent(*own, as_Add=False) for term in _terms(expression)]
+            if any(factor.free_symbols - set(own) for _, factor in pairs):
+                raise _NoFormula
+            means = [self.average(rest, factor) for _, factor in pairs]
+            if _diverge(means):
+                raise _NoFormula
+            return sp.Add(*[pair[0] * mean for pair, mean in zip(pairs, means)])
+        if len(rest) == 1:
+            return self.mean_of(rest[0].law, own[0], expression)
+        return self._of_several(rest, expression)
+
+    def _of_several(self, draws: list[Draw], expression: sp.Expr) -> sp.Expr:
+        model = Model(tuple(draws), expression)
+        tree = model.law()
+        if not isinstance(tree, Map | Compound):
+            return self.of_tree(tree, 1)[1]
+        if len(draws) > 2 and len(terms := _terms(expression)) > 1:
+            means = [self.average(draws, term) for term in terms]
+            if not _diverge(means):
+                return sp.Add(*means)
+        return _exact(Reduction(self.builder, DEPTHS[1]).mean(model))
+
+
+def _terms(expression: sp.Expr) -> tuple[sp.Expr, ...]:
+    return sp.Add.make_args(_expanded(expression))  # type: ignore[no-any-return]
+
+
+def _expanded(expression: sp.Expr) -> sp.Expr:
+    return sp.expand(expression, power_exp=False, power_base=False, log=False)
+
+
+def _coefficients(expression: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+    """Of a polynomial, from the constant up."""
+    found: dict[int, list[sp.Expr]] = {}
+    for term in _terms(expression):
+        factor, power = term.as_independent(x, as_Add=False)
+        found.setdefault(0 if power == 1 else int(power.as_base_exp()[1]), []).append(factor)
+    return [sp.Add(*found.get(k, ())) for k in range(max(found) + 1)]
+
+
+def _exact(value: float) -> sp.Expr:
+    return sp.nan if math.isnan(value) else _settled(from_float(value))
+
+
+def _settled(value: sp.Expr) -> sp.Expr:
+    """A number as a short fraction or a wide float, so that nothing cancels and nothing swells."""
+    if not value.is_number or value in _NOT_FINITE:
+        return value.xreplace({f: sp.Float(f, _DIGITS) for f in value.atoms(sp.Float)})
+    is_short = value.is_Rational and max(abs(value.p), value.q).bit_length() < 600
+    return value if is_short else sp.Float(value.evalf(_DIGITS), _DIGITS)
+
+
+def _diverge(moments: Sequence[sp.Expr]) -> bool:
+    return any(moment.has(*_NOT_FINITE, sp.zoo) for moment in moments)
+
+
+def _powers(value: sp.Expr, order: int) -> Moments:
+    return [_settled(value) ** k for k in range(order + 1)]
+
+
+def _infinite_part(moments: Sequence[sp.Expr]) -> sp.Expr:
+    """The sum of those that are not finite, which is 0 if all are."""
+    return sp.Add(*[moment for moment in moments if moment in _NOT_FINITE])
+
+
+def _of_sum(first: Moments, second: Moments) -> Moments:
+    return [
+        _infinite_part([first[k], second[k]])
+        or _expanded(sp.Add(*[math.comb(k, j) * first[j] * second[k - j] for j in range(k + 1)]))
+        for k in range(len(first))
+    ]
+
+
+def _times(moment: sp.Expr, k: int, ends: tuple[float, float] | None) -> sp.Expr:
+    """A moment that does not exist, after multiplication by a factor between `ends`."""
+    if ends == (0, 0):
+        return sp.S.Zero
+    if k % 2 == 0 or moment is sp.nan:
+        return moment
+    if ends is None:
+        raise _NoFormula
+    return sp.Add(*[way * moment for way, end in zip((-1, 1), ends) if way * end > 0])
+
+
+@_node_moments.register(Distribution)
+def _by_quadrature(law: Distribution, averager: Averager, order: int) -> Moments:
+    raise _NoFormula
+
+
+@_node_moments.register(Family)
+def _family(law: Family, averager: Averager, order: int) -> Moments:
+    if law._is_fixed:
+        return _powers(law._arguments[0], order)
+    if law._symbols:
+        return _of_drawn_family(law, order)
+    if not isinstance(law, ListedFamily) or len(law._columns()[0]) < 200:
+        try:
+            wide = law if isinstance(law, ListedFamily) else widened(law, _DIGITS)
+            moments = [sp.S.One, *[wide._moment(sp.Integer(k)) for k in range(1, order + 1)]]
+            if None not in moments:
+                return moments
+        except NoClosedFormError:
+            pass
+    mean, variance = (law._summarise(question) for question in ("mean", "var"))
+    if order > 2 or mean is None or variance is None or not math.isfinite(mean):
+        raise _NoFormula
+    return [sp.S.One, _exact(mean), _exact(variance) + _exact(mean) ** 2][: order + 1]
+
+
+def _of_drawn_family(law: Family, order: int) -> Moments:
+    """The formulas in fresh symbols that carry each parameter's domain, then in the parameters."""
+    values, fields = {}, law._fields
+    for name, domain in law._domains().items():
+        if fields[name].free_symbols:
+            sign = (
+                {"positive" if domain.low_open else "nonnegative": True} if domain.low == 0 else {}
+            )
+            symbol = sp.Dummy(real=True, **sign)
+            values[symbol], fields[name] = fields[name], symbol
+    plain = law._rebuild(**fields) if values else law
+    mean = plain._mean()
+    moments = [sp.S.One, mean, plain._variance() + mean**2][: order + 1]
+    moments += [plain._moment(sp.Integer(k)) for k in range(3, order + 1)]
+    if any(m is None or (m not in _NOT_FINITE and _diverge([m])) for m in moments):
+        raise _NoFormula
+    if mean in _NOT_FINITE and order >= 2:
+        moments[2] = sp.oo
+    return [moment.xreplace(values) for moment in moments]
+
+
+@_node_moments.register(Affine)
+def _affine(law: Affine, averager: Averager, order: int) -> Moments:
+    scaled = _scaled(averager.of_tree(law.d, order), law.scale)
+    return scaled if law.shift == 0 else _of_sum(scaled, _powers(law.shift, order))
+
+
+def _scaled(moments: Moments, scale: sp.Expr) -> Moments:
+    ends = (to_float(scale),) * 2 if scale.is_number else None
+    return [
+        _times(moment, k, ends) if moment in _NOT_FINITE else moment * _settled(scale) ** k
+        for k, moment in enumerate(moments)
+    ]
+
+
+@_node_moments.register(Sum)
+def _sum(law: Sum, averager: Averager, order: int) -> Moments:
+    return reduce(_of_sum, [averager.of_tree(term, order) for term in law.terms])
+
+
+@_node_moments.register(IidSum)
+def _copies(law: IidSum, averager: Averager, order: int) -> Moments:
+    """The cumulants of a sum of n copies are n times those of one."""
+    if law.n == 0:
+        return _powers(sp.S.Zero, order)
+    one = averager.of_law(law.d, order)
+    cumulants, moments = [sp.S.Zero], [sp.S.One]
+    for k in range(1, order + 1):
+        if one[k] in _NOT_FINITE:
+            moments.append(one[k])
+            continue
+        weights = [math.comb(k - 1, j - 1) * cumulants[j] for j in range(1, k)]
+        cumulants.append(one[k] - sp.Add(*map(sp.Mul, weights, one[k - 1 : 0 : -1])))
+        lower = sp.Add(*map(sp.Mul, weights, moments[:0:-1]))
+        moments.append(_expanded(law.n * (cumulants[k] + lower)))
+    return moments
+
+
+@_node_moments.register(Mixture)
+def _mixture(law: Mixture, averager: Averager, order: int) -> Moments:
+    weights, parts = zip(*[(w, part) for w, part in zip(law.weights, law.components) if w != 0])
+    columns = zip(*[averager.of_law(part, order) for part in parts])
+    mixed = [_infinite_part(c) or sp.Add(*map(sp.Mul, map(_settled, weights), c)) for c in columns]
+    return [sp.S.One, *mixed[1:]]
+
+
+@_node_moments.register(Cases)
+def _cases(law: Cases, averager: Averager, order: int) -> Moments:
+    columns = list(zip(*[averager.of_law(part, order) for part in law.laws]))
+    if any(map(_diverge, columns)):
+        raise _NoFormula
+    return [sp.S.One, *[sp.Piecewise(*zip(column, law.conditions)) for column in columns[1:]]]
+
+
+@_node_moments.register(Operation)
+def _operation(law: Operation, averager: Averager, order: int) -> Moments:
+    first, last = law.operands[0], law.operands[-1]
+    (exponent,) = fixed_values(last) or (sp.nan,)
+    if law.name == "negative":
+        return _scaled(averager.of_tree(first, order), -sp.S.One)
+    if law.name == "power" and exponent.is_Integer and 0 < exponent * order <= HIGHEST_ORDER:
+        return averager.of_tree(first, int(exponent) * order)[:: int(exponent)]
+    if law.name == "divide" and not first._is_fixed:
+        last = Operation("power", (last, as_law(-1)))
+    elif law.name != "multiply":
+        return _of_function(law, averager, order)
+    moments = []
+    for k, pair in enumerate(zip(averager.of_tree(first, order), averager.of_tree(last, order))):
+        sides = [
+            _times(
+                moment,
+                k,
+                None if other._symbols else averager.builder.of_tree(other, DEPTHS[0]).ends,
+            )
+            for moment, other in zip(pair, (last, first))
+            if moment in _NOT_FINITE
+        ]
+        moments.append(sp.Add(*sides) if sides else pair[0] * pair[1])
+    return moments
+
+
+def _one_step(law: Distribution) -> tuple[list[Draw], Distribution] | None:
+    """The independent draws that a node takes, and its law given them."""
+    if isinstance(law, Map | Compound):
+        operands = (law.source,) if isinstance(law, Map) else law.operands
+    elif isinstance(law, Operation | Affine):
+        operands = law.operands if isinstance(law, Operation) else (law.d,)
+    else:
+        return None
+    if not all(operand._layout.is_scalar for operand in operands):
+        return None
+    draws = [Draw((sp.Dummy(real=True),), operand) for operand in operands]
+    values = [(fixed_values(draw.law) or draw.symbols)[0] for draw in draws]
+    draws = [draw for draw in draws if not draw.law._is_fixed]
+    if isinstance(law, Map | Compound):
+        return draws, law.function(*values)
+    if isinstance(law, Affine):
+        return draws, as_law(law.scale * values[0] + law.shift)
+    return draws, as_law(to_scalar(apply_exactly(law.name, *values)))
+
+
+@_node_moments.register(Map, Compound)
+def _of_function(law: Distribution, averager: Averager, order: int) -> Moments:
+    """By total expectation, about the mean, so that the variance is a sum of positive terms."""
+    step = _one_step(law)
+    if step is None:
+        raise _NoFormula
+    draws, body = step
+    if (values := fixed_values(body)) is not None and not law._symbols:
+        if _takes_few_values(values[0]):
+            raise _NoFormula
+        if len(draws) == 1 and not values[0].is_polynomial(draws[0].symbols[0]):
+            return averager.integrated(*_innermost(draws[0], values[0]), order)
+    # An odd moment given the draws may hide a divergence, which the next even one would show.
+    checked = order + (order % 2 if values is None else 0)
+    given = averager.of_law(body, checked)
+    finite = next((k for k, moment in enumerate(given) if moment in _NOT_FINITE), len(given))
+    if finite == 1:
+        return given[: order + 1]
+    centre, mean = sp.S.Zero, averager.average(draws, given[1])
+    if mean.is_number and mean not in _NOT_FINITE:
+        centre = mean
+    spread = [sp.S.One, sp.S.Zero] + [sp.S.Zero] * (finite - 2)
+    if values is None:
+        spread = _of_sum(given[:finite], _powers(-given[1], finite - 1))
+    central = [sp.S.One, mean - centre]
+    for k in range(2, finite):
+        terms = [math.comb(k, j) * spread[j] * (given[1] - centre) ** (k - j) for j in range(k + 1)]
+        central.append(averager.average(draws, sp.Add(*terms)))
+    central += given[finite:]
+    is_hidden = values is None and not isinstance(body, IidSum) and finite == len(given)
+    for k in range(1, order + 1, 2) if is_hidden else ():
+        if central[k + 1] in _NOT_FINITE and not _is_one_signed(body):
+            if law._symbols:
+                raise _NoFormula
+            return averager.integrated(law, sp.Dummy(real=True), None, order)
+    return _of_sum(central[: order + 1], _powers(centre, order))
+
+
+def _is_one_signed(body: Distribution) -> bool:
+    return isinstance(body, Family) and bool(body._support()[0].is_nonnegative)
+
+
+def _takes_few_values(expression: sp.Expr) -> bool:
+    return isinstance(expression, sp.Piecewise) and all(v.is_number for v, _ in expression.args)
+
+
+def _innermost(draw: Draw, expression: sp.Expr) -> tuple[Distribution, sp.Symbol, sp.Expr]:
+    """A function of a function of a draw is integrated over that draw."""
+    for _ in range(8):
+        step = _one_step(draw.law)
+        if step is None or len(step[0]) != 1 or (inner := fixed_values(step[1])) is None:
+            break
+        if inner[0].has(sp.floor, sp.ceiling, sp.Piecewise):
+            break
+        draw, expression = step[0][0], expression.xreplace({draw.symbols[0]: inner[0]})
+    return draw.law, draw.symbols[0], expression

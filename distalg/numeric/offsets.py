@@ -1,0 +1,151 @@
+"""Arithmetic on a base plus a small change, which finds the change without cancellation.
+
+At x = 1 - 1e-100, `log(1 - x)` is -230 and `sin(pi * x)` is 3e-100, as they should be.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from distalg.numeric.floats import EPS, Array
+
+_GAUSS_PAIR = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
+
+
+class Near:
+    """The number `base + change`."""
+
+    __slots__ = ("base", "change")
+    __array_ufunc__ = None
+
+    def __init__(self, base: Array, change: Array = 0.0) -> None:
+        self.base, self.change = np.asarray(base, dtype=float), np.asarray(change, dtype=float)
+
+    @property
+    def total(self) -> Array:
+        return self.base + self.change
+
+    def __neg__(self) -> Near:
+        return Near(-self.base, -self.change)
+
+    def __add__(self, other: Any) -> Near:
+        other = near(other)
+        base = self.base + other.base
+        # Bases are roots and constants, which cancel exactly but for their rounding.
+        base = np.where(np.abs(base) < 16 * EPS * np.abs(self.base), 0.0, base)
+        return Near(base, self.change + other.change)
+
+    def __sub__(self, other: Any) -> Near:
+        return self + -near(other)
+
+    def __rsub__(self, other: Any) -> Near:
+        return -self + other
+
+    def __mul__(self, other: Any) -> Near:
+        other = near(other)
+        if other.change.ndim == 0 and other.change == 0:
+            return Near(self.base * other.base, self.change * other.base)
+        if self.change.ndim == 0 and self.change == 0:
+            return other * self
+        change = self.base * other.change + self.change * other.total
+        return _checked(self.base * other.base, change, self.total * other.total)
+
+    def __truediv__(self, other: Any) -> Near:
+        other = near(other)
+        below, ratio = other.total, self.base / other.base
+        result = _checked(ratio, (self.change - ratio * other.change) / below, self.total / below)
+        # Where the changes dominate, as in x / (1 + x) for a large x, their ratio is the limit.
+        limit = self.change / other.change
+        rest = (self.base - limit * other.base) / below
+        is_far = (np.abs(other.change) > np.abs(other.base)) & (np.abs(rest) < np.abs(limit) / 2)
+        return choose(is_far & (other.base != 0), Near(limit, rest), result)
+
+    def __rtruediv__(self, other: Any) -> Near:
+        return near(other) / self
+
+    __radd__, __rmul__ = __add__, __mul__
+
+
+def near(value: Any) -> Near:
+    return value if isinstance(value, Near) else Near(value)
+
+
+def choose(condition: Array, then: Near, otherwise: Near) -> Near:
+    return Near(
+        np.where(condition, then.base, otherwise.base),
+        np.where(condition, then.change, otherwise.change),
+    )
+
+
+def _checked(base: Array, change: Array, direct: Array) -> Near:
+    """The two parts where they add up without cancelling, and elsewhere the direct value."""
+    is_sound = np.isfinite(base) & np.isfinite(change) & (base != 0)
+    is_sound &= np.abs(change) <= np.abs(base) / 2
+    return Near(np.where(is_sound, base, 0.0), np.where(is_sound, change, direct))
+
+
+def _from_root(base: Array, change: Array, direct: Array) -> Near:
+    """`_checked` for a function whose rounded argument would blur one of its zeros."""
+    is_root = (base == 0) & np.isfinite(change)
+    return _checked(base, change, np.where(is_root, change, direct))
+
+
+def exp(x: Near) -> Near:
+    base = np.exp(x.base)
+    return _checked(base, base * np.expm1(x.change), np.exp(x.total))
+
+
+def expm1(x: Near) -> Near:
+    small = _checked(np.expm1(x.base), np.exp(x.base) * np.expm1(x.change), np.expm1(x.total))
+    return choose(x.total < -0.7, exp(x) - 1, small)
+
+
+def log(x: Near) -> Near:
+    base = np.where(np.abs(x.base - 1) <= 4 * EPS, 0.0, np.log(x.base))
+    return _from_root(base, np.log1p(x.change / x.base), np.log(x.total))
+
+
+def log1p(x: Near) -> Near:
+    small = _checked(np.log1p(x.base), np.log1p(x.change / (1 + x.base)), np.log1p(x.total))
+    return choose(x.total < -0.5, log(x + 1), small)
+
+
+def power(x: Near, exponent: Array) -> Near:
+    base = x.base**exponent
+    change = base * np.expm1(exponent * np.log1p(x.change / x.base))
+    return _checked(base, change, x.total**exponent)
+
+
+def sine_and_cosine(x: Near) -> tuple[Near, Near]:
+    sine, cosine = (
+        np.where(np.abs(value) < 4 * EPS * np.abs(x.base), 0.0, value)
+        for value in (np.sin(x.base), np.cos(x.base))
+    )
+    across, back = np.sin(x.change), 2 * np.sin(x.change / 2) ** 2
+    return Near(sine, cosine * across - sine * back), Near(cosine, -sine * across - cosine * back)
+
+
+def arctan(x: Near) -> Near:
+    def plain(y: Near) -> Near:
+        change = np.arctan2(y.change, 1 + y.base * y.total)
+        return _checked(np.arctan(y.base), change, np.arctan(y.total))
+
+    return choose(np.abs(x.total) > 4, np.sign(x.total) * np.pi / 2 - plain(1 / x), plain(x))
+
+
+def tanh(x: Near) -> Near:
+    sign = np.where(x.total < 0, -1.0, 1.0)
+    fall = expm1(x * (-2 * sign))
+    return fall / (fall + 2) * -sign
+
+
+def smooth(function: Callable[[Array], Array], slope: Callable[[Array], Array], x: Near) -> Near:
+    """Any other function: a small change is the integral of its slope."""
+    base, direct = function(x.base), function(x.total)
+    integral = x.change * sum(slope(x.base + share * x.change) for share in _GAUSS_PAIR) / 2
+    is_small = np.abs(direct - base) < 1e-3 * np.abs(base)
+    is_small &= np.abs(integral - (direct - base)) <= 8 * EPS * np.abs(base)
+    return _checked(base, np.where(is_small, integral, direct - base), direct)
