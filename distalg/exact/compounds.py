@@ -195,20 +195,29 @@ def _weighted(law: Density, rest: Rest, drawn: Values = ()) -> Measure:
 
 
 def _by_chain_rule(law: Distribution, rest: Rest) -> Measure:
-    """Draw the first variable from its marginal, and the others given it."""
+    first, others = chain_rule(law)
+
+    def then(value: Values) -> Measure:
+        return _draw_each(others(value[0]), lambda groups: rest(sum(groups, value)), [])
+
+    return draw_then(first, then)
+
+
+def chain_rule(law: Distribution) -> tuple[Distribution, Callable[[sp.Expr], list[Distribution]]]:
+    """The first variable's marginal, and the law of the others, if there are any, given it."""
     names = law._layout.names
     key = names[0] if names else 0
     first = Marginal(law, key).simplify()
     if isinstance(first, Marginal) or not first._layout.is_scalar:
         raise Stuck
-    if law._layout.size == 1:
-        return draw_then(first, rest)
 
-    def others(value: Values) -> Measure:
+    def others(value: sp.Expr) -> list[Distribution]:
+        if law._layout.size == 1:
+            return []
         try:
-            remaining = generics.meaning(law.given({key: value[0]})).simplify()
+            remaining = generics.meaning(law.given({key: value})).simplify()
         except DistalgError:
             raise Stuck from None
-        return draw_then(remaining, lambda values: rest(value + values))
+        return [plain(remaining) if remaining._layout.is_scalar else remaining]
 
-    return draw_then(plain(first), others)
+    return plain(first), others

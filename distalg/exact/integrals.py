@@ -158,16 +158,20 @@ def _beta(term: Term, v: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr | No
 
 
 def _bell_times_erf(term: Term, v: sp.Symbol) -> sp.Expr | None:
-    """exp(b*v - a*v**2) * erf(c + d*v) on the whole line."""
+    """v**n * exp(b*v - a*v**2) * erf(c + d*v) on the whole line."""
     bell = coefficients(term.exponent, v, 2)
-    if bell is None or term.power != 0 or len(term.others) != 1 or term.others[0][1] != 1:
+    if bell is None or not is_count(term.power) or len(term.others) != 1 or term.others[0][1] != 1:
         return None
     function, a, b = term.others[0][0], -bell[2], bell[1]
     line = coefficients(function.args[0], v, 1) if isinstance(function, sp.erf | sp.erfc) else None
     if line is None or sign(a) <= 0:
         return None
     at = (line[0] + line[1] * b / (2 * a)) / sp.sqrt(1 + line[1] ** 2 / a)
-    return sp.sqrt(sp.pi / a) * sp.exp(b**2 / (4 * a)) * function.func(at)
+    before, last = sp.S.Zero, sp.sqrt(sp.pi / a) * sp.exp(b**2 / (4 * a)) * function.func(at)
+    for j in range(term.power):  # The derivative of the integrand with n = j integrates to 0.
+        slope = _from_table(v**j * sp.exp(term.exponent) * function.diff(v), v)
+        before, last = last, (j * before + b * last + slope) / (2 * a)
+    return last
 
 
 def _by_substitution(f: sp.Expr, v: sp.Symbol) -> sp.Expr:

@@ -51,8 +51,17 @@ class _Approach:
         if e.is_Pow:
             return self._power(e, *values)
         if e.is_Add:
-            return _sum(values)
+            return self._leading(e) if (found := _sum(values)) is None else found
         return _function(e.func, values)
+
+    def _leading(self, e: sp.Add) -> sp.Expr | None:
+        """A sum of powers of the variable that diverge both ways goes as the strongest."""
+        terms = terms_of(e, self.v)
+        if any(term.others or term.exponent != 0 or not term.power.is_number for term in terms):
+            return None
+        terms.sort(key=lambda term: term.power, reverse=self.point in _INFINITE)
+        leading = next((term for term in terms if sign(term.scale) != 0), None)
+        return sp.S.Zero if leading is None else self.value(leading.formula(self.v))
 
     def _product(self, e: sp.Mul, values: list[sp.Expr]) -> sp.Expr | None:
         large = [factor for factor, value in zip(e.args, values) if value in _INFINITE]

@@ -11,12 +11,13 @@ import sympy as sp
 
 from distalg.algebra.arithmetic import Affine, IidSum, Operation, Sum
 from distalg.algebra.cases import Cases, fixed_values
+from distalg.algebra.density import Density
 from distalg.algebra.maps import Compound, Map
 from distalg.algebra.mixture import Mixture
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError
 from distalg.exact.cells import Section, Stuck, remembered, sweep
-from distalg.exact.compounds import Values, draw_then, parts_of, value_of
+from distalg.exact.compounds import Values, chain_rule, draw_then, parts_of, value_of
 from distalg.exact.integrals import add_up
 from distalg.exact.laws import first_of, measure_of, plain
 from distalg.exact.measure import point, times
@@ -234,7 +235,18 @@ def expect_all(
             raise Stuck
         return value
 
-    return draw_then(operands[0], lambda values: point(sp.S.Zero, finite(values))).mass()
+    def by_measure() -> sp.Expr:
+        return draw_then(operands[0], lambda values: point(sp.S.Zero, finite(values))).mass()
+
+    def by_chain_rule() -> sp.Expr:
+        first, others = chain_rule(operands[0])
+        return expect(first, lambda x: expect_all([*others(x), *operands[1:]], f, (*drawn, x)))
+
+    parts = operands[0]._children
+    is_basic = not isinstance(operands[0], Density) and not any(
+        isinstance(part, Distribution) for part in parts
+    )
+    return first_of(by_chain_rule, by_measure) if is_basic else by_measure()
 
 
 def expect(law: Distribution, f: Formula) -> sp.Expr:

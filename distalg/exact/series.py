@@ -49,7 +49,8 @@ def _probabilities(law: Distribution, last: sp.Integer) -> Series:
     generating = transform(law, sp.log(z)).value
     # A branch for z = 1 alone does not bear on the series at 0.
     generating = generating.replace(
-        lambda e: e.is_Piecewise and e.args[0].cond.is_Equality, lambda e: e.args[-1].expr
+        lambda e: e.is_Piecewise and len(e.args) == 2 and e.args[0].cond.is_Equality,
+        lambda e: e.args[-1].expr,
     )
     if low < 0:
         generating = sp.factor_terms(sp.together(generating / z**low))

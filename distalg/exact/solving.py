@@ -91,7 +91,8 @@ class Solver:
         inner = e.args[-1]
         if known := _one_to_one(e.func):
             inverse, low, high = known
-            reached = self.sign(target - low) > 0 and self.sign(high - target) > 0
+            margins = [(low, target - low), (high, high - target)]
+            reached = all(end.is_infinite or self.sign(margin) > 0 for end, margin in margins)
             return inner, [inverse(target)] if reached else []
         if e.func is sp.cosh:
             reached = self.sign(target - 1) >= 0

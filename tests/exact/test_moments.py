@@ -35,6 +35,17 @@ def test_comparisons():
     assert maximum(Normal(), Normal()).exact.mean() == 1 / sp.sqrt(sp.pi)
 
 
+def test_dependent_normals():
+    product = MultivariateNormal([0, 1], [[1, 0.5], [0.5, 1]]).map(lambda x, y: x * y)
+    assert (product.exact.mean(), product.exact.var()) == (sp.S.Half, sp.Rational(9, 4))
+
+
+def test_the_larger_of_two_normals():
+    spread = np.sqrt(5)
+    expected = stats.norm.cdf(1 / spread) + spread * stats.norm.pdf(1 / spread)
+    assert float(maximum(Normal(), Normal(1, 2)).exact.mean()) == pytest.approx(expected)
+
+
 def test_a_point_mass_at_an_end_counts():
     assert (Mixture([0, Exponential(1)]) > 0).exact.mean() == sp.S.Half
     assert float((Poisson(2) == 0).exact.mean()) == pytest.approx(np.exp(-2))
