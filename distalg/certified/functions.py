@@ -135,7 +135,7 @@ def integer_power(x: V, exponent: int) -> V:
         return x if exponent else x.between(1, 1)
     if exponent == 2:
         size: V = abs(x)
-        return size * size if type(x) is Precise else size.image(SQUARE)
+        return size.image(SQUARE) if isinstance(x.low, np.ndarray) else size * size
     power = Monotone(lambda z: z**exponent, _LINE, in_floats=lambda z: z ** float(exponent))
     size = x if exponent % 2 else abs(x)
     values = size.image(power)

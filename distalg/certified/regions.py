@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -42,6 +43,13 @@ class Regions:
         mass = np.exp(log_mass - log_mass.max())
         mass /= mass.sum()
         return cls(*[column[mass > 0] for column in (*shape, hat, np.exp(squeeze - hat), mass)])
+
+    def take(self, rows: Any) -> Regions:
+        return Regions(*[column[rows] for column in attrs.astuple(self, recurse=False)])
+
+    def joined(self, other: Regions) -> Regions:
+        columns = zip(attrs.astuple(self, recurse=False), attrs.astuple(other, recurse=False))
+        return Regions(*map(np.concatenate, columns))
 
     @property
     def power(self) -> Floats:

@@ -10,6 +10,8 @@ from scipy import special, stats
 
 from distalg import *
 from distalg.certified.envelope import envelope_of
+from distalg.certified.regions import Regions
+from distalg.certified.slots import Slots
 from tests.fit import ALARM, assert_fits
 
 POSITIVE, LINE = (0, inf), (-inf, inf)
@@ -163,3 +165,12 @@ def test_a_survey_that_missed_a_peak_is_caught_by_the_draws():
         law = Density(lambda x: 1.0 + 9 * (math.fabs(x - 0.60007) < 2e-5), (0.5, 1.5))
     with pytest.raises(AccuracyError, match="above its estimated envelope"):
         law.sample(300_000, rng=7)
+
+
+@pytest.mark.parametrize("name", CONTINUOUS)
+def test_slots_fit_under_the_squeeze_and_account_for_their_mass(name):
+    with np.errstate(all="ignore"):
+        slots = Slots.under(Regions.of(envelope_of(CONTINUOUS[name][0]())), 4096)
+    assert (slots.floors <= slots.regions.squeeze).all()
+    assert slots.regions.mass.sum() == pytest.approx(1, abs=1e-12)
+    assert slots.floors @ slots.regions.mass == pytest.approx(len(slots.start) / 4096, abs=1e-12)

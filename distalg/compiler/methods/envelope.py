@@ -11,11 +11,11 @@ from collections.abc import Sequence
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from distalg.algebra.density import Density
 from distalg.certified.envelope import Envelope, envelope_of
 from distalg.certified.regions import Regions
+from distalg.certified.slots import Slots
 from distalg.compiler.builder import Builder
 from distalg.compiler.expressions import Scope, expression
 from distalg.compiler.facts import Facts, whole
@@ -26,8 +26,7 @@ from distalg.core.calls import Call
 from distalg.core.errors import AccuracyError
 from distalg.core.scalars import Floats, to_float
 
-_MOST_SLOTS = 2**15
-_SLOTS_A_CELL = 64  # Each cell wastes half a slot on average.
+_SLOTS = 4096  # Their two tables fit a core's cache beside the engine's buffers.
 _ANY = Facts()
 
 
@@ -71,44 +70,31 @@ class _Writer:
     def proposal(self) -> Sequence[Entry]:
         """A point, and whether it is accepted."""
         builder, regions = self.builder, self.regions
-        if len(self.envelope.variables) > 1 or not self.envelope.certified:
-            return self._tested(np.zeros(len(regions.mass)))
-        slots = min(_MOST_SLOTS, 2 ** math.ceil(math.log2(_SLOTS_A_CELL * len(regions.mass))))
-        # The factor keeps rounding from lifting a cell's slots above its squeeze.
-        squeezed = regions.mass * regions.squeeze * (regions.slope == 0) * (1 - 1e-12)
-        counts = np.floor(squeezed * slots).astype(int)
-        if not counts.any():
-            return self._tested(np.zeros(len(regions.mass)))
+        on_a_line = len(self.envelope.variables) == 1 and self.envelope.certified
+        slots = Slots.under(regions, _SLOTS) if on_a_line else None
+        if slots is None:
+            return self._tested(regions, np.zeros(len(regions.mass)))
 
-        def retried() -> list[Entry]:
-            x, accepted = self._tested(counts / slots / regions.mass)
+        def tested() -> list[Entry]:
+            x, accepted = self._tested(slots.regions, slots.floors)
             return [builder.apply("where", accepted, x, math.nan)]
 
-        position = builder.named(builder.uniform() * slots, "position")
+        def table(name: str, values: Floats) -> Entry:
+            return builder.lookup(np.pad(values, (0, spares)), slot, name, _ANY)
+
+        spares = slots.count - len(slots.start)
+        position = builder.named(builder.uniform() * slots.count, "position")
         slot = builder.named(builder.apply("floor", position), "slot")
-        start, width = self._slot_tables(counts, slots)
-        offset = builder.lookup(width, slot, "width", _ANY) * (position - slot)
-        x = builder.named(builder.lookup(start, slot, "start", _ANY) + offset, "quick")
-        note = f"{100 - 100 * counts.sum() / slots:.2g}% are not in a slot under the squeeze"
-        spare = builder.named(slot >= int(counts.sum()), "spare")
-        [x] = builder.switch(spare, [lambda: [x], retried], note)
+        offset = table("width", slots.width) * (position - slot)
+        quick = builder.named(table("start", slots.start) + offset, "quick")
+        spare = builder.named(slot >= len(slots.start), "spare")
+        note = f"{100 * spares / slots.count:.2g}% are not in a slot under the squeeze"
+        [x] = builder.switch(spare, [lambda: [quick], tested], note)
         return [x, builder.apply("logical_not", builder.apply("isnan", x))]
 
-    def _slot_tables(self, counts: NDArray[np.int64], slots: int) -> tuple[Floats, Floats]:
-        """Each cell is cut evenly into its number of slots. The spare slots are empty."""
-        regions = self.regions
-        cell = np.repeat(np.arange(len(counts)), counts)
-        place = np.arange(len(cell)) - (counts.cumsum() - counts)[cell]
-        width = regions.span[cell, 0] / counts[cell]
-        most = regions.most[cell, 0]
-        start = np.minimum(regions.origin[cell, 0] + place * width, most)
-        width = np.where(start + width > most, (most - start) * (1 - 2.0**-52), width)
-        spare = (0, slots - len(cell))
-        return np.pad(start, spare), np.pad(width, spare)
-
-    def _tested(self, floors: Floats) -> list[Entry]:
+    def _tested(self, regions: Regions, floors: Floats) -> list[Entry]:
         """A uniform point of the hat above a share `floors` of its height, and its test."""
-        builder, regions = self.builder, self.regions
+        builder = self.builder
         cell = builder.named(builder.index(regions.mass * (1 - floors)), "cell")
 
         def table(name: str, values: Floats) -> Entry:
