@@ -1,4 +1,4 @@
-"""Suprema of ratios of densities: rejection constants, their tuning, and ratio-of-uniforms bounds."""
+"""Suprema of ratios of densities: rejection constants, and ratio-of-uniforms rectangles."""
 
 from distalg.bounds.rejection import rejection_bound
 from distalg.bounds.uniforms import ratio_of_uniforms_bounds

@@ -1,4 +1,4 @@
-"""A numerical second opinion on a closed form, so that a slip in algebra cannot become an answer."""
+"""A numerical second opinion on a closed form, so that a slip in algebra is not an answer."""
 
 import math
 

@@ -67,7 +67,8 @@ class Descent:
         if not self.problem.proposal.expression.has(sp.Piecewise, sp.Abs):
             return np.empty(0)
         marks = np.array(land.landmarks(self.problem.variables[0]))
-        return (marks[:, None] + np.array([-1e-12, 1e-12]) * (1 + np.abs(marks[:, None]))).ravel()
+        gaps = 1e-12 * (1 + np.abs(marks))
+        return np.concatenate([marks - gaps, marks + gaps])
 
     def _values(self, cell: Cell, position: Floats) -> Point:
         clipped = np.clip(position, -_EDGE, _EDGE)

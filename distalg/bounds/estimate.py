@@ -1,6 +1,7 @@
 """The supremum of a ratio that is known only through its values."""
 
 import math
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -9,6 +10,7 @@ from distalg.bounds.logs import inside
 from distalg.bounds.problem import Problem
 from distalg.bounds.search import UNDERFLOW, Found, Landscape, climb, target_grid
 from distalg.bounds.symbolic.outcomes import Divergence, Empty, Negative
+from distalg.bounds.tape import run
 from distalg.core.scalars import Floats
 
 MARGIN = 1e-6
@@ -65,27 +67,33 @@ def _dense_grid(problem: Problem) -> Floats:
 
 
 def _growth(problem: Problem, land: Landscape, points: Floats, found: Found) -> Divergence | None:
-    """A maximum at the edge of what can be seen, or on a needle, that is still rising."""
-    best = np.array(found.point)
+    """Evidence that the highest value found is only as far as floats can follow a rise."""
+    best = np.array([found.point])
+    target = Landscape(problem, problem.target.log_everywhere)
     if found.log == math.inf:
-        return Divergence("uncovered" if problem.discrete else "pole", _place(best))
+        kind: Any = "pole" if target(best)[0] == math.inf else "vanishing"
+        return Divergence("uncovered" if problem.discrete else kind, _place(best[0]))
     if problem.points is not None:
         return None
-    own = Landscape(problem, problem.target.log)
-    centre = points[np.argmax(np.nan_to_num(own(points), posinf=0))]
-    faint = (
-        own(best[None])[0] < UNDERFLOW + 100 and land(best[None] * 1.2 - centre * 0.2)[0] == -np.inf
-    )
-    if np.abs(best - centre).max() > 1e5 or faint:
-        earlier = land(land.snap((best + centre)[None] / 2))[0]
-        if found.log - earlier > _STILL_RISING:
-            direction = [math.copysign(math.inf, v) for v in best - centre]
-            return Divergence("tail", _place(best) if best.size > 1 else sp.S(direction[0]))
-    if problem.discrete:
-        return None
+    centre = points[np.argmax(np.nan_to_num(target(points), posinf=0))]
+    outward = best - centre
+    beyond = land.snap(best + outward)
+    is_supported = bool(np.all(run(problem.target.support, dict(zip(problem.variables, beyond.T)))))
+    is_last = np.abs(outward).max() > 0.9 * np.abs(points - centre).max()
+    is_fading = target(best)[0] < UNDERFLOW + 100
+    gain = found.log - land(land.snap(centre + outward / 2))[0]
+    if is_supported and (is_last or is_fading) and gain > _STILL_RISING:
+        ends = np.where(outward[0] > 0, math.inf, -math.inf)
+        return Divergence("tail", _place(best[0] if best.size > 1 else ends))
+    return None if problem.discrete else _needle(land, target, best)
+
+
+def _needle(land: Landscape, target: Landscape, best: Floats) -> Divergence | None:
+    """Towards a pole the ratio rises at every scale, which it does not towards a mere step."""
     size = np.maximum(np.abs(best), 1e-3)
-    beside = land(best + np.array([[-1e-7], [1e-7]]) * size).max()
-    if found.log - beside > 0.1:
-        is_pole = own(best[None])[0] - own(best + np.array([[-1e-7], [1e-7]]) * size).max() > 0.05
-        return Divergence("pole" if is_pole else "vanishing", _place(best.round(7)))
-    return None
+    rings = [best + np.array([[-gap], [gap]]) * size for gap in (1e-5, 1e-7, 1e-9)]
+    heights = [land(ring).max() for ring in rings]
+    if not np.isfinite(heights).all() or min(np.diff(heights)) <= _STILL_RISING:
+        return None
+    is_pole = target(rings[2]).max() - target(rings[1]).max() > _STILL_RISING
+    return Divergence("pole" if is_pole else "vanishing", _place(best[0].round(7)))

@@ -56,7 +56,7 @@ class Formula:
         return log
 
     def shielded(self, expression: sp.Expr) -> sp.Expr:
-        """With NaN for the arguments of opaque functions outside the support, where they may fail."""
+        """With opaque functions given NaN outside the support, where they may fail."""
         if self.support == sp.true or self.support.has(Call):
             return expression
         hidden = {x: sp.Piecewise((x, self.support), (sp.nan, True)) for x in self.variables}
@@ -151,7 +151,9 @@ def _density(law: Distribution, variables: tuple[sp.Symbol, ...]) -> tuple[sp.Ex
         if not law._layout.is_scalar:
             raise
         return _numeric_density(law, variables[0])
-    if (density == 0) == (mass == 0):
+    # A vector's density that tests for equality has no volume, or has discrete components.
+    is_thin = variables[1:] and any(test.has(*variables) for test in density.atoms(sp.Eq))
+    if is_thin or (density == 0) == (mass == 0):
         raise _neither(law)
     return density + mass, density == 0
 
@@ -275,7 +277,8 @@ def off_lattice(formula: Formula) -> UsageError:
 
 def requirements(*laws: Distribution) -> tuple[tuple[sp.Basic, ...], frozenset[sp.Symbol]]:
     """What the laws' domains demand of the user's symbols, and which symbols are integers."""
-    conditions, integers = [], set()
+    conditions: list[sp.Basic] = []
+    integers = set()
     for law in laws:
         integers |= {symbol for symbol in law._symbols if symbol.is_integer}
         for part in walk(law) if law._symbols else ():

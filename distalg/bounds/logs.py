@@ -50,19 +50,19 @@ def _log_of_function(formula: sp.Expr) -> sp.Expr:
 
 
 def _has_wide_range(total: sp.Expr) -> bool:
-    """A difference, such as 1 - exp(-x), keeps more digits as it is."""
-    if any(term.could_extract_minus_sign() for term in total.args):
-        return False
-    powers = total.atoms(sp.Pow)
-    return bool(
-        total.has(sp.exp, sp.factorial, sp.binomial) or any(p.exp.free_symbols for p in powers)
-    )
+    varying = any(power.exp.free_symbols for power in total.atoms(sp.Pow))
+    return bool(varying or total.has(sp.exp, sp.factorial, sp.binomial))
 
 
 def _log_of_sum(terms: list[sp.Expr]) -> sp.Expr:
-    logs = [safe_log(term) for term in terms]
+    """Each term is scaled by the largest."""
+    logs, signs = [safe_log(term) for term in terms], [_sign(term) for term in terms]
     top = sp.Max(*logs, _FLOOR, evaluate=False)
-    scaled = [_sign(term) * sp.exp(log - top, evaluate=False) for term, log in zip(terms, logs)]
+    if signs in ([1, -1], [-1, 1]) and not top.has(sp.Piecewise):
+        # In this form a difference is evaluated by expm1, and keeps its digits near 0.
+        gap = sp.Abs(logs[0] - logs[1], evaluate=False)
+        return top + sp.log(1 - sp.exp(-gap, evaluate=False), evaluate=False)
+    scaled = [sign * sp.exp(log - top, evaluate=False) for sign, log in zip(signs, logs)]
     return top + sp.log(sp.Abs(sp.Add(*scaled), evaluate=False), evaluate=False)
 
 

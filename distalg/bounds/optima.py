@@ -1,6 +1,7 @@
 """Symbolic arguments for the best values of a proposal's parameters."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import attrs
 import sympy as sp
@@ -80,7 +81,7 @@ def _some_point(places: sp.Set, cell: Cell) -> tuple[sp.Expr, ...]:
                 next((e + s for e, s in ((low, 1), (high, -1)) if not e.is_infinite), sp.S.Zero),
             )
         return (neat((low + high) / 2, cell),)
-    if isinstance(places, sp.Union) and not places.has(sp.ConditionSet):
+    if isinstance(places, sp.Union) and not places.has(regimes.Provided):
         return _some_point(places.args[0], cell)
     if not places.is_FiniteSet:
         raise Unknown
@@ -167,23 +168,24 @@ def centre(problem: Problem, symbols: list[sp.Symbol]) -> dict[sp.Symbol, sp.Exp
         shape = put(proposal, {x: x + m})
         if shape.has(m) or any(a.has(m) for a in problem.all_assumptions) or m.is_nonzero:
             continue
-        rest = [a for a in problem.all_assumptions if not a.has(m)]
-        whole = problem.cell((problem.symbols | symbols_of(tuple(rest))) - {m})
-
-        def argue(cell: Cell, shape: sp.Expr = shape) -> Outcome:
-            f, g = cell.reduce(target), cell.reduce(shape)
-            middle = _middle(f, x, cell)
-            if not (_is_even(put(f, {x: x + middle}), x, cell) and _is_even(g, x, cell)):
-                raise Unknown
-            pieces = [p for p in split(g, sp.S.One, Span(x, sp.S.Zero, sp.oo, cell))]
-            if len(pieces) != 1 or chart(log_ratio(pieces[0]).diff(x), pieces[0].span)[1] != [-1]:
-                raise Unknown
-            return Peak(sp.S.Zero, middle, sp.S.EmptySet)
-
-        cases = regimes.explore(whole, rest, argue, complete=True)
-        if cases and all(isinstance(case.outcome, Peak) for case in cases):
-            return {m: regimes.piecewise([(c.cell, c.outcome.value) for c in cases])}
+        whole = problem.cell((problem.symbols | symbols_of(problem.all_assumptions)) - {m})
+        argue = partial(_centre_on, target, shape, x)
+        cases = regimes.explore(whole, problem.all_assumptions, argue, complete=True)
+        centres = [(c.cell, c.outcome.value) for c in cases if isinstance(c.outcome, Peak)]
+        return {m: regimes.piecewise(centres)}
     return None
+
+
+def _centre_on(target: sp.Expr, shape: sp.Expr, x: sp.Symbol, cell: Cell) -> Outcome:
+    """The target's centre, as the value of a peak, once both symmetries are proved."""
+    target, shape = cell.reduce(target), cell.reduce(shape)
+    middle = _middle(target, x, cell)
+    if not (_is_even(put(target, {x: x + middle}), x, cell) and _is_even(shape, x, cell)):
+        raise Unknown
+    right, *others = split(shape, sp.S.One, Span(x, sp.S.Zero, sp.oo, cell))
+    if others or chart(log_ratio(right).diff(x), right.span)[1] != [-1]:
+        raise Unknown
+    return Peak(sp.S.Zero, middle, sp.S.EmptySet)
 
 
 def _middle(target: sp.Expr, x: sp.Symbol, cell: Cell) -> sp.Expr:

@@ -63,7 +63,7 @@ class RejectionBound(Result):
 
     @property
     def status(self) -> str:
-        """ "proved" by symbolic argument, "certified" by interval arithmetic, or "estimated"."""
+        """One of "proved" (by symbolic argument), "certified" (by intervals) and "estimated"."""
         return known(self._pair.solution.status, "the constant", self._problem)
 
     @property
@@ -106,7 +106,7 @@ class RejectionBound(Result):
         }
 
     def optimize(self, *symbols: sp.Symbol | str) -> RejectionBound:
-        """The bound at the best values of these symbols: by default, all that only the proposal has."""
+        """The bound at the best values of these symbols, or of all that only the proposal has."""
         chosen = self._tunable(symbols)
         if not chosen:
             return self
@@ -138,7 +138,12 @@ class RejectionBound(Result):
 
     def subs(self, mapping: Mapping[Any, Scalar]) -> RejectionBound:
         """The bound at these values. Raises outside `conditions` or `assume`."""
-        values = resolve_symbols(mapping, self._pair.symbols)
+        values = resolve_symbols(mapping, self._pair.symbols | frozenset(self.parameters))
+        for symbol in self.parameters.keys() & values.keys() - self._pair.symbols:
+            raise ParameterError(
+                f"subs: {symbol} has been tuned already. Give it a value in the bound from "
+                "before .optimize(...)."
+            )
         for tuning in self._tunings:
             if tuning.condition.xreplace(values) == sp.false:
                 raise UnboundedRatioError(

@@ -76,6 +76,9 @@ def warn_of_estimate(problem: Problem) -> None:
     """Say that a bound is not guaranteed, and how to get one that is."""
     if problem.target.is_numeric or problem.proposal.is_numeric:
         cause, cure = "a density has no closed form", "Use laws with exact densities"
+    elif not problem.is_opaque:
+        cause = "a special function in it has no interval arithmetic"
+        cure = "Use laws with elementary densities"
     else:
         cause = "a function could not be traced"
         cure = "Write it with distalg's or NumPy's functions"

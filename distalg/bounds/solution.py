@@ -29,6 +29,7 @@ from distalg.bounds.symbolic.outcomes import (
 from distalg.certified.enclosure import round_up
 from distalg.certified.signs import negative_point
 from distalg.certified.supremum import Unbounded, certify
+from distalg.certified.tape import Unsupported
 from distalg.core.budget import attempt
 from distalg.core.errors import ParameterError
 from distalg.core.scalars import to_float
@@ -82,7 +83,10 @@ def solve(problem: Problem) -> Solution:
         return Solution(
             conditions=found.conditions, cases=found.cases if found.constant is None else ()
         )
-    return _certified(problem)
+    try:
+        return _certified(problem)
+    except Unsupported:
+        return _estimated(problem)
 
 
 def _proved(problem: Problem, goal: Goal) -> Solution:
@@ -107,7 +111,7 @@ def _proved(problem: Problem, goal: Goal) -> Solution:
         level = sp.And(problem.target.support, sp.Eq(problem.ratio, constant))
         argmax = sp.ConditionSet(x, level, sp.S.Reals ** len(problem.variables))
     else:
-        argmax = regimes.piecewise_set([(cell, peak.argmax) for cell, peak in peaks], x)
+        argmax = regimes.piecewise_set([(cell, peak.argmax) for cell, peak in peaks])
     return Solution("proved", constant, argmax, conditions, cases)
 
 
@@ -225,7 +229,7 @@ def _classify(problem: Problem, point: tuple[float, ...]) -> Divergence:
     if problem.discrete:
         return Divergence("uncovered", place)
     target = Landscape(problem, problem.target.log_everywhere)
-    near, far = (target(np.array(point) + [[-gap], [gap]]).max() for gap in (1e-11, 1e-5))
+    near, far = (target(np.add(point, [[-gap], [gap]])).max() for gap in (1e-11, 1e-5))
     return Divergence("pole" if near > far + 0.01 else "vanishing", place)
 
 

@@ -19,7 +19,7 @@ from distalg.core.errors import (
     UnboundedRatioError,
 )
 
-_BUDGET = 3_000_000
+_BUDGET = 2_000_000
 _REFUSALS = (UnboundedRatioError, ParameterError, AccuracyError)
 
 Values = dict[sp.Symbol, sp.Expr]
@@ -29,8 +29,8 @@ Values = dict[sp.Symbol, sp.Expr]
 class Tuning:
     """One step from an untuned pair to a tuned one.
 
-    `method` is "symmetry", "calculus", "saddle", or "search". Only the last is not a proof that
-    the values are best. `condition` says when any values give a finite constant.
+    `method` is "symmetry", "calculus", "saddle", "points" or "search". Only the last is not a
+    proof that the values are best. `condition` says when any values give a finite constant.
     """
 
     before: Pair
@@ -39,11 +39,15 @@ class Tuning:
     working: Case | None = None
     condition: sp.Basic = sp.true
     is_exact: bool = True
+    given: Values = attrs.Factory(dict)  # The values that other symbols were given afterwards.
 
     def subs(self, values: Mapping[sp.Symbol, sp.Expr]) -> Tuning:
         """The working stays in symbols, as that is how it was done."""
-        chosen = {symbol: value.xreplace(values) for symbol, value in self.values.items()}
-        return attrs.evolve(self, values=chosen, condition=self.condition.xreplace(values))
+        chosen = {
+            symbol: value.subs(values, simultaneous=True) for symbol, value in self.values.items()
+        }
+        condition, given = self.condition.xreplace(values), {**self.given, **values}
+        return attrs.evolve(self, values=chosen, condition=condition, given=given)
 
 
 def tune(pair: Pair, symbols: list[sp.Symbol]) -> tuple[list[Tuning], Pair]:

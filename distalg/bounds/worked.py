@@ -220,10 +220,9 @@ def _stretch(
 ) -> Iterator[Line]:
     between = AT_MOST if discrete else Sign(" < ", r"\lt")
     span = ("For ", stretch.low, between, x, between, stretch.high, ": ")
-    slope = attempt(
-        _BUDGET, oriented, stretch.slope**turn if discrete else turn * stretch.slope, cell
-    )
-    slope = stretch.slope if slope is None else slope
+    assert stretch.slope is not None
+    slope = stretch.slope**turn if discrete else turn * stretch.slope
+    slope = attempt(_BUDGET, oriented, slope, cell) or slope
     yield (*span, applied(name, x, "log"), EQUALS, turn * stretch.log)
     if discrete:
         quotient = (applied(name, x + 1), Sign("/", "/"), applied(name, x))
@@ -277,6 +276,7 @@ def _tuning(tuning: Tuning) -> Section:
         lines += peak_lines(peak, symbols[0], case.cell, "M", whole, -1)
     else:
         lines.append(("Minimise M over one parameter at a time.",))
+    lines += [("Now let ", symbol, EQUALS, value) for symbol, value in tuning.given.items()]
     for symbol, value in tuning.values.items():
         lines.append(
             ("Best: ", symbol, EQUALS, *valued(value if tuning.is_exact else value.evalf(10)))

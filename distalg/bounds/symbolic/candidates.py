@@ -7,7 +7,7 @@ from distalg.bounds.symbolic.cells import Cell
 from distalg.bounds.symbolic.outcomes import Peak, Stretch
 from distalg.bounds.symbolic.polynomials import Unknown, is_zero
 from distalg.bounds.symbolic.products import collect_logs, exponential, tidy_log
-from distalg.bounds.symbolic.regimes import only_if
+from distalg.bounds.symbolic.regimes import Provided
 from distalg.bounds.symbolic.roots import decide
 from distalg.bounds.symbolic.signs import approximate
 
@@ -31,9 +31,7 @@ def value_of(log: sp.Expr, cell: Cell) -> sp.Expr:
         return sp.exp(constant.evalf(40)).evalf(17) * exponential(rest, cell)
 
 
-def highest(
-    candidates: list[Candidate], x: sp.Symbol, cell: Cell, stretches: list[Stretch]
-) -> Peak:
+def highest(candidates: list[Candidate], cell: Cell, stretches: list[Stretch]) -> Peak:
     """The largest. Rivals that no simple condition separates are joined by `Max`."""
     kept: list[Candidate] = []
     for new in candidates:
@@ -53,7 +51,7 @@ def highest(
         return Peak(logs[0], values[0], kept[0].place, tuple(stretches))
     value = sp.Max(*values, evaluate=False)
     places = [
-        only_if(x, sp.And(*[mine >= other for other in values if other != mine]), candidate.place)
+        Provided(candidate.place, sp.And(*[mine >= other for other in values if other != mine]))
         for mine, candidate in zip(values, kept)
     ]
     argmax = sp.Union(*places, evaluate=False)

@@ -65,7 +65,7 @@ def _over_pieces(pieces: list[Piece], joins: list[Candidate], whole: Span, goal:
                 both = map(Candidate, values, map(sp.FiniteSet, (stretch.low, stretch.high)))
                 beaten += [end for end in both if end not in found]
         candidates = [c for c in candidates if not is_beaten(c, beaten, whole.cell)]
-        return highest(candidates, whole.x, whole.cell, stretches)
+        return highest(candidates, whole.cell, stretches)
     except Unknown:
         return Unsolved(finite=True)
 

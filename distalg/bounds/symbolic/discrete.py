@@ -36,7 +36,7 @@ def over_rows(rows: Sequence[Row], x: sp.Symbol, cell: Cell) -> Outcome:
     found = _listed(rows, x, cell)
     if not isinstance(found, tuple):
         return found
-    return highest(found[0], x, cell, found[1]) if found[0] else Empty()
+    return highest(found[0], cell, found[1]) if found[0] else Empty()
 
 
 def _listed(
@@ -100,9 +100,7 @@ def over_integers(
             found, stretch = _climb(run, limits)
             candidates += found
             stretches.append(stretch)
-        return (
-            _in_factorials(highest(candidates, x, cell, stretches), cell) if stretches else Empty()
-        )
+        return _in_factorials(highest(candidates, cell, stretches), cell) if stretches else Empty()
     except Unknown:
         return Unsolved(finite=True)
 

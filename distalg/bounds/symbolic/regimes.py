@@ -75,12 +75,23 @@ def _covers(cube: Cube, cell: Cell) -> bool:
     return all(cell.signs(e) <= signs for e, signs in cube.items())
 
 
+def _is_settled(cut: sp.Expr, cell: Cell) -> bool:
+    """A root or a log from another cell might have no real value on this one."""
+    return bool(cut.is_polynomial()) and cell.sign(cut) is not None
+
+
 def _widen(cell: Cell, inside: Sequence[Cell], outside: Sequence[Cell]) -> Cube:
     def is_clear(cube: Cube) -> bool:
         return all(any(not o.signs(e) & signs for e, signs in cube.items()) for o in outside)
 
-    cube = {e: frozenset([sign]) for e, sign in cell.path}
-    for e in list(cube):
+    def reach(e: sp.Expr) -> int:
+        return sum(other.signs(e) == cube[e] for other in inside)
+
+    # Signs that cut out other cells may describe this one better than its own do.
+    own = dict(cell.path)
+    cuts = dict.fromkeys(e for other in (cell, *inside, *outside) for e, _ in other.path)
+    cube = {e: cell.signs(e) for e in cuts if e in own or _is_settled(e, cell)}
+    for e in sorted(cube, key=lambda e: (reach(e), -sp.count_ops(e))):
         without = {other: signs for other, signs in cube.items() if other != e}
         if is_clear(without):
             cube = without
@@ -147,22 +158,37 @@ def piecewise(values: Sequence[tuple[Cell, sp.Expr]]) -> sp.Expr:
     return sp.Piecewise(*pieces)
 
 
-def piecewise_set(values: Sequence[tuple[Cell, sp.Set]], x: sp.Basic) -> sp.Set:
+def piecewise_set(values: Sequence[tuple[Cell, sp.Set]]) -> sp.Set:
     """One set that is each cell's set on that cell."""
     groups = _grouped(values)
     if len(groups) == 1:
         return next(iter(groups))
-    if isinstance(x, sp.Symbol) and all(s.is_FiniteSet and len(s) == 1 for s in groups):
+    if all(s.is_FiniteSet and len(s) == 1 and isinstance(s.args[0], sp.Expr) for s in groups):
         points = [(cell, place.args[0]) for place, cells in groups.items() for cell in cells]
         return sp.FiniteSet(piecewise(points))
     parts = []
     for place, cells in groups.items():
         others = [cell for cell, _ in values if cell not in cells]
-        parts.append(only_if(x, condition(cells, others), place))
+        parts.append(Provided(place, condition(cells, others)))
     return sp.Union(*parts, evaluate=False)
 
 
-def only_if(x: sp.Basic, test: sp.Basic, place: sp.Set) -> sp.Set:
-    """A set where a condition on the parameters holds, and else the empty set."""
-    # An undeclared symbol, because a real one cannot stand for a limit at infinity.
-    return sp.ConditionSet(x.xreplace({s: sp.Symbol(s.name) for s in x.free_symbols}), test, place)
+class Provided(sp.Set):  # type: ignore[misc]
+    """`Provided(place, test)` is `place` for parameters that meet the test, and else empty.
+
+    SymPy's `ConditionSet` will not do: `subs` can leave its condition behind.
+    """
+
+    def __new__(cls, place: sp.Set, test: sp.Basic) -> Any:
+        if test in (sp.true, sp.false):
+            return place if test else sp.S.EmptySet
+        return super().__new__(cls, place, test)
+
+    def _contains(self, point: sp.Basic) -> sp.Basic:
+        return sp.And(self.args[1], self.args[0].contains(point))
+
+    def _sympystr(self, printer: Any) -> str:
+        return "({} if {})".format(*map(printer._print, self.args))
+
+    def _latex(self, printer: Any) -> str:
+        return r"\left({} \text{{ if }} {}\right)".format(*map(printer._print, self.args))

@@ -22,6 +22,7 @@ from distalg.bounds.symbolic.signs import possible_signs, sign_at
 
 _DEEPEST = 8
 _MOST_TURNS = 40
+_HIGHEST_DEGREE = 8  # Of a factor whose roots are isolated, in case none of them is the maximum.
 
 RELATIONS = {"<": {-1}, "<=": {-1, 0}, "==": {0}, "!=": {-1, 1}, ">=": {0, 1}, ">": {1}}
 
@@ -200,7 +201,7 @@ class Roots:
             return [factored(-c / b)]
         if max(rows) == 2:
             return [(root - b) / (2 * a) for root in self._real_roots(b**2 - 4 * a * c, 2)]
-        if not all(value.is_Rational for value in rows.values()):
+        if max(rows) > _HIGHEST_DEGREE or not all(value.is_Rational for value in rows.values()):
             raise Unknown
         return list(sp.Poly.from_dict({(n,): c for n, c in rows.items()}, sp.Dummy()).real_roots())
 
@@ -209,9 +210,8 @@ class Roots:
         if sign == 0 or (sign < 0 and n % 2 == 0):
             return [sp.S.Zero] * (sign == 0)
         size = sign * value
-        number, factors = factorise(size)
         outside = sp.S.One
-        for factor, count in factors:
+        for factor, count in factorise(size)[1]:
             side = self.cell.sign(factor)
             if side and abs(count) >= n:
                 outside *= (side * factor) ** int(count / n)
@@ -244,6 +244,8 @@ class Roots:
         return self.of(base - exponential(sp.log(value) / exponent, self.cell), depth)
 
     def _invert_wave(self, kernel: sp.Expr, value: sp.Expr) -> list[sp.Expr]:
+        if value.has(sp.CRootOf):
+            raise Unknown
         if self._decide(value - 1) > 0 or self._decide(value + 1) < 0:
             return []
         angle = kernel.args[0]

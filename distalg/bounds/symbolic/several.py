@@ -117,7 +117,10 @@ def _without_region(
             rest.append(factor)
     if not walls or not all(wall.is_polynomial(*variables) for wall in walls):
         return None
-    peak = supremum(sp.Mul(*rest), proposal, variables, cell, goal)
+    try:
+        peak = supremum(sp.Mul(*rest), proposal, variables, cell, goal)
+    except Unknown:
+        return None
     if not isinstance(peak, Peak):
         return None
     points = [dict(zip(variables, point)) for point in _some_points(peak.argmax)]

@@ -85,9 +85,9 @@ def _by_shape(e: sp.Expr) -> Signs:
         base = possible_signs(e.base)
         if e.exp.is_Integer:
             return _power(base, int(e.exp))
-        if base == POSITIVE or (-1 not in base or e.exp.is_Rational) and e.exp.is_negative:
-            return POSITIVE
-        return POSITIVE | ZERO if -1 not in base or e.exp.is_Rational else ANY
+        if -1 in base and not e.exp.is_Rational:
+            return ANY
+        return POSITIVE if base == POSITIVE or e.exp.is_negative else POSITIVE | ZERO
     if e.is_Add:
         return _of_sum(e)
     return _of_function(e)
