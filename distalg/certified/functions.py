@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import sympy as sp
@@ -128,18 +128,24 @@ def log(x: V) -> V:
     return x.image(LOG)
 
 
+def _size(x: V) -> V:
+    return cast(V, abs(x))
+
+
+def _square(x: V) -> V:
+    size = _size(x)
+    return size.image(SQUARE) if isinstance(x.low, np.ndarray) else size * size
+
+
 def integer_power(x: V, exponent: int) -> V:
     if exponent < 0:
         return integer_power(x, -exponent).inverse()
     if exponent < 2:
         return x if exponent else x.between(1, 1)
     if exponent == 2:
-        size: V = abs(x)
-        return size.image(SQUARE) if isinstance(x.low, np.ndarray) else size * size
+        return _square(x)
     power = Monotone(lambda z: z**exponent, _LINE, in_floats=lambda z: z ** float(exponent))
-    size = x if exponent % 2 else abs(x)
-    values = size.image(power)
-    return values if exponent % 2 else values.larger(x.between(0, 0))
+    return x.image(power) if exponent % 2 else _size(_size(x).image(power))
 
 
 def real_power(base: V, exponent: V) -> V:

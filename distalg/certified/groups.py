@@ -99,10 +99,14 @@ def _polynomial_sum(term: sp.Expr, symbols: Sequence[sp.Symbol], columns: Any) -
 
 
 def group_of(expression: sp.Basic) -> Group | None:
-    """The group that an expression calls, if it is such a call."""
-    if isinstance(expression, Call) and isinstance(expression.callee, Group):
-        return expression.callee
-    return None
+    """The group that an expression calls, if it is such a call, in the call's own symbols."""
+    if not (isinstance(expression, Call) and isinstance(group := expression.callee, Group)):
+        return None
+    if group.variables == expression.arguments:
+        return group
+    template = group.template.xreplace(dict(zip(group.variables, expression.arguments)))
+    variables = tuple(sorted(expression.free_symbols, key=sp.default_sort_key))
+    return attrs.evolve(group, template=with_exact_numbers(template), variables=variables)
 
 
 def with_exact_numbers(expression: sp.Expr) -> sp.Expr:
@@ -112,6 +116,8 @@ def with_exact_numbers(expression: sp.Expr) -> sp.Expr:
 
 def grouped(expression: sp.Basic) -> sp.Basic:
     """The expression with the like terms of each long sum or product gathered in a `Group`."""
+    if group := group_of(expression):
+        return attrs.evolve(group, template=with_exact_numbers(group.template)).expression()
     if not expression.args:
         return expression
     parts = list(expression.args)

@@ -106,7 +106,7 @@ class Tape:
         self.output = self.slot(expression)
         self.value_steps = len(self.steps)
         self._slopes: dict[tuple[sp.Basic, sp.Symbol], int | None] = {}
-        self._group_slopes: dict[Group, int] = {}
+        self._group_slopes: dict[sp.Basic, int] = {}
         self.gradient = [
             self.slot(sp.S.Zero) if (slope := self._slope(expression, x)) is None else slope
             for x in self.variables[:slopes]
@@ -227,10 +227,10 @@ class Tape:
         if group := group_of(e):
             if group.is_product:
                 return self.slot(sp.nan)
-            if group not in self._group_slopes:
-                self._group_slopes[group] = self._total(group, slopes=True)
+            if e not in self._group_slopes:
+                self._group_slopes[e] = self._total(group, slopes=True)
             pick = operator.itemgetter(1 + group.variables.index(x))
-            return self._emit(pick, self._group_slopes[group])
+            return self._emit(pick, self._group_slopes[e])
         if e.func in REWRITES:
             return self._slope(REWRITES[e.func](*e.args), x)
         if e.func in _STEPS:

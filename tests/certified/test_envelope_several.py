@@ -98,3 +98,13 @@ def test_drawn_parameters_that_make_no_density_are_refused():
     model = Joint(a=Normal(0, 1), x=lambda a: Density(lambda x: 1 + a * x, (0, 1)))
     with pytest.raises(ParameterError, match="negative"):
         model.sample(5000, rng=12)
+
+
+def test_a_posterior_whose_likelihood_is_already_grouped():
+    data = np.random.default_rng(13).laplace(1, 1, 200)
+    model = Joint(centre=Normal(0, 5), y=lambda centre: Laplace(centre, 1))
+    posterior = model.given(y=list(data))
+    grid = np.linspace(0, 2, 4001)
+    weights = special.softmax(-np.abs(grid[:, None] - data).sum(axis=1) - grid**2 / 50)
+    assert "certified envelope" in str(posterior.compile())
+    assert_mean(posterior.sample(50_000, rng=14)["centre"], weights @ grid)
