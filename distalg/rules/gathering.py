@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -209,7 +208,7 @@ def _merge(
     after = rewriter.checked(before, lambda: affine_of(closure.merge(members), scale))
     if after is not None:
         readings = tuple({reading: None for match in group for reading in match.readings})
-        rewriter.record(closure, before, after, partial(reading_lines, readings))
+        rewriter.record(closure, before, after, reading_lines(readings))
     return after
 
 

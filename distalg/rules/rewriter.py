@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
@@ -157,15 +157,14 @@ class Rewriter:
             if self.facts.holds(rule.condition(values)):
                 after = self.checked(law, partial(rule.right, values))
                 if after is not None:
-                    self.record(rule, law, after, partial(reading_lines, readings))
+                    self.record(rule, law, after, reading_lines(readings))
                     return after
         return None
 
 
-def reading_lines(readings: Readings) -> Iterator[Line]:
-    """How the families of a step were seen."""
-    for reading in dict.fromkeys(readings):
-        yield reading.statement, None
+def reading_lines(readings: Readings) -> Callable[[], Iterable[Line]]:
+    """The working of a step: how its families were seen."""
+    return partial(tuple, [(reading.statement, None) for reading in dict.fromkeys(readings)])
 
 
 def _tidied(law: Any) -> Any:

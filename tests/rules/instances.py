@@ -22,6 +22,16 @@ VALUES = [*map(sp.Rational, ("3/10", "7/10", "2/5", "3/2", "9/4", "-3/5", "1/3",
 ANGLES = [sp.pi * sp.Rational(turns) for turns in (1, 2, -1, "1/2", "-1/2", "1/3")]
 
 
+# Where random values rarely meet a condition, give a rare event, or hit a special case first.
+CHOSEN = {
+    "chi-squared sum": {"n1": 3, "n2": "9/4"},
+    "sum of normal products": {"c": -2, "s": 3, "t": 4, "u": "3/2", "v": 4},
+    "Poisson given the total": {"r": "3/2", "s": "7/10", "n": 2},
+    "binomial given the total": {"k": 4, "m": 3, "p": "2/5", "n": 2},
+    "negative binomial given the total": {"a": 3, "b": "3/2", "p": "7/10", "n": 2},
+}
+
+
 def cases(identities):
     return [(identity, fixed) for identity in identities for fixed in variants(identity.variables)]
 
@@ -42,6 +52,7 @@ def candidates(identity, fixed, count=2000):
         }
         if attempt < count // 2 and len(set(values.values())) < len(values):
             continue  # Equal values would hide a mix-up of two variables.
+        values.update({name: sp.Rational(v) for name, v in CHOSEN.get(identity.name, {}).items()})
         values.update(fixed, d=rng.choice([StudentT(5), Beta(2, 3)]))
         try:
             with quietly():

@@ -122,11 +122,11 @@ SUMS = Topic(
             allows_none=True,
         ),
         Rule(
-            "normal sum with any weight",
+            "weighted normal sum",
             "A multiple of a normal, even by 0, plus another normal is a normal.",
             lambda c, m, s, n, t: c * Normal(m, s) + Normal(n, t),
             lambda c, m, s, n, t: Normal(c * m + n, root((c * s) ** 2 + t**2)),
-            lambda c: not c.is_number,  # A number is taken in by the normal that it multiplies.
+            lambda c: c != 1,  # That is the plain normal sum. A symbol that may be 1 is fine.
         ),
         Rule(
             "waits counted both ways",
