@@ -60,7 +60,7 @@ def _of_scalar(law: Given, builder: Builder, scope: Scope) -> list[Entry] | None
         index = builder.index(table.masses)
         builder.remark("an unlikely event: inversion of a table")
         return [table_value(builder, table, index)]
-    ranges = numeric.events.event_intervals(law.source, law.event)
+    ranges = numeric.event_intervals(law.source, law.event)
     if len(ranges) > _MAX_RANGES:
         return None
     parts = []
