@@ -40,7 +40,37 @@ def _written_out(call: Call) -> sp.Expr:
 
 def log_form(formula: sp.Expr, ranges: Ranges) -> sp.Expr:
     """log|formula| on a box."""
-    return tidied(_Logs(ranges).log(formula), ranges)
+    log = tidied(_Logs(ranges).log(formula), ranges)
+    for term in sp.Add.make_args(log):
+        if (even := _evened(term)) is not None:
+            other = tidied(log - term + even, ranges)
+            if sp.count_ops(other) < sp.count_ops(log):
+                log = other
+    return log
+
+
+def _evened(term: sp.Expr) -> sp.Expr | None:
+    """A group's log(1 + exp(u)) as u/2 and an even function of u.
+
+    In a logistic likelihood the sum of the u/2 cancels another term. Left apart, the two would
+    have to be bounded very finely wherever u is large.
+    """
+    if (group := group_of(term)) is None or group.is_product or not group.template.has(LogSum):
+        return None
+    halves, evens = [], []
+    for part in sp.Add.make_args(group.template):
+        weight, factor = part.as_independent(LogSum, as_Add=False)
+        if not (isinstance(factor, LogSum) and 0 in factor.args):
+            evens.append(part)
+            continue
+        u = sp.Add(*factor.args)
+        size = sp.Abs(sp.factor_terms(u), evaluate=False)
+        halves.append(weight * u / 2)
+        evens.append(weight * (size / 2 + LogSum(0, -size)))
+    if not halves:
+        return None
+    half = attrs.evolve(group, template=sp.expand(sp.Add(*halves))).summed()
+    return half + attrs.evolve(group, template=sp.Add(*evens)).expression()
 
 
 @attrs.frozen

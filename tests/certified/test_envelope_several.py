@@ -108,3 +108,14 @@ def test_a_posterior_whose_likelihood_is_already_grouped():
     weights = special.softmax(-np.abs(grid[:, None] - data).sum(axis=1) - grid**2 / 50)
     assert "certified envelope" in str(posterior.compile())
     assert_mean(posterior.sample(50_000, rng=14)["centre"], weights @ grid)
+
+
+def test_a_logistic_sample_with_unknown_centre_and_scale():
+    data = np.random.default_rng(15).logistic(1, 2, 60)
+    model = Joint(m=Normal(0, 5), s=Exponential(1), y=lambda m, s: Logistic(m, s))
+    m, s = np.meshgrid(np.linspace(-2, 4, 121), np.linspace(0.8, 4, 121))
+    likelihood = stats.logistic.logpdf(data, m[..., None], s[..., None]).sum(axis=-1)
+    weights = special.softmax(likelihood - m**2 / 50 - s)
+    draws = model.given(y=list(data)).sample(50_000, rng=16)
+    assert_mean(draws["m"], (weights * m).sum())
+    assert_mean(draws["s"], (weights * s).sum())
