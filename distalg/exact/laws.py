@@ -88,7 +88,9 @@ def _chosen(law: Cases) -> Measure:
 @measure_cases.register(Family)
 def _family(law: Family) -> Measure:
     if (table := law._table()) is not None:
-        return joined(point(resolve(value), resolve(mass)) for value, mass in table)
+        if law._symbols or law._is_fixed:
+            return joined(point(resolve(value), resolve(mass)) for value, mass in table)
+        return Measure(dict(table))
     low, high = map(resolve, law._support())
     if law._discrete:
         if low == high:

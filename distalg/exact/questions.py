@@ -12,7 +12,7 @@ from distalg.algebra.refold import refold
 from distalg.core import generics
 from distalg.core.budget import OutOfBudget, within_budget
 from distalg.core.distribution import Distribution
-from distalg.core.errors import NoClosedFormError, ParameterError, UsageError
+from distalg.core.errors import DistalgError, NoClosedFormError, ParameterError, UsageError
 from distalg.core.node import walk
 from distalg.exact import piecewise, series, transforms
 from distalg.exact.cells import Stuck, afresh
@@ -22,16 +22,27 @@ from distalg.exact.measure import X
 from distalg.exact.moments import moment, variance
 from distalg.exact.parameters import by_cases
 from distalg.exact.quantiles import quantile
+from distalg.exact.spans import span_of
 from distalg.exact.tidying import substituted, tidy
 from distalg.families.base import Family
 
-_CALLS = 2_400_000
-_CALLS_AT_A_NUMBER = 1_000_000
+_CALLS = 1_700_000
+_CALLS_AT_A_NUMBER = 400_000
+_CALLS_FOR_EACH_ROW = 1_000
 _CALLS_FOR_EACH_NODE = 10_000
+# How SymPy says that it cannot compare, expand or evaluate something.
+_SYMPY_FAILURES = (
+    TypeError,
+    ValueError,
+    ArithmeticError,
+    NotImplementedError,
+    RecursionError,
+    sp.PolynomialError,
+)
 
 # Each takes the law and the argument. The formulas of `_OF_X` are in `X`, and take no argument.
 _ANSWERS: dict[str, Callable[[Distribution, sp.Expr], sp.Expr]] = {
-    "pdf": lambda law, _: piecewise.density(measure_of(law)),
+    "pdf": lambda law, _: sp.S.Zero if span_of(law).integer else piecewise.density(measure_of(law)),
     "pmf": lambda law, _: piecewise.masses(measure_of(law)),
     "cdf": lambda law, _: piecewise.cumulative(measure_of(law), upper=False),
     "sf": lambda law, _: piecewise.cumulative(measure_of(law), upper=True),
@@ -67,23 +78,27 @@ _INSTEAD = {
 @generics.exact.register(Distribution)
 def _exact(law: Distribution, question: str, argument: sp.Expr = sp.S.Zero) -> sp.Expr:
     _check(law, question, argument)
+    if argument.is_infinite:
+        return sp.Integer(question == ("cdf" if argument > 0 else "sf"))
+    as_written = isinstance(law, Family) or question == "normalizer"
     try:
-        if argument.is_infinite:
-            return sp.Integer(question == ("cdf" if argument > 0 else "sf"))
-        found = _answer(
-            law if isinstance(law, Family) or question == "normalizer" else _simplest(law),
-            question,
-            argument,
-        )
+        return _answer(law if as_written else _simplest(law), question, argument)
+    except DistalgError:
+        raise
     except (Stuck, OutOfBudget) as failure:
         reason = f": {failure.args[0]}" if isinstance(failure, Stuck) and failure.args else ""
-        instead = _INSTEAD.get(question, f"d.{question}(x)")
-        numbers = ", after .subs has given the symbols values" if law._symbols else ""
-        raise NoClosedFormError(
-            f"No closed form was found for the {question} of {_brief(law)}{reason}. "
-            f"For a number use {instead}{numbers}."
-        ) from None
-    return found
+        raise _refusal(law, question, reason) from None
+    except _SYMPY_FAILURES as failure:
+        raise _refusal(law, question, "") from failure
+
+
+def _refusal(law: Distribution, question: str, reason: str) -> NoClosedFormError:
+    instead = _INSTEAD.get(question, f"d.{question}(x)")
+    numbers = ", after .subs has given the symbols values" if law._symbols else ""
+    return NoClosedFormError(
+        f"No closed form was found for the {question} of {_brief(law)}{reason}. "
+        f"For a number use {instead}{numbers}."
+    )
 
 
 def _brief(law: Distribution) -> str:
@@ -145,4 +160,9 @@ def _derived(
     calls: int = _CALLS,
 ) -> sp.Expr:
     cases = partial(by_cases, law, argument, lambda law, point: answer(plain(law), point))
-    return tidy(within_budget(calls + _CALLS_FOR_EACH_NODE * law._size, afresh, cases))
+    rows = sum(len(part._table() or ()) for part in walk(law) if isinstance(part, Family))
+    calls += _CALLS_FOR_EACH_NODE * law._size + _CALLS_FOR_EACH_ROW * rows
+    found = within_budget(calls, afresh, cases)
+    if not found.free_symbols <= law._symbols | argument.free_symbols | {X}:
+        raise Stuck
+    return tidy(found)

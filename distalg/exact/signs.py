@@ -2,10 +2,12 @@
 
 import operator
 from collections.abc import Iterable
+from fractions import Fraction
 from functools import cmp_to_key, reduce
 from typing import Any
 
 import sympy as sp
+from mpmath.libmp import to_rational
 
 from distalg.algebra.law_calls import read_law_call
 from distalg.core import generics
@@ -37,6 +39,9 @@ def compare(a: sp.Expr, b: sp.Expr) -> int:
     """The sign of a - b, where either may be infinite."""
     if a == b:
         return 0
+    if _is_plain(a) and _is_plain(b):
+        left, right = _fraction(a), _fraction(b)
+        return (left > right) - (left < right)
     if a in (sp.oo, -sp.oo) or b in (sp.oo, -sp.oo):
         return 1 if a == sp.oo or b == -sp.oo else -1
     return sign(a - b)
@@ -45,9 +50,20 @@ def compare(a: sp.Expr, b: sp.Expr) -> int:
 def ascending(values: Iterable[sp.Expr]) -> list[sp.Expr]:
     """The values in order."""
     values = list(values)
-    if all(value.is_Rational for value in values):
-        return sorted(values, key=lambda v: v.p if v.q == 1 else v)
+    if all(map(_is_plain, values)):
+        return sorted(values, key=_fraction)
     return sorted(values, key=cmp_to_key(compare))
+
+
+def _is_plain(value: sp.Expr) -> bool:
+    return bool(value.is_Rational or value.is_Float)
+
+
+def _fraction(value: sp.Expr) -> Fraction | int:
+    """Long tables are sorted in Python's numbers, which compare much faster than SymPy's."""
+    if value.is_Float:
+        return Fraction(*to_rational(value._mpf_))
+    return int(value.p) if value.q == 1 else Fraction(value.p, value.q)
 
 
 def differ(a: sp.Expr, b: sp.Expr) -> bool:

@@ -49,8 +49,8 @@ def _change_of_variables(law: Distribution) -> list[Line]:
         inverse, jacobian = (substituted(tidy(e), {X: y}) for e in (inverse, jacobian))
         lines.append((f"For {low} < {x} < {high}, the inverse is {x} =", inverse))
         lines.append((f"with Jacobian |d{x}/d{y}| =", jacobian))
-    summed = ", summed over the branches," if len(branches) > 1 else ""
-    words = f"The density of {x} at the inverse, times the Jacobian{summed} is the density of {y}:"
+    summed = " and summed over the branches" if len(branches) > 1 else ""
+    words = f"The density of {x} at the inverse, times the Jacobian{summed}, is the density of {y}:"
     return [*lines, (words, substituted(tidy(density), {X: y}))]
 
 
