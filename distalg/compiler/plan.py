@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from distalg.algebra.joint import Joint
 from distalg.compiler.builder import Builder
 from distalg.compiler.listing import listing_of
 from distalg.compiler.python_source import python_source
@@ -120,7 +121,13 @@ def _compile(law: Distribution, rewrite: bool, uniforms_only: bool, engine: str)
     key = bool(rewrite), bool(uniforms_only), str(engine)
     if key not in plans:
         law._require_numbers("Sampling")
-        source = law.simplify() if rewrite else law
+        source = _rewritten(law) if rewrite else law
         listing = listing_of(source, UniformBuilder() if uniforms_only else Builder())
         plans[key] = Plan(source, listing, engine, bool(uniforms_only))
     return plans[key]
+
+
+def _rewritten(law: Distribution) -> Distribution:
+    """A joint keeps its own steps: as one multivariate normal it would draw no less."""
+    simpler = law.simplify()
+    return law if isinstance(law, Joint) and not isinstance(simpler, Joint) else simpler

@@ -306,7 +306,8 @@ class _Code(TermWriter):
             if step.operation == "add":
                 yield f"{target} = np.bincount({owner}, weights={result}, minlength={self.count})"
             else:
-                yield f"{target} = np.full({self.count}, {'-' * (step.operation == 'maximum')}np.inf)"
+                start = "-np.inf" if step.operation == "maximum" else "np.inf"
+                yield f"{target} = np.full({self.count}, {start})"
                 yield f"np.{step.operation}.at({target}, {owner}, {result})"
 
 

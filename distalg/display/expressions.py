@@ -96,7 +96,8 @@ class SourcePrinter(StrPrinter):  # type: ignore[misc]
             sign, weight = "-" if weight < 0 else "", abs(weight)
             if weight == 1:
                 return f"-({self._print(rest)})"
-            text = self._print(rest) + (f"*{weight.p}" if weight.p != 1 else "")
+            text = self.parenthesize(rest, PRECEDENCE["Add"])
+            text += f"*{weight.p}" if weight.p != 1 else ""
             text += f"/{weight.q}" if weight.q != 1 else ""
             return f"-({text})" if sign else text
         return str(super()._print_Mul(e))

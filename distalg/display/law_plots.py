@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from distalg import numeric
 from distalg.algebra.finite import possible_values
 from distalg.algebra.maps import Marginal
 from distalg.core import generics
@@ -15,6 +14,7 @@ from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError, ParameterError, UsageError
 from distalg.core.scalars import Floats, to_float
 from distalg.display.axes import axes_for, grid, label, window
+from distalg.numeric import atoms_of, continuous_mass
 
 _BINS = 60
 _SCATTERED = 2_000
@@ -79,10 +79,7 @@ def _plot_scalar(law: Distribution, ax: Any, draws: Floats | None) -> None:
     low, high = window(law)
     values, masses = _atoms_within(law, low, high)
     x = grid(law, low, high)
-    try:
-        density = law.pdf(x)
-    except ParameterError:
-        density = None  # There is no continuous part.
+    density = law.pdf(x) if continuous_mass(law) else None
     colour = None
     if density is not None:
         colour = _curve(law, ax, x, density)
@@ -101,7 +98,7 @@ def _plot_scalar(law: Distribution, ax: Any, draws: Floats | None) -> None:
 
 def _atoms_within(law: Distribution, low: float, high: float) -> tuple[Floats, Floats]:
     try:
-        values, masses = numeric.atoms_of(law)[:2]
+        values, masses = atoms_of(law)
     except DistalgError:  # Too many to list, so show an even selection.
         values = np.unique(law.ppf(np.linspace(*law.cdf([low, high]), _MAX_STEMS)))
         masses = law.pmf(values)
@@ -137,7 +134,7 @@ def _histogram(ax: Any, draws: Floats, atoms: Floats, ends: tuple[float, float] 
 
 def plot_pair(law: Distribution, ax: Any, columns: Floats | None) -> None:
     """A heat map of a small table; otherwise contours of the density, and draws."""
-    (x_name, x_law), (y_name, y_law) = scalars_of(law)
+    (x_name, _), (y_name, _) = scalars_of(law)
     ax.set(xlabel=label(x_name), ylabel=label(y_name))
     choices = possible_values(law)
     if all(values is not None and len(values) <= _HEAT_MAP_SIDE for values in choices):

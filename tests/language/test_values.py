@@ -41,6 +41,7 @@ LAWS = [
     lambda: Exponential(lam).sum(Poisson(3)),
     lambda: Affine(Normal(), Gamma(2), 1 / 3),
     lambda: Normal(Fraction(123456789123, 987654321987), 2**0.5),
+    lambda: Normal(sp.factor(a / 2 + 1).expand(), (a + 1) * (a + 2) / 3),
     lambda: Normal(sp.cbrt(2), sqrt(2) * pi),
     lambda: Mixture([Normal(), 1, Poisson(2)], [1, 2, a]),
     lambda: Normal().map(lambda z: z if z > 0 else -2 * z),

@@ -6,7 +6,6 @@ import math
 
 import sympy as sp
 
-from distalg import numeric
 from distalg.algebra.cases import as_law
 from distalg.algebra.maps import Map, select
 from distalg.algebra.program import Draw, unfold
@@ -18,11 +17,13 @@ from distalg.compiler.methods.inversion import invert, table_of, table_value
 from distalg.compiler.methods.trial import trial_rate
 from distalg.compiler.methods.truncation import LIKELY, LIKELY_IF_COMPOSED, any_of, is_pinned
 from distalg.compiler.values import Entry
+from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import AccuracyError, LimitError, ParameterError
 from distalg.core.function import Function
 from distalg.core.scalars import from_float
 from distalg.families.base import Family
+from distalg.numeric import event_intervals
 
 _MAX_RANGES = 64
 
@@ -60,7 +61,7 @@ def _of_scalar(law: Given, builder: Builder, scope: Scope) -> list[Entry] | None
         index = builder.index(table.masses)
         builder.remark("an unlikely event: inversion of a table")
         return [table_value(builder, table, index)]
-    ranges = numeric.event_intervals(law.source, law.event)
+    ranges = event_intervals(law.source, law.event)
     if len(ranges) > _MAX_RANGES:
         return None
     parts = []
@@ -75,7 +76,8 @@ def _of_scalar(law: Given, builder: Builder, scope: Scope) -> list[Entry] | None
 
 def _of_several(law: Given, builder: Builder, scope: Scope) -> list[Entry] | None:
     """Move each condition that concerns one parentless draw onto that draw."""
-    program = unfold(law.source)
+    chained = generics.chain_rule(law.source)
+    program = unfold(law.source if chained is None else chained)
     event = law.event(*select(law._layout, program.outputs, law.inputs))
     conditions = list(sp.And.make_args(event))
     draws = []

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from distalg import numeric
 from distalg.algebra import pinned
 from distalg.algebra.law_calls import law_call
 from distalg.algebra.pinned import Inversion
@@ -22,6 +21,7 @@ from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError
 from distalg.core.interpret import evaluate
 from distalg.core.scalars import Floats
+from distalg.numeric import atoms_of, continuous_mass
 
 # Half the step of the uniform draws. It stands for u = 0, whose quantile may be infinite.
 SMALLEST = 2.0**-54
@@ -40,7 +40,7 @@ class Table(NamedTuple):
 def table_of(law: Distribution) -> Table | None:
     """The law as a table, if it is one up to a mass that no uniform draw can reach."""
     try:
-        values, masses = numeric.atoms_of(law)[:2]
+        values, masses = atoms_of(law)
     except DistalgError:
         return None
     if not 0 < len(values) <= _MAX_TABLE or abs(masses.sum() - 1) > 1e-12:
@@ -74,14 +74,7 @@ def _choose(law: Distribution) -> Table | sp.Expr | Polynomials | None:
         return formula
     if table is not None:
         return table
-    return None if _has_atoms(law) else fit_quantile(law)
-
-
-def _has_atoms(law: Distribution) -> bool:
-    try:
-        return bool(len(numeric.atoms_of(law)[0]))
-    except DistalgError:
-        return True  # There are too many to list.
+    return None if continuous_mass(law) < 1 else fit_quantile(law)
 
 
 def _formula(law: Distribution) -> sp.Expr | None:

@@ -176,7 +176,7 @@ def _rate(bound: Any) -> float | None:
 
 
 def _rounded_up(value: float, unit: float = 1) -> float:
-    """Up to about 12 digits of `value` or of `unit`, so that a plan is the same on every machine."""
+    """Up to about 12 digits of `value` or `unit`, so that a plan is the same on any machine."""
     if value == 0:
         return 0.0
     step = 2.0 ** (math.frexp(max(abs(value), unit))[1] - 40)

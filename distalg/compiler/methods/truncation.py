@@ -21,10 +21,11 @@ from distalg.compiler.methods.trial import trial_rate
 from distalg.compiler.methods.truncated_quantile import TruncatedQuantile
 from distalg.compiler.values import Entry, facts_of
 from distalg.core.distribution import Distribution
-from distalg.core.errors import AccuracyError, DistalgError, NoClosedFormError, ParameterError
+from distalg.core.errors import AccuracyError, NoClosedFormError, ParameterError
 from distalg.core.node import walk
 from distalg.core.scalars import to_float
 from distalg.families.base import Family
+from distalg.numeric import continuous_mass
 
 # Rejection is used from these probabilities on. A composed law's other methods cost more to set up.
 LIKELY, LIKELY_IF_COMPOSED = 0.3, 0.03
@@ -70,7 +71,7 @@ def log_chance(law: Truncated, *, refuse: bool = True) -> float:
     else:
         outer, inner = float(d.logcdf(high)), float(d.logcdf(low))
     between = outer + math.log(-math.expm1(inner - outer)) if inner < outer else -math.inf
-    if between == at_low == -math.inf and 0 < high - low < math.inf and _has_density(d):
+    if between == at_low == -math.inf and 0 < high - low < math.inf and continuous_mass(d):
         between = float(d.logpdf(low / 2 + high / 2)) + math.log(high - low)  # A very short range.
     total = float(np.logaddexp(between, at_low))
     if refuse and not total > -math.inf:
@@ -79,14 +80,6 @@ def log_chance(law: Truncated, *, refuse: bool = True) -> float:
             "Choose a range that the law can reach."
         )
     return total if total > -math.inf else -math.inf
-
-
-def _has_density(law: Distribution) -> bool:
-    try:
-        law.pdf(0)
-    except DistalgError:
-        return False
-    return True
 
 
 def _proposal(law: Truncated, builder: Builder, scope: Scope) -> list[Entry]:
@@ -112,7 +105,7 @@ def _narrowed(known: Facts, law: Truncated) -> Facts:
 
 
 def _unlikely(law: Truncated, builder: Builder, scope: Scope) -> list[Entry]:
-    d, chance = law.d, log_chance(law)
+    d, chance = law.d.simplify(), log_chance(law)
     why = f"truncation to probability {probability_text(chance)}"
     if isinstance(d, Mixture):
         parts = [Truncated(part, law.low, law.high) for part in d.components]
