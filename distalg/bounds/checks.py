@@ -5,6 +5,7 @@ import math
 import numpy as np
 import sympy as sp
 
+from distalg.bounds.lattices import coordinates
 from distalg.bounds.problem import Problem
 from distalg.bounds.search import Landscape, as_floats, grid
 from distalg.bounds.symbolic.cells import Cell
@@ -68,7 +69,7 @@ def _near(argmax: sp.Set, land: Landscape) -> Floats:
     width = len(land.problem.variables)
     found = [np.empty((0, width))]
     for place in argmax.args if argmax.is_FiniteSet else ():
-        point = np.array([to_float(v) for v in (place if width > 1 else [place])])
+        point = np.array([to_float(v) for v in coordinates(place)])
         if np.isinf(point).any():
             far = np.array([[1e3], [1e6], [1e12], [1e100]])
             found.append(np.where(np.isinf(point), np.sign(point) * far, point))

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from distalg.bounds.logs import inside
 from distalg.bounds.problem import Problem
 from distalg.bounds.search import UNDERFLOW, Found, Landscape, climb, target_grid
+from distalg.bounds.supports import inside
 from distalg.bounds.symbolic.outcomes import Divergence, Empty, Negative
 from distalg.bounds.tape import run
 from distalg.core.scalars import Floats

@@ -1,16 +1,17 @@
 """What a law contributes to a ratio: its density as a formula, and what that assumes."""
 
 from collections.abc import Sequence
-from functools import reduce
 from typing import Any
 
 import attrs
 import sympy as sp
 
 from distalg.algebra.density import Density
-from distalg.algebra.finite import possible_values
 from distalg.algebra.law_calls import law_call, read_law_call
-from distalg.bounds.logs import inside, safe_log, where_nonzero
+from distalg.algebra.restricted import Given
+from distalg.bounds.logs import safe_log
+from distalg.bounds.shapes import scaled_density, within
+from distalg.bounds.supports import box, inside, where_nonzero
 from distalg.core import generics
 from distalg.core.calls import Call
 from distalg.core.distribution import Distribution
@@ -20,7 +21,7 @@ from distalg.core.node import cached, is_internal, walk
 from distalg.core.scalars import to_scalar
 from distalg.families.base import Family
 
-# A normalising constant from quadrature is raised by more than that method's error.
+# A normalising constant from quadrature is moved to the safe side by more than its error.
 _QUADRATURE_MARGIN = 1 + sp.Rational(2, 10**10)
 
 _NAMES = ("x", "y", "z")
@@ -95,27 +96,45 @@ def fresh_variables(count: int, taken: frozenset[sp.Symbol]) -> tuple[sp.Symbol,
     return tuple(sp.Symbol(name, real=True) for name in names)
 
 
-def formula_of(law: Distribution, variables: tuple[sp.Symbol, ...], as_written: bool) -> Formula:
-    """The density. With `as_written`, a bare `Density` is left unnormalised."""
+def formula_of(law: Distribution, variables: tuple[sp.Symbol, ...], is_target: bool) -> Formula:
+    """The density. A bare `Density` that is the target is left unnormalised."""
     law = generics.meaning(law)
+    if isinstance(law, Given) and not law._layout.is_scalar:
+        source = formula_of(law.source, variables, is_target=False)
+        if not source.discrete:
+            return _given(law, source, is_target)
     is_exact = True
     if isinstance(law, Density):
-        ends = zip(variables, law._intervals)
-        tests = [t for x, (low, high) in ends for t in _within(x, low, high, law.discrete)]
-        weight = law._weight(*variables)
-        if not as_written:
-            mass = total_mass(law)
-            is_exact = not mass.is_Float
-            weight /= mass if is_exact else sp.Rational(mass) * _QUADRATURE_MARGIN
-        expression, discrete = sp.Piecewise((weight, sp.And(*tests)), (0, True)), law.discrete
+        tests = [within(x, *ends, law.discrete) for x, ends in zip(variables, law._intervals)]
+        mass = sp.S.One if is_target else total_mass(law)
+        expression = sp.Piecewise((law._weight(*variables) / mass, sp.And(*tests)), (0, True))
+        discrete, is_exact = law.discrete, not mass.is_Float
     else:
-        expression, discrete = _density(law, variables)
+        try:
+            expression, discrete = _density(law, variables)
+        except NoClosedFormError:
+            _require_scalar_numbers(law)
+            scaled = scaled_density(law, variables[0])
+            is_exact = scaled is None
+            expression, discrete = (
+                _numeric_density(law, variables[0]) if is_exact else (scaled, False)
+            )
+    if not is_exact:
+        expression *= _QUADRATURE_MARGIN ** (1 if is_target else -1)
     return Formula(law, _cleaned(expression), variables, discrete, is_exact)
 
 
-def _within(x: sp.Symbol, low: sp.Expr, high: sp.Expr, whole: bool) -> list[sp.Basic]:
-    tests = [x >= low] * (low != -sp.oo) + [x <= high] * (high != sp.oo)
-    return tests + [sp.Eq(sp.floor(x), x)] * whole
+def _given(law: Given, source: Formula, is_target: bool) -> Formula:
+    """Several variables given an event: their density on the event, over its mass."""
+    variables = source.variables
+    values = law.source._layout.by_name(variables)
+    arguments = variables if law.inputs is None else [x for n in law.inputs for x in values[n]]
+    event = sp.And(source.support, law.event(*arguments))
+    weight = sp.Piecewise((inside(source.expression), event), (0, True))
+    mass = total_mass(Density(weight, box(source.support, variables), variable=list(variables)))
+    is_exact = source.is_exact and not mass.is_Float
+    margin = 1 if is_exact else _QUADRATURE_MARGIN ** (1 if is_target else -1)
+    return Formula(law, weight * margin / mass, variables, source.discrete, is_exact)
 
 
 def total_mass(law: Distribution) -> sp.Expr:
@@ -144,13 +163,8 @@ def _ask(law: Distribution, question: str, variables: tuple[sp.Symbol, ...]) -> 
 
 
 def _density(law: Distribution, variables: tuple[sp.Symbol, ...]) -> tuple[sp.Expr, bool]:
-    try:
-        density = _ask(law, "pdf", variables)
-        mass = _ask(law, "pmf", variables) if density == 0 or law._layout.is_scalar else sp.S.Zero
-    except NoClosedFormError:
-        if not law._layout.is_scalar:
-            raise
-        return _numeric_density(law, variables[0])
+    density = _ask(law, "pdf", variables)
+    mass = _ask(law, "pmf", variables) if density == 0 or law._layout.is_scalar else sp.S.Zero
     # A vector's density that tests for equality has no volume, or has discrete components.
     is_thin = variables[1:] and any(test.has(*variables) for test in density.atoms(sp.Eq))
     if is_thin or (density == 0) == (mass == 0):
@@ -165,12 +179,20 @@ def _neither(law: Distribution) -> UsageError:
     )
 
 
-def _numeric_density(law: Distribution, x: sp.Symbol) -> tuple[sp.Expr, bool]:
+def _require_scalar_numbers(law: Distribution) -> None:
+    if not law._layout.is_scalar:
+        raise NoClosedFormError(
+            f"{law} has no joint density in closed form, which a bound in several variables "
+            "needs. Write its formula as a Density."
+        )
     if law._symbols:
         raise NoClosedFormError(
             f"{law} has no density in closed form. Give its symbols values with .subs(...), "
-            "and a bound can be estimated from its numeric density."
+            "and a bound can be found from its numeric density."
         )
+
+
+def _numeric_density(law: Distribution, x: sp.Symbol) -> tuple[sp.Expr, bool]:
     quantiles = law.ppf([(i + 0.5) / 16 for i in range(16)])
     atoms = law.pmf(quantiles) > 0
     if atoms.any() and not (atoms.all() and (quantiles % 1 == 0).all()):
@@ -178,7 +200,7 @@ def _numeric_density(law: Distribution, x: sp.Symbol) -> tuple[sp.Expr, bool]:
     discrete = bool(atoms.all())
     low, high = map(to_scalar, law.support())
     density = sp.exp(law_call(law, "logpmf" if discrete else "logpdf", x))
-    return sp.Piecewise((density, sp.And(*_within(x, low, high, discrete))), (0, True)), discrete
+    return sp.Piecewise((density, within(x, low, high, discrete)), (0, True)), discrete
 
 
 def _cleaned(expression: sp.Expr) -> sp.Expr:
@@ -206,73 +228,6 @@ def _with_gammas_cancelled(expression: sp.Expr) -> sp.Expr:
             if sp.gamma(gamma.args[0] + n) in present:
                 lowered.setdefault(sp.gamma(gamma.args[0] + n), sp.rf(gamma.args[0], n) * gamma)
     return expression.xreplace(lowered)
-
-
-def listed_points(formula: Formula) -> tuple[sp.Expr, ...] | None:
-    """The possible values of a scalar discrete law that is a table, or a mixture of tables."""
-    if isinstance(formula.law, Family) and (table := formula.law._table()):
-        return tuple(value for value, _ in table)
-    if _lattices(formula):
-        return None
-    points = _named_points(formula) or possible_values(formula.law)[0]
-    return None if points is None else tuple(sp.ordered(points))
-
-
-def masses(formula: Formula, points: Sequence[sp.Expr]) -> list[sp.Expr]:
-    """A scalar discrete law's formula at each point."""
-    table = formula.law._table() if isinstance(formula.law, Family) else None
-    if table and all(p.is_Rational for p in (*points, *dict(table))):
-        known = dict(table)
-        return [known.get(point, sp.S.Zero) for point in points]
-    return [formula.expression.xreplace({formula.variables[0]: point}) for point in points]
-
-
-def _named_points(formula: Formula) -> set[sp.Expr]:
-    (x,) = formula.variables
-    gaps = [test.lhs - test.rhs for test in formula.expression.atoms(sp.Eq)]
-    slopes = [(gap, gap.diff(x)) for gap in gaps if not gap.has(sp.floor, sp.Mod)]
-    return {sp.expand(x - gap / slope) for gap, slope in slopes if slope != 0 and not slope.has(x)}
-
-
-def _lattices(formula: Formula) -> list[tuple[sp.Expr, sp.Expr]]:
-    """The start and step of each progression that a test for being whole picks out."""
-    (x,) = formula.variables
-    found = []
-    for test in sp.ordered(formula.expression.atoms(sp.Eq)):
-        wholes = [e.args[0] for e in test.atoms(sp.floor)]
-        wholes += [e.args[0] / e.args[1] for e in test.atoms(sp.Mod)]
-        for whole in wholes:
-            slope = whole.diff(x)
-            if slope.has(x):
-                raise off_lattice(formula)
-            if slope != 0:
-                found.append((sp.expand(x - whole / slope), abs(1 / slope)))
-    return found
-
-
-def lattice_of(formula: Formula) -> tuple[sp.Expr, sp.Expr] | None:
-    """A start and step such that a discrete law's values are among start + step*k."""
-    if formula.variables[1:]:
-        tests = {sp.Eq(sp.floor(x), x) for x in formula.variables}
-        return (sp.S.Zero, sp.S.One) if tests <= formula.expression.atoms(sp.Eq) else None
-    lattices = _lattices(formula)
-    points = _named_points(formula) if lattices else listed_points(formula)
-    if not lattices and not points:
-        return None
-    start, unit = lattices[0] if lattices else (sp.S.Zero, sp.S.One)
-    gaps = [p - start for p in points or ()] + [g for a, b in lattices for g in (a - start, b)]
-    multiples = [sp.expand(gap / unit) for gap in gaps]
-    if not all(multiple.is_Rational for multiple in multiples):
-        return None
-    step = unit * (reduce(sp.gcd, multiples) if lattices or any(m.q > 1 for m in multiples) else 1)
-    return (sp.S.Zero if (start / step).is_integer else start), step
-
-
-def off_lattice(formula: Formula) -> UsageError:
-    return UsageError(
-        f"The values of {formula.law} are neither a finite list nor evenly spaced. "
-        "Bound the law that it is a function of, and apply the function to the draws."
-    )
 
 
 def requirements(*laws: Distribution) -> tuple[tuple[sp.Basic, ...], frozenset[sp.Symbol]]:

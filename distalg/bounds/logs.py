@@ -77,29 +77,3 @@ def _sign(term: sp.Expr) -> sp.Expr:
     if term.is_nonnegative or isinstance(term, sp.exp | sp.factorial | sp.binomial):
         return sp.S.One
     return sp.sign(term)
-
-
-def where_nonzero(formula: sp.Expr) -> sp.Basic:
-    """A condition that holds wherever the formula is not 0, read from its `Piecewise` parts."""
-    if formula.is_Add or formula.is_Mul:
-        return (sp.Or if formula.is_Add else sp.And)(*map(where_nonzero, formula.args))
-    if not formula.is_Piecewise:
-        return sp.false if formula == 0 else sp.true
-    condition = sp.false
-    for value, test in reversed(formula.args):
-        if value == 0:
-            condition = sp.And(sp.to_nnf(~test, False), condition)
-        else:
-            condition = sp.Or(sp.And(test, where_nonzero(value)), condition)
-    return condition
-
-
-def inside(formula: sp.Expr) -> sp.Expr:
-    """A formula that agrees with this one wherever `where_nonzero` holds."""
-    if formula.is_Mul:
-        return sp.Mul(*map(inside, formula.args))
-    if formula.is_Piecewise:
-        live = [value for value, _ in formula.args if value != 0]
-        if len(live) == 1:
-            return inside(live[0])
-    return formula

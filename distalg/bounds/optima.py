@@ -6,6 +6,7 @@ from functools import partial
 import attrs
 import sympy as sp
 
+from distalg.bounds.lattices import coordinates
 from distalg.bounds.pairs import Pair
 from distalg.bounds.problem import Problem
 from distalg.bounds.solution import Solution
@@ -86,7 +87,7 @@ def _some_point(places: sp.Set, cell: Cell) -> tuple[sp.Expr, ...]:
     if not places.is_FiniteSet:
         raise Unknown
     place = min(reversed(places.args), key=lambda p: p.has(sp.oo, -sp.oo))
-    return tuple(place) if isinstance(place, sp.Tuple) else (place,)
+    return coordinates(place)
 
 
 def _reciprocal(constant: sp.Expr) -> sp.Expr:

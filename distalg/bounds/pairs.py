@@ -40,8 +40,8 @@ class Pair:
                 f"{self.proposal._layout}. They must have the same shape."
             )
         variables = fresh_variables(size, self.symbols | self.reserved)
-        target = formula_of(self.target, variables, as_written=True)
-        proposal = formula_of(self.proposal, variables, as_written=False)
+        target = formula_of(self.target, variables, is_target=True)
+        proposal = formula_of(self.proposal, variables, is_target=False)
         if target.discrete != proposal.discrete:
             kinds = ("discrete", "continuous")[:: 1 if target.discrete else -1]
             raise UsageError(

@@ -9,9 +9,9 @@ from typing import Any
 import attrs
 import sympy as sp
 
-from distalg.bounds import formulas
+from distalg.bounds import formulas, lattices
 from distalg.bounds.formulas import Formula
-from distalg.bounds.logs import inside
+from distalg.bounds.supports import inside
 from distalg.bounds.symbolic.cells import Cell
 from distalg.bounds.symbolic.discrete import over_rows
 from distalg.bounds.symbolic.outcomes import Case, Divergence, Goal, Outcome, Peak
@@ -49,11 +49,11 @@ class Problem:
         problem = cls(target, proposal, (*domains, *assumptions), integers)
         if not target.discrete:
             return problem
-        points = None if target.variables[1:] else formulas.listed_points(target)
-        lattice = formulas.lattice_of(target)
+        points = lattices.listed_points(target)
+        lattice = lattices.lattice_of(target)
         if points is None and lattice is None:
-            raise formulas.off_lattice(target)
-        if lattice == formulas.lattice_of(proposal) == (0, 1):
+            raise lattices.off_lattice(target)
+        if lattice == lattices.lattice_of(proposal) == lattices.INTEGERS:
             whole = [sp.Symbol(x.name, integer=True) for x in target.variables]
             target, proposal = target.renamed(whole), proposal.renamed(whole)
         return attrs.evolve(
@@ -124,7 +124,7 @@ class Problem:
     def rows(self) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
         """Each of `points`, with the two masses there."""
         points = self.points or ()
-        masses = [formulas.masses(formula, points) for formula in (self.target, self.proposal)]
+        masses = [lattices.masses(formula, points) for formula in (self.target, self.proposal)]
         return [tuple(map(exactly, row)) for row in zip(points, *masses)]
 
     def cell(self, symbols: frozenset[sp.Symbol]) -> Cell:
@@ -151,9 +151,9 @@ class Problem:
 
     def _argue(self, goal: Goal, cell: Cell) -> Outcome:
         if self.points is not None:
-            return over_rows(self.rows, self.variables[0], cell)
+            return over_rows(self.rows, self.variable, cell)
         outcome = supremum(*self.counted, cell, goal)
-        if self.lattice in (None, (0, 1)):
+        if self.lattice in (None, lattices.INTEGERS):
             return outcome
         if isinstance(outcome, Peak):
             return attrs.evolve(outcome, argmax=sp.imageset(self._spread, outcome.argmax))

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 import sympy as sp
 
+from distalg.bounds.lattices import coordinates
 from distalg.bounds.problem import Problem
 from distalg.bounds.tape import run
 from distalg.core.calls import Call
@@ -108,7 +109,7 @@ def grid(land: Landscape, reach: float = 1e6, per_decade: int = 12) -> Floats:
     """Points to start from, with a row for each."""
     problem = land.problem
     if problem.points is not None:
-        return np.array([[land.number(point)] for point in problem.points])
+        return np.array([[*map(land.number, coordinates(point))] for point in problem.points])
     axes = [around(land.landmarks(x), reach, per_decade) for x in problem.variables]
     if len(axes) == 1:
         return np.unique(land.snap(axes[0]))[:, None]

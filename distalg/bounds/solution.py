@@ -12,9 +12,10 @@ import sympy as sp
 from distalg.algebra.density import Density
 from distalg.bounds.checks import is_plausible
 from distalg.bounds.estimate import MARGIN, estimate
-from distalg.bounds.logs import inside, where_nonzero
+from distalg.bounds.lattices import coordinates
 from distalg.bounds.problem import Problem
 from distalg.bounds.search import Found, Landscape, climb, target_grid
+from distalg.bounds.supports import box, inside, where_nonzero
 from distalg.bounds.symbolic import regimes
 from distalg.bounds.symbolic.outcomes import (
     UNLISTED,
@@ -122,7 +123,7 @@ def _with_floats(problem: Problem, found: Solution) -> Solution:
     found = attrs.evolve(
         found, upper=round_up(exact), log_upper=log_upper, log_lower=to_float(peak.log)
     )
-    is_certified = problem.is_rounded or not problem.proposal.is_exact
+    is_certified = problem.is_rounded or not (problem.target.is_exact and problem.proposal.is_exact)
     if not (is_certified or problem.has_floats or peak.value.has(sp.Float)):
         return found
     if is_certified or problem.has_floats:
@@ -170,38 +171,22 @@ def as_place(point: tuple[float, ...], whole: bool, digits: int = 15) -> sp.Basi
     return sp.Tuple(*values) if values[1:] else values[0]
 
 
-def _box(problem: Problem) -> list[tuple[sp.Expr, sp.Expr]]:
-    """Ends for each variable, from the plain inequalities of the target's support."""
-    top, _, variables = problem.counted
-    ends = {x: [-sp.oo, sp.oo] for x in variables}
-    for test in sp.And.make_args(where_nonzero(top)):
-        if isinstance(test, sp.Ge | sp.Gt | sp.Le | sp.Lt) and len(test.free_symbols) == 1:
-            (x,), gap = test.free_symbols, test.gts - test.lts
-            slope = gap.diff(x)
-            if slope.is_number and slope != 0:
-                side, end = int(bool(slope < 0)), sp.expand(x - gap / slope)
-                if problem.discrete and isinstance(test, sp.Gt | sp.Lt) and end.is_integer:
-                    end += sp.sign(slope)
-                ends[x][side] = (sp.Min if side else sp.Max)(ends[x][side], end)
-    return [(low, high) for low, high in ends.values()]
-
-
 def _certified(problem: Problem) -> Solution:
     top, bottom, variables = problem.counted
-    box = _box(problem)
+    ends = box(where_nonzero(top), variables)
     for formula, weight in ((problem.target, top), (problem.proposal, bottom)):
         if isinstance(formula.law, Density) and not formula.law.log:
-            point = negative_point(weight, variables, box, problem.discrete)
+            point = negative_point(weight, variables, ends, problem.discrete)
             if point is not None:
                 raise _negative(problem, as_place(point, problem.discrete, 8))
     ratio = sp.Piecewise((inside(top) / inside(bottom), where_nonzero(top)), (0, True))
     try:
         if where_nonzero(bottom) not in (sp.true, where_nonzero(top)):
             missed = sp.Piecewise((1, where_nonzero(top) & ~where_nonzero(bottom)), (0, True))
-            if (point := negative_point(-missed, variables, box, problem.discrete)) is not None:
+            if (point := negative_point(-missed, variables, ends, problem.discrete)) is not None:
                 place = as_place(tuple(map(problem.point_of, point)), problem.discrete, 8)
                 return Solution("certified", divergence=Divergence("uncovered", place))
-        certificate = certify(ratio, variables, box, discrete=problem.discrete)
+        certificate = certify(ratio, variables, ends, discrete=problem.discrete)
     except Unbounded as error:
         point = tuple(float(problem.point_of(v)) for v in error.point)
         return Solution("certified", divergence=_classify(problem, point))
@@ -251,7 +236,7 @@ def witness(problem: Problem, solution: Solution) -> tuple[float, ...]:
     land = Landscape(problem, problem.log_ratio)
     places = solution.argmax.args if solution.argmax and solution.argmax.is_FiniteSet else ()
     for place in places:
-        point = np.array([[to_float(v) for v in (place if problem.variables[1:] else [place])]])
+        point = np.array([[to_float(v) for v in coordinates(place)]])
         if np.isfinite(point).all() and abs(land(point)[0] - solution.log_lower) < 1e-6:
             return tuple(point[0].tolist())
     points = target_grid(problem, {})

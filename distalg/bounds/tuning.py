@@ -146,7 +146,7 @@ def _recognised(
     """Exact values that the numeric optimum points to."""
     if pair.problem.is_opaque:
         return None
-    if pair.problem.discrete:
+    if pair.problem.discrete and not pair.problem.variables[1:]:
         optimum = attempt(_BUDGET, optima.by_points, pair, symbols, search.active_points(best))
         if optimum is not None and (after := _accepted(pair, optimum)) is not None:
             return [Tuning(pair, optimum.values, "points", optimum.working)], after

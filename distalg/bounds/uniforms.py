@@ -76,7 +76,7 @@ class RatioOfUniformsBounds(Result):
         """The suprema of f, and of x**2*f below and above 0."""
         law = self._target
         (x,) = variables = fresh_variables(1, symbols_of((law, self._assumptions)))
-        density = formula_of(law, variables, as_written=True) if law._layout.is_scalar else None
+        density = formula_of(law, variables, is_target=True) if law._layout.is_scalar else None
         if density is None or density.discrete:
             raise UsageError(
                 f"The ratio of uniforms needs a scalar law with a density, and {law} is not one. "

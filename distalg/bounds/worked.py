@@ -8,10 +8,11 @@ import sympy as sp
 
 from distalg.bounds.explanation import Explanation, Line, Section, Sign
 from distalg.bounds.formulas import total_mass
-from distalg.bounds.logs import inside
+from distalg.bounds.lattices import INTEGERS
 from distalg.bounds.pairs import Pair
 from distalg.bounds.problem import Problem
 from distalg.bounds.solution import Solution
+from distalg.bounds.supports import inside
 from distalg.bounds.symbolic import regimes
 from distalg.bounds.symbolic.candidates import value_of
 from distalg.bounds.symbolic.cells import Cell
@@ -68,9 +69,9 @@ def density_line(name: str, role: str, formula: Any, x: sp.Basic) -> Line:
 
 def rejection(pair: Pair, tunings: Sequence[Tuning]) -> Explanation:
     """The ratio, its supremum, the tuning, and the acceptance test."""
-    closed = (t.before for t in tunings if t.before.solution.constant is not None)
     first = tunings[0].before if tunings else pair
-    worked = next(closed, None)
+    closed = [t.before for t in tunings if t.method != "symmetry" and t.before.solution.status]
+    worked = closed[-1] if closed else None
     sections = [_ratio(first)]
     for tuning in tunings:
         if tuning.before is worked:
@@ -81,7 +82,7 @@ def rejection(pair: Pair, tunings: Sequence[Tuning]) -> Explanation:
             Section("The best constant", tuple(_result(pair.solution, pair.problem, M)))
         )
     else:
-        sections += [_ratio(pair, "The ratio at these values")] * bool(tunings) + _constant(pair, M)
+        sections += _constant(pair, M)
     if pair.solution.constant is not None:
         sections.append(_acceptance(pair, pair.solution.constant))
     return Explanation(tuple(sections))
@@ -92,7 +93,7 @@ def _tuned_names(tunings: Sequence[Tuning], pair: Pair) -> Sign:
     return applied("M", sp.Tuple(*symbols))
 
 
-def _ratio(pair: Pair, title: str = "The ratio") -> Section:
+def _ratio(pair: Pair) -> Section:
     problem, x = pair.problem, pair.problem.variable
     shape: Line = ()
     if problem.points is None:
@@ -107,7 +108,7 @@ def _ratio(pair: Pair, title: str = "The ratio") -> Section:
     ]
     if pair.assumptions:
         lines.append(("Assume ", sp.And(*pair.assumptions)))
-    return Section(title, tuple(lines))
+    return Section("The ratio", tuple(lines))
 
 
 def _constant(pair: Pair, name: Sign) -> list[Section]:
@@ -129,9 +130,8 @@ def supremum_lines(solution: Solution, problem: Problem, name: str) -> Iterator[
     if solution.status == "estimated":
         yield ("A formula is known only through its values, so they were searched.",)
         yield ("This is an estimate: a search can miss a narrow peak.",)
-    elif solution.status == "certified" and not solution.cases:
-        yield ("No closed form was found, so the domain was divided in interval arithmetic,",)
-        yield ("with every tail and end enclosed, until the two bounds met:",)
+    elif solution.status == "certified":
+        yield ("It has no closed form. Interval arithmetic, over the tails and ends too, gives",)
         low, high = (
             sp.exp(sp.Float(v, 20)).evalf(13) for v in (solution.log_lower, solution.log_upper)
         )
@@ -167,7 +167,7 @@ def _outcome(case: Case, problem: Problem, name: str) -> Iterator[Line]:
         yield (
             "The formula is negative." if isinstance(outcome, Negative) else "It is 0 throughout.",
         )
-    elif problem.variables[1:] and not outcome.parts:
+    elif not outcome.stretches and not outcome.parts:
         yield (
             "The log of the ratio is a quadratic. Complete the square in each variable in turn.",
         )
@@ -177,7 +177,7 @@ def _outcome(case: Case, problem: Problem, name: str) -> Iterator[Line]:
             place = () if part.argmax is UNLISTED else (" at ", part.argmax)
             yield ("Over ", x, " the supremum is ", part.value, *place)
     else:
-        if problem.points is None and problem.lattice not in (None, (0, 1)):
+        if problem.points is None and problem.lattice not in (None, INTEGERS):
             x = problem.variables[0]
             yield ("Here ", x, " counts the values, and stands for ", problem.point_of(x))
         yield from peak_lines(outcome, problem.variables[0], case.cell, name, problem.discrete)

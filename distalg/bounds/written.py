@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from distalg.bounds.lattices import coordinates
 from distalg.bounds.pairs import Pair
 from distalg.bounds.symbolic.cells import Cell
 from distalg.bounds.symbolic.outcomes import Peak
@@ -43,21 +44,32 @@ def acceptance_test(pair: Pair, constant: sp.Expr) -> sp.Expr:
     problem = pair.problem
     if problem.points is not None and not problem.symbols:
         rows = [
-            (top / (bottom * constant), point) for point, top, bottom in problem.rows if top != 0
+            (top / (bottom * constant), sp.And(*map(sp.Eq, problem.variables, coordinates(point))))
+            for point, top, bottom in problem.rows
+            if top != 0
         ]
-        return sp.Piecewise(
-            *[(v, sp.Eq(problem.variable, p)) for v, p in rows], (0, True), evaluate=False
-        )
+        return sp.Piecewise(*rows, (0, True), evaluate=False)
     test = attempt(_BUDGET, _from_working, pair, constant)
     if test is None:
         test = problem.ratio / constant
         test = attempt(_BUDGET, sp.powsimp, test, combine="exp") or test
+    if constant.is_Float:
+        test = _with_decimals(test)
     reached, wanted = problem.proposal.support, problem.target.support
     if not problem.discrete:
         reached, wanted = _closed(reached), _closed(wanted)
     if set(sp.And.make_args(wanted)) <= {sp.true, *sp.And.make_args(reached)}:
         return test
     return sp.Piecewise((test, problem.target.support), (0, True))
+
+
+def _with_decimals(formula: sp.Expr) -> sp.Expr:
+    """Long fractions, and the constant factor, as decimals."""
+    long = {
+        number: sp.Float(number, 17) for number in formula.atoms(sp.Rational) if number.q > 10**6
+    }
+    factor, rest = formula.xreplace(long).as_independent(*formula.free_symbols, as_Add=False)
+    return factor.evalf(17) * rest
 
 
 def _closed(condition: sp.Basic) -> sp.Basic:

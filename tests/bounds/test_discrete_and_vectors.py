@@ -79,6 +79,17 @@ def test_ring_from_normal():
 def test_disc_from_square():
     disc = Density(lambda x, y: where(x**2 + y**2 <= 1, 1 / pi, 0), plane)
     assert rejection_bound(disc, square).constant == 4 / sp.pi
+    given = square.given(lambda x, y: x**2 + y**2 <= 1)
+    assert rejection_bound(given, square).constant == 4 / sp.pi
+
+
+def test_discrete_vectors():
+    table = JointTable([[0.1, 0.2], [0.3, 0.4]], x=[0, 1], y=[0, 1])
+    bound = rejection_bound(table, Joint(x=Bernoulli(0.5), y=Bernoulli(0.5)))
+    assert (bound.constant, bound.argmax) == (sp.Rational(8, 5), sp.FiniteSet((1, 1)))
+    target = Joint(x=Poisson(1), y=Binomial(3, 0.5))
+    proposal = Joint(x=Poisson(2), y=DiscreteUniform(0, 3))
+    assert rejection_bound(target, proposal).constant == 3 * sp.E / 2
 
 
 @pytest.mark.parametrize("d", [2, 12])

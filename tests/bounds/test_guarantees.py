@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pytest
 import sympy as sp
-from scipy import stats
+from scipy import integrate, stats
 
 from distalg import *
 from distalg.bounds import solution
@@ -60,6 +60,14 @@ def test_a_spike_that_a_grid_would_miss():
     bound = rejection_bound(spiky, Cauchy(0, 1))
     assert bound.status == "certified"
     assert bound.upper == pytest.approx(math.pi * (1 + 7.3**2), rel=2e-9)
+
+
+def test_a_constant_from_quadrature_keeps_the_certificate():
+    bound = rejection_bound(Truncated(Density(lambda x: exp(sin(x) - x**4)), 0), Exponential(1))
+    mass, _ = integrate.quad(lambda x: math.exp(math.sin(x) - x**4), 0, 6, epsabs=1e-13)
+    x = np.linspace(0.7, 0.8, 100_001)
+    assert bound.status == "certified"
+    assert 1 <= bound.upper * mass / np.exp(np.sin(x) - x**4 + x).max() < 1 + 1e-9
 
 
 def test_a_wrong_closed_form_is_caught(monkeypatch):

@@ -60,7 +60,7 @@ def test_a_solution_is_worked_in_order():
 
 def test_each_method_is_named():
     assert "Neighbouring terms" in str(rejection_bound(Binomial(9, 0.5), Poisson(4)).explain())
-    assert "interval arithmetic" in str(rejection_bound(Logistic(0, 1), Cauchy(0, 1)).explain())
+    assert "Interval arithmetic" in str(rejection_bound(Logistic(0, 1), Cauchy(0, 1)).explain())
 
 
 def test_latex_keeps_names_as_text():

@@ -22,6 +22,7 @@ from distalg.bounds.symbolic.signs import possible_signs, sign_at
 
 _DEEPEST = 8
 _MOST_TURNS = 40
+_HIGHEST_HARMONIC = 4
 _HIGHEST_DEGREE = 8  # Of a factor whose roots are isolated, in case none of them is the maximum.
 
 RELATIONS = {"<": {-1}, "<=": {-1, 0}, "==": {0}, "!=": {-1, 1}, ">=": {0, 1}, ">": {1}}
@@ -271,7 +272,7 @@ class Roots:
         if not all(multiple.is_Rational for multiple in multiples.values()):
             raise Unknown
         unit, angle = reduce(sp.gcd, multiples.values()), sp.Dummy(real=True)
-        if max(abs(multiple / unit) for multiple in multiples.values()) > 12:
+        if max(abs(multiple / unit) for multiple in multiples.values()) > _HIGHEST_HARMONIC:
             raise Unknown
         waves = {k: sp.expand_trig(k.func(m / unit * angle)) for k, m in multiples.items()}
         fraction = Fraction(put(factor, waves))

@@ -160,6 +160,8 @@ def _by_conjugate(fraction: Fraction) -> Signs:
 
 def _by_discriminant(fraction: Fraction) -> Signs:
     """A quadratic without real roots has the sign of its leading coefficient."""
+    if sum(isinstance(kernel, sp.sin | sp.cos) for kernel in fraction.kernels) > 2:
+        return ANY  # Each discriminant would be a larger quadratic in the other waves.
     for kernel, degree in zip(fraction.kernels, fraction.top.degrees()):
         if degree == 2 and not kernel.is_number and not is_square_root(kernel):
             rows = fraction.coefficients(kernel)
