@@ -20,7 +20,7 @@ from distalg.rules.parameters import equal
 from distalg.rules.switches import Crossings, crossings_of, decided
 from distalg.rules.traits import is_continuous, stand_in
 
-_CALLS = 1_000_000
+_CALLS = 1_500_000
 _MOST_CELLS = 400
 _DIGITS = 50
 
@@ -33,7 +33,7 @@ def prove(laws: Laws, facts: Facts) -> list[Line] | None:
         return _same_joint_density(laws, facts)
     x = sp.Dummy("x", real=True)
     for question, words in _determining_questions(laws, facts):
-        formulas = ask_each(laws, f"exact.{question}", x)
+        formulas = attempt(_CALLS, ask_each, laws, f"exact.{question}", x)
         if formulas is None or any(formula.has(sp.Float) for formula in formulas):
             continue
         first, second = map(facts.sharpen, formulas)
@@ -126,7 +126,7 @@ def _same_table(laws: Laws, facts: Facts) -> bool:
 
 def _same_joint_density(laws: Laws, facts: Facts) -> list[Line] | None:
     point = [sp.Dummy("x", real=True) for _ in range(laws[0]._layout.size)]
-    formulas = ask_each(laws, "exact.pdf", point)
+    formulas = attempt(_CALLS, ask_each, laws, "exact.pdf", point)
     if formulas is None or any(formula.has(sp.Float) for formula in formulas):
         return None
     first, second = map(facts.sharpen, formulas)
@@ -144,7 +144,7 @@ def exact_witness(laws: Laws, points: list[sp.Expr]) -> Witness | None:
     questions = [("mean", None), ("var", None), *[("cdf", point) for point in points]]
     for question, point in questions:
         arguments = () if point is None else (point,)
-        answers = ask_each(laws, f"exact.{question}", *arguments)
+        answers = attempt(_CALLS // 2, ask_each, laws, f"exact.{question}", *arguments)
         if answers is None or answers[0] == answers[1] or any(a.has(sp.Float) for a in answers):
             continue
         values: list[Any] = [

@@ -8,9 +8,11 @@ from scipy import special
 from distalg.algebra.joint import Joint
 from distalg.algebra.law_calls import read_law_call
 from distalg.algebra.maps import Compound, Map
+from distalg.core.calls import Call
 from distalg.core.distribution import Distribution
 from distalg.core.elementwise import log, maximum, minimum
 from distalg.core.function import Function
+from distalg.core.interpret import evaluate
 from distalg.core.node import same
 from distalg.families import Beta, Constant, Exponential, Gamma, Normal, Uniform
 from distalg.families.base import ContinuousFamily
@@ -68,23 +70,14 @@ def _repeats_a_draw(law: Map | Compound) -> bool:
     example=lambda: Gamma(3).map(Gamma(3).cdf),
 )
 def _probability_transform(law: Map | Compound, rewriter: Rewriter) -> Distribution | None:
-    (source, *others), expression = inputs_of(law), _expression(law)
-    if others or has_pins(source) or not is_continuous(source, rewriter.facts):
+    call, (source, *others) = read_law_call(_expression(law)), inputs_of(law)
+    if call is None or others or has_pins(source) or not is_continuous(source, rewriter.facts):
         return None
-    (x,) = law.function.variables
-    call = read_law_call(expression)
-    if call is not None:
-        asked, question, point = call
-        is_own = question in ("cdf", "sf") and point == x and x not in asked._symbols
-        return Uniform() if is_own and same(rewriter.peek(asked), source) else None
-    if not isinstance(source, ContinuousFamily) or source._kinks() or not _repeats_a_draw(law):
+    asked, question, point = call
+    is_own = question in ("cdf", "sf") and (point,) == law.function.variables
+    if not is_own or point in asked._symbols:
         return None
-    cdf = source._cumulative(x)
-    return (
-        Uniform()
-        if cdf is not None and any(equal(expression, tail) for tail in (cdf, 1 - cdf))
-        else None
-    )
+    return Uniform() if same(rewriter.peek(asked), source) else None
 
 
 @move(
@@ -295,3 +288,28 @@ def _normal_forms(law: Map | Compound, rewriter: Rewriter) -> Distribution | Non
     symbols = {part: sp.Dummy("x", real=True) for part in forms}
     body = Constant(expression.xreplace(symbols))
     return Compound(tuple(forms.values()), Function.of(list(symbols.values()), body))
+
+
+@move(
+    "cdf written out",
+    "The formula is the cdf of the draw, or its upper tail, so its value is a standard uniform.",
+    on=(FUNCTION,),
+    example=lambda: Beta(2, 2).map(lambda x: 3 * x**2 - 2 * x**3),
+)
+def _cdf_written_out(law: Map | Compound, rewriter: Rewriter) -> Distribution | None:
+    (source, *others), expression = inputs_of(law), _expression(law)
+    if others or not isinstance(source, ContinuousFamily) or expression.has(Call):
+        return None
+    (x,) = law.function.variables
+    if not _repeats_a_draw(law) or not (law._symbols or _may_be_tail(expression, x, source)):
+        return None
+    cdf = source._cumulative(x)
+    is_tail = cdf is not None and (equal(expression, cdf) or equal(expression, 1 - cdf))
+    return Uniform() if is_tail else None
+
+
+def _may_be_tail(expression: sp.Expr, x: sp.Symbol, law: Distribution) -> bool:
+    """A test at one point, which is far quicker than comparing formulas."""
+    level = 0.3
+    value = float(evaluate(expression, {x: law.ppf(level)}))
+    return min(abs(value - level), abs(1 - value - level)) < 1e-6
