@@ -20,7 +20,7 @@ from distalg import (
     Weibull,
     sin,
 )
-from distalg.rules.moves import MOVES
+from distalg.rules.moves.base import MOVES
 from tests.rules.instances import IDENTITIES, cases, instance
 
 _TERMS: list[Callable[[int], Distribution]] = [

@@ -16,7 +16,7 @@ from distalg.families.base import Family
 from distalg.rules.derivation import Derivation, Step
 from distalg.rules.extension import PROCEDURES, Worked
 from distalg.rules.facts import Facts
-from distalg.rules.forms import ASSOCIATIVE, read
+from distalg.rules.forms import ASSOCIATIVE, inputs_of, read
 from distalg.rules.functions import open_function, with_function_visited, with_members_visited
 from distalg.rules.gathering import gather, with_operands_visited
 from distalg.rules.moves import moves_for
@@ -114,6 +114,9 @@ def _by_move(law: Distribution, rewriter: Rewriter) -> Distribution | None:
 
 
 def _by_procedure(law: Distribution, rewriter: Rewriter) -> Distribution | None:
+    inputs = inputs_of(law)
+    if inputs and all(part._layout.is_scalar for part in (law, *inputs)):
+        return None  # A procedure reads the whole tree, which in a nest would take quadratic time.
     for procedure in PROCEDURES:
         found = procedure.apply(law) if isinstance(law, procedure.kinds) else None
         if found is not None:

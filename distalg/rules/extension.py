@@ -7,8 +7,8 @@
         apply=as_multivariate_normal,
     ))
 
-The driver offers a procedure each node of its `kinds` that the scalar rules have not named, scalar
-or not, and simplifies what it returns. So `apply` must:
+The driver offers a procedure each node of its `kinds` that no other rule has rewritten, except
+scalar functions of independent scalars, and simplifies what it returns. So `apply` must:
 
 - return None, quickly, for a law that it cannot make simpler, and for its own results;
 - keep the layout, and keep pinned laws: `unfold(law, unpin=False)` gives the whole program;

@@ -12,7 +12,7 @@ from distalg.families import Chi
 from distalg.rules.catalogue import TOPICS
 from distalg.rules.catalogue.readings import READINGS
 from distalg.rules.extension import PROCEDURES
-from distalg.rules.moves import MOVES
+from distalg.rules.moves.base import MOVES
 from distalg.rules.patterns import variants
 from distalg.rules.records import Identity
 

@@ -48,52 +48,53 @@ def has_pins(law: Node) -> bool:
 
 def stand_in(law: Any, facts: Facts, name: str = "x", depth: int = _DEPTH) -> sp.Dummy:
     """A fresh symbol, declared with the sign of a law's draws and whether they are integers."""
-    return sp.Dummy(name, real=True, **dict.fromkeys(_signs(law, facts, depth), True))
+    return sp.Dummy(name, real=True, **dict.fromkeys(signs_of(law, facts, depth), True))
 
 
-def _signs(law: Distribution | Form, facts: Facts, depth: int) -> set[str]:
+def signs_of(law: Distribution | Form, facts: Facts, depth: int = _DEPTH) -> set[str]:
+    """Those of "positive", "nonnegative" and "integer" that every draw is known to be."""
     if depth == 0:
         return set()
     if isinstance(law, Family):
         return _family_signs(law, facts)
     if isinstance(law, Mixture):
-        return set(_SIGNS).intersection(*[_signs(c, facts, depth - 1) for c in law.components])
+        return set(_SIGNS).intersection(*[signs_of(c, facts, depth - 1) for c in law.components])
     if isinstance(law, Map | Compound) and isinstance(law.function.body, Family):
         return _family_signs(law.function.body, facts)
     if isinstance(law, Truncated):
-        return _signs(law.d, facts, depth - 1) | _signs_above(law.low, facts)
+        return signs_of(law.d, facts, depth - 1) | _signs_above(law.low, facts)
     if isinstance(law, OrderStatistic):
-        return _signs(law.d, facts, depth - 1)
+        return signs_of(law.d, facts, depth - 1)
     if isinstance(law, Pinned | Given):
-        return _signs(law.target if isinstance(law, Pinned) else law.source, facts, depth - 1)
+        return signs_of(law.target if isinstance(law, Pinned) else law.source, facts, depth - 1)
     form = read(law)
     if form.head not in _SYMBOLIC or len(form.args) > _DEPTH:
         return set()
     parts = [stand_in(a, facts, "x", depth - 1) if is_random(a) else a for a in form.args]
-    return _signs_of(facts.sharpen(_SYMBOLIC[form.head](*parts)))
+    return _value_signs(facts.sharpen(_SYMBOLIC[form.head](*parts)))
 
 
-def _signs_of(value: sp.Expr) -> set[str]:
+def _value_signs(value: sp.Expr) -> set[str]:
     return {sign for sign in _SIGNS if getattr(value, f"is_{sign}")}
 
 
 def _signs_above(low: sp.Expr, facts: Facts) -> set[str]:
-    return _signs_of(facts.sharpen(low)) - {"integer"}
+    return _value_signs(facts.sharpen(low)) - {"integer"}
 
 
 def _family_signs(law: Family, facts: Facts) -> set[str]:
     if not law._layout.is_scalar:
         return set()
     if isinstance(law, Categorical | Constant):
-        signs_by_row = [_signs_of(facts.sharpen(value)) for value, _ in table_of(law) or ()]
+        signs_by_row = [_value_signs(facts.sharpen(value)) for value, _ in table_of(law) or ()]
         return set.intersection(*signs_by_row or [set()])
     signs = _signs_above(law._support()[0], facts)
     if isinstance(law, ContinuousFamily):
         return signs and {"positive", "nonnegative"}
-    return signs | {"integer"} if is_on_integers(law) else signs
+    return signs | {"integer"} if _is_on_integers(law) else signs
 
 
-def is_on_integers(law: Distribution) -> bool:
+def _is_on_integers(law: Distribution) -> bool:
     """Whether a law is a family that takes the integers of its support."""
     is_listed = not isinstance(law, Family) or type(law)._table is not Family._table
     return not is_listed and law._discrete and law._layout.is_scalar  # type: ignore[attr-defined]

@@ -13,7 +13,7 @@ from distalg.core.node import map_children, walk
 from distalg.families.base import Family
 from distalg.rules.catalogue.readings import READINGS
 from distalg.rules.facts import Facts
-from distalg.rules.moves import MOVES
+from distalg.rules.moves.base import MOVES
 from distalg.rules.reference import refreshed
 from tests.rules.instances import (
     IDENTITIES,

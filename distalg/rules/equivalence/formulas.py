@@ -18,9 +18,9 @@ from distalg.rules.equivalence.verdict import Witness
 from distalg.rules.facts import Facts
 from distalg.rules.parameters import equal
 from distalg.rules.switches import Crossings, crossings_of, decided
-from distalg.rules.traits import is_continuous, stand_in
+from distalg.rules.traits import is_continuous, signs_of
 
-_CALLS = 1_500_000
+_CALLS = 1_000_000
 _MOST_CELLS = 400
 _DIGITS = 50
 
@@ -33,7 +33,7 @@ def prove(laws: Laws, facts: Facts) -> list[Line] | None:
         return _same_joint_density(laws, facts)
     x = sp.Dummy("x", real=True)
     for question, words in _determining_questions(laws, facts):
-        formulas = attempt(_CALLS, ask_each, laws, f"exact.{question}", x)
+        formulas = ask_each(laws, f"exact.{question}", x)
         if formulas is None or any(formula.has(sp.Float) for formula in formulas):
             continue
         first, second = map(facts.sharpen, formulas)
@@ -48,7 +48,7 @@ def _determining_questions(laws: Laws, facts: Facts) -> Iterator[tuple[str, str]
     if any(is_continuous(law, facts) for law in laws):
         yield "pdf", "density"
     yield "cf", "characteristic function"
-    if all(stand_in(law, facts).is_integer for law in laws):
+    if all("integer" in signs_of(law, facts) for law in laws):
         yield "pmf", "probability mass function"
     else:
         yield "cdf", "cdf"
@@ -126,7 +126,7 @@ def _same_table(laws: Laws, facts: Facts) -> bool:
 
 def _same_joint_density(laws: Laws, facts: Facts) -> list[Line] | None:
     point = [sp.Dummy("x", real=True) for _ in range(laws[0]._layout.size)]
-    formulas = attempt(_CALLS, ask_each, laws, "exact.pdf", point)
+    formulas = ask_each(laws, "exact.pdf", point)
     if formulas is None or any(formula.has(sp.Float) for formula in formulas):
         return None
     first, second = map(facts.sharpen, formulas)
@@ -144,7 +144,7 @@ def exact_witness(laws: Laws, points: list[sp.Expr]) -> Witness | None:
     questions = [("mean", None), ("var", None), *[("cdf", point) for point in points]]
     for question, point in questions:
         arguments = () if point is None else (point,)
-        answers = attempt(_CALLS // 2, ask_each, laws, f"exact.{question}", *arguments)
+        answers = ask_each(laws, f"exact.{question}", *arguments)
         if answers is None or answers[0] == answers[1] or any(a.has(sp.Float) for a in answers):
             continue
         values: list[Any] = [

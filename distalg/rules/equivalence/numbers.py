@@ -142,7 +142,9 @@ def _by_joint_density(laws: Laws) -> Comparison:
     if draws is None:
         return Comparison()
     points = np.concatenate(draws)
-    for question in ("pmf", "pdf"):
+    # A draw of a discrete law is likely to repeat a coordinate, and one of any other is not.
+    repeats = all(len(np.unique(column)) < len(column) for column in points.T[:, :_DENSITY_POINTS])
+    for question in ("pmf", "pdf") if repeats else ("pdf",):
         answers = ask_each(laws, question, points)
         if answers is None or not np.all(np.isfinite(answers)):
             continue

@@ -33,7 +33,7 @@ from distalg.rules.moves.mixing import is_mixture_of_families
 from distalg.rules.parameters import larger, smaller
 from distalg.rules.rewriter import Rewriter
 from distalg.rules.switches import Crossings, crossings_of, decided
-from distalg.rules.traits import is_continuous, stand_in
+from distalg.rules.traits import is_continuous, signs_of
 
 _INEQUALITIES = (sp.Gt, sp.Ge, sp.Lt, sp.Le)
 _MOST_THRESHOLDS = 12
@@ -49,7 +49,7 @@ def _interval_event(law: Given, rewriter: Rewriter) -> Distribution | None:
     if not law._layout.is_scalar:
         return None
     (x,), facts = law.event.variables, rewriter.facts
-    on_integers = stand_in(law.source, facts).is_integer
+    on_integers = "integer" in signs_of(law.source, facts)
     low, high = -sp.oo, sp.oo
     for part in sp.And.make_args(law.event.body):
         found = crossings_of([part] if isinstance(part, _INEQUALITIES) else [], x, facts).get(part)
