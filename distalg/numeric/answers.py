@@ -8,13 +8,14 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
+from distalg.algebra.arithmetic import IidSum
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.program import Program, unfold
 from distalg.algebra.refold import refold
 from distalg.core.distribution import Distribution
 from distalg.core.errors import AccuracyError, ParameterError, UsageError
 from distalg.core.layout import SCALAR
-from distalg.core.node import cached
+from distalg.core.node import cached, walk
 from distalg.core.scalars import indicator
 from distalg.numeric.building import Builder
 from distalg.numeric.effort import WORK_LIMIT, refusal, working
@@ -28,6 +29,7 @@ from distalg.numeric.quantiles import quantiles
 from distalg.numeric.tabulation import LOG_UNDEFINED
 
 _LOG_UNDERFLOW = -750.0
+_SHALLOW = 48.0
 
 
 class Answers:
@@ -43,7 +45,16 @@ class Answers:
         require_valid_draws(simplest)
         return as_tree(simplest)
 
-    def measure(self, depth: float = DEPTHS[0]) -> Measure:
+    @cached
+    def depths(self) -> tuple[float, ...]:
+        """The cost of a random sum grows fast with the depth, so it starts with a shallow one."""
+        is_random = any(
+            isinstance(part, IidSum) and not part.n.is_number for part in walk(self.tree)
+        )
+        return (_SHALLOW,) * is_random + DEPTHS
+
+    def measure(self, depth: float | None = None) -> Measure:
+        depth = depth or self.depths[0]
         if depth not in self._measures:
             self._measures[depth] = self.builder.of_tree(self.tree, depth)
         return self._measures[depth]
@@ -79,7 +90,7 @@ class Answers:
     ) -> Array:
         """`ask` gives answers, and the logs of the probabilities that they rest on."""
         result, index = np.empty(count), np.arange(count)
-        for depth in DEPTHS:
+        for depth in self.depths:
             is_optional = depth > DEPTHS[0] and not is_strict
             if is_optional and self._too_deep:
                 return result
@@ -101,7 +112,7 @@ class Answers:
                 return result
             if not len(index := index[levels < trusted]):
                 return result
-            if not is_strict and trusted > MARGIN - DEPTHS[0] + 20:
+            if not is_strict and depth >= DEPTHS[0] and trusted > MARGIN - DEPTHS[0] + 20:
                 raise refusal("too much of its tails had to be left out")
         if is_strict:
             raise refusal("the point is too far in a tail")

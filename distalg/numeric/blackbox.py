@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from distalg.core.errors import ParameterError
 from distalg.numeric.effort import refusal, spend
-from distalg.numeric.floats import EPS, Array, tidy
+from distalg.numeric.floats import EPS, Array, blocks, tidy
 
 _DEGREE = 12
 _NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
@@ -16,6 +17,19 @@ _SLOPES = {
     place: chebyshev.chebval(place, chebyshev.chebder(np.eye(_DEGREE + 1))) for place in _PLACES
 }
 _MOST_INTERVALS = 20_000
+
+
+def leniently(function: Callable[..., Array], *columns: Array) -> Array:
+    """A function on flat arrays, and NaN where it fails, as a stencil may leave its domain."""
+    try:
+        return function(*columns)
+    except ParameterError:
+        count = len(columns[0])
+        if count == 1:
+            return np.full(1, np.nan)
+    spend(200)
+    pieces = blocks(count, count // 8)
+    return np.concatenate([leniently(function, *[c[piece] for c in columns]) for piece in pieces])
 
 
 def derivative(function: Callable[[Array], Array], x: Array) -> Array:

@@ -15,11 +15,11 @@ from scipy import special
 
 from distalg.algebra.law_calls import LawMethod
 from distalg.core.calls import Callee
-from distalg.core.interpret import interpret
+from distalg.core.interpret import evaluate, interpret
 from distalg.core.operations import COMPARISONS, LOGIC, NUMERIC
 from distalg.core.scalars import to_float
 from distalg.numeric import offsets
-from distalg.numeric.blackbox import derivative
+from distalg.numeric.blackbox import derivative, leniently
 from distalg.numeric.floats import Array
 from distalg.numeric.offsets import Near, choose
 
@@ -55,6 +55,23 @@ def at_point(
     starts = {s: Curve(v, _ONE if s == slope_in else None, None) for s, v in point.items()}
     value, slope, _ = interpret(expression, starts, _Unguided())
     return value if slope_in is None else slope or _ZERO
+
+
+def value_at(expression: sp.Basic, point: Mapping[sp.Symbol, Near]) -> Array:
+    """`at_point` as floats: by plain arithmetic, except next to a cut."""
+    point = {symbol: point[symbol] for symbol in expression.free_symbols}
+    result = evaluate(expression, {symbol: value.total for symbol, value in point.items()})
+    is_near = np.zeros(np.shape(result), dtype=bool)
+    for value in () if expression.is_Atom else point.values():
+        is_near |= (np.abs(value.change) < 1e-3 * np.abs(value.base)) & (value.change != 0)
+    if is_near.any():
+        some = {
+            symbol: Near(*(np.broadcast_to(v, is_near.shape)[is_near] for v in (x.base, x.change)))
+            for symbol, x in point.items()
+        }
+        result = np.array(result, dtype=float)
+        result[is_near] = at_point(expression, some).total
+    return result
 
 
 def log_size(expression: sp.Expr, value_of: Callable[[sp.Expr], Array]) -> tuple[Array, Array]:
@@ -117,7 +134,7 @@ class _Curves:
     def call(self, callee: Callee, *arguments: Curve) -> Curve:
         def function(*points: Array) -> Array:
             arrays = np.broadcast_arrays(*points)
-            return callee(*[array.ravel() for array in arrays]).reshape(arrays[0].shape)
+            return leniently(callee, *[array.ravel() for array in arrays]).reshape(arrays[0].shape)
 
         guide = function(*[argument.guide for argument in arguments])
         if isinstance(callee, LawMethod) and len(arguments) == 1:

@@ -5,6 +5,8 @@ Both tails come from a second fit, of log(cdf / sf), whose values are accumulate
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from distalg.core.errors import AccuracyError
@@ -14,8 +16,9 @@ from distalg.numeric.effort import WORK_LIMIT, refusal, working
 from distalg.numeric.floats import Array, log_sum
 from distalg.numeric.knots import Knots, bump, covers, cuts_for, recentred
 from distalg.numeric.panels import Panels
-from distalg.numeric.parts import MARGIN, Continuous, outside
+from distalg.numeric.parts import LEAST_DEPTH, MARGIN, Continuous, outside
 from distalg.numeric.quadrature import integrate_panels
+from distalg.numeric.warps import Moved, moved
 
 _MASS_TOLERANCE = 2e-10
 _COPY_DEPTH = 115.0
@@ -193,6 +196,9 @@ def affordable(part: Continuous, depth: float) -> Continuous:
     """The part, or a fit of it if it is too costly for an integrand."""
     if part.cost <= 2:
         return part
+    if isinstance(part, Moved):
+        return moved(affordable(part.source, depth), part.scale, part.shift)
+    depth = 50 * math.ceil(max(depth, LEAST_DEPTH) / 50)  # So that near depths share one fit.
     copies: dict[float, Continuous] = part.__dict__.setdefault("_copies", {})
     return copies.setdefault(depth, _Copy(part, depth))
 

@@ -50,6 +50,10 @@ class Measure:
         lows, highs = zip(*(part.ends for _, part in self.terms))
         return min(lows), max(highs)
 
+    @property
+    def cost(self) -> float:
+        return self.continuous[1].cost if self.continuous else 0.0
+
     def widened(self, low: float, high: float) -> Measure:
         """With a support that reaches these ends, through values that were left out."""
         (own_low, own_high), terms = self.ends, self.terms

@@ -7,27 +7,28 @@ a function of latent draws, moments are expressions in those draws.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from functools import reduce
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
 
+import attrs
 import sympy as sp
 
 from distalg.algebra.arithmetic import Affine, IidSum, Operation, Sum
 from distalg.algebra.cases import Cases, as_law, fixed_values
-from distalg.algebra.maps import Compound, Map
+from distalg.algebra.maps import Compound, Map, Marginal
 from distalg.algebra.mixture import Mixture
-from distalg.algebra.program import Draw
+from distalg.algebra.program import Draw, symbols_for
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import NoClosedFormError
 from distalg.core.operations import apply_exactly
-from distalg.core.scalars import from_float, to_float, to_scalar
+from distalg.core.scalars import from_float, indicator, to_float, to_scalar
 from distalg.families.base import Family
 from distalg.families.listed import ListedFamily
 from distalg.families.summaries import widened
 from distalg.numeric.building import Builder
 from distalg.numeric.expectation import expectation
-from distalg.numeric.latent.model import Model
+from distalg.numeric.latent.model import Model, branches, model_of
 from distalg.numeric.latent.reduction import Reduction
 from distalg.numeric.measure import DEPTHS
 from distalg.numeric.preparation import as_tree
@@ -78,12 +79,7 @@ class Averager:
     ) -> Moments:
         """The moments of an expression in a draw, integrated about their mean."""
         expression = x if expression is None else expression
-        mean = self.mean_of(tree, x, expression)
-        if order == 1:
-            return [sp.S.One, mean]
-        centre = sp.S.Zero if mean in _NOT_FINITE else mean
-        central = [self.mean_of(tree, x, (expression - centre) ** k) for k in range(1, order + 1)]
-        return _of_sum([sp.S.One, *central], _powers(centre, order))
+        return _about_mean(partial(self.mean_of, tree, x), expression, order)
 
     def average(self, draws: Sequence[Draw], expression: sp.Expr) -> sp.Expr:
         """The mean of an expression in independent draws: by their moments where it can be."""
@@ -121,7 +117,7 @@ class Averager:
     def _of_several(self, draws: list[Draw], expression: sp.Expr) -> sp.Expr:
         model = Model(tuple(draws), expression)
         tree = model.law()
-        if not isinstance(tree, Map | Compound):
+        if expression.is_Mul and isinstance(tree, Operation | Affine):
             return self.of_tree(tree, 1)[1]
         if len(draws) > 2 and len(terms := _terms(expression)) > 1:
             means = [self.average(draws, term) for term in terms]
@@ -193,7 +189,28 @@ def _times(moment: sp.Expr, k: int, ends: tuple[float, float] | None) -> sp.Expr
 
 @_node_moments.register(Distribution)
 def _by_quadrature(law: Distribution, averager: Averager, order: int) -> Moments:
-    raise _NoFormula
+    """A function of a conditioned joint is a ratio of integrals, with no need of its density."""
+    if law._symbols or not isinstance(law, Map | Compound | Marginal):
+        raise _NoFormula
+    if averager.builder.of_tree(law, DEPTHS[0]).cost < 1000:
+        raise _NoFormula
+    reduction, model = Reduction(averager.builder, DEPTHS[1]), model_of(law)
+    total = reduction.log_mass(model)
+
+    def mean_of(expression: sp.Expr) -> sp.Expr:
+        return _exact(reduction.mean(attrs.evolve(model, output=expression), total))
+
+    return _about_mean(mean_of, model.output, order)
+
+
+def _about_mean(mean_of: Callable[[sp.Expr], sp.Expr], expression: sp.Expr, order: int) -> Moments:
+    """Moments from integrals about the mean, in which nothing cancels."""
+    mean = mean_of(expression)
+    if order <= 1:
+        return [sp.S.One, mean]
+    centre = sp.S.Zero if mean in _NOT_FINITE else mean
+    central = [mean_of((expression - centre) ** k) for k in range(1, order + 1)]
+    return _of_sum([sp.S.One, *central], _powers(centre, order))
 
 
 @_node_moments.register(Family)
@@ -230,7 +247,7 @@ def _of_drawn_family(law: Family, order: int) -> Moments:
     mean = plain._mean()
     moments = [sp.S.One, mean, plain._variance() + mean**2][: order + 1]
     moments += [plain._moment(sp.Integer(k)) for k in range(3, order + 1)]
-    if any(m is None or (m not in _NOT_FINITE and _diverge([m])) for m in moments):
+    if None in moments:
         raise _NoFormula
     if mean in _NOT_FINITE and order >= 2:
         moments[2] = sp.oo
@@ -327,7 +344,7 @@ def _one_step(law: Distribution) -> tuple[list[Draw], Distribution] | None:
         return None
     if not all(operand._layout.is_scalar for operand in operands):
         return None
-    draws = [Draw((sp.Dummy(real=True),), operand) for operand in operands]
+    draws = [Draw(symbols_for(operand), operand) for operand in operands]
     values = [(fixed_values(draw.law) or draw.symbols)[0] for draw in draws]
     draws = [draw for draw in draws if not draw.law._is_fixed]
     if isinstance(law, Map | Compound):
@@ -342,16 +359,18 @@ def _of_function(law: Distribution, averager: Averager, order: int) -> Moments:
     """By total expectation, about the mean, so that the variance is a sum of positive terms."""
     step = _one_step(law)
     if step is None:
-        raise _NoFormula
+        return _by_quadrature(law, averager, order)
     draws, body = step
     if (values := fixed_values(body)) is not None and not law._symbols:
-        if _takes_few_values(values[0]):
+        if _takes_few_values(values[0]) or (isinstance(law, Operation) and len(draws) > 1):
             raise _NoFormula
         if len(draws) == 1 and not values[0].is_polynomial(draws[0].symbols[0]):
             return averager.integrated(*_innermost(draws[0], values[0]), order)
     # An odd moment given the draws may hide a divergence, which the next even one would show.
-    checked = order + (order % 2 if values is None else 0)
+    may_hide = values is None and not isinstance(body, IidSum) and not _is_one_signed(body)
+    checked = order + order % 2 * may_hide
     given = averager.of_law(body, checked)
+    given = [_where_it_exists(moment, draws, averager) for moment in given]
     finite = next((k for k, moment in enumerate(given) if moment in _NOT_FINITE), len(given))
     if finite == 1:
         return given[: order + 1]
@@ -361,18 +380,41 @@ def _of_function(law: Distribution, averager: Averager, order: int) -> Moments:
     spread = [sp.S.One, sp.S.Zero] + [sp.S.Zero] * (finite - 2)
     if values is None:
         spread = _of_sum(given[:finite], _powers(-given[1], finite - 1))
+    if values is None and finite > 2:
+        # Unexpanded, a family's variance is visibly positive.
+        variance = given[2] - given[1] ** 2
+        spread[2] = variance if variance.is_nonnegative or isinstance(body, Family) else spread[2]
     central = [sp.S.One, mean - centre]
     for k in range(2, finite):
         terms = [math.comb(k, j) * spread[j] * (given[1] - centre) ** (k - j) for j in range(k + 1)]
         central.append(averager.average(draws, sp.Add(*terms)))
     central += given[finite:]
-    is_hidden = values is None and not isinstance(body, IidSum) and finite == len(given)
-    for k in range(1, order + 1, 2) if is_hidden else ():
-        if central[k + 1] in _NOT_FINITE and not _is_one_signed(body):
+    for k in range(1, order + 1, 2) if may_hide and finite == len(given) else ():
+        if central[k + 1] in _NOT_FINITE:
             if law._symbols:
                 raise _NoFormula
             return averager.integrated(law, sp.Dummy(real=True), None, order)
     return _of_sum(central[: order + 1], _powers(centre, order))
+
+
+def _where_it_exists(moment: sp.Expr, draws: list[Draw], averager: Averager) -> sp.Expr:
+    """A moment that diverges for some values of the draws diverges if those have any chance."""
+    if moment in _NOT_FINITE or not _diverge([moment]):
+        return moment
+    cases = branches(moment)
+    finite = [form for _, form in cases if not _diverge([form])]
+    if len(finite) != 1 or any(draw.law._symbols for draw in draws):
+        raise _NoFormula
+    infinite = []
+    for condition, form in cases:
+        if _diverge([form]):
+            if form not in _NOT_FINITE or condition.free_symbols - {d.symbols[0] for d in draws}:
+                raise _NoFormula
+            chance = averager.builder.measure(
+                Model(tuple(draws), indicator(condition)).law(), DEPTHS[0]
+            )
+            infinite += [form] if chance.ends[1] == 1 else []
+    return sp.Add(*infinite) if infinite else finite[0]
 
 
 def _is_one_signed(body: Distribution) -> bool:

@@ -14,9 +14,9 @@ import sympy as sp
 
 from distalg.algebra.law_calls import read_law_call
 from distalg.core.calls import Call
-from distalg.core.interpret import evaluate
+
 from distalg.numeric.blackbox import rough_points
-from distalg.numeric.curves import along
+from distalg.numeric.curves import along, at_point
 from distalg.numeric.effort import refusal, spend
 from distalg.numeric.floats import EPS, Array, ragged, tidy
 from distalg.numeric.knots import Knots, covers, cuts_for, joined, knots_at
@@ -181,7 +181,7 @@ class Partition:
         grid = self.halves.anchor[:, None] + self.halves.sign[:, None] * self.distances[:, 11::3]
         edges = np.union1d(grid, self.spans)
         edges = edges[np.diff(edges, prepend=-np.inf) > 1e-6 * np.abs(edges)]
-        return rough_points(lambda x: evaluate(part, {self.x: x}), edges)
+        return rough_points(lambda x: at_point(part, {self.x: Near(x)}).total, edges)
 
     def _turning_points(self, expression: sp.Expr) -> Array:
         if expression.as_coeff_Add()[1].as_coeff_Mul()[1] == self.x:
@@ -215,7 +215,7 @@ class Partition:
         owner, d = first // count, d.ravel()
         # Between two halves, the change is at the point that they share.
         shared = owner[second // count == owner + 1]
-        joints = halves.anchor[shared] + np.maximum(halves.sign[shared], 0) * halves.length[shared]
+        joints = halves.anchor[shared] + np.where(halves.sign > 0, halves.length, 0.0)[shared]
         first, second = first[second // count == owner], second[second // count == owner]
         steps = np.abs(rank[second] - rank[first])
         if not steps.sum() + len(self.breaks) <= _MOST_BREAKS:

@@ -152,7 +152,11 @@ def _estimate_block(integrand: Integrand, panels: Panels) -> tuple[Array, Array]
     kronrod, difference = (np.exp(logs - np.where(is_finite, top, 0.0)[:, None]) @ _RULES).T
     miss = np.abs(difference) / kronrod
     # The Kronrod rule is far better than the Gauss rule once that has some digits.
-    miss = miss * np.clip(np.sqrt(200 * miss), 3e-3, 1.0)
+    # That does not hold next to a cut or to infinity, where a weak singularity may lie.
+    least = np.where(powers == 1, 3e-3, np.where(powers == 0, 0.1, 30.0))
+    miss = miss * np.maximum(
+        np.minimum(np.sqrt(200 * miss), 1.0), np.where(miss > 1e-15, least, 0.0)
+    )
     # A peak that the nodes do not resolve may be much higher than they are.
     neighbour = np.minimum(
         logs[each, np.maximum(peak - 1, 0)], logs[each, np.minimum(peak + 1, 20)]

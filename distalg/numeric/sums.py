@@ -17,7 +17,7 @@ from distalg.numeric.fitted import Fitted, affordable
 from distalg.numeric.floats import Array, added, blocks, snapped, two_sum
 from distalg.numeric.knots import Knots, merged, of_sum
 from distalg.numeric.measure import Measure, Term
-from distalg.numeric.parts import Continuous
+from distalg.numeric.parts import LEAST_DEPTH, Continuous
 from distalg.numeric.quadrature import ascending, gaps_between, integrate
 from distalg.numeric.warps import moved
 
@@ -72,10 +72,14 @@ class Convolution(Fitted):
         passed = np.cumsum(is_other[:, :-1], axis=1)
         is_live = second.cuts.is_live[::-1][passed]
         is_live &= first.cuts.is_live[np.arange(passed.shape[1]) - passed]
+        # The sum of two copies is symmetric: the gaps before the middle one count twice.
+        middle = gaps.shape[1] // 2 if first is second else 0
+        is_live[:, middle + 1 :] &= first is not second
         widths = np.concatenate([[np.inf], first.cuts.width, [np.inf], second.cuts.width[::-1]])
 
         def integrand(row: Array, column: Array, distance: Array) -> Array:
             left = first.log_density(t_base[row, column], t_offset[row, column] + distance)
+            left += math.log(2) * (column - (distance[:, :1] < 0) < middle)
             return left + second.log_density(s_base[row, column], s_offset[row, column] - distance)
 
         floor = -self.depth - 40 - np.log(np.maximum(np.abs(offset[:, 0]), 1.0))
@@ -97,10 +101,13 @@ def add_densities(first: Continuous, second: Continuous, depth: float) -> Contin
     """The sum of two continuous parts, down to `depth`."""
     if depth < 0 or isinstance(first, Negligible) or isinstance(second, Negligible):
         return Negligible(_spans_of_sum(first, second))
-    (first, shift), (second, other_shift) = unshifted(first), unshifted(second)
-    depth = max(depth, 60.0)
-    operands = (affordable(part, depth + _STEP_FOR_DOUBLING) for part in (first, second))
-    return moved(Convolution(*operands, depth), 1.0, float(added(shift, other_shift)))
+    operands = {}
+    for part in (first, second):
+        # A fit of the whole part is kept on it, and serves its sums with point masses too.
+        operands[part] = unshifted(affordable(part, depth + _STEP_FOR_DOUBLING))
+    (first, shift), (second, other_shift) = operands[first], operands[second]
+    total = Convolution(first, second, max(depth, LEAST_DEPTH))
+    return moved(total, 1.0, float(added(shift, other_shift)))
 
 
 def add_tables(first: Table, second: Table, depth: float) -> Table:
@@ -247,13 +254,13 @@ def random_copies(measure: Measure, count: Table, depth: float) -> Measure:
     stride = math.isqrt(int(extra[-1])) + 1
     powers = [Measure.of(point_mass(0.0)), measure]
     while len(powers) <= min(stride, extra[-1]):
-        powers.append(add(powers[-1], measure, depth + 10))
+        powers.append(add(powers[-1], measure, depth + _STEP_FOR_DOUBLING))
     total: Measure | None = None
     log_weight = -np.inf  # Of `total`, within the whole polynomial.
     for group in range(int(extra[-1]) // stride, -1, -1):
         terms = []
         if total is not None:
-            terms = add(total, powers[stride], max(depth + log_weight, 0) + 10).weighted(log_weight)
+            terms = add(total, powers[stride], max(depth + log_weight, 0)).weighted(log_weight)
         for index in np.flatnonzero(extra // stride == group):
             terms += powers[extra[index] % stride].weighted(weights[index])
         total = Measure(terms)

@@ -6,7 +6,7 @@ import numpy as np
 
 from distalg.core.node import cached
 from distalg.numeric.floats import Array, added, nearest, two_sum
-from distalg.numeric.knots import Knots, knots_at
+from distalg.numeric.knots import Knots, joined, knots_at
 from distalg.numeric.parts import Continuous
 
 _LAST_EXPONENT = 640.0  # exp of a larger number is too near the end of the floats.
@@ -128,7 +128,7 @@ class Exp(Warp):
         position, width, order = self.source.knots
         outer = self.forward(position)
         knots = knots_at(outer, outer * np.minimum(width, 1.0), order)
-        return knots.where(knots.position > 1e-200)
+        return joined([knots.where(knots.position > 1e-200), knots_at(self.ends)])
 
     def log_density(self, base: Array, offset: Array) -> Array:
         inner = self._inner(base, offset)

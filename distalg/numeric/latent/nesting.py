@@ -13,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from distalg.algebra.law_calls import read_law_call
 from distalg.core.calls import Call
 from distalg.core.node import cached
 from distalg.core.scalars import from_float
-from distalg.numeric.curves import at_point, log_size
+from distalg.numeric.curves import at_point, log_size, value_at
 from distalg.numeric.effort import refusal, spend
 from distalg.numeric.floats import EPS, Array, blocks, log_product, log_sum_by
 from distalg.numeric.images import partition_on
@@ -82,7 +83,7 @@ class Level:
         for guard, roots in self.solved.items():
             positions += [Sign(root, guard.is_hard) for root in roots or ()]
             if roots is None:
-                scanned.append((self.scan(guard.expression, point, count), guard.is_hard))
+                scanned.append((self.scan(guard, point, count), guard.is_hard))
         columns = [(at_point(e, point), is_hard) for e, is_hard in dict.fromkeys(positions)]
         columns += [(Near(column), is_hard) for roots, is_hard in scanned for column in roots.T]
         spend(count * len(columns))
@@ -95,16 +96,17 @@ class Level:
         base = np.where(np.isfinite(base + change), base, np.nan)
         return Near(base, change), np.array([is_hard for _, is_hard in columns], dtype=bool)
 
-    def scan(self, guard: sp.Expr, point: Point, count: int) -> Array:
+    def scan(self, sign: Sign, point: Point, count: int) -> Array:
         """The zeros of a guard without a formula for them, between its turning points on a grid."""
-        x, variable = self.variable.symbol, self.variable
+        x, variable, guard = self.variable.symbol, self.variable, sign.expression
+        shares = _TAILS if sign.is_hard else _TAILS[::3]
         wide = {s: Near(v.base[:, None], v.change[:, None]) for s, v in point.items()}
-        tails = np.broadcast_to(_TAILS, (count, len(_TAILS)))
+        tails = np.broadcast_to(shares, (count, len(shares)))
         grid = np.hstack([variable.quantile(tails, wide, upper) for upper in (False, True)])
         if guard.has(sp.sin, sp.cos, sp.tan):
             ends = np.sort(grid, axis=1)[:, [3, -4]]
             grid = np.hstack([grid, np.linspace(ends[:, 0], ends[:, 1], 200).T])
-        for slope_in in (x, None):
+        for slope_in in (x, None) if sign.is_hard else (None,):
             grid = np.sort(grid, axis=1)
             spend(grid.size * 4)
             values = at_point(guard, {**wide, x: Near(grid)}, slope_in).total + 0 * grid
@@ -134,8 +136,11 @@ class Level:
 
 def _at(expression: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr:
     try:
-        return expression.xreplace({x: value})
-    except (TypeError, ValueError):  # SymPy refuses to compare a value that came out undefined.
+        met = expression.xreplace({x: value})
+        for call in met.atoms(Call):
+            read_law_call(call)
+        return met
+    except (TypeError, ValueError):  # A comparison, or a law, is undefined at this value.
         return sp.nan
 
 
@@ -296,7 +301,7 @@ class Integral:
     def _integrand(self, point: Point, count: int) -> Array:
         if not count:
             return np.empty(0)
-        size = log_size(self.weight, lambda part: at_point(part, point).total)[1]
+        size = log_size(self.weight, lambda part: value_at(part, point))[1]
         return np.where(self._holds(point), size, -np.inf) + np.zeros(count)
 
     def _holds(self, point: Point) -> Array:
@@ -332,7 +337,7 @@ class Integral:
         low, high = (Near(cuts.base[row, c], cuts.change[row, c]) for c in (start, stop))
         spend(6 * count)
         masses = variable.log_between(low, high, rows_of(point, row)) if len(row) else np.empty(0)
-        size = log_size(self.weight, lambda part: at_point(part, point).total)[1]
+        size = log_size(self.weight, lambda part: value_at(part, point))[1]
         return log_product(log_sum_by(row, masses, count), size)
 
     def _roots(self, level: Level, point: Point, count: int) -> tuple[Array, Near, Array]:
@@ -340,7 +345,7 @@ class Integral:
         x, equation = level.variable.symbol, self.equation
         formulas = level.solved[Sign(equation, True)]
         if formulas is None:
-            columns = [Near(column) for column in level.scan(equation, point, count).T]
+            columns = [Near(column) for column in level.scan(Sign(equation, True), point, count).T]
         else:
             columns = [at_point(formula, point) for formula in formulas]
         nothing = np.zeros(count)

@@ -170,13 +170,21 @@ class Reduction:
         self.reached = min(self.reached, *(table.depth for table in tables), np.inf)
         return [found] if found else []
 
-    def mean(self, model: Model) -> float:
+    def log_mass(self, model: Model) -> float:
+        """The log of E[weight; event]."""
+        terms = self.terms(attrs.evolve(model, output=sp.S.Zero))
+        return float(log_sum(np.array([weight for weight, _ in terms])))
+
+    def mean(self, model: Model, log_total: float = 0.0) -> float:
         """The mean of the output, as its positive share less its negative one."""
         shares = []
         for sign in (1, -1):
-            share = model.given(sign * model.output > 0).times(sign * model.output)
-            terms = self.terms(attrs.evolve(share, output=sp.S.Zero))
-            shares.append(float(log_sum(np.array([weight for weight, _ in terms]))))
+            size = sign * model.output
+            is_known = size.is_nonnegative or size.is_nonpositive
+            share = model.given(sp.S(bool(size.is_nonnegative)) if is_known else size > 0).times(
+                size
+            )
+            shares.append(self.log_mass(share) - log_total)
         return difference(*shares)
 
 

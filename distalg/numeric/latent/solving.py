@@ -26,7 +26,7 @@ _INVERSES: dict[type, Callable[[sp.Expr], sp.Expr]] = {
     sp.erfinv: sp.erf,
     sp.erfcinv: sp.erfc,
 }
-_LARGEST = 150  # Operations in an expression that is put over a common denominator.
+_LARGEST = 40  # Operations in an expression that is put over a common denominator.
 
 
 def zeros(expression: sp.Expr, x: sp.Symbol) -> list[sp.Expr] | None:
@@ -37,7 +37,8 @@ def zeros(expression: sp.Expr, x: sp.Symbol) -> list[sp.Expr] | None:
         if roots is None:
             return None
         found += roots
-    return [root for root in dict.fromkeys(found) if is_usable(root)]
+    # As a product, u/y - u keeps its digits where y is next to 1.
+    return [sp.factor_terms(root) for root in dict.fromkeys(found) if is_usable(root)]
 
 
 def is_usable(expression: sp.Basic) -> bool:

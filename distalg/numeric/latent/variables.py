@@ -14,7 +14,7 @@ from distalg.core.errors import ParameterError
 from distalg.core.node import substitute
 from distalg.core.scalars import from_float
 from distalg.families.base import Family
-from distalg.numeric.curves import at_point
+from distalg.numeric.curves import at_point, value_at
 from distalg.numeric.effort import refusal, spend
 from distalg.numeric.fitted import affordable
 from distalg.numeric.floats import LOG_HALF, Array, log_difference, ragged
@@ -134,8 +134,8 @@ class Parameterised(Variable):
         self.is_discrete, self.parents = law._discrete, law._symbols
         self.breaks = tuple(end for end in (*law._support(), *law._kinks()) if not end.is_infinite)
         mean, spread = law._mean(), 2 * sp.sqrt(law._variance())
-        if self.is_discrete and not (mean + spread).has(sp.Piecewise):
-            self.marks = (mean - spread, mean, mean + spread)  # Smooth, as quantiles are not.
+        if not (mean + spread).has(sp.Piecewise, sp.nan, sp.oo):
+            self.marks = (mean - spread, mean, mean + spread)  # Far cheaper than quantiles.
         else:
             self.marks = tuple(law_call(law, "ppf", share) for share in SHARES)
 
@@ -144,7 +144,7 @@ class Parameterised(Variable):
         return at_point(low, point), at_point(high, point)
 
     def _ask(self, question: str, x: Array, point: Point) -> Array:
-        arguments = [at_point(argument, point).total for argument in self.law._arguments]
+        arguments = [value_at(argument, point) for argument in self.law._arguments]
         return self.law._evaluate(question, x, *arguments)
 
     def log_density(self, x: Near, point: Point) -> Array:
