@@ -11,6 +11,8 @@ from distalg.algebra.arithmetic import Affine
 from distalg.algebra.density import Density
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.pinned import Pinned
+from distalg.algebra.program import unfold
+from distalg.algebra.refold import refold
 from distalg.algebra.restricted import Truncated
 from distalg.compiler.builder import Builder
 from distalg.compiler.expressions import Scope, expression
@@ -105,7 +107,7 @@ def _narrowed(known: Facts, law: Truncated) -> Facts:
 
 
 def _unlikely(law: Truncated, builder: Builder, scope: Scope) -> list[Entry]:
-    d, chance = law.d.simplify(), log_chance(law)
+    d, chance = refold(unfold(law.d.simplify())), log_chance(law)
     why = f"truncation to probability {probability_text(chance)}"
     if isinstance(d, Mixture):
         parts = [Truncated(part, law.low, law.high) for part in d.components]
