@@ -234,6 +234,8 @@ class Writer:
         first, last = operands[0], operands[-1]
         if name == "where" and not isinstance(first, Value):
             return operands[1] if first else last
+        if name == "absolute" and facts_of(first).low >= 0:
+            return first
         if name == "not_equal" and _are([last], 0) and first.is_plain:
             return self._indicated.get(first.variable)
         if name in ("logical_and", "logical_or"):

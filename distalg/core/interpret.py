@@ -111,7 +111,8 @@ class _Reader(Generic[T]):
         return self.apply("log", self.read(argument))
 
     def _sum(self, e: sp.Add) -> T:
-        constant, terms = e.as_coeff_add()
+        constant, rest = e.as_coeff_add()
+        terms = [term for term in rest if not term.is_number]
         total: T | None = None
         for term in sorted(terms, key=lambda term: bool(term.as_coeff_Mul()[0].is_negative)):
             weight, factor = term.as_coeff_Mul()
@@ -124,6 +125,7 @@ class _Reader(Generic[T]):
                 part = self.read(-term if name == "subtract" else term)
             total = part if total is None else self.apply(name, total, part)
         assert total is not None
+        constant = sp.Add(constant, *[term for term in rest if term.is_number])
         return total if constant == 0 else self.apply("add", total, self.read(constant))
 
     def _product(self, e: sp.Mul) -> T:

@@ -53,7 +53,8 @@ def _bound(law: Rejection, tuned: Any = None) -> Any:
 
 def _propose(bound: Any, log_m: Entry, builder: Builder, scope: Scope) -> list[Entry]:
     """One proposal and its test."""
-    point = [builder.named(entry, "x") for entry in lower(bound._proposal, builder, scope)]
+    drawn = lower(bound._proposal, builder, scope)
+    point = [builder.knowing(builder.named(entry, "x"), facts_of(entry)) for entry in drawn]
     scope = {**scope, **dict(zip(bound._variables, point))}
     region = _region(bound._log_ratio, log_m)
     if region is not None:
