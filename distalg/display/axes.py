@@ -8,7 +8,7 @@ from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError
 from distalg.core.scalars import Floats
 
-_TITLE_CHARACTERS = 70
+_TITLE_CHARACTERS = 60
 _POINTS = 400
 
 
@@ -31,7 +31,7 @@ def axes_for(ax: Any) -> Any:
 
 def label(value: object) -> str:
     """Short text that Matplotlib does not read as mathematics."""
-    text = " ".join(str(value).split())
+    text = " ".join(str(value).partition("\n")[0].split())
     if len(text) > _TITLE_CHARACTERS:
         text = text[: _TITLE_CHARACTERS - 1] + "…"
     return text.replace("$", r"\$")

@@ -41,7 +41,7 @@ def _plot(law: Distribution, ax: Any, draws: Any = None, rng: Any = None) -> Any
         ax.set_title(label(law), fontsize="medium")
     elif layout.size == 1:
         ax.set_title("")
-        ax.legend(fontsize="small")
+        ax.legend(fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
     return ax
 
 
@@ -93,7 +93,9 @@ def _plot_scalar(law: Distribution, ax: Any, draws: Floats | None) -> None:
         _histogram(ax, draws, values, None if density is None else (low, high))
     kinds = ["density"] * (density is not None) + ["probability"] * bool(len(values))
     ax.set(xlabel="x", ylabel=" and ".join(kinds))
-    ax.set_ylim(bottom=0)
+    ax.update_datalim([(low, 0)])
+    ax.lines[-1].sticky_edges.y.append(0)  # Unlike set_ylim, this leaves room for a later plot.
+    ax.autoscale_view()
 
 
 def _atoms_within(law: Distribution, low: float, high: float) -> tuple[Floats, Floats]:
@@ -148,7 +150,8 @@ def plot_pair(law: Distribution, ax: Any, columns: Floats | None) -> None:
     except DistalgError:
         columns = trial if columns is None else columns  # It has no density in the plane.
     else:
-        ax.contour(x, y, np.ma.masked_invalid(heights), levels=7, linewidths=1.1)
+        heights = np.ma.masked_invalid(heights)
+        ax.contour(x, y, heights, np.linspace(0.05, 0.95, 7) * heights.max(), linewidths=1.1)
     if columns is not None:
         ax.scatter(*columns, s=4, alpha=min(1, 700 / columns.shape[1]), color="0.25", linewidths=0)
     ax.set(xlim=ends[0], ylim=ends[1])

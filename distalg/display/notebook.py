@@ -65,4 +65,4 @@ def _plan(plan: Plan) -> dict[str, str]:
         lines.append(
             f'{code}<span style="opacity: 0.6">{mark}{note}</span>' if note else code + mark
         )
-    return {"text/html": "<pre>" + "\n".join(lines) + "</pre>"}
+    return {"text/html": '<pre style="font-family: monospace">' + "\n".join(lines) + "</pre>"}
