@@ -116,7 +116,7 @@ def _curve(law: Distribution, ax: Any, x: Floats, density: Floats) -> Any:
     # Near a pole the density would flatten everything else.
     usual = np.quantile(density[np.isfinite(density)], 0.85)
     if np.isinf(density).any() and usual > 0:
-        ax.set_ylim(top=max(top, 2.5 * usual))
+        ax.set_ylim(0, max(top, 2.5 * usual))
     return line.get_color()
 
 
@@ -146,12 +146,13 @@ def plot_pair(law: Distribution, ax: Any, columns: Floats | None) -> None:
     ends = [window_of_draws(column) for column in trial]
     x, y = np.meshgrid(*[np.linspace(*pair, 160) for pair in ends])
     try:
-        heights = _at(law, "pdf", x, y)
+        heights = np.ma.masked_invalid(_at(law, "pdf", x, y))
     except DistalgError:
-        columns = trial if columns is None else columns  # It has no density in the plane.
-    else:
-        heights = np.ma.masked_invalid(heights)
+        heights = np.ma.zeros(x.shape)
+    if heights.max() > 0:
         ax.contour(x, y, heights, np.linspace(0.05, 0.95, 7) * heights.max(), linewidths=1.1)
+    elif columns is None:
+        columns = trial  # It has no density in the plane, so only draws can show it.
     if columns is not None:
         ax.scatter(*columns, s=4, alpha=min(1, 700 / columns.shape[1]), color="0.25", linewidths=0)
     ax.set(xlim=ends[0], ylim=ends[1])

@@ -56,6 +56,11 @@ def test_two_variables_are_contours_and_points(ax):
     assert points.get_offsets().shape == (300, 2)
 
 
+def test_a_pair_without_a_density_is_a_scatter(ax):
+    (points,) = Joint(k=Poisson(3), y=lambda k: Normal(k)).plot(ax).collections
+    assert (points.get_offsets()[:, 0] % 1 == 0).all()
+
+
 def test_a_table_is_a_heat_map(ax):
     probs = [[0.1, 0.2, 0.3], [0.4, 0, 0]]
     JointTable(probs, y=[0, 1], x=[5, 6, 7]).plot(ax)
