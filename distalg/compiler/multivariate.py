@@ -14,6 +14,7 @@ from distalg.core.domains import POSITIVE
 from distalg.dependence import linalg
 from distalg.dependence.dirichlet import Dirichlet
 from distalg.dependence.multivariate_normal import MultivariateNormal
+from distalg.dependence.observed import Observed
 from distalg.dependence.table import JointTable
 from distalg.families import Categorical, recipes
 
@@ -80,3 +81,8 @@ def _table(law: JointTable, builder: Builder, scope: Scope) -> list[Entry]:
             entry = builder.lookup(column, builder.lookup(positions, cell), name)
         drawn.append(builder.named(entry, name))
     return drawn
+
+
+@lower.register(Observed)
+def _posterior(law: Observed, builder: Builder, scope: Scope) -> list[Entry]:
+    return lower(law._posterior, builder, scope)  # type: ignore[no-any-return]

@@ -22,7 +22,7 @@ from distalg.core import generics
 from distalg.core.errors import AccuracyError, LimitError, ParameterError
 from distalg.core.interpret import evaluate
 from distalg.core.scalars import Floats, to_float
-from distalg.dependence.nested import crossings, integrate_rows, shadow
+from distalg.dependence.nested import Sums, crossings, integrate_rows, shadow
 from distalg.dependence.regions import INEQUALITIES
 
 _MOST_VARIABLES = 3
@@ -92,7 +92,7 @@ def log_margin(law: Density, axes: Sequence[int], points: Floats) -> Floats:
     logs = np.full(len(points), -np.inf)
     if inside.any():
         with np.errstate(all="ignore"):
-            logs[inside] = np.log(nest.integrals(points[inside])[0][:, 0])
+            logs[inside] = np.log(nest.integrals(points[inside])[0, :, 0])
     return logs + (envelope_of(law).log_scale - float(log_normaliser(law)))
 
 
@@ -152,41 +152,56 @@ class _Nest:
         self._points_left = _MOST_POINTS
 
     def totals(self) -> Floats:
-        (totals,), (errors,) = self.integrals(np.empty((1, 0)))
-        count = len(self._functions)
-        if not np.all(errors[:count] <= _WORST_ERROR[len(self.axes)] * totals[count:]):
+        totals, sizes, errors = self.integrals(np.empty((1, 0)))[:, 0]
+        if not np.all(errors <= _WORST_ERROR[len(self.axes)] * sizes):
             raise _inaccurate("the integral does not settle, and may be infinite")
-        return totals[:count]
+        return totals  # type: ignore[no-any-return]
 
-    def integrals(self, fixed: Floats) -> tuple[Floats, Floats]:
-        """For each row of values of the leading variables, the integrals and their errors."""
+    def integrals(self, fixed: Floats) -> Sums:
+        """For each row of values of the leading variables."""
         depth = fixed.shape[1]
         if depth == len(self.axes):
             return self._values(fixed)
         if len(fixed) > _POINTS_AT_ONCE:
             parts = np.array_split(fixed, 1 + len(fixed) // _POINTS_AT_ONCE)
-            values, errors = zip(*map(self.integrals, parts))
-            return np.concatenate(values), np.concatenate(errors)
+            return np.concatenate(list(map(self.integrals, parts)), axis=1)
         axis = self.axes[depth]
 
-        def integrand(row: Any, t: Floats) -> tuple[Floats, Floats]:
-            values, errors = self.integrals(np.column_stack([fixed[row], axis.value(t)]))
-            errors = errors + np.abs(values) * (np.abs(t) > _OUTER_EDGES[-1])[:, None]
-            slope = axis.spread * np.cosh(t)[:, None]
-            return values * slope, errors * slope
+        def integrand(row: Any, t: Floats) -> Sums:
+            points = np.column_stack([fixed[row], axis.value(t)])
+            if len(self.axes) > 2 and depth < 2:
+                live = self._is_live(points, t)
+                sums = np.zeros((3, len(t), len(self._functions)))
+                sums[:, live] = self.integrals(points[live]) if live.any() else 0
+            else:
+                sums = self.integrals(points)
+            far = np.abs(t) > _OUTER_EDGES[-1]
+            sums[2, far] += sums[1, far]
+            return sums * (axis.spread * np.cosh(t)[:, None])  # type: ignore[no-any-return]
 
         tolerance = _TOLERANCES[len(self.axes)] / 3**depth
         return integrate_rows(integrand, self._edges(fixed), tolerance)
 
-    def _values(self, points: Floats) -> tuple[Floats, Floats]:
-        """Each function times the density, and then their absolute values."""
+    def _is_live(self, points: Floats, t: Floats) -> Any:
+        """False for a slice far in the tails where the formula underflows all over a coarse grid."""
+        live = np.abs(t) < _OUTER_EDGES[0]
+        rest = self.axes[points.shape[1] :]
+        grid = np.array(list(itertools.product(*[a.value(a.edges()) for a in rest])))
+        grid = np.vstack([grid, *itertools.product(*[axis.quantiles for axis in rest])])
+        probes = np.hstack(
+            [np.repeat(points[~live], len(grid), 0), np.tile(grid, ((~live).sum(), 1))]
+        )
+        logs = self._envelope.log_formula(*probes.T[np.argsort(self._order)])
+        live[~live] = (logs.reshape(-1, len(grid)) > self._envelope.log_scale - 800).any(axis=1)
+        return live
+
+    def _values(self, points: Floats) -> Sums:
         self._points_left -= len(points)
         if self._points_left < 0:
             raise _inaccurate("it takes too many points")
         columns = points.T[np.argsort(self._order)]
         values = _weighted(self._envelope, self._functions, columns)
-        values = np.hstack([values, np.abs(values)])
-        return values, np.zeros_like(values)
+        return np.stack([values, np.abs(values), np.zeros_like(values)])
 
     def _edges(self, fixed: Floats) -> Floats:
         depth = fixed.shape[1]

@@ -134,7 +134,8 @@ class _Weighing:
             found = attempt(_CALLS_TO_INVERT, invert, model.equations, unknowns, region)
             flat = found is not None and not found[0] and (flat or not attempts)
             attempts += 1
-            if found is None or not found[0]:
+            # Where the map is flat in these draws, it may not be flat in the others.
+            if found is None or not found[0] or (found[1] and len(chosen) < len(draws)):
                 continue
             terms = [_at_inverse(model, chosen, branch) for branch in found[0]]
             if all(map(_is_ordered, terms)):

@@ -9,7 +9,6 @@ import sympy as sp
 
 from distalg.algebra.cases import Cases
 from distalg.algebra.program import Draw
-from distalg.certified.floats import in_plain_functions
 from distalg.core.distribution import Distribution
 from distalg.core.errors import LimitError
 from distalg.core.operations import power
@@ -31,6 +30,7 @@ from distalg.dependence.model import Evidence, Impossible, Model
 from distalg.dependence.solution import Solution
 from distalg.dependence.statistics import few_rows, log_weight
 from distalg.dependence.table import JointTable
+from distalg.dependence.terms import with_plain_logs
 from distalg.dependence.weights import as_expression
 from distalg.families import Categorical, Constant
 
@@ -50,7 +50,7 @@ def weight_of(evidence: Evidence) -> tuple[sp.Expr, int]:
             log = log_weight(evidence)
         except Impossible:
             return sp.S.Zero, 0
-        value = in_plain_functions(log.value)
+        value = with_plain_logs(log.value)
         weight = sp.exp(value.evalf(25) if value.is_number and value.has(sp.Float) else value)
         return within(weight, sp.And(*log.conditions)), log.order
     weight, order = sp.S.One, 0

@@ -92,6 +92,8 @@ def tidy(e: Any) -> Any:
     if not e.args or e.is_number:
         return e
     e = e.func(*map(tidy, e.args))
+    if e.is_Pow and e.exp.is_even and e.base.could_extract_minus_sign():
+        return (-e.base) ** e.exp
     if not e.is_Add or all(term.as_coeff_Mul()[1].is_Atom for term in e.args):
         return e
     changed = e
@@ -119,13 +121,14 @@ def _smooth_pieces(
         if rough is None:
             yield piece, conditions
             continue
-        for value, tests in _ways(rough, region):
+        for value, tests in ways(rough, region):
             if not _contradictory(joined := (*conditions, *tests)):
                 waiting.append((substitute(piece, {rough: value}), joined))
     raise NoInverse
 
 
-def _ways(part: sp.Expr, region: Region) -> Roots:
+def ways(part: sp.Expr, region: Region) -> Roots:
+    """The smooth values that a choice or a step can have, each with its conditions."""
     if isinstance(part, sp.Piecewise):
         tests = [test for _, test in part.args]
         return [(v, (*[~t for t in tests[:i]], tests[i])) for i, (v, _) in enumerate(part.args)]

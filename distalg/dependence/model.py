@@ -12,10 +12,19 @@ from distalg.algebra.cases import fixed_values
 from distalg.algebra.maps import select
 from distalg.algebra.program import Draw, Expressions, Program, unfold
 from distalg.algebra.restricted import Given
+from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.layout import Layout
 from distalg.core.node import substitute, symbols_of
 from distalg.dependence.data import DataSet
+
+# The draws behind a law that `unfold` leaves whole, because a tree of them would be too deep.
+inner_program = generics.Generic("an inner program")  # (law) -> Program | None
+
+
+@inner_program.register(Distribution)
+def _none(law: Distribution) -> None:
+    return None
 
 
 class Impossible(Exception):
@@ -106,6 +115,10 @@ def model_of(law: Distribution, *, scalars: bool = True) -> Model:
     program = unfold(law)
     model = Model(program.draws, program.outputs)
     drawn = frozenset(model.symbols)
+    for symbols, inside in [(draw.symbols, inner_program(draw.law)) for draw in program.draws]:
+        if inside is not None:
+            draw = next(draw for draw in model.draws if draw.symbols == symbols)
+            model = model.replacing(draw, inside.draws, inside.outputs)
     for symbols in [draw.symbols for draw in program.draws if isinstance(draw.law, Given)]:
         draw = next(draw for draw in model.draws if draw.symbols == symbols)
         given = draw.law

@@ -10,8 +10,12 @@ from distalg.certified.intervals import Batch
 from distalg.certified.tape import Tape, Unsupported
 from distalg.core.scalars import Floats
 
-Integrand = Callable[[Any, Floats], tuple[Floats, Floats]]
-"""From each point's row and place to its values and their errors, a column for each integral."""
+Integrand = Callable[[Any, Floats], Floats]
+"""From each point's row and place to its `Sums`."""
+
+Sums = Floats
+"""Three blocks with a row for each point and a column for each integral: the values, those of the
+absolute integrand, which set the scale of the tolerance, and the errors."""
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 # The last Legendre coefficients of the interpolant show how well the nodes resolve a panel.
@@ -21,8 +25,8 @@ _MOST_PANELS = 400  # For each row, on average.
 _MOST_PIECES = 40
 
 
-def integrate_rows(integrand: Integrand, edges: Floats, tolerance: float) -> tuple[Floats, Floats]:
-    """The integrals of each row between its ascending edges, and their errors."""
+def integrate_rows(integrand: Integrand, edges: Floats, tolerance: float) -> Sums:
+    """The integrals of each row between its ascending edges."""
     count = len(edges)
     row, column = np.nonzero(np.diff(edges, axis=1) > 0)
     low, high = edges[row, column], edges[row, column + 1]
@@ -42,7 +46,8 @@ def integrate_rows(integrand: Integrand, edges: Floats, tolerance: float) -> tup
         )
         sums = np.concatenate([sums[~split], _estimate(integrand, *halves)])
         row, low, high = (np.concatenate([a[~split], b]) for a, b in zip((row, low, high), halves))
-    return _by_row(row, sums[:, 0], count), _by_row(row, sums[:, 2] + sums[:, 3], count)
+    blocks = sums[:, 0], sums[:, 1], sums[:, 2] + sums[:, 3]
+    return np.stack([_by_row(row, block, count) for block in blocks])
 
 
 def _by_row(row: Any, values: Floats, count: int) -> Floats:
@@ -52,9 +57,9 @@ def _by_row(row: Any, values: Floats, count: int) -> Floats:
 def _estimate(integrand: Integrand, row: Any, low: Floats, high: Floats) -> Floats:
     half = (high - low)[:, None] / 2
     places = low[:, None] + half * (1 + _NODES)
-    values, errors = integrand(np.repeat(row, len(_NODES)), places.ravel())
-    values, errors = (a.reshape(*places.shape, a.shape[-1]) for a in (values, errors))
-    size = _WEIGHTS @ np.abs(values)
+    sums = integrand(np.repeat(row, len(_NODES)), places.ravel())
+    values, sizes, errors = sums.reshape(3, *places.shape, sums.shape[-1])
+    size = _WEIGHTS @ sizes
     tail = np.abs(_LAST_TERMS @ values).max(axis=1)
     # Gauss's rule is exact to twice the interpolant's degree, which counts once that converges.
     error = tail * np.clip(1e4 * tail / np.maximum(size, 1e-300), 1e-3, 1)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 
 from distalg.algebra.program import Draw
+from distalg.certified.groups import with_exact_numbers
 from distalg.core.layout import Layout
 from distalg.dependence import linalg
 from distalg.dependence.assembly import new_draw
@@ -14,7 +15,7 @@ from distalg.dependence.multivariate_normal import normal_law
 from distalg.dependence.reduction import as_equations
 from distalg.dependence.solution import Solution
 from distalg.dependence.statistics import log_weight
-from distalg.dependence.terms import natural_parameters, with_floats, without_floats
+from distalg.dependence.terms import natural_parameters, with_floats
 from distalg.families import Normal
 from distalg.rules.derivation import Line
 
@@ -59,7 +60,7 @@ def _summaries(
     """A few normal observations with the likelihood of a data set, if its log is quadratic."""
     symbols = [symbol for symbol in unknowns if symbol in item.symbols]
     log = log_weight(item)
-    found = natural_parameters(without_floats(log.value), symbols)
+    found = natural_parameters(with_exact_numbers(log.value), symbols)
     if found is None or any(condition.has(*symbols) for condition in log.conditions):
         return None
     slopes, information = found

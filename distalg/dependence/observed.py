@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from distalg.algebra.cases import Cases
 from distalg.algebra.finite import possible_values
 from distalg.algebra.lambdas import Values
 from distalg.algebra.maps import resolve_key, select
-from distalg.algebra.program import Program
+from distalg.algebra.program import Program, unfold
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError, UsageError
@@ -18,12 +19,15 @@ from distalg.core.layout import Layout
 from distalg.core.node import cached, node
 from distalg.dependence.assembly import assembled
 from distalg.dependence.data import Rows, read_observed
-from distalg.dependence.model import Impossible
+from distalg.dependence.finite import may_be_finite
+from distalg.dependence.model import Impossible, inner_program
 from distalg.dependence.multivariate_normal import MultivariateNormal, NamedNormal
 from distalg.dependence.posterior import posterior
 from distalg.dependence.reduction import observed_model
 from distalg.dependence.table import JointTable
 from distalg.rules.derivation import Line
+
+_MOST_TABLES = 24
 
 Observation = tuple[Any, Rows, bool]
 """A variable's name or index, its rows, and whether they are a data set."""
@@ -65,7 +69,7 @@ class Observed(Distribution):
         return found
 
     @cached
-    def _solved(self) -> tuple[Distribution, Any]:
+    def _solved(self) -> tuple[Program, Any]:
         values = {key: rows[0] for key, rows, many in self._observations if not many}
         data = {key: rows for key, rows, many in self._observations if many}
         with generics.quietly():
@@ -79,9 +83,20 @@ class Observed(Distribution):
                     f"given: what was observed for {names} is impossible: it has probability, or "
                     "density, zero in this model. Check the values against the supports."
                 ) from None
-            program = Program(solution.draws, solution.outputs, self._layout).pruned()
-            whole = as_one_law(program)
-            return assembled(program) if whole is None else whole, solution.lines
+        return Program(solution.draws, solution.outputs, self._layout).pruned(), solution.lines
+
+    @cached
+    def _posterior(self) -> Distribution:
+        with generics.quietly():
+            whole = as_one_law(self._solved[0])
+            return assembled(self._solved[0]) if whole is None else whole
+
+    @cached
+    def _is_chain(self) -> bool:
+        """Whether the posterior is a long chain of tables, which is simpler left as it was asked."""
+        draws = self._solved[0].draws
+        tables = sum(len(draw.law.laws) for draw in draws if isinstance(draw.law, Cases))
+        return tables > _MOST_TABLES and not self._symbols and all(map(may_be_finite, draws))
 
     def _working(self) -> Iterable[Line]:
         lines = list(self._solved[1]())
@@ -104,13 +119,28 @@ def as_one_law(program: Program) -> Distribution | None:
 
 
 @generics.meaning.register(Observed)
-def _posterior(law: Observed) -> Distribution:
-    return law._solved[0]
+def _meaning(law: Observed) -> Distribution:
+    return law if law._is_chain else law._posterior
+
+
+@generics.chain_rule.register(Observed)
+def _chain(law: Observed) -> Distribution:
+    return law._posterior
+
+
+@inner_program.register(Observed)
+def _inner(law: Observed) -> Program | None:
+    return unfold(law._posterior) if law._is_chain else None
+
+
+@generics.working.register(Observed)
+def _working(law: Observed) -> list[Line]:
+    return list(law._working()) if law._is_chain else []
 
 
 @possible_values.register(Observed)
 def _possible(law: Observed) -> tuple[Values, ...]:
-    return possible_values(generics.meaning(law))  # type: ignore[no-any-return]
+    return possible_values(law._posterior)  # type: ignore[no-any-return]
 
 
 @generics.given_values.register(Distribution)

@@ -6,7 +6,7 @@ from typing import Any
 import sympy as sp
 
 from distalg.algebra.arithmetic import Affine
-from distalg.algebra.joint import Joint
+from distalg.algebra.joint import Conditional, Joint
 from distalg.algebra.maps import Compound, Map, Marginal
 from distalg.algebra.pinned import Pinned
 from distalg.algebra.program import Draw, Program, unfold
@@ -15,7 +15,9 @@ from distalg.core import generics
 from distalg.core.budget import attempt
 from distalg.core.distribution import Distribution
 from distalg.core.errors import LimitError
+from distalg.core.function import Function
 from distalg.core.node import is_internal, symbols_of, walk
+from distalg.core.scalars import indicator
 from distalg.dependence import linalg
 from distalg.dependence.assembly import assembled, new_draw
 from distalg.dependence.densities import point_weight
@@ -39,9 +41,9 @@ _ROWS_TO_RESTRICT = 500_000
 _RARE = 0.02
 
 
-def _bayes(law: Distribution) -> Worked:
+def _bayes(law: Distribution) -> Worked | None:
     assert isinstance(law, Observed)
-    return Worked(generics.meaning(law), law._working)
+    return None if law._is_chain else Worked(generics.meaning(law), law._working)
 
 
 def _is_free(law: Distribution) -> bool:
@@ -74,6 +76,7 @@ def _of_table(law: Distribution) -> Distribution | None:
 
 
 def _restricted_table(law: Distribution) -> Distribution | None:
+    assert isinstance(law, Given)
     if law._layout.names is None or not _is_free(law):
         return None
     model = model_of(law)
@@ -85,7 +88,19 @@ def _restricted_table(law: Distribution) -> Distribution | None:
         return None
     program = Program(solution.draws, model.outputs, law._layout)
     whole, chance = as_one_law(program), sp.exp(solution.log_mass())
-    return assembled(program) if whole is None and (chance < _RARE) is sp.true else whole
+    if whole is not None or (chance < _RARE) is not sp.true:
+        return whole
+    return _event_observed(law) if isinstance(law.source, Joint) else assembled(program)
+
+
+def _event_observed(law: Given) -> Distribution:
+    """The joint with the event as one more variable, which was seen to be 1."""
+    members, event = dict(law.source._members), law.event  # type: ignore[attr-defined]
+    name = "event" + "_" * max(map(len, members)) * ("event" in members)
+    happens = Function.of(
+        event.variables, Constant(indicator(event.body)), event.names, event.widths
+    )
+    return Joint(**members, **{name: Conditional._of(law.inputs or (), happens)}).given({name: 1})
 
 
 def _aggregated(law: Distribution) -> Distribution | None:

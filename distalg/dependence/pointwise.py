@@ -12,7 +12,6 @@ from distalg.algebra.density import Density
 from distalg.algebra.law_calls import law_call
 from distalg.algebra.maps import Marginal
 from distalg.certified.envelope import envelope_of
-from distalg.certified.floats import in_plain_functions
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError, UsageError
@@ -31,7 +30,7 @@ from distalg.dependence.model import Evidence, Model
 from distalg.dependence.multivariate_normal import MultivariateNormal
 from distalg.dependence.points import corner_event, float_points
 from distalg.dependence.table import JointTable
-from distalg.dependence.terms import log_of
+from distalg.dependence.terms import log_of, with_plain_logs
 
 Values = Mapping[sp.Symbol, Floats]
 
@@ -147,7 +146,7 @@ def _term(model: Model, values: Values, is_density: bool) -> Floats:
     for condition in model.conditions:
         logs[~evaluate(_tolerant(condition), values).astype(bool)] = -np.inf
     for factor in model.factors:
-        logs += evaluate(in_plain_functions(log_of(factor)), values)
+        logs += evaluate(with_plain_logs(log_of(factor)), values)
     for item in model.evidence:
         # A parameter may be invalid where an earlier variable is outside its support.
         alive = logs > -np.inf

@@ -28,7 +28,7 @@ from distalg.dependence.assembly import new_draw, readable, scalar_law
 from distalg.dependence.dirichlet import Dirichlet
 from distalg.dependence.elimination import Allowance, TooMuchWork
 from distalg.dependence.finite_posterior import categorical, finite_posterior, weight_of
-from distalg.dependence.inverses import invert
+from distalg.dependence.inverses import invert, ways
 from distalg.dependence.likelihood import is_discrete, is_stepwise, likelihood
 from distalg.dependence.model import Evidence, Impossible, Model, ancestors, without_constants
 from distalg.dependence.multivariate_normal import MultivariateNormal
@@ -44,6 +44,7 @@ from distalg.dependence.reduction import (
     pinned,
     support_of,
 )
+from distalg.dependence.regions import Region
 from distalg.dependence.solution import Solution
 from distalg.dependence.terms import ONE, linear
 from distalg.families import Constant
@@ -137,21 +138,24 @@ class _Solver:
             if isinstance(draw.law, MultivariateNormal | Dirichlet):
                 return self.solve(in_scalars(model, draw))
         smooth = {s for draw in draws if not is_discrete(draw.law) for s in draw.symbols}
-        event = _flat_part(side, value, smooth)
-        if smooth and event is not sp.false:
-            try:
-                return self.solve(rest.but(conditions=[*rest.conditions, event]))
-            except Impossible:
-                pass  # The value may still have a density.
-        for draw in reversed(draws):
-            if draw.law._layout.is_scalar and _can_move(draw, draws, model):
+        is_event = is_stepwise(side, smooth)
+        if not is_event and (pieces := _pieces(side, smooth)):
+            return self._mixed(
+                [
+                    model.but(
+                        equations=[(piece, value), *others], conditions=[*model.conditions, *tests]
+                    )
+                    for piece, tests in pieces
+                ]
+            )
+        for draw in () if is_event and smooth else reversed(draws):
+            is_usable = draw.law._layout.is_scalar and (not smooth or draw.symbols[0] in smooth)
+            if is_usable and _can_move(draw, draws, model):
                 solved = (_solved_for if smooth else _counted_for)(rest, draw, side, value)
-                if solved is not None and (draw.symbols[0] in smooth or not smooth):
+                if solved is not None:
                     return self._mixed(solved)
-        if not smooth:
-            return self.solve(rest.but(conditions=[*rest.conditions, event]))
-        if is_stepwise(side, smooth):
-            raise Impossible
+        if is_event:
+            return self.solve(rest.but(conditions=[*rest.conditions, sp.Eq(side, value)]))
         raise NoClosedFormError(
             f"given: {readable(side)} = {value} could not be solved for any of its variables. "
             "Add a little noise to the observed variable, or condition on an interval with a lambda."
@@ -222,17 +226,12 @@ def _constant_weight(item: Evidence, is_compared: bool) -> tuple[sp.Expr, int]:
     return weight_of(item)
 
 
-def _flat_part(side: sp.Expr, value: sp.Expr, smooth: set[sp.Dummy]) -> sp.Basic:
-    """The event that an expression equals a value while it is locally constant."""
-    if not side.has(sp.Piecewise, sp.Max, sp.Min) or not smooth:
-        return sp.Eq(side, value) if is_stepwise(side, smooth) else sp.false
-    folded = sp.piecewise_fold(side.rewrite(sp.Max, sp.Min, sp.Piecewise))
-    ways, earlier = [], sp.true
-    for piece, test in folded.args if isinstance(folded, sp.Piecewise) else [(folded, sp.true)]:
-        if is_stepwise(piece, smooth):
-            ways.append(earlier & test & sp.Eq(piece, value))
-        earlier &= ~test
-    return sp.Or(*ways)
+def _pieces(side: sp.Expr, smooth: set[sp.Dummy]) -> list[tuple[sp.Expr, tuple[sp.Basic, ...]]]:
+    """The expression on each side of its first choice. A flat piece is a point mass."""
+    for part in sp.preorder_traversal(side):
+        if isinstance(part, sp.Piecewise | sp.Max | sp.Min) and part.free_symbols & smooth:
+            return [(side.xreplace({part: v}), tests) for v, tests in ways(part, Region({}))]
+    return []
 
 
 def _can_move(draw: Draw, mentioned: Sequence[Draw], model: Model) -> bool:
@@ -244,7 +243,8 @@ def _solved_for(model: Model, draw: Draw, side: sp.Expr, value: sp.Expr) -> list
     """A model for each branch of the inverse, weighed by the draw's density and the Jacobian."""
     region = support_of(model.draws)
     inverse = attempt(_CALLS_TO_INVERT, invert, [(side, value)], draw.symbols, region)
-    if inverse is None or not inverse[0]:
+    # Where the expression is flat in this draw, another one may still solve the equation.
+    if inverse is None or (inverse[1] and len(side.free_symbols & set(model.symbols)) > 1):
         return None
     return [
         model.but(

@@ -15,7 +15,7 @@ from distalg.algebra.density import Density
 from distalg.algebra.program import Draw
 from distalg.algebra.restricted import Truncated
 from distalg.certified.envelope import envelope_of
-from distalg.certified.floats import in_plain_functions
+from distalg.certified.groups import with_exact_numbers
 from distalg.core.budget import attempt
 from distalg.core.distribution import Distribution
 from distalg.core.errors import LimitError, ParameterError
@@ -32,7 +32,7 @@ from distalg.dependence.recognition import Recognised, recognise, recognise_shar
 from distalg.dependence.regions import Region
 from distalg.dependence.solution import Solution
 from distalg.dependence.statistics import LogWeight, log_weight
-from distalg.dependence.terms import log_of, with_floats, without_floats
+from distalg.dependence.terms import log_of, with_floats, with_plain_logs
 from distalg.rules.derivation import Line
 
 MOST_UNKNOWNS = 2
@@ -109,7 +109,7 @@ class _Product:
         self.draws: list[Draw] = []
         self._model, self._region, self._start = model, region, log
         self._inexact = log.has(sp.Float)
-        self._log = without_floats(log)
+        self._log = with_exact_numbers(log)
         self._left = list(model.symbols)
         self._discrete = {s for draw in model.draws if is_discrete(draw.law) for s in draw.symbols}
 
@@ -180,11 +180,11 @@ class _Product:
         self.draws.insert(0, Draw(tuple(self._left), _checked(law)))
 
     def _written(self, log: sp.Expr) -> sp.Expr:
-        plain = in_plain_functions(with_floats(log) if self._inexact else log)
+        plain = with_plain_logs(with_floats(log) if self._inexact else log)
         return self._region.without_sizes(plain)
 
     def log_mass(self) -> sp.Expr:
-        total = in_plain_functions(self._log)
+        total = with_plain_logs(self._log)
         if self._formula is not None:
             total += log_normaliser(self._formula)
         elif isinstance(first := self.draws[0].law, Truncated):
@@ -196,7 +196,7 @@ class _Product:
 
     def lines(self) -> Iterator[Line]:
         _, log = self._start.as_independent(*self._model.symbols, as_Add=True)
-        log = self._written(without_floats(log))
+        log = self._written(with_exact_numbers(log))
         yield "The log of prior times likelihood is, up to a constant,", readable(log)
         for draw in reversed(self.draws):
             names = ", ".join(dict.fromkeys(symbol.name for symbol in draw.symbols))

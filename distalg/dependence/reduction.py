@@ -26,7 +26,7 @@ from distalg.dependence.data import DataSet, Rows
 from distalg.dependence.dirichlet import Dirichlet
 from distalg.dependence.finite import may_be_finite, table_of
 from distalg.dependence.gaussian import conditioned
-from distalg.dependence.model import Evidence, Impossible, Model, ancestors, model_of
+from distalg.dependence.model import Evidence, Impossible, Model, ancestors, inner_program, model_of
 from distalg.dependence.multivariate_normal import MultivariateNormal
 from distalg.dependence.regions import Region
 from distalg.families import Constant
@@ -115,10 +115,12 @@ def opened(model: Model) -> Model:
         law = draw.law
         if id(draw) in needed and not isinstance(law, Family):
             law = generics.meaning(law).simplify()
-        if id(draw) not in needed or not isinstance(law, _OPENABLE):
+        program = None
+        if id(draw) in needed:
+            program = unfold(law) if isinstance(law, _OPENABLE) else inner_program(law)
+        if program is None:
             draws.append(Draw(draw.symbols, law))
             continue
-        program = unfold(law)
         inner = program.draws
         if len(inner) == 1 and inner[0].symbols == program.outputs:
             draws.append(Draw(draw.symbols, inner[0].law))

@@ -122,16 +122,23 @@ def _sign(e: sp.Expr) -> int:
     """1 or -1 if an expression has that sign almost everywhere, and otherwise 0."""
     if e.is_nonnegative or e.is_nonpositive:
         return 1 if e.is_nonnegative else -1
-    if e.is_Pow and e.base.is_nonnegative:
-        return 1
-    for remainder in e.atoms(Mod):
-        form = linear(e.xreplace({remainder: (t := sp.Dummy())}), {t})
-        if form is not None and remainder.args[1].is_positive:
-            start = form.get(ONE, sp.S.Zero)
-            end = start + form.get(t, 0) * remainder.args[1]
-            if start.is_nonnegative and end.is_nonnegative:
+    if e.is_Pow:
+        return 1 if e.exp.is_even or _sign(e.base) > 0 else 0
+    signs = set(map(_sign, e.args)) if e.is_Add else set()
+    return signs.pop() if len(signs) == 1 and 0 not in signs else _sign_of_angle(e)
+
+
+def _sign_of_angle(e: sp.Expr) -> int:
+    """For a linear function of an angle or a remainder, from the two ends of its range."""
+    t = sp.Dummy()
+    for part in e.atoms(Mod, sp.atan2):
+        form = linear(e.xreplace({part: t}), {t})
+        if form is not None:
+            ends = (0, part.args[1]) if isinstance(part, Mod) else (-sp.pi, sp.pi)
+            values = [form.get(ONE, sp.S.Zero) + form.get(t, 0) * end for end in ends]
+            if all(value.is_nonnegative for value in values):
                 return 1
-            if start.is_nonpositive and end.is_nonpositive:
+            if all(value.is_nonpositive for value in values):
                 return -1
     return 0
 

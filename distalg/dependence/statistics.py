@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from distalg.certified.floats import in_plain_functions
 from distalg.certified.groups import Group
 from distalg.core.interpret import evaluate
 from distalg.core.scalars import Floats, from_float
@@ -18,7 +17,7 @@ from distalg.dependence.data import DataSet
 from distalg.dependence.likelihood import conditions_of, likelihood_or_call
 from distalg.dependence.linalg import Array
 from distalg.dependence.model import Evidence, Impossible
-from distalg.dependence.terms import ONE, Terms, collect, log_of
+from distalg.dependence.terms import ONE, Terms, collect, log_of, with_plain_logs
 from distalg.families.base import Family
 
 # Up to this many distinct rows, each is a term of its own, and exact.
@@ -41,7 +40,7 @@ def log_weight(evidence: Evidence) -> LogWeight:
     parts = list(_parts(evidence))
     value = sp.Add(*[part.value for part in parts])
     conditions = dict.fromkeys(c for part in parts for c in part.conditions if c is not sp.true)
-    if value is -sp.oo or sp.false in conditions:
+    if -sp.oo in sp.Add.make_args(value) or sp.false in conditions:
         raise Impossible
     return LogWeight(value, tuple(conditions), sum(part.order for part in parts))
 
@@ -62,6 +61,8 @@ def _parts(evidence: Evidence) -> Iterator[LogWeight]:
     for single, count in rows or ():
         weight, is_density = likelihood_or_call(single.law, single.point).leading
         formula, conditions = conditions_of(weight)
+        if formula.is_zero:
+            raise Impossible
         yield LogWeight(count * log_of(formula), tuple(conditions), count * is_density)
     if rows is not None:
         return
@@ -149,7 +150,7 @@ def _as_group(term: sp.Expr, data: DataSet) -> sp.Expr:
         numbers.append(linalg.array(list(map(sp.Integer, data.counts.tolist()))))
     variables = sorted(term.free_symbols.difference(columns), key=sp.default_sort_key)
     rows = tuple(zip(*numbers))
-    return Group(in_plain_functions(term), tuple(variables), tuple(columns), rows).expression()
+    return Group(with_plain_logs(term), tuple(variables), tuple(columns), rows).expression()
 
 
 class _Statistics:
@@ -170,7 +171,7 @@ class _Statistics:
 
     def _split(self, feature: sp.Expr) -> Terms:
         if feature not in self._features:
-            values = evaluate(in_plain_functions(feature), self._data.columns).astype(float)
+            values = evaluate(with_plain_logs(feature), self._data.columns).astype(float)
             if not np.isfinite(values).all():
                 raise Impossible
             wholes, unit = _as_integers(values)

@@ -169,9 +169,13 @@ def _has_degree(expression: sp.Expr, symbols: Set[sp.Symbol], most: int) -> bool
     return degree(expression) <= most
 
 
-def without_floats(expression: sp.Expr) -> sp.Expr:
-    """With each float as the fraction that it is, so that terms cancel exactly."""
-    return expression.xreplace({f: sp.Rational(f) for f in expression.atoms(sp.Float)})
+def with_plain_logs(expression: sp.Expr) -> sp.Expr:
+    """A result of `log_of` in SymPy's own functions."""
+
+    def plain(size: sp.Expr) -> sp.Expr:
+        return sp.log(size if size.is_nonnegative else sp.Abs(size, evaluate=size.is_number))
+
+    return expression.replace(LogAbs, plain)
 
 
 def with_floats(value: Any) -> Any:
