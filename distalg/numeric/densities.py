@@ -7,6 +7,7 @@ import sympy as sp
 
 from distalg.algebra.density import Density
 from distalg.certified.envelope import Envelope, envelope_of
+from distalg.core.interpret import evaluate
 from distalg.core.scalars import to_float
 from distalg.numeric.curves import at_point, log_size
 from distalg.numeric.discrete import LONGEST_TABLE, Integers, Lattice, Table
@@ -14,12 +15,12 @@ from distalg.numeric.effort import refusal, spend
 from distalg.numeric.fitted import Formula
 from distalg.numeric.floats import EPS, Array, log_sum, nearest
 from distalg.numeric.knots import Knots, joined, knots_at, thinned
-from distalg.numeric.measure import Measure
+from distalg.numeric.measure import Measure, Term
 from distalg.numeric.offsets import Near
 from distalg.numeric.partition import Partition, inside_out, is_endless
 
 _SHORT_FORMULA = 400  # Subexpressions. A longer formula is a likelihood, and is taken as smooth.
-_CORE = 3000  # How far past its features a heavy-tailed discrete formula is summed term by term.
+_CORE = 300_000  # How far past its features a heavy-tailed discrete formula is summed term by term.
 
 
 def density_measure(law: Density, depth: float) -> tuple[float, Measure]:
@@ -85,6 +86,10 @@ def _continuous(law: Density, envelope: Envelope, spans: Array, depth: float) ->
                     logs[is_near] = at_point(body, point).total
                 else:
                     logs[is_near] = log_size(body, lambda part: at_point(part, point).total)[1]
+        is_lost = ~np.isfinite(logs) & (np.abs(base + offset) > 1e3)
+        if is_short and not law.log and is_lost.any():
+            far = {x: (base + offset)[is_lost]}
+            logs[is_lost] = log_size(body, lambda part: evaluate(part, far))[1]
         # Far out, a formula may overflow into NaN where it has long been negligible.
         is_lost = np.isnan(logs) & (np.abs(base + offset) > np.abs(envelope.edges).max())
         return np.where(is_lost, -np.inf, logs) - envelope.log_scale
@@ -171,7 +176,8 @@ class Series(Integers):
         logs += [side.log_total + side.log_tail(k, 0.5, upper) for side in self.sides.values()]
         return log_sum(np.array(logs), 0) + self.envelope.log_scale - self.log_total
 
-    def outskirts(self) -> list[tuple[float, Table | Formula]]:
+    def outskirts(self) -> list[Term]:
+        """The table, and the densities that stand for the rest in a smooth function's mean."""
         shift = self.envelope.log_scale - self.log_total
         sides = [(side.log_total + shift, side) for side in self.sides.values()]
         return [(self.log_core + shift, self.core), *sides]

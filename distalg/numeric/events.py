@@ -12,7 +12,7 @@ from distalg.numeric.floats import Array, log_sum
 from distalg.numeric.images import bulk_of
 from distalg.numeric.knots import Knots, knots_at
 from distalg.numeric.measure import Measure, Term
-from distalg.numeric.partition import Partition
+from distalg.numeric.partition import Partition, is_endless
 from distalg.numeric.quantiles import quantiles
 from distalg.numeric.tabulation import evaluate_exactly
 
@@ -31,7 +31,7 @@ def partition_over(measure: Measure, expression: sp.Basic, x: sp.Symbol, depth: 
     if measure.continuous and not measure.discrete:
         knots, bulk = measure.continuous[1].knots, bulk_of(measure.continuous[1], depth)
     else:
-        tail = np.exp(-np.array([min(depth, 700.0), 1.0]))
+        tail = np.exp(-np.array([min(depth, 700.0) if is_endless(expression) else 5.0, 1.0]))
         (first, lower), (last, upper) = (
             quantiles(measure, tail, side, depth) for side in (False, True)
         )

@@ -10,15 +10,16 @@ import numpy as np
 import sympy as sp
 
 from distalg.numeric.curves import log_size
-from distalg.numeric.discrete import Table
+from distalg.numeric.densities import Series
+from distalg.numeric.discrete import Lattice, Table
 from distalg.numeric.effort import refusal
 from distalg.numeric.fitted import affordable
 from distalg.numeric.floats import Array, log_product, log_sum
 from distalg.numeric.images import partition_on
-from distalg.numeric.measure import DEPTHS, Measure
+from distalg.numeric.measure import DEPTHS, Measure, Term
 from distalg.numeric.panels import concatenated, graded, panels_of
 from distalg.numeric.partition import Halves, is_endless
-from distalg.numeric.parts import MARGIN, Continuous
+from distalg.numeric.parts import MARGIN, NESTED_COST, Continuous
 from distalg.numeric.quadrature import integrate_panels
 from distalg.numeric.tabulation import LOG_UNDEFINED, evaluate_exactly, shown, undefined
 
@@ -49,6 +50,12 @@ def expectation(
     """E[expression], from ever deeper measures until what they leave out does not matter."""
     oscillates = isinstance(expression, sp.Basic) and is_endless(expression)
     depths = (_SHALLOW,) * oscillates + DEPTHS[:3]
+    is_smooth = (
+        isinstance(expression, sp.Basic) and not oscillates and not expression.has(sp.Piecewise)
+    )
+    if is_smooth:
+        exact_at = measure_at
+        measure_at = lambda depth: _with_smooth_tails(exact_at(depth))  # noqa: E731
     if not oscillates and not measure_at(depths[0]).is_listable(depths[0]):
         depths = (_SHALLOW, *depths)
     for depth in depths:
@@ -58,7 +65,7 @@ def expectation(
             sums = sums.plus(_over_table(atoms[1], expression, x, is_last), atoms[0])
         if measure.continuous:
             weight, part = measure.continuous
-            part = affordable(part, max(depth, DEPTHS[0])) if part.cost >= 1000 else part
+            part = affordable(part, max(depth, DEPTHS[0])) if part.cost >= NESTED_COST else part
             sums = sums.plus(_Integral(part, expression, x, depth).sums(is_last), weight)
         size = max(sums.positive, sums.negative)
         reached = min(measure.depth, depth if oscillates or sums.fringe > -np.inf else np.inf)
@@ -68,6 +75,17 @@ def expectation(
         if is_last and size == np.inf:
             return difference(sums.positive, sums.negative)
     raise refusal("a mean depends on values too far in the tails")
+
+
+def _with_smooth_tails(measure: Measure) -> Measure:
+    """With a density in place of the far values of a heavy-tailed series, which cannot be listed."""
+    terms: list[Term] = []
+    for weight, part in measure.terms:
+        if isinstance(part, Lattice) and isinstance(part.source, Series):
+            terms += Measure(part.source.outskirts()).moved(part.scale, part.shift).weighted(weight)
+        else:
+            terms.append((weight, part))
+    return Measure(terms, measure.depth)
 
 
 def difference(log_positive: float, log_negative: float) -> float:

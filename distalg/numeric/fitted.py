@@ -227,6 +227,12 @@ class Costly(Continuous):
 
     def _answer_at(self, base: Array, offset: Array, upper: bool | None) -> Array:
         base, offset = np.broadcast_arrays(base, offset)
+        for end in self.ends:
+            if (is_near := np.abs(base - end) < 0.01 * abs(end)).any():
+                base, offset = (
+                    np.where(is_near, end, base),
+                    np.where(is_near, (base - end) + offset, offset),
+                )
         result, is_open = np.empty(base.shape), np.ones(base.shape, dtype=bool)
         if base.size > self.many and (copy := self._copy):
             asked = (base, offset)

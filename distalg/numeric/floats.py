@@ -80,7 +80,7 @@ def snapped(x: Array, ascending: Array, size: Array) -> Array:
     if not len(ascending):
         return x
     entry = ascending[nearest(ascending, x)]
-    return np.where(np.abs(entry - x) <= 8 * EPS * size, entry, x)
+    return np.where((np.abs(entry - x) <= 8 * EPS * size) & np.isfinite(x), entry, x)
 
 
 def ragged(counts: Array) -> tuple[Array, Array]:

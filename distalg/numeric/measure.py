@@ -98,6 +98,14 @@ class Measure:
     def log_tail(self, base: Array, offset: Array, upper: bool) -> Array:
         return _total([w + part.log_tail(base, offset, upper) for w, part in self.terms])
 
+    def log_tail_before(self, x: Array, upper: bool) -> Array:
+        """P(X >= x) if `upper`, and otherwise P(X < x)."""
+        logs = [
+            weight + part.log_tail(x, -5e-324 if isinstance(part, Discrete) else 0.0, upper)
+            for weight, part in self.terms
+        ]
+        return _total(logs)
+
     def exact_log_tail(self, x: Array, upper: bool) -> Array:
         """`log_tail`, from the other tail wherever that is the smaller one."""
         result = np.array(self.log_tail(x, 0.0, upper))

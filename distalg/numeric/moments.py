@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial, reduce
 
 import attrs
@@ -20,17 +21,19 @@ from distalg.algebra.mixture import Mixture
 from distalg.algebra.program import Draw, symbols_for
 from distalg.core import generics
 from distalg.core.distribution import Distribution
-from distalg.core.errors import NoClosedFormError
+from distalg.core.errors import AccuracyError, NoClosedFormError
 from distalg.core.operations import apply_exactly
 from distalg.core.scalars import from_float, indicator, to_float, to_scalar
 from distalg.families.base import Family
 from distalg.families.listed import ListedFamily
 from distalg.families.summaries import widened
 from distalg.numeric.building import Builder
+from distalg.numeric.effort import refusal
 from distalg.numeric.expectation import expectation
 from distalg.numeric.latent.model import Model, branches, model_of
 from distalg.numeric.latent.reduction import Reduction
 from distalg.numeric.measure import DEPTHS
+from distalg.numeric.parts import NESTED_COST
 from distalg.numeric.preparation import as_tree
 
 Moments = list[sp.Expr]
@@ -72,6 +75,13 @@ class Averager:
         """E[expression] by summation or quadrature."""
         if tree._symbols or expression.free_symbols - {x}:
             raise _NoFormula
+        if isinstance(tree, Map | Compound | Marginal):
+            if self.builder.of_tree(tree, DEPTHS[0]).cost >= NESTED_COST:
+                # The draws behind the law give its means with no need of its density.
+                model = model_of(tree)
+                with suppress(AccuracyError):
+                    output = expression.xreplace({x: model.output})
+                    return self._by_nesting(attrs.evolve(model, output=output))
         return _exact(expectation(lambda depth: self.builder.of_tree(tree, depth), expression, x))
 
     def integrated(
@@ -123,7 +133,19 @@ class Averager:
             means = [self.average(draws, term) for term in terms]
             if not _diverge(means):
                 return sp.Add(*means)
-        return _exact(Reduction(self.builder, DEPTHS[1]).mean(model))
+        return self._by_nesting(model)
+
+    def _by_nesting(self, model: Model) -> sp.Expr:
+        """A mean as nested integrals, which must not depend on where any tails were cut off."""
+        means = []
+        for depth in DEPTHS[:2]:
+            reduction = Reduction(self.builder, depth)
+            means.append(reduction.mean(model, reduction.log_mass(model)))
+            if not reduction.has_cut_tails or not math.isfinite(means[-1]):
+                return _exact(means[-1])
+        if not math.isclose(*means, rel_tol=1e-10, abs_tol=1e-14):
+            raise refusal("a mean depends on values too far in the tails")
+        return _exact(means[-1])
 
 
 def _terms(expression: sp.Expr) -> tuple[sp.Expr, ...]:
@@ -189,18 +211,7 @@ def _times(moment: sp.Expr, k: int, ends: tuple[float, float] | None) -> sp.Expr
 
 @_node_moments.register(Distribution)
 def _by_quadrature(law: Distribution, averager: Averager, order: int) -> Moments:
-    """A function of a conditioned joint is a ratio of integrals, with no need of its density."""
-    if law._symbols or not isinstance(law, Map | Compound | Marginal):
-        raise _NoFormula
-    if averager.builder.of_tree(law, DEPTHS[0]).cost < 1000:
-        raise _NoFormula
-    reduction, model = Reduction(averager.builder, DEPTHS[1]), model_of(law)
-    total = reduction.log_mass(model)
-
-    def mean_of(expression: sp.Expr) -> sp.Expr:
-        return _exact(reduction.mean(attrs.evolve(model, output=expression), total))
-
-    return _about_mean(mean_of, model.output, order)
+    raise _NoFormula
 
 
 def _about_mean(mean_of: Callable[[sp.Expr], sp.Expr], expression: sp.Expr, order: int) -> Moments:
@@ -359,7 +370,7 @@ def _of_function(law: Distribution, averager: Averager, order: int) -> Moments:
     """By total expectation, about the mean, so that the variance is a sum of positive terms."""
     step = _one_step(law)
     if step is None:
-        return _by_quadrature(law, averager, order)
+        raise _NoFormula
     draws, body = step
     if (values := fixed_values(body)) is not None and not law._symbols:
         if _takes_few_values(values[0]) or (isinstance(law, Operation) and len(draws) > 1):

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 # A value is accurate if it is this many nats above the level at which a part was cut off.
 MARGIN = 35.0
+NESTED_COST = 1000.0  # The `cost` of a density that is itself an integral.
 LEAST_DEPTH = 45.0  # However small its weight, a part is built deep enough to check its mass.
 
 

@@ -64,8 +64,8 @@ class _Search:
         way = -1.0 if side else 1.0
         target = np.log(q if side == upper else 1 - q)
 
-        def rising(x: Array, offset: float = 0.0) -> Array:
-            return way * measure.log_tail(x, offset, side)
+        def rising(x: Array) -> Array:
+            return way * measure.log_tail(x, 0.0, side)
 
         lowest, highest = ([0.0], [np.inf]) if side else ([-np.inf], [0.0])
         levels = np.maximum.accumulate(np.concatenate([lowest, rising(grid[1:-1]), highest]))
@@ -81,7 +81,9 @@ class _Search:
         is_tie[is_tie] = is_reached(q[is_tie], tails[place - 1][is_tie], float(not upper))
         is_tie &= np.abs(tails[place - 1] - q) * 1000 < np.minimum(q, 1 - q)
         result = np.where(is_tie, grid[first], grid[place])
-        just_before = np.concatenate([levels[:1], rising(grid[1:-1], -5e-324), levels[-1:]])
+        just_before = levels.copy()
+        if measure.discrete:
+            just_before[1:-1] = way * measure.log_tail_before(grid[1:-1], side)
         is_open = ~is_tie & ~(just_before[place] < way * target)
         index, goal = place[is_open], way * target[is_open]
         result[is_open] = solve(

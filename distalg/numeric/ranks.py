@@ -15,8 +15,6 @@ from distalg.numeric.leaves import Named
 from distalg.numeric.measure import Measure, Term
 from distalg.numeric.quantiles import quantiles
 
-_JUST_BELOW = -5e-324
-
 
 def maximum(first: Measure, second: Measure, depth: float) -> Measure:
     """The larger of two independent draws."""
@@ -25,12 +23,15 @@ def maximum(first: Measure, second: Measure, depth: float) -> Measure:
     depth = min(depth, first.depth - 30, second.depth - 30)
     values, log_masses, spans = [], [], []
     # A tie counts for the first.
-    for own, other, offset in ((first, second, 0.0), (second, first, _JUST_BELOW)):
+    for own, other, wins_ties in ((first, second, True), (second, first, False)):
         if atoms := own.atoms(depth + 30):
             values.append(atoms[1].values)
-            log_masses.append(
-                atoms[0] + atoms[1].log_masses + other.log_tail(values[-1], offset, False)
+            below = (
+                other.log_tail(values[-1], 0.0, False)
+                if wins_ties
+                else other.log_tail_before(values[-1], False)
             )
+            log_masses.append(atoms[0] + atoms[1].log_masses + below)
         if own.continuous:
             spans.append(np.maximum(own.continuous[1].spans, low))
 
@@ -70,7 +71,7 @@ def order_statistic(measure: Measure, k: int, n: int, depth: float) -> Measure:
     terms: list[Term] = []
     if atoms := measure.atoms(depth + 30):
         x, masses = atoms[1].values, np.exp(atoms[0] + atoms[1].log_masses)
-        below, above = measure.log_tail(x, _JUST_BELOW, False), measure.log_tail(x, 0.0, True)
+        below, above = measure.log_tail_before(x, False), measure.log_tail(x, 0.0, True)
         logs = np.empty(len(x))
         for chosen, start, beta in (
             (below <= above, below, from_below),

@@ -28,6 +28,7 @@ from distalg.numeric.latent.solving import zeros
 from distalg.numeric.latent.variables import Point, Variable
 from distalg.numeric.offsets import Near
 from distalg.numeric.partition import is_endless
+from distalg.numeric.parts import NESTED_COST
 
 _SHARES = np.linspace(0, 1, 11)[1:-1]
 _MOST_CORNERS = 300_000
@@ -166,7 +167,7 @@ def _some_values(
 class LatentDensity(Marginalised, Costly):
     """A continuous output: its density is an integral with one draw solved for."""
 
-    cost = 1000.0
+    cost = NESTED_COST
 
     def __init__(self, model: Model, variables: Sequence[Variable], depth: float) -> None:
         variables, pivot = _with_pivot(model, variables)

@@ -12,7 +12,7 @@ import sympy as sp
 from distalg.algebra.arithmetic import IidSum, Sum
 from distalg.algebra.cases import Cases, fixed_values
 from distalg.algebra.law_calls import law_call
-from distalg.algebra.maps import select
+from distalg.algebra.maps import Compound, Map, select
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.program import Draw, Program, symbols_for, unfold
 from distalg.algebra.refold import refold
@@ -39,10 +39,16 @@ class Model:
 
     @property
     def is_whole(self) -> bool:
-        return self.event is sp.true and self.weight == 1
+        return self.event is sp.true and self.weight == 1 and not self._conditioned
+
+    @property
+    def _conditioned(self) -> list[sp.Symbol]:
+        """The draws from conditioned joints, whose events are yet to take their share of the mass."""
+        return [draw.symbols[0] for draw in self.draws if _is_conditioned(draw.law)]
 
     def pruned(self) -> Model:
-        program = Program(self.draws, (self.output, self.event, self.weight), SCALAR).pruned()
+        needed = (self.output, self.event, self.weight, *self._conditioned)
+        program = Program(self.draws, needed, SCALAR).pruned()
         return attrs.evolve(self, draws=program.draws)
 
     def law(self) -> Distribution:
@@ -180,8 +186,11 @@ def collapsed(model: Model) -> Model:
             and changed != parts
             and not any(p.has(*group.free_symbols) for p in changed)
         ):
-            new.append(Draw((symbol,), Model(model.draws, group).law()))
-            parts = changed
+            law = Model(model.draws, group).law()
+            # A group that is no tree is an integral of its own, which pays only in a large model.
+            if len(model.draws) > 3 or not isinstance(law, Map | Compound):
+                new.append(Draw((symbol,), law))
+                parts = changed
     return Model((*new, *model.draws), *parts).pruned()
 
 

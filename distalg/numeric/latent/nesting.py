@@ -146,9 +146,13 @@ def _at(expression: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr:
 
 def breaks_of(expression: sp.Basic) -> list[Sign]:
     parts = [part for part in inside_out(expression) if not isinstance(part, sp.exp | sp.atan)]
-    return [
-        Sign(g.expression, True) for part in parts for g in guards_of(part) if not g.is_periodic
-    ]
+    found = []
+    for part in parts:
+        is_hard = not (part.is_Pow and part.exp.is_Integer and part.exp > 0)
+        for guard in guards_of(part):
+            if not guard.is_periodic and (is_hard or not guard.expression.has(sp.sin, sp.cos)):
+                found.append(Sign(guard.expression, is_hard))
+    return found
 
 
 def rows_of(point: Point, row: Array) -> dict[sp.Symbol, Near]:
@@ -271,8 +275,8 @@ class Integral:
         spend(3 * len(row))
         density = np.array(variable.log_density(x, point) + np.zeros(len(row)))
         level = density + scale
-        # Past the last integral nothing is skipped, as the rest may be a large density.
-        matters = np.flatnonzero(level > floor[row] - 100)
+        # A weight may be large enough to make up for any density.
+        matters = np.flatnonzero(level > (floor[row] - 100 if self.weight == 1 else -1e12))
         inner = self._from(index + 1, rows_of(point, matters), (floor[row] - level)[matters])
         # Parameters overflow, or lose their meaning, only where there is no mass to speak of.
         is_lost = np.isnan(inner) & (level[matters] < -min(self.depth, 250.0))

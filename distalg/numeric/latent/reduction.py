@@ -53,6 +53,7 @@ class Reduction:
 
     def __init__(self, builder: Builds, depth: float) -> None:
         self.builder, self.depth, self.reached = builder, depth, math.inf
+        self.has_cut_tails = False  # Whether any draw's own law was cut off, or listed.
 
     def terms(self, model: Model, log_weight: float = 0.0, is_new: bool = False) -> list[Term]:
         """`is_new` says that the model has changed, and so may have become a tree."""
@@ -122,6 +123,7 @@ class Reduction:
         if count > _MOST_VALUES:
             raise refusal("a discrete latent variable takes too many values")
         self.reached = min(self.reached, table.depth - weight)
+        self.has_cut_tails |= table.depth < math.inf
         pieces = [
             (weight + log_mass, model.at(draw, (from_float(value),)))
             for value, log_mass in zip(table.values.tolist(), table.log_masses.tolist())
@@ -153,6 +155,7 @@ class Reduction:
 
     def _integrated(self, model: Model, depth: float) -> list[Term]:
         variables = self.variables(model.draws, depth)
+        self.has_cut_tails |= any(v.depth < math.inf or v.is_discrete for v in variables)
         if all(v.is_discrete and isinstance(v, Closed) for v in variables):
             return self._tabulated(model, variables, depth)
         self.reached = min(self.reached, self.depth)
@@ -177,6 +180,12 @@ class Reduction:
 
     def mean(self, model: Model, log_total: float = 0.0) -> float:
         """The mean of the output, as its positive share less its negative one."""
+        if model.output.has(sp.sin, sp.cos):
+            # Squares need no search for the places where an oscillating function changes its sign.
+            size = math.exp((self.log_mass(model.times(model.output**2)) - log_total) / 2)
+            if 0 < size < math.inf:
+                squares = [model.times((model.output + way * size) ** 2) for way in (1, -1)]
+                return difference(*[self.log_mass(s) - log_total for s in squares]) / (4 * size)
         shares = []
         for sign in (1, -1):
             size = sign * model.output
