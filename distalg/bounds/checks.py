@@ -30,7 +30,17 @@ def is_plausible(problem: Problem, cases: list[Case], constant: sp.Expr) -> bool
                         return False
                 except (Unknown, UsageError):
                     continue  # Floats cannot say, here.
+                except (TypeError, ValueError):
+                    return False  # SymPy met a value that is not real.
     return True
+
+
+def value_at(formula: sp.Expr, sample: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """The value to 30 digits: exactly first, for the sake of equalities, unless that is huge."""
+    try:
+        return put(formula, sample).evalf(30)
+    except Unknown:
+        return put(formula, {symbol: value.evalf(50) for symbol, value in sample.items()}).evalf(30)
 
 
 def _samples(cell: Cell) -> list[dict[sp.Symbol, sp.Expr]]:
@@ -48,8 +58,8 @@ def _agrees(
 ) -> bool:
     if any(put(a, sample) == sp.false for a in problem.all_assumptions):
         return True
-    claimed = to_float(put(peak.log, sample))
-    shown = to_float(sp.log(put(constant, sample).evalf(30)))
+    claimed = to_float(value_at(peak.log, sample))
+    shown = to_float(sp.log(value_at(constant, sample)))
     if not math.isclose(claimed, shown, rel_tol=1e-12, abs_tol=1e-12):
         return False
     land = Landscape.of_ratio(problem, as_floats(sample))

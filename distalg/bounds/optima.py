@@ -6,6 +6,7 @@ from functools import partial
 import attrs
 import sympy as sp
 
+from distalg.bounds.checks import value_at
 from distalg.bounds.lattices import coordinates
 from distalg.bounds.pairs import Pair
 from distalg.bounds.problem import Problem
@@ -215,5 +216,5 @@ def is_same(solution: Solution, expected: sp.Expr) -> bool:
     cells = [case.cell for case in solution.cases if isinstance(case.outcome, Peak)]
     samples = [sample for cell in cells for sample in cell.samples(3)] or [{}]
     tolerance = 1e-13 if solution.status == "proved" else 1e-8
-    gaps = [(put(found, sample) / put(expected, sample)).evalf(30) - 1 for sample in samples]
+    gaps = [value_at(found, sample) / value_at(expected, sample) - 1 for sample in samples]
     return all(gap.is_Number and gap.is_finite and abs(gap) < tolerance for gap in gaps)

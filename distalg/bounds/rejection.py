@@ -20,7 +20,7 @@ from distalg.bounds.written import acceptance_test, shown, simplest_quotient
 from distalg.core.distribution import Distribution, resolve_symbols
 from distalg.core.errors import ParameterError, UnboundedRatioError, UsageError
 from distalg.core.node import cached, symbols_of
-from distalg.core.scalars import Scalar, to_float
+from distalg.core.scalars import Scalar
 
 
 def rejection_bound(
@@ -98,12 +98,9 @@ class RejectionBound(Result):
         chosen: dict[sp.Symbol, sp.Expr] = {}
         for tuning in self._tunings:
             chosen = {s: v.xreplace(tuning.values) for s, v in chosen.items()} | tuning.values
-        if all(tuning.is_exact for tuning in self._tunings):
+        if all(t.is_exact and not t.before.problem.has_floats for t in self._tunings):
             return chosen
-        return {
-            symbol: value if value.is_Integer else sp.Float(to_float(value))
-            for symbol, value in chosen.items()
-        }
+        return {s: value if value.is_Integer else value.evalf(15) for s, value in chosen.items()}
 
     def optimize(self, *symbols: sp.Symbol | str) -> RejectionBound:
         """The bound at the best values of these symbols, or of all that only the proposal has."""

@@ -135,3 +135,5 @@ def test_large_and_awkward_numbers_start_no_huge_computation():
         peak = (shape - 1) / 0.75
         expected = stats.gamma.logpdf(peak, shape) - stats.expon.logpdf(peak, scale=4)
         assert float(sp.log(bound.constant)) == pytest.approx(expected, rel=1e-12)
+    peak = sp.log(rejection_bound(Gamma(1e6, 1), Exponential(lam)).constant.subs(lam, 1e-6))
+    assert float(peak) == pytest.approx(stats.gamma.logpdf(1e6, 1e6) + 1 + np.log(1e6), rel=1e-7)

@@ -16,6 +16,12 @@ def test_numbers_need_no_assumptions():
     assert best.parameters == {lam: sp.Rational(2, 5)}
 
 
+def test_an_integer_symbol_beside_the_tuned_one():
+    n = sp.Symbol("n", integer=True, positive=True)
+    best = rejection_bound(Gamma(alpha, 1), Gamma(n, lam), assume=alpha > n).optimize(lam)
+    assert best.parameters == {lam: n / alpha}
+
+
 def test_conditions_survive_tuning():
     best = rejection_bound(Gamma(alpha, 1), Exponential(lam)).optimize()
     assert best.conditions == (alpha >= 1)

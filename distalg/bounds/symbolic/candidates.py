@@ -21,14 +21,14 @@ class Candidate:
 
 
 def value_of(log: sp.Expr, cell: Cell) -> sp.Expr:
-    """`exp(log)`, as a float if its exact form would need huge integers."""
+    """`exp(log)`, with a float for its constant factor if that would need huge integers."""
     try:
         return exponential(log, cell)
     except Unknown:
-        if log.is_number:
-            return sp.exp(log.evalf(40)).evalf(17)
-        constant, rest = log.as_independent(*log.free_symbols, as_Add=True)
-        return sp.exp(constant.evalf(40)).evalf(17) * exponential(rest, cell)
+        product = collect_logs(log, cell)
+    terms = sp.Add.make_args(product.log(lambda base: 1))
+    numbers, rest = (sp.Add(*part) for part in sp.sift(terms, lambda t: t.is_number, binary=True))
+    return sp.exp(numbers.evalf(40)).evalf(17) * exponential(rest, cell)
 
 
 def highest(candidates: list[Candidate], cell: Cell, stretches: list[Stretch]) -> Peak:
