@@ -6,17 +6,11 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
-import sympy as sp
 
 from distalg.algebra.arithmetic import IidSum
-from distalg.algebra.mixture import Mixture
-from distalg.algebra.program import Program, unfold
-from distalg.algebra.refold import refold
 from distalg.core.distribution import Distribution
-from distalg.core.errors import AccuracyError, ParameterError, UsageError
-from distalg.core.layout import SCALAR
+from distalg.core.errors import AccuracyError, UsageError
 from distalg.core.node import cached, walk
-from distalg.core.scalars import indicator
 from distalg.numeric.building import Builder
 from distalg.numeric.effort import WORK_LIMIT, refusal, working
 from distalg.numeric.floats import Array, tidy
@@ -26,7 +20,7 @@ from distalg.numeric.moments import Averager
 from distalg.numeric.parts import MARGIN
 from distalg.numeric.preparation import as_tree, simplified, uses_rules
 from distalg.numeric.quantiles import quantiles
-from distalg.numeric.tabulation import LOG_UNDEFINED
+from distalg.numeric.validity import require_valid_draws
 
 _LOG_UNDERFLOW = -750.0
 _SHALLOW = 48.0
@@ -162,39 +156,14 @@ def _logs(measure: Measure, kind: str, x: Array, is_log: bool) -> tuple[Array, A
     return logs, np.where(is_certain, np.inf, smaller)
 
 
-def require_valid_draws(law: Distribution) -> None:
-    """Raise if a drawn parameter leaves its domain with a probability that matters."""
-    if law._depth == 1:
-        return
-    draws = unfold(law).draws
-    for draw in draws:
-        parts = [draw.law, *(draw.law.components if isinstance(draw.law, Mixture) else ())]
-        for part in parts if draw.law._symbols else ():
-            for condition in part._assumptions():
-                if condition is sp.true or not condition.free_symbols <= part._symbols:
-                    continue
-                breach = refold(Program(draws, (indicator(sp.Not(condition)),), SCALAR))
-                try:
-                    with working(WORK_LIMIT / 30):
-                        chance = Builder().measure(breach, DEPTHS[0]).log_mass(np.ones(1))[0]
-                except AccuracyError:
-                    continue  # The integrals for the law itself meet the same parameters.
-                if chance > LOG_UNDEFINED:
-                    raise ParameterError(
-                        f"{type(part).__name__}: a drawn parameter is outside its domain with "
-                        f"probability {np.exp(chance):.3g}. Keep it inside, for instance with "
-                        "Truncated, abs or exp."
-                    )
-
-
 def answers_of(law: Distribution) -> Answers:
     """Kept on the law, and shared with the equal laws that were asked lately."""
     key = "_answers" if uses_rules.get() else "_answers_without_rules"
     if key not in law.__dict__:
-        law.__dict__[key] = _shared(law, key)
+        law.__dict__[key] = shared_answers(law, key)
     return law.__dict__[key]  # type: ignore[no-any-return]
 
 
 @lru_cache(maxsize=32)
-def _shared(law: Distribution, key: str) -> Answers:
+def shared_answers(law: Distribution, key: str) -> Answers:
     return Answers(law)

@@ -25,7 +25,7 @@ class Blend(Continuous):
         self.cost = sum(part.cost for _, part in terms)
 
     @cached
-    def knots(self) -> Knots:  # type: ignore[override]
+    def knots(self) -> Knots:
         return thinned(joined(part.knots for _, part in self.terms))
 
     def _total(self, ask: Callable[[Continuous], Array]) -> Array:
@@ -56,7 +56,7 @@ class Shifted(Continuous):
         self.spans = merged(spans)
 
     @cached
-    def knots(self) -> Knots:  # type: ignore[override]
+    def knots(self) -> Knots:
         position, width, order = self.source.knots
         return thinned(knots_at(added(self.table.values[:, None], position), width, order))
 
@@ -87,7 +87,7 @@ class Restricted(Continuous):
         self.depth, self.cost = source.depth + log_total, source.cost
 
     @cached
-    def knots(self) -> Knots:  # type: ignore[override]
+    def knots(self) -> Knots:
         position, width, order = self.source.knots
         inside = np.clip(position, *self.ends)
         # In a tail, the density falls the faster the farther it is from the bulk, or no faster.

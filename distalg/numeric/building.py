@@ -258,9 +258,10 @@ def _function(law: Map | Compound, builder: Builder, depth: float) -> Measure:
         return _latent(law, builder, depth)
     symbols = [sp.Dummy(real=True) for _ in operands]
     body = law.function(*symbols)
-    if isinstance(body, IidSum) and [body.n] == symbols and not body.d._symbols:
-        if not isinstance(simplified(IidSum(body.d, 2)), Family):
-            return _random_sum(body.d, operands[0], builder, depth)
+    is_random_sum = isinstance(body, IidSum) and [body.n] == symbols and not body.d._symbols
+    # Copies that add up to a family are cheaper as a mixture of those.
+    if is_random_sum and not isinstance(simplified(IidSum(body.d, 2)), Family):
+        return _random_sum(body.d, operands[0], builder, depth)
     if (values := fixed_values(body)) is None:
         return _latent(law, builder, depth)
     if len(operands) == 1:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -242,5 +243,5 @@ class _Step:
 def _ladder(panels: Panels) -> list[Panels]:
     """Ever wider panels in the log of the distance, down to the closest distance."""
     edges = np.maximum(panels.far * _LADDER[:, None], CLOSEST)
-    rungs = [panels.between(near, far) for far, near in zip(edges, edges[1:])]
+    rungs = [panels.between(near, far) for far, near in pairwise(edges)]
     return [rung.where(rung.near < rung.far) for rung in rungs]

@@ -185,7 +185,7 @@ def _chained(operands: tuple[Curve, ...], partials: Callable[[], Any]) -> Near |
         for operand, partial in zip(operands, partials())
         if operand.slope is not None
     ]
-    return sum(terms[1:], terms[0])  # type: ignore[no-any-return]
+    return sum(terms[1:], terms[0])
 
 
 def _law_method(law: Any, question: str, point: Curve) -> tuple[Near, Near] | None:

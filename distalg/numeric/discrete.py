@@ -86,7 +86,7 @@ class Table(Discrete):
 
     def _count(self, x: Array) -> tuple[Array, Array]:
         """How many values are at most x, and whether x is the last of them."""
-        index = np.searchsorted(self.values, x, "right")
+        index: Array = np.searchsorted(self.values, x, "right")
         before = self.values[np.maximum(index - 1, 0)]
         after = self.values[np.minimum(index, len(self.values) - 1)]
         index = index + (grids.is_same(x, after) & (after - x < np.abs(x - before)) & (after > x))

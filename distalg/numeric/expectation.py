@@ -78,7 +78,7 @@ def expectation(
 
 
 def _with_smooth_tails(measure: Measure) -> Measure:
-    """With a density in place of the far values of a heavy-tailed series, which cannot be listed."""
+    """With a density in place of the far values of a heavy-tailed series."""
     terms: list[Term] = []
     for weight, part in measure.terms:
         if isinstance(part, Lattice) and isinstance(part.source, Series):
@@ -100,6 +100,7 @@ def difference(log_positive: float, log_negative: float) -> float:
 
 
 def _over_table(table: Table, expression: sp.Expr | Surprise, x: sp.Symbol, is_last: bool) -> Sums:
+    sign: Array
     if isinstance(expression, Surprise):
         sign, size = 1.0, np.log(np.maximum(-table.log_masses, 0.0))
     else:
@@ -156,14 +157,16 @@ class _Integral:
         fringe = max(inner[1], outer[1])
         if self.is_clipped:
             ends = halves.where([0, -1])
-            density, _, size = self._logs(ends, ends.length[:, None] * np.linspace(0.01, 1, 9))
+            _, _, size = self._logs(ends, ends.length[:, None] * np.linspace(0.01, 1, 9))
             fringe = max(fringe, float(np.nanmax(size)) - self.depth)
         if diverges.any():
-            return Sums(*np.where(diverges, np.inf, -np.inf).tolist(), fringe)
+            positive, negative = np.where(diverges, np.inf, -np.inf).tolist()
+            return Sums(positive, negative, fringe)
         # An endless half is listed past its integrand's peak, which may be far from the bulk.
         length = halves.length.copy()
         length[is_endless] = np.maximum(64 * scale[is_endless, 0], 2 * outer[2])
-        return Sums(*self._shares(length).tolist(), fringe)
+        positive, negative = self._shares(length).tolist()
+        return Sums(positive, negative, fringe)
 
     def _probe(self, halves: Halves, d: Array, is_last: bool) -> tuple[Array, float, Array]:
         """Along ladders of distances: which signs diverge, the fringe, and where the peaks are."""
@@ -183,11 +186,13 @@ class _Integral:
         rises = (logs[row, last] >= logs[row, before] - slack) & (logs[row, last] > -np.inf)
         rises &= mass[row, last] < mass[row, before] - 1e-6 * span
         is_cut_off = (d[row, last] != d[:, -1]) & (self.depth < 1e9) & is_known.any(axis=1)
-        rises &= ~is_cut_off | is_last
+        is_undecided = rises & is_cut_off & (not is_last)
+        rises &= ~is_undecided
         diverges = np.array([(rises & (way * sign[row, last] > 0)).any() for way in (1, -1)])
-        fringe = logs[row, last][is_cut_off] - (mass[row, last][is_cut_off] + self.depth).clip(
-            0, 30
-        )
+        # The integrand at the cut-off, from how it falls with the mass at the last two rungs.
+        pace = (logs[row, last] - logs[row, before]) / (mass[row, last] - mass[row, before])
+        fall = np.nan_to_num(pace).clip(0, 1) * (mass[row, last] + self.depth).clip(0, 30)
+        fringe = np.where(is_undecided, np.inf, logs[row, last] - fall)[is_cut_off]
         return diverges, float(fringe.max(initial=-np.inf)), d[row, logs.argmax(axis=1)]
 
     def _shares(self, length: Array) -> Array:

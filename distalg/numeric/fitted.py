@@ -116,7 +116,7 @@ class Fitted(Continuous):
         )
 
     @cached
-    def knots(self) -> Knots:  # type: ignore[override]
+    def knots(self) -> Knots:
         density = self._density
         index = np.flatnonzero(self._masses > self.log_total - 12)
         panels = density.panels.where(index)

@@ -14,6 +14,7 @@ from distalg.numeric.fitted import affordable
 from distalg.numeric.floats import added
 from distalg.numeric.images import Floor, image
 from distalg.numeric.measure import Measure, Term
+from distalg.numeric.partition import is_endless
 from distalg.numeric.parts import Continuous, Discrete
 from distalg.numeric.products import logged, magnitudes, powered
 from distalg.numeric.tabulation import evaluate_exactly, tabulate
@@ -70,13 +71,11 @@ def _of_density(part: Continuous, expression: sp.Expr, x: sp.Symbol, depth: floa
 
 
 def _of_atoms(part: Discrete, expression: sp.Expr, x: sp.Symbol, depth: float) -> Measure:
-    if isinstance(part, Lattice) and part.source.high - part.source.low > _LONG_TABLE:
-        if expression.has(sp.Piecewise, sp.Min, sp.Max, sp.Abs) and not expression.has(
-            sp.Mod, sp.floor
-        ):
-            by_pieces = _by_pieces(part, expression, x, depth)
-            if by_pieces is not None:
-                return by_pieces
+    has_pieces = expression.has(sp.Piecewise, sp.Min, sp.Max, sp.Abs) and not is_endless(expression)
+    if has_pieces and isinstance(part, Lattice) and np.ptp(part.ends) > _LONG_TABLE:
+        by_pieces = _by_pieces(part, expression, x, depth)
+        if by_pieces is not None:
+            return by_pieces
     table = part.table(depth)
     if table is None:
         raise refusal("a discrete law spreads over too many values to list a function of them")
@@ -86,7 +85,7 @@ def _of_atoms(part: Discrete, expression: sp.Expr, x: sp.Symbol, depth: float) -
 def _by_pieces(part: Lattice, expression: sp.Expr, x: sp.Symbol, depth: float) -> Measure | None:
     """A function that is flat or straight between its breaks needs no table of a long law."""
     partition = partition_over(Measure.of(part), expression, x, depth)
-    if partition.is_clipped or len(partition.breaks) > 50:
+    if len(partition.breaks) > 50:
         return None
     halves, edges = partition.halves, partition.edges
     slopes = halves.at(expression, x, partition.distances)[1].total

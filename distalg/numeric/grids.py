@@ -55,7 +55,7 @@ def moved(values: Array, scale: sp.Expr, shift: sp.Expr) -> Array:
     if common is not None:
         step = Fraction(int(scale.p), int(scale.q) * common)
         below = math.lcm(step.denominator, int(shift.q))
-        factor, constant = step * below, int(shift.p) * (below // int(shift.q))
+        factor, constant = int(step * below), int(shift.p) * (below // int(shift.q))
         if max(below, abs(factor), abs(constant)) <= 10**22:
             return (np.rint(values * float(common)) * float(factor) + constant) / float(below) + 0.0
     return added(values * to_float(scale), to_float(shift))

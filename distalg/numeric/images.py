@@ -172,7 +172,7 @@ class Image(Costly):
         return snapped(start, distinct, np.abs(start)), stop
 
     @cached
-    def knots(self) -> Knots:  # type: ignore[override]
+    def knots(self) -> Knots:
         halves, index = self.halves, np.arange(len(self._masses))
         is_seen = self._masses > -min(self.depth, 800.0)
         step = np.minimum(halves.length, halves.width)
@@ -191,7 +191,7 @@ class Image(Costly):
         return thinned(joined([breaks, blurred.where(blurred.width > 1e-200)]))
 
     def _crossings(self, base: Array, offset: Array) -> tuple[Array, Array, Array, Array, Array]:
-        """Which halves lie wholly below each point and wholly above, and where the rest reach it."""
+        """Which halves lie wholly below each point or above, and where the rest reach it."""
         low, high = np.minimum(self._start, self._stop), np.maximum(self._start, self._stop)
         top = self.ends[1]
         above_low = (base[:, None] - low) + offset[:, None] >= 0

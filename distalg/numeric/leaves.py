@@ -35,7 +35,7 @@ class Named(Continuous):
         return powers
 
     @cached
-    def knots(self) -> Knots:  # type: ignore[override]
+    def knots(self) -> Knots:
         orders = np.clip(np.array(list(self._powers.values())) + 1, 0.01, 10)
         return joined(
             [

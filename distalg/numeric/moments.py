@@ -7,7 +7,7 @@ a function of latent draws, moments are expressions in those draws.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial, reduce
 
@@ -23,7 +23,7 @@ from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import AccuracyError, NoClosedFormError
 from distalg.core.operations import apply_exactly
-from distalg.core.scalars import from_float, indicator, to_float, to_scalar
+from distalg.core.scalars import indicator, to_scalar
 from distalg.families.base import Family
 from distalg.families.listed import ListedFamily
 from distalg.families.summaries import widened
@@ -33,21 +33,29 @@ from distalg.numeric.expectation import expectation
 from distalg.numeric.latent.model import Model, branches, model_of
 from distalg.numeric.latent.reduction import Reduction
 from distalg.numeric.measure import DEPTHS
+from distalg.numeric.moment_lists import (
+    DIGITS,
+    HIGHEST_ORDER,
+    NOT_FINITE,
+    Moments,
+    NoFormula,
+    about_mean,
+    coefficients_of,
+    diverge,
+    divergent_times,
+    exact,
+    expanded,
+    infinite_part,
+    of_multiple,
+    of_sum,
+    powers_of,
+    settled,
+    terms_of,
+)
 from distalg.numeric.parts import NESTED_COST
 from distalg.numeric.preparation import as_tree
 
-Moments = list[sp.Expr]
-"""E[X**k] for k from 0."""
-
-HIGHEST_ORDER = 64
-_DIGITS = 120
-_NOT_FINITE = (sp.oo, -sp.oo, sp.nan)
-
 _node_moments = generics.Generic("moments")  # (node of a tree, Averager, order)
-
-
-class _NoFormula(Exception):
-    """The moments of a part are no expression in the latent draws."""
 
 
 class Averager:
@@ -61,8 +69,8 @@ class Averager:
         known = self._known.get(tree, [sp.S.One])
         if len(known) <= order:
             try:
-                known = [_settled(moment) for moment in _node_moments(tree, self, order)]
-            except _NoFormula:
+                known = [settled(moment) for moment in _node_moments(tree, self, order)]
+            except NoFormula:
                 known = self.integrated(tree, sp.Dummy(real=True), None, order)
             if not tree._symbols:
                 self._known[tree] = known
@@ -74,22 +82,22 @@ class Averager:
     def mean_of(self, tree: Distribution, x: sp.Symbol, expression: sp.Expr) -> sp.Expr:
         """E[expression] by summation or quadrature."""
         if tree._symbols or expression.free_symbols - {x}:
-            raise _NoFormula
-        if isinstance(tree, Map | Compound | Marginal):
-            if self.builder.of_tree(tree, DEPTHS[0]).cost >= NESTED_COST:
-                # The draws behind the law give its means with no need of its density.
-                model = model_of(tree)
-                with suppress(AccuracyError):
-                    output = expression.xreplace({x: model.output})
-                    return self._by_nesting(attrs.evolve(model, output=output))
-        return _exact(expectation(lambda depth: self.builder.of_tree(tree, depth), expression, x))
+            raise NoFormula
+        is_function = isinstance(tree, Map | Compound | Marginal)
+        if is_function and self.builder.of_tree(tree, DEPTHS[0]).cost >= NESTED_COST:
+            # The draws behind the law give its means with no need of its density.
+            model = model_of(tree)
+            with suppress(AccuracyError):
+                output = expression.xreplace({x: model.output})
+                return self._by_nesting(attrs.evolve(model, output=output))
+        return exact(expectation(lambda depth: self.builder.of_tree(tree, depth), expression, x))
 
     def integrated(
         self, tree: Distribution, x: sp.Symbol, expression: sp.Expr | None, order: int
     ) -> Moments:
         """The moments of an expression in a draw, integrated about their mean."""
         expression = x if expression is None else expression
-        return _about_mean(partial(self.mean_of, tree, x), expression, order)
+        return about_mean(partial(self.mean_of, tree, x), expression, order)
 
     def average(self, draws: Sequence[Draw], expression: sp.Expr) -> sp.Expr:
         """The mean of an expression in independent draws: by their moments where it can be."""
@@ -99,10 +107,10 @@ class Averager:
             if x not in expression.free_symbols:
                 continue
             if expression.is_polynomial(x) and not expression.has(sp.Piecewise):
-                coefficients = _coefficients(expression, x)
+                coefficients = coefficients_of(expression, x)
                 if len(coefficients) <= HIGHEST_ORDER:
                     moments = self.of_tree(draw.law, len(coefficients) - 1)
-                    if not _diverge(moments):
+                    if not diverge(moments):
                         expression = sp.Add(*map(sp.Mul, coefficients, moments))
                         continue
             rest.append(draw)
@@ -111,14 +119,14 @@ class Averager:
             return expression
         own = [draw.symbols[0] for draw in rest]
         if any(draw.law._symbols for draw in rest):
-            raise _NoFormula
+            raise NoFormula
         if expression.free_symbols - set(own):
-            pairs = [term.as_independent(*own, as_Add=False) for term in _terms(expression)]
+            pairs = [term.as_independent(*own, as_Add=False) for term in terms_of(expression)]
             if any(factor.free_symbols - set(own) for _, factor in pairs):
-                raise _NoFormula
+                raise NoFormula
             means = [self.average(rest, factor) for _, factor in pairs]
-            if _diverge(means):
-                raise _NoFormula
+            if diverge(means):
+                raise NoFormula
             return sp.Add(*[pair[0] * mean for pair, mean in zip(pairs, means)])
         if len(rest) == 1:
             return self.mean_of(rest[0].law, own[0], expression)
@@ -129,9 +137,9 @@ class Averager:
         tree = model.law()
         if expression.is_Mul and isinstance(tree, Operation | Affine):
             return self.of_tree(tree, 1)[1]
-        if len(draws) > 2 and len(terms := _terms(expression)) > 1:
+        if len(draws) > 2 and len(terms := terms_of(expression)) > 1:
             means = [self.average(draws, term) for term in terms]
-            if not _diverge(means):
+            if not diverge(means):
                 return sp.Add(*means)
         return self._by_nesting(model)
 
@@ -142,97 +150,26 @@ class Averager:
             reduction = Reduction(self.builder, depth)
             means.append(reduction.mean(model, reduction.log_mass(model)))
             if not reduction.has_cut_tails or not math.isfinite(means[-1]):
-                return _exact(means[-1])
+                return exact(means[-1])
         if not math.isclose(*means, rel_tol=1e-10, abs_tol=1e-14):
             raise refusal("a mean depends on values too far in the tails")
-        return _exact(means[-1])
-
-
-def _terms(expression: sp.Expr) -> tuple[sp.Expr, ...]:
-    return sp.Add.make_args(_expanded(expression))  # type: ignore[no-any-return]
-
-
-def _expanded(expression: sp.Expr) -> sp.Expr:
-    return sp.expand(expression, power_exp=False, power_base=False, log=False)
-
-
-def _coefficients(expression: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
-    """Of a polynomial, from the constant up."""
-    found: dict[int, list[sp.Expr]] = {}
-    for term in _terms(expression):
-        factor, power = term.as_independent(x, as_Add=False)
-        found.setdefault(0 if power == 1 else int(power.as_base_exp()[1]), []).append(factor)
-    return [sp.Add(*found.get(k, ())) for k in range(max(found) + 1)]
-
-
-def _exact(value: float) -> sp.Expr:
-    return sp.nan if math.isnan(value) else _settled(from_float(value))
-
-
-def _settled(value: sp.Expr) -> sp.Expr:
-    """A number as a short fraction or a wide float, so that nothing cancels and nothing swells."""
-    if not value.is_number or value in _NOT_FINITE:
-        return value.xreplace({f: sp.Float(f, _DIGITS) for f in value.atoms(sp.Float)})
-    is_short = value.is_Rational and max(abs(value.p), value.q).bit_length() < 600
-    return value if is_short else sp.Float(value.evalf(_DIGITS), _DIGITS)
-
-
-def _diverge(moments: Sequence[sp.Expr]) -> bool:
-    return any(moment.has(*_NOT_FINITE, sp.zoo) for moment in moments)
-
-
-def _powers(value: sp.Expr, order: int) -> Moments:
-    return [_settled(value) ** k for k in range(order + 1)]
-
-
-def _infinite_part(moments: Sequence[sp.Expr]) -> sp.Expr:
-    """The sum of those that are not finite, which is 0 if all are."""
-    return sp.Add(*[moment for moment in moments if moment in _NOT_FINITE])
-
-
-def _of_sum(first: Moments, second: Moments) -> Moments:
-    return [
-        _infinite_part([first[k], second[k]])
-        or _expanded(sp.Add(*[math.comb(k, j) * first[j] * second[k - j] for j in range(k + 1)]))
-        for k in range(len(first))
-    ]
-
-
-def _times(moment: sp.Expr, k: int, ends: tuple[float, float] | None) -> sp.Expr:
-    """A moment that does not exist, after multiplication by a factor between `ends`."""
-    if ends == (0, 0):
-        return sp.S.Zero
-    if k % 2 == 0 or moment is sp.nan:
-        return moment
-    if ends is None:
-        raise _NoFormula
-    return sp.Add(*[way * moment for way, end in zip((-1, 1), ends) if way * end > 0])
+        return exact(means[-1])
 
 
 @_node_moments.register(Distribution)
 def _by_quadrature(law: Distribution, averager: Averager, order: int) -> Moments:
-    raise _NoFormula
-
-
-def _about_mean(mean_of: Callable[[sp.Expr], sp.Expr], expression: sp.Expr, order: int) -> Moments:
-    """Moments from integrals about the mean, in which nothing cancels."""
-    mean = mean_of(expression)
-    if order <= 1:
-        return [sp.S.One, mean]
-    centre = sp.S.Zero if mean in _NOT_FINITE else mean
-    central = [mean_of((expression - centre) ** k) for k in range(1, order + 1)]
-    return _of_sum([sp.S.One, *central], _powers(centre, order))
+    raise NoFormula
 
 
 @_node_moments.register(Family)
 def _family(law: Family, averager: Averager, order: int) -> Moments:
     if law._is_fixed:
-        return _powers(law._arguments[0], order)
+        return powers_of(law._arguments[0], order)
     if law._symbols:
         return _of_drawn_family(law, order)
     if not isinstance(law, ListedFamily) or len(law._columns()[0]) < 200:
         try:
-            wide = law if isinstance(law, ListedFamily) else widened(law, _DIGITS)
+            wide = law if isinstance(law, ListedFamily) else widened(law, DIGITS)
             moments = [sp.S.One, *[wide._moment(sp.Integer(k)) for k in range(1, order + 1)]]
             if None not in moments:
                 return moments
@@ -240,8 +177,8 @@ def _family(law: Family, averager: Averager, order: int) -> Moments:
             pass
     mean, variance = (law._summarise(question) for question in ("mean", "var"))
     if order > 2 or mean is None or variance is None or not math.isfinite(mean):
-        raise _NoFormula
-    return [sp.S.One, _exact(mean), _exact(variance) + _exact(mean) ** 2][: order + 1]
+        raise NoFormula
+    return [sp.S.One, exact(mean), exact(variance) + exact(mean) ** 2][: order + 1]
 
 
 def _of_drawn_family(law: Family, order: int) -> Moments:
@@ -259,46 +196,38 @@ def _of_drawn_family(law: Family, order: int) -> Moments:
     moments = [sp.S.One, mean, plain._variance() + mean**2][: order + 1]
     moments += [plain._moment(sp.Integer(k)) for k in range(3, order + 1)]
     if None in moments:
-        raise _NoFormula
-    if mean in _NOT_FINITE and order >= 2:
+        raise NoFormula
+    if mean in NOT_FINITE and order >= 2:
         moments[2] = sp.oo
     return [moment.xreplace(values) for moment in moments]
 
 
 @_node_moments.register(Affine)
 def _affine(law: Affine, averager: Averager, order: int) -> Moments:
-    scaled = _scaled(averager.of_tree(law.d, order), law.scale)
-    return scaled if law.shift == 0 else _of_sum(scaled, _powers(law.shift, order))
-
-
-def _scaled(moments: Moments, scale: sp.Expr) -> Moments:
-    ends = (to_float(scale),) * 2 if scale.is_number else None
-    return [
-        _times(moment, k, ends) if moment in _NOT_FINITE else moment * _settled(scale) ** k
-        for k, moment in enumerate(moments)
-    ]
+    scaled = of_multiple(averager.of_tree(law.d, order), law.scale)
+    return scaled if law.shift == 0 else of_sum(scaled, powers_of(law.shift, order))
 
 
 @_node_moments.register(Sum)
 def _sum(law: Sum, averager: Averager, order: int) -> Moments:
-    return reduce(_of_sum, [averager.of_tree(term, order) for term in law.terms])
+    return reduce(of_sum, [averager.of_tree(term, order) for term in law.terms])
 
 
 @_node_moments.register(IidSum)
 def _copies(law: IidSum, averager: Averager, order: int) -> Moments:
     """The cumulants of a sum of n copies are n times those of one."""
     if law.n == 0:
-        return _powers(sp.S.Zero, order)
+        return powers_of(sp.S.Zero, order)
     one = averager.of_law(law.d, order)
     cumulants, moments = [sp.S.Zero], [sp.S.One]
     for k in range(1, order + 1):
-        if one[k] in _NOT_FINITE:
+        if one[k] in NOT_FINITE:
             moments.append(one[k])
             continue
         weights = [math.comb(k - 1, j - 1) * cumulants[j] for j in range(1, k)]
         cumulants.append(one[k] - sp.Add(*map(sp.Mul, weights, one[k - 1 : 0 : -1])))
         lower = sp.Add(*map(sp.Mul, weights, moments[:0:-1]))
-        moments.append(_expanded(law.n * (cumulants[k] + lower)))
+        moments.append(expanded(law.n * (cumulants[k] + lower)))
     return moments
 
 
@@ -306,15 +235,15 @@ def _copies(law: IidSum, averager: Averager, order: int) -> Moments:
 def _mixture(law: Mixture, averager: Averager, order: int) -> Moments:
     weights, parts = zip(*[(w, part) for w, part in zip(law.weights, law.components) if w != 0])
     columns = zip(*[averager.of_law(part, order) for part in parts])
-    mixed = [_infinite_part(c) or sp.Add(*map(sp.Mul, map(_settled, weights), c)) for c in columns]
+    mixed = [infinite_part(c) or sp.Add(*map(sp.Mul, map(settled, weights), c)) for c in columns]
     return [sp.S.One, *mixed[1:]]
 
 
 @_node_moments.register(Cases)
 def _cases(law: Cases, averager: Averager, order: int) -> Moments:
     columns = list(zip(*[averager.of_law(part, order) for part in law.laws]))
-    if any(map(_diverge, columns)):
-        raise _NoFormula
+    if any(map(diverge, columns)):
+        raise NoFormula
     return [sp.S.One, *[sp.Piecewise(*zip(column, law.conditions)) for column in columns[1:]]]
 
 
@@ -323,7 +252,7 @@ def _operation(law: Operation, averager: Averager, order: int) -> Moments:
     first, last = law.operands[0], law.operands[-1]
     (exponent,) = fixed_values(last) or (sp.nan,)
     if law.name == "negative":
-        return _scaled(averager.of_tree(first, order), -sp.S.One)
+        return of_multiple(averager.of_tree(first, order), -sp.S.One)
     if law.name == "power" and exponent.is_Integer and 0 < exponent * order <= HIGHEST_ORDER:
         return averager.of_tree(first, int(exponent) * order)[:: int(exponent)]
     if law.name == "divide" and not first._is_fixed:
@@ -333,13 +262,13 @@ def _operation(law: Operation, averager: Averager, order: int) -> Moments:
     moments = []
     for k, pair in enumerate(zip(averager.of_tree(first, order), averager.of_tree(last, order))):
         sides = [
-            _times(
+            divergent_times(
                 moment,
                 k,
                 None if other._symbols else averager.builder.of_tree(other, DEPTHS[0]).ends,
             )
             for moment, other in zip(pair, (last, first))
-            if moment in _NOT_FINITE
+            if moment in NOT_FINITE
         ]
         moments.append(sp.Add(*sides) if sides else pair[0] * pair[1])
     return moments
@@ -370,27 +299,31 @@ def _of_function(law: Distribution, averager: Averager, order: int) -> Moments:
     """By total expectation, about the mean, so that the variance is a sum of positive terms."""
     step = _one_step(law)
     if step is None:
-        raise _NoFormula
+        raise NoFormula
     draws, body = step
     if (values := fixed_values(body)) is not None and not law._symbols:
         if _takes_few_values(values[0]) or (isinstance(law, Operation) and len(draws) > 1):
-            raise _NoFormula
+            raise NoFormula
         if len(draws) == 1 and not values[0].is_polynomial(draws[0].symbols[0]):
+            if values[0].has(sp.Min, sp.Max, sp.Piecewise):
+                source = averager.builder.of_tree(draws[0].law, DEPTHS[0])
+                if not source.is_listable(DEPTHS[0]):
+                    raise NoFormula  # Its flat pieces may make the function's own law short.
             return averager.integrated(*_innermost(draws[0], values[0]), order)
     # An odd moment given the draws may hide a divergence, which the next even one would show.
     may_hide = values is None and not isinstance(body, IidSum) and not _is_one_signed(body)
     checked = order + order % 2 * may_hide
     given = averager.of_law(body, checked)
     given = [_where_it_exists(moment, draws, averager) for moment in given]
-    finite = next((k for k, moment in enumerate(given) if moment in _NOT_FINITE), len(given))
+    finite = next((k for k, moment in enumerate(given) if moment in NOT_FINITE), len(given))
     if finite == 1:
         return given[: order + 1]
     centre, mean = sp.S.Zero, averager.average(draws, given[1])
-    if mean.is_number and mean not in _NOT_FINITE:
+    if mean.is_number and mean not in NOT_FINITE:
         centre = mean
     spread = [sp.S.One, sp.S.Zero] + [sp.S.Zero] * (finite - 2)
     if values is None:
-        spread = _of_sum(given[:finite], _powers(-given[1], finite - 1))
+        spread = of_sum(given[:finite], powers_of(-given[1], finite - 1))
     if values is None and finite > 2:
         # Unexpanded, a family's variance is visibly positive.
         variance = given[2] - given[1] ** 2
@@ -401,26 +334,26 @@ def _of_function(law: Distribution, averager: Averager, order: int) -> Moments:
         central.append(averager.average(draws, sp.Add(*terms)))
     central += given[finite:]
     for k in range(1, order + 1, 2) if may_hide and finite == len(given) else ():
-        if central[k + 1] in _NOT_FINITE:
+        if central[k + 1] in NOT_FINITE:
             if law._symbols:
-                raise _NoFormula
+                raise NoFormula
             return averager.integrated(law, sp.Dummy(real=True), None, order)
-    return _of_sum(central[: order + 1], _powers(centre, order))
+    return of_sum(central[: order + 1], powers_of(centre, order))
 
 
 def _where_it_exists(moment: sp.Expr, draws: list[Draw], averager: Averager) -> sp.Expr:
     """A moment that diverges for some values of the draws diverges if those have any chance."""
-    if moment in _NOT_FINITE or not _diverge([moment]):
+    if moment in NOT_FINITE or not diverge([moment]):
         return moment
     cases = branches(moment)
-    finite = [form for _, form in cases if not _diverge([form])]
+    finite = [form for _, form in cases if not diverge([form])]
     if len(finite) != 1 or any(draw.law._symbols for draw in draws):
-        raise _NoFormula
+        raise NoFormula
     infinite = []
     for condition, form in cases:
-        if _diverge([form]):
-            if form not in _NOT_FINITE or condition.free_symbols - {d.symbols[0] for d in draws}:
-                raise _NoFormula
+        if diverge([form]):
+            if form not in NOT_FINITE or condition.free_symbols - {d.symbols[0] for d in draws}:
+                raise NoFormula
             chance = averager.builder.measure(
                 Model(tuple(draws), indicator(condition)).law(), DEPTHS[0]
             )

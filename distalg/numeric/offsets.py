@@ -42,14 +42,14 @@ class Near:
         return self + -near(other)
 
     def __rsub__(self, other: Any) -> Near:
-        return -self + other
+        return near(other) - self
 
     def __mul__(self, other: Any) -> Near:
         other = near(other)
         if other.change.ndim == 0 and other.change == 0:
             return Near(self.base * other.base, self.change * other.base)
         if self.change.ndim == 0 and self.change == 0:
-            return other * self
+            return near(other) * self
         change = self.base * other.change + self.change * other.total
         return _checked(self.base * other.base, change, self.total * other.total)
 

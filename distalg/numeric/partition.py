@@ -6,7 +6,7 @@ its crossings of the levels at which the next function breaks cannot be missed, 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,6 @@ import sympy as sp
 
 from distalg.algebra.law_calls import read_law_call
 from distalg.core.calls import Call
-
 from distalg.numeric.blackbox import rough_points
 from distalg.numeric.curves import along, at_point
 from distalg.numeric.effort import refusal, spend
@@ -198,7 +197,7 @@ class Partition:
 
         return self._roots(value, is_periodic=guard.is_periodic)
 
-    def _roots(self, function, *, is_periodic: bool) -> Array:  # type: ignore[no-untyped-def]
+    def _roots(self, function: Callable[[Halves, Array], Near], *, is_periodic: bool) -> Array:
         """Where a function changes its sign, or passes a whole number."""
         halves, count = self.halves, self.distances.shape[1]
         d = np.where(halves.sign[:, None] > 0, self.distances, self.distances[:, ::-1])

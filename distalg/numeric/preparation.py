@@ -33,7 +33,7 @@ def without_rules() -> Iterator[None]:
 
 
 def simplified(law: Distribution) -> Distribution:
-    return generics.simplify(law) if uses_rules.get() and not isinstance(law, Family) else law  # type: ignore[no-any-return]
+    return generics.simplify(law) if uses_rules.get() and not isinstance(law, Family) else law
 
 
 def as_tree(law: Distribution) -> Distribution:

@@ -141,8 +141,8 @@ def _estimate_block(integrand: Integrand, panels: Panels) -> tuple[Array, Array]
     heights = integrand(
         panels.row[:, None], panels.column[:, None], distances * panels.sign[:, None]
     )
-    powers = np.where(panels.near == 0, 0.0, np.where(panels.far == np.inf, 2.0, 1.0))
-    factor = np.where(powers == 0, panels.far, panels.log_ratio)
+    powers: Array = np.where(panels.near == 0, 0.0, np.where(panels.far == np.inf, 2.0, 1.0))
+    factor: Array = np.where(powers == 0, panels.far, panels.log_ratio)
     factor = np.where(powers == 2, 1 / panels.near, factor)
     logs = heights + powers[:, None] * np.log(np.maximum(distances, 5e-324))
     peak = logs.argmax(axis=1)

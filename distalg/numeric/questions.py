@@ -24,7 +24,7 @@ from distalg.numeric.effort import working
 from distalg.numeric.events import Interval, intervals_of, partition_over
 from distalg.numeric.expectation import Surprise, expectation
 from distalg.numeric.measure import DEPTHS
-from distalg.numeric.moments import HIGHEST_ORDER
+from distalg.numeric.moment_lists import HIGHEST_ORDER
 from distalg.numeric.points import like, to_points
 
 
@@ -33,10 +33,16 @@ def _pointwise(law: Distribution, question: str, x: Any) -> Any:
     points = to_points(x, question)
     with working():
         tree = law if isinstance(law, Family) else answers_of(law).tree
-        if isinstance(tree, Family) and not (tree._discrete and question.endswith("pdf")):
-            if law is tree or not tree._discrete or question in ("ppf", "isf"):
-                return like(points, tree._evaluate(question, points))
+        if isinstance(tree, Family) and _is_for_family(tree, question, law is tree):
+            return like(points, tree._evaluate(question, points))
         return like(points, answers_of(law).at(question, points.ravel()))
+
+
+def _is_for_family(family: Family, question: str, is_as_written: bool) -> bool:
+    """The values of a composed discrete law are matched with an allowance for rounding."""
+    if not family._discrete or question in ("ppf", "isf"):
+        return True
+    return is_as_written and not question.endswith("pdf")
 
 
 @generics.summary.register(Distribution)

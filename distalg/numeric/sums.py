@@ -21,7 +21,7 @@ from distalg.numeric.parts import LEAST_DEPTH, Continuous
 from distalg.numeric.quadrature import ascending, gaps_between, integrate
 from distalg.numeric.warps import moved
 
-# An operand is fitted this much deeper than its sum, whose last panels would otherwise feel its end.
+# An operand is fitted this much deeper than its sum, whose last panels would feel its end.
 STEP_IN_DEPTH = 30.0
 _STEP_FOR_DOUBLING = 6.0
 _MOST_PAIRS = 20_000_000
@@ -64,7 +64,7 @@ class Convolution(Fitted):
             np.take_along_axis(value, order, 1) for value in (t_base, t_offset, s_base, s_offset)
         )
         is_other = order >= len(own)
-        gaps = np.where(
+        gaps: Array = np.where(
             is_other[:, 1:] & is_other[:, :-1],
             gaps_between(-s_base, -s_offset),
             gaps_between(t_base, t_offset),
@@ -87,7 +87,7 @@ class Convolution(Fitted):
 
 
 def _remainder(base: Array, offset: Array, taken: Array, cuts: Array) -> tuple[Array, Array]:
-    """What is left of x for one term when the other is `taken`: exactly a cut if it rounds to one."""
+    """What is left of x when one term is `taken`: exactly a cut if it rounds to one."""
     left, error = two_sum(base, -taken)
     exact = snapped(left, cuts, np.where(np.isfinite(taken), np.abs(base) + np.abs(taken), 0.0) / 2)
     return exact, offset + np.where(np.isin(exact, cuts), 0.0, error)
@@ -139,7 +139,7 @@ def _on_lattice(first: Table, second: Table) -> tuple[Array, Array] | None:
     for start, level, masses in _bands(i, first.log_masses):
         for other_start, other_level, others in _bands(j, second.log_masses):
             spend(len(masses) * len(others) / 600)
-            # A plain convolution of positive numbers keeps every digit of the tails; an FFT does not.
+            # A direct convolution keeps every digit of the tails, and an FFT does not.
             band = np.log(np.convolve(masses, others)) + (level + other_level)
             place = slice(start + other_start, start + other_start + len(band))
             logs[place] = np.logaddexp(logs[place], band)

@@ -1,5 +1,6 @@
 """A function of discrete laws, value by value, in arithmetic that keeps fractions exact."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import Any
@@ -83,7 +84,7 @@ def tabulate_where(
     weight: sp.Expr,
 ) -> tuple[float, Table] | None:  # fmt: skip
     """The log of E[weight; event], and the law of the expression under that weighting."""
-    cells = np.prod([float(len(table.values)) for table in tables])
+    cells = math.prod(len(table.values) for table in tables)
     if cells > _MOST_CELLS:
         raise refusal("a function of discrete laws has too many combinations of values")
     spend(cells)

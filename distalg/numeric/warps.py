@@ -82,7 +82,7 @@ class Moved(Warp):
         return distance / self.scale
 
     @cached
-    def knots(self) -> Knots:  # type: ignore[override]
+    def knots(self) -> Knots:
         position, width, order = self.source.knots
         return knots_at(self.forward(position), width * abs(self.scale), order)
 
@@ -102,7 +102,7 @@ class Moved(Warp):
 def moved(part: Continuous, scale: float, shift: float) -> Continuous:
     """`scale * part + shift`, as one change of variable."""
     if isinstance(part, Moved):
-        part, scale, shift = part.source, scale * part.scale, added(scale * part.shift, shift)
+        return moved(part.source, scale * part.scale, float(added(scale * part.shift, shift)))
     return part if (scale, shift) == (1, 0) else Moved(part, scale, float(shift))
 
 
@@ -124,7 +124,7 @@ class Exp(Warp):
         return 0.1
 
     @cached
-    def knots(self) -> Knots:  # type: ignore[override]
+    def knots(self) -> Knots:
         position, width, order = self.source.knots
         outer = self.forward(position)
         knots = knots_at(outer, outer * np.minimum(width, 1.0), order)
@@ -165,7 +165,7 @@ class Log(Warp):
         return x * np.expm1(distance)
 
     @cached
-    def knots(self) -> Knots:  # type: ignore[override]
+    def knots(self) -> Knots:
         position, width, order = self.source.knots
         outer = np.maximum(position, width)
         return knots_at(self.forward(outer), width / outer, order)

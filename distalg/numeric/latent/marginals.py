@@ -18,6 +18,7 @@ from distalg.numeric.knots import Knots, bump, joined, knots_at, thinned
 from distalg.numeric.latent.model import Model
 from distalg.numeric.latent.nesting import (
     Integral,
+    Level,
     Sign,
     breaks_of,
     is_possible,
@@ -42,16 +43,16 @@ class Marginalised:
         self.depth = min(depth, *(variable.depth for variable in variables))
         self.y = sp.Dummy("y", real=True)
         self._tails = {
-            upper: self._integral(model.output > self.y if upper else model.output <= self.y)
+            upper: self._probability(model.output > self.y if upper else model.output <= self.y)
             for upper in (False, True)
         }
-        whole = self._integral(sp.true)
+        whole = self._probability(sp.true)
         self.log_total = float(whole(np.zeros(1), 0.0)[0])
         if np.isnan(self.log_total):
             raise refusal("the probability of an event could not be integrated")
         self.depth += min(self.log_total, 0.0)
 
-    def _integral(self, condition: sp.Basic) -> Integral:
+    def _probability(self, condition: sp.Basic) -> Integral:
         event = sp.And(self.model.event, condition)
         return Integral(self.variables, event, self.model.weight, self.y, self.depth)
 
@@ -115,7 +116,7 @@ class Marginalised:
         return values[is_kept], is_corner[is_kept]
 
     @cached
-    def _levels(self) -> list:  # type: ignore[type-arg]
+    def _levels(self) -> list[Level]:
         output = self.model.output
         guards = breaks_of(self.model.event) + breaks_of(output)
         if not output.has(Call, sp.floor, sp.ceiling, sp.Mod):
@@ -180,7 +181,7 @@ class LatentDensity(Marginalised, Costly):
         self.spans = np.array([self._outline[:2]])
 
     @cached
-    def knots(self) -> Knots:  # type: ignore[override]
+    def knots(self) -> Knots:
         cloud = np.clip(self._cloud(), *self.ends)
         bulk = bump(*np.quantile(cloud, [0.25, 0.5, 0.75]))
         return thinned(joined([knots_at(self._outline[2]), knots_at(self.ends), bulk]))
@@ -218,7 +219,7 @@ class LatentIntegers(Marginalised, Integers):
 
     def __init__(self, model: Model, variables: Sequence[Variable], depth: float) -> None:
         super().__init__(model, variables, depth)
-        self._mass = self._integral(sp.Eq(model.output, self.y))
+        self._mass = self._probability(sp.Eq(model.output, self.y))
         self.low, self.high = (float(np.rint(end)) for end in self._outline[:2])
 
     def log_mass(self, k: Array) -> Array:

@@ -20,7 +20,7 @@ from distalg.algebra.restricted import Given, Truncated
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.layout import SCALAR
-from distalg.core.node import substitute
+from distalg.core.node import substitute, walk
 from distalg.families.base import Family
 from distalg.families.listed import ListedFamily
 from distalg.numeric.effort import refusal
@@ -43,7 +43,7 @@ class Model:
 
     @property
     def _conditioned(self) -> list[sp.Symbol]:
-        """The draws from conditioned joints, whose events are yet to take their share of the mass."""
+        """The draws from conditioned joints, whose events have yet to take their share."""
         return [draw.symbols[0] for draw in self.draws if _is_conditioned(draw.law)]
 
     def pruned(self) -> Model:
@@ -188,10 +188,14 @@ def collapsed(model: Model) -> Model:
         ):
             law = Model(model.draws, group).law()
             # A group that is no tree is an integral of its own, which pays only in a large model.
-            if len(model.draws) > 3 or not isinstance(law, Map | Compound):
+            if len(model.draws) > 3 or not any(map(_is_integral, walk(law))):
                 new.append(Draw((symbol,), law))
                 parts = changed
     return Model((*new, *model.draws), *parts).pruned()
+
+
+def _is_integral(law: Any) -> bool:
+    return isinstance(law, Compound) or (isinstance(law, Map) and not law.function.body._is_fixed)
 
 
 def _groups(
@@ -205,15 +209,12 @@ def _groups(
     if part.is_Add or part.is_Mul:
         counts = Counter(s for e in whole for s in sp.preorder_traversal(e) if s.is_Symbol)
         fewest = min((counts[s] for s in part.free_symbols), default=0)
-        own = [
-            arg for arg in part.args
-            if arg.free_symbols and all(counts[s] == fewest and s not in shared for s in arg.free_symbols)
-        ]  # fmt: skip
-        found.append(part.func(*own))
-    return [
-        group for group in found
-        if len(group.free_symbols) > 1 and all(s in closed and s not in shared for s in group.free_symbols)
-    ]  # fmt: skip
+        lone = {s for s in part.free_symbols - shared if counts[s] == fewest}
+        found.append(
+            part.func(*[a for a in part.args if a.free_symbols and a.free_symbols <= lone])
+        )
+    usable = closed.keys() - shared
+    return [g for g in found if len(g.free_symbols) > 1 and g.free_symbols <= usable]
 
 
 def _without(expression: sp.Basic, group: sp.Expr, symbol: sp.Symbol) -> sp.Basic:
@@ -230,7 +231,8 @@ def _without(expression: sp.Basic, group: sp.Expr, symbol: sp.Symbol) -> sp.Basi
 
 def branches(expression: sp.Expr) -> list[tuple[sp.Basic, sp.Expr]]:
     """Disjoint conditions, each with the form that the expression has there, free of choices."""
-    done, pending = [], [(sp.true, expression)]
+    done: list[tuple[sp.Basic, sp.Expr]] = []
+    pending = [(sp.true, expression)]
     while pending:
         if len(done) + len(pending) > _MOST_BRANCHES:
             raise refusal("a function of several draws has too many branches")

@@ -7,7 +7,7 @@ conditions for two of those zeros to meet.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,7 @@ from distalg.numeric.roots import solve
 from distalg.numeric.tabulation import evaluate_exactly
 
 MOST_INTEGRALS = 2
+_FIRST_FLOOR = -38.0
 _MOST_GUARDS = 40
 _STEPS = (sp.floor, sp.ceiling, sp.Mod, sp.frac)
 _TAILS = np.concatenate(
@@ -58,7 +59,7 @@ class Level:
     def passed_on(self) -> Iterable[Sign]:
         """The guards of the integral over this variable, in the earlier ones."""
         x = self.variable.symbol
-        points = list(self.own)
+        points, central = list(self.own), self.variable.marks[1::3]
         for guard, roots in self.solved.items():
             points += [Sign(root, guard.is_hard) for root in roots or () if guard.is_hard]
             if guard.is_hard and not guard.expression.has(
@@ -68,16 +69,17 @@ class Level:
                 points += [Sign(turn, True) for turn in turns]
         for guard in self.guards:
             for point in points:
-                if guard.is_hard or point.is_hard or point in self.own[len(self.own) // 2 :][:2]:
-                    if point.expression not in (self.solved[guard] or ()):
-                        met = _at(guard.expression, x, point.expression)
-                        yield Sign(met, guard.is_hard and point.is_hard)
+                # Two blurred features meet in one place, which a central mark is enough to find.
+                matters = guard.is_hard or point.is_hard or point.expression in central
+                if matters and point.expression not in (self.solved[guard] or ()):
+                    met = _at(guard.expression, x, point.expression)
+                    yield Sign(met, guard.is_hard and point.is_hard)
             # A zero may also come in from infinity.
             for root in (self.solved[guard] or ()) if guard.is_hard else ():
                 yield from breaks_of(root)
 
     def cuts(self, point: Point, count: int) -> tuple[Near, Array]:
-        """The points at which each row is split, in columns and NaN where absent; which are hard."""
+        """Where each row is split, in columns and NaN where absent, and which are breaks."""
         positions = list(self.own)
         scanned = []
         for guard, roots in self.solved.items():
@@ -216,14 +218,14 @@ class Integral:
                 f"it needs an integral over {len(integrals)} continuous latent variables, and the "
                 f"limit is {MOST_INTEGRALS}"
             )
+        self._mark_steps()
         guards = [] if self.equation is None else [Sign(self.equation, True)]
         guards += [guard for part in self.parts for guard in breaks_of(part)]
-        return levels_for(self.variables, guards + self._steps(), self._is_by_intervals)
+        return levels_for(self.variables, guards, self._is_by_intervals)
 
-    def _steps(self) -> list[Sign]:
-        """The jumps of floors and remainders, which are known for a function of one closed draw."""
+    def _mark_steps(self) -> None:
+        """Break a closed draw at the jumps of any floor or remainder of it."""
         continuous = {v.symbol: v for v in self.variables if not v.is_discrete}
-        found = []
         for step in set().union(*[part.atoms(*_STEPS) for part in self.parts]):
             if step.free_symbols.isdisjoint(continuous):
                 continue
@@ -235,7 +237,6 @@ class Integral:
             variable.breaks = tuple(
                 dict.fromkeys([*variable.breaks, *map(from_float, breaks.tolist())])
             )
-        return found
 
     def __call__(self, base: Array, offset: Array) -> Array:
         """The log of the integral at each y."""
@@ -244,7 +245,13 @@ class Integral:
             return np.empty(0)
         floor = np.full(len(base), -self.depth - 40)
         floor -= np.log(np.maximum(np.abs(base + offset), 1.0)) * (self.equation is not None)
-        return self._from(0, {self.y: Near(base, offset)}, floor)
+        point = {self.y: Near(base, offset)}
+        # Most answers are not small, and need no digits from the far tails of any draw.
+        result = self._from(0, point, np.maximum(floor, _FIRST_FLOOR))
+        again = np.flatnonzero(~(result > _FIRST_FLOOR + 31))
+        floor = np.where(result > _FIRST_FLOOR + 10, np.maximum(result - 32, floor), floor)
+        result[again] = self._from(0, rows_of(point, again), floor[again])
+        return result
 
     def _from(self, index: int, point: Point, floor: Array) -> Array:
         """The integral over the variables from `index` on. Below `floor` it may be rough."""
@@ -276,7 +283,8 @@ class Integral:
         density = np.array(variable.log_density(x, point) + np.zeros(len(row)))
         level = density + scale
         # A weight may be large enough to make up for any density.
-        matters = np.flatnonzero(level > (floor[row] - 100 if self.weight == 1 else -1e12))
+        least = floor[row] - (10 if self.equation is None else 100)
+        matters = np.flatnonzero(level > (least if self.weight == 1 else -1e12))
         inner = self._from(index + 1, rows_of(point, matters), (floor[row] - level)[matters])
         # Parameters overflow, or lose their meaning, only where there is no mass to speak of.
         is_lost = np.isnan(inner) & (level[matters] < -min(self.depth, 250.0))
@@ -347,6 +355,7 @@ class Integral:
     def _roots(self, level: Level, point: Point, count: int) -> tuple[Array, Near, Array]:
         """The values of the pivot that give the output: their rows, and the log of the slope."""
         x, equation = level.variable.symbol, self.equation
+        assert equation is not None
         formulas = level.solved[Sign(equation, True)]
         if formulas is None:
             columns = [Near(column) for column in level.scan(Sign(equation, True), point, count).T]
@@ -382,7 +391,12 @@ def inside(cuts: Near, gaps: Array) -> Near:
     return Near(base, change + np.where(starts, step, -step))
 
 
-def levels_for(variables: Sequence[Variable], guards: list[Sign], is_summed=None) -> list[Level]:  # type: ignore[no-untyped-def]
+def levels_for(
+    variables: Sequence[Variable],
+    guards: list[Sign],
+    is_summed: Callable[[Variable], bool] | None = None,
+) -> list[Level]:
+    """The guards of each variable, passed on from the innermost outward."""
     levels: list[Level] = []
     for place in range(len(variables) - 1, -1, -1):
         variable = variables[place]

@@ -167,7 +167,7 @@ class Reduction:
         return terms
 
     def _tabulated(self, model: Model, variables: list[Variable], depth: float) -> list[Term]:
-        tables = [v.measure.atoms(depth)[1] for v in variables]  # type: ignore[attr-defined]
+        tables = _tables(variables, depth)
         symbols = [variable.symbol for variable in variables]
         found = tabulate_where(model.output, symbols, tables, model.event, model.weight)
         self.reached = min(self.reached, *(table.depth for table in tables), np.inf)
@@ -197,6 +197,11 @@ class Reduction:
         return difference(*shares)
 
 
+def _tables(variables: list[Variable], depth: float) -> list[Table]:
+    found = [v.measure.atoms(depth) for v in variables if isinstance(v, Closed)]
+    return [atoms[1] for atoms in found if atoms]
+
+
 def _with_measure(model: Model, x: sp.Symbol, measure: Measure) -> Model:
     draws = [Draw((x,), Computed(measure)) if d.symbols == (x,) else d for d in model.draws]
     return attrs.evolve(model, draws=tuple(draws))
@@ -211,7 +216,7 @@ def _integrated(model: Model, variables: list[Variable], depth: float) -> list[T
         density = LatentDensity(model, variables, depth)
         return [(density.log_total, density)]
     if all(isinstance(variable, Closed) for variable in used):
-        tables = [v.measure.atoms(depth)[1] for v in used]  # type: ignore[attr-defined]
+        tables = _tables(used, depth)
         values = tabulate(model.output, [v.symbol for v in used], tables).values
         y = sp.Dummy(real=True)
         event = sp.And(model.event, sp.Eq(model.output, y))

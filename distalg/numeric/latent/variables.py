@@ -37,7 +37,7 @@ class Variable:
     is_whole = True  # For a discrete law: whether its values are integers.
     depth = np.inf
     breaks: tuple[sp.Expr, ...] = ()  # The finite ends and the kinks.
-    marks: tuple[sp.Expr, ...] = ()  # Points across the bulk, or across each mode.
+    marks: tuple[sp.Expr, ...] = ()  # For each mode: a point below, on and above it.
 
     def log_density(self, x: Near, point: Point) -> Array:
         raise NotImplementedError
@@ -91,7 +91,7 @@ class Closed(Variable):
             measure = Measure.of(part)
             position, width, _ = part.knots.where(part.knots.width > 0)
             self.breaks = _exact(np.union1d(part.knots.breaks, part.spans))
-            self.marks = _exact(np.ravel(position + width * np.array([[-2], [0], [2]])))
+            self.marks = _exact(np.ravel(position[:, None] + width[:, None] * np.array([-2, 0, 2])))
         elif atoms := measure.atoms(depth):
             self.is_whole = bool((atoms[1].values % 1 == 0).all())
         self.measure, self.depth = measure, measure.depth
