@@ -1,0 +1,56 @@
+"""Each line of the files in cases/ is `question ==> reference`, and is asked with rules off too.
+
+References are closed forms, SciPy's laws, or mpmath's quadrature.
+"""
+
+import math
+from contextlib import nullcontext
+from pathlib import Path
+
+import mpmath
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import distalg
+from distalg.numeric.preparation import without_rules
+
+
+def quad(f, *points):
+    with mpmath.workdps(20):
+        return float(mpmath.quad(f, list(points)))
+
+
+NAMES = {name: getattr(distalg, name) for name in distalg.__all__}
+NAMES |= {"math": math, "mp": mpmath, "np": np, "sc": special, "st": stats, "quad": quad}
+NAMES["nan"] = math.nan
+
+
+def cases(name):
+    lines = (Path(__file__).parent / "cases" / name).read_text().splitlines()
+    return [line for line in lines if line and not line.startswith("#")]
+
+
+def check(line):
+    question, reference = line.split(" ==> ")
+    expected = eval(reference, NAMES)
+    if isinstance(expected, type):
+        with pytest.raises(expected):
+            eval(question, NAMES)
+    else:
+        expected = np.array(expected, dtype=float)
+        np.testing.assert_allclose(eval(question, NAMES), expected, rtol=1e-10, atol=0)
+
+
+@pytest.mark.parametrize("setting", [nullcontext, without_rules])
+@pytest.mark.parametrize("line", cases("values.txt"))
+def test_faults_that_other_libraries_have_had(line, setting):
+    with setting():
+        check(line)
+
+
+@pytest.mark.filterwarnings("ignore::distalg.SlowPathWarning")
+@pytest.mark.parametrize("line", cases("trees.txt") + cases("latent.txt") + cases("edges.txt"))
+def test_constructions_as_written(line):
+    with without_rules():
+        check(line)

@@ -1,0 +1,36 @@
+"""Whole models, against methods that share nothing with the library's."""
+
+import itertools
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from distalg import *
+
+
+def test_the_tail_of_ten_uniforms_matches_inclusion_and_exclusion():
+    widths = [1 + Fraction(k, 4) for k in range(10)]
+    room = sum(widths) - 18
+    subsets = (c for size in range(4) for c in itertools.combinations(widths, size))
+    volume = sum((-1) ** len(c) * max(room - sum(c), 0) ** 10 for c in subsets)
+    expected = volume / math.factorial(10) / math.prod(widths)
+    assert sum(Uniform(0, w) for w in widths).sf(18) == pytest.approx(float(expected), rel=1e-10)
+
+
+def test_a_quantile_of_capped_claims_matches_a_discretised_transform():
+    x = clip(LogNormal(8, 1.5) - 1000, 0, 50_000).sum(Poisson(20)).ppf(0.995)
+    # Claims rounded to a grid of 2, which moves the quantile by far less than a step.
+    edges = stats.lognorm(1.5, scale=math.exp(8)).cdf(np.arange(1.0, 50_000, 2) + 1000)
+    claim = np.diff(edges, prepend=0, append=1)
+    total = np.fft.irfft(np.exp(20 * (np.fft.rfft(claim, 2**20) - 1))).cumsum()
+    assert x == pytest.approx(np.interp(0.995, total[:200_000], np.arange(1, 400_000, 2)), abs=0.01)
+
+
+def test_moments_at_the_end_of_a_chain():
+    step = lambda x: Poisson(x / 2 + 1)
+    links = {f"x{i}": Conditional(step, given=[f"x{i - 1}"]) for i in range(1, 60)}
+    last = Marginal(Joint(x0=Poisson(1), **links), "x59")
+    assert (last.mean(), last.var()) == pytest.approx((2, 8 / 3), rel=1e-12)
