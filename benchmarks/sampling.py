@@ -50,14 +50,19 @@ def times_of(model: Model) -> dict[str, float]:
         columns["OpenTURNS"] = model.openturns(OPENTURNS).getSample, SLOW_SIZE, 2
     if MKL:
         columns["mkl_random"] = partial(model.by_hand, mkl_state()), SIZE, 2
+    unchanged = str(model.law.compile()) == str(model.law.compile(rewrite=False))
     for rewrite, engine, workers in SETTINGS:
-        plan = model.law.compile(rewrite=rewrite, engine=engine)
-        draw = partial(plan.sample, rng=rng, workers=workers)
-        columns[label(rewrite, engine, workers)] = draw, SIZE, 5 if engine == "numba" else 3
+        if not (rewrite and unchanged):
+            plan = model.law.compile(rewrite=rewrite, engine=engine)
+            draw = partial(plan.sample, rng=rng, workers=workers)
+            columns[label(rewrite, engine, workers)] = draw, SIZE, 5 if engine == "numba" else 3
     reference = model.by_hand(rng, 100_000)
     for name, (draw, _, _) in columns.items():
         require_same_law(name, draw(100_000), reference)
-    return {name: nanoseconds(*column) for name, column in columns.items()}
+    times = {name: nanoseconds(*column) for name, column in columns.items()}
+    for rewrite, *rest in SETTINGS:
+        times.setdefault(label(rewrite, *rest), times[label(False, *rest)])
+    return times
 
 
 def mkl_state() -> Any:
@@ -85,6 +90,7 @@ def models() -> None:
     print(
         f"Nanoseconds a draw over {SIZE:,} draws ({SLOW_SIZE:,} for SciPy and OpenTURNS), and the "
         "speed-up over NumPy by hand. A column of distalg names its engine and its threads. "
+        "A plan that rewriting leaves as it is, is timed once. "
         f"Filling the output takes {nanoseconds(np.ones, repeats=7):.2f} ns a draw.\n"
     )
     body = [[m.name, *[cell(row, name) for name in names]] for m, row in zip(MODELS, rows)]
@@ -107,7 +113,7 @@ def samplers() -> Iterator[list[str]]:
     ]:
         draws = [partial(by_hand, r) for r in ([rng, mkl_state()] if MKL else [rng])]
         draws += [partial(law.compile(engine=e).sample, workers=1) for e in ("numpy", "numba")]
-        yield [f"`{law!r}`", *[f"{nanoseconds(draw, repeats=2):.1f}" for draw in draws]]
+        yield [f"`{law!r}`", *[f"{nanoseconds(draw, SIZE // 2, 2):.1f}" for draw in draws]]
 
 
 def main() -> None:

@@ -42,7 +42,7 @@ class NumpyStream:
 class NumpyKernels:
     """Finds the kernel for an instruction. A sampler's first argument is the `Workspace`."""
 
-    rows = 2**15  # A few buffers of this length fit a core's second-level cache.
+    rows = 2**16  # Shorter calls would make threads wait for the interpreter lock more often.
     threads = 4  # More would mostly wait for the interpreter lock.
 
     def __init__(self) -> None:
