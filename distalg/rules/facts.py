@@ -116,6 +116,8 @@ class Facts:
                 slack = value - known.value
                 if slack.is_positive or (slack.is_nonnegative and known.strict >= gap.strict):
                     return True
+        if value.is_Pow:
+            return self._follows(Gap(value.base, True))
         factors = sp.Mul.make_args(sp.factor_terms(value))
         return len(factors) > 1 and all(self._follows(Gap(f, gap.strict)) for f in factors)
 

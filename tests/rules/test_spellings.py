@@ -13,6 +13,19 @@ m, n = sp.symbols("m n", positive=True, integer=True)
 x, y, p = sp.symbols("x y p")
 
 SPELLINGS = [
+    lambda: (Uniform(x, y).map(lambda t: (t - x) / (y - x)), Uniform()),
+    lambda: (Joint(a=Exponential(1), b=Exponential(2)).map(lambda a, b: min(a, b)), Exponential(3)),
+    lambda: (
+        Joint(a=Uniform(), b=Uniform(), c=Uniform()).map(lambda a, b, c: max(a, b, c)),
+        Beta(3, 1),
+    ),
+    lambda: (Joint(a=Exponential(1), b=Exponential(2)).map(lambda a, b: a > b), Bernoulli(2 / 3)),
+    lambda: (
+        Joint(k=Poisson(lam), j=lambda k: Binomial(k, 0.25)).map(lambda k, j: k - j),
+        Poisson(3 * lam / 4),
+    ),
+    lambda: ((Normal(mu, s).sum(n) / n - mu) / (s / sqrt(n)), Normal()),
+    lambda: (2 * abs(Laplace(mu, s) - mu).sum(n) / s, ChiSquared(2 * n)),
     lambda: (Exponential(2) + Exponential(2) + Exponential(2), Gamma(3, 2)),
     lambda: (Normal(0, 0.3) + Normal(0, 0.4), Normal(0, 0.5)),
     lambda: (mu + s * Normal(), Normal(mu, s)),

@@ -7,7 +7,7 @@ from distalg.core.distribution import Distribution
 from distalg.rules.forms import read
 
 # isort: off
-from distalg.rules.moves import arithmetic, copies, tables, mixing, events, sharing  # noqa: F401
+from distalg.rules.moves import arithmetic, copies, tables, mixing, events, sharing, ranks  # noqa: F401
 from distalg.rules.moves.base import MOVES, Move
 
 
