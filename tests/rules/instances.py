@@ -96,6 +96,7 @@ def agrees(written, simplified, draws=DRAWS):
     draws = draws if is_named(simplified) else min(draws, 50_000)
     sample = np.sort(written.compile(rewrite=False).sample(draws, rng=1))
     points = np.unique(sample[draws // 200 :: draws // 100]).astype(float)
+    points = points[np.isfinite(points)]
     points = np.concatenate([points + step * (1e-3 + np.abs(points)) for step in (-1e-9, 1e-9)])
     allowed = math.sqrt(math.log(2 / ALARM) / (2 * draws))
     if is_named(simplified):
