@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 
 from distalg import *
 
-housing = Normal(50.225, 0.02)
+housing = Normal(50.247, 0.02)
 bearings = Truncated(Normal(12, 0.015), 11.96, 12.04).sum(2)  # Inspected, so the tails are cut.
 gear = Normal(20, 0.02)
 spacer = Triangular(4.96, 5, 5.05)
