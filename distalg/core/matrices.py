@@ -7,7 +7,7 @@ import sympy as sp
 
 from distalg.core.distribution import read_only
 from distalg.core.errors import ParameterError
-from distalg.core.scalars import Floats, to_float, to_list, to_scalars
+from distalg.core.scalars import to_list, to_scalars
 
 Matrix: TypeAlias = Any
 """A tuple of rows of SymPy values, or a read-only float array."""
@@ -41,15 +41,3 @@ def dimensions(value: Any) -> int:
     if isinstance(value, list | tuple | range):
         return 1 + (dimensions(value[0]) if len(value) else 0)
     return int(getattr(value, "ndim", 0))
-
-
-def float_matrix(matrix: Matrix) -> Floats:
-    """A matrix without free symbols, as floats."""
-    if isinstance(matrix, np.ndarray):
-        return matrix
-    return np.array([[to_float(entry) for entry in row] for row in matrix])
-
-
-def exact_matrix(matrix: Matrix) -> sp.Matrix:
-    """A matrix as SymPy's."""
-    return sp.Matrix(matrix.tolist() if isinstance(matrix, np.ndarray) else matrix)
