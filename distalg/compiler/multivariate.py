@@ -35,9 +35,9 @@ def _normal(law: MultivariateNormal, builder: Builder, scope: Scope) -> list[Ent
         return centre
     normals = builder.normals(spread.rank)
     if not law._symbols:
-        if spread.rank == len(centre) and not law._float_centre.any():
-            if np.array_equal(spread.float_root, np.eye(spread.rank)):
-                return normals
+        is_white = np.array_equal(spread.float_root, np.eye(spread.rank))
+        if is_white and not law._float_centre.any():
+            return normals
         return builder.linear(spread.float_root, normals, law._float_centre)
     offsets = builder.linear(spread.float_root, normals, np.zeros(len(centre)))
     return [offset + mean for offset, mean in zip(offsets, centre)]

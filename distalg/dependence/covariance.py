@@ -100,12 +100,12 @@ class Covariance(Node):
         """The lower triangular L with `L @ L.T` the covariance, and no negative diagonal entry."""
         if self.is_exact:
             lower, pivots = self.factors
-            return lower * linalg.array([sp.sqrt(pivot) for pivot in pivots])  # type: ignore[no-any-return]
+            return lower * linalg.array([sp.sqrt(pivot) for pivot in pivots])
         if not (self.inverted or self.is_singular):
             return self.root
         lower = np.zeros((len(self), len(self)))
-        lower[:, : self.rank] = np.linalg.qr(self.root.T, mode="r").T
-        return lower * np.where(np.diag(lower) < 0, -1, 1) + 0.0  # type: ignore[no-any-return]
+        lower[:, : self.rank] = np.linalg.qr(self.root.T).R.T
+        return lower * np.where(np.diag(lower) < 0, -1, 1) + 0.0
 
     @property
     def rank(self) -> int:
@@ -186,7 +186,7 @@ def _symmetric(matrix: Array, name: str) -> Array:
             f"{name} must be symmetric, but entry [{i}][{j}] is {matrix[i, j]} and entry "
             f"[{j}][{i}] is {matrix[j, i]}."
         )
-    return (matrix + matrix.T) / 2
+    return (matrix + matrix.T) / 2  # type: ignore[no-any-return]
 
 
 def _exact_factors(matrix: Array, name: str) -> tuple[Array, Array] | None:
@@ -248,6 +248,6 @@ def _float_root(matrix: Floats, name: str) -> Floats:
         if lower is None or not kept.all():
             lower = vectors[:, kept] * np.sqrt(values[kept])
             if kept.all():
-                lower = np.linalg.qr(lower.T, mode="r").T
+                lower = np.linalg.qr(lower.T).R.T
                 lower *= np.sign(np.diag(lower))
     return lower * spreads[:, None]  # type: ignore[no-any-return]

@@ -80,7 +80,7 @@ def expectations(law: Density, functions: Sequence[sp.Expr]) -> Floats:
     if envelope.certified and not low - 1e-6 <= log_mass <= high + 1e-6:
         raise _inaccurate("some of its mass was missed")
     vars(law)["_log_mass"] = log_mass
-    return totals[1:] / totals[0]
+    return totals[1:] / totals[0]  # type: ignore[no-any-return]
 
 
 def log_margin(law: Density, axes: Sequence[int], points: Floats) -> Floats:
@@ -93,7 +93,7 @@ def log_margin(law: Density, axes: Sequence[int], points: Floats) -> Floats:
     if inside.any():
         with np.errstate(all="ignore"):
             logs[inside] = np.log(nest.integrals(points[inside])[0, :, 0])
-    return logs + (envelope_of(law).log_scale - float(log_normaliser(law)))
+    return logs + (envelope_of(law).log_scale - float(log_normaliser(law)))  # type: ignore[no-any-return]
 
 
 def axis_of(law: Density, index: int) -> Axis:
@@ -133,7 +133,7 @@ class Axis:
 
     def edges(self) -> Floats:
         first, last = self.place(np.array([self.low, self.high]))
-        return np.clip([first, *-_OUTER_EDGES, *_OUTER_EDGES, last], first, last)
+        return np.clip([first, *-_OUTER_EDGES, *_OUTER_EDGES, last], first, last)  # type: ignore[no-any-return]
 
 
 class _Nest:
@@ -177,13 +177,13 @@ class _Nest:
                 sums = self.integrals(points)
             far = np.abs(t) > _OUTER_EDGES[-1]
             sums[2, far] += sums[1, far]
-            return sums * (axis.spread * np.cosh(t)[:, None])  # type: ignore[no-any-return]
+            return sums * (axis.spread * np.cosh(t)[:, None])
 
         tolerance = _TOLERANCES[len(self.axes)] / 3**depth
         return integrate_rows(integrand, self._edges(fixed), tolerance)
 
     def _is_live(self, points: Floats, t: Floats) -> Any:
-        """False for a slice far in the tails where the formula underflows all over a coarse grid."""
+        """False for a slice far in the tails where the formula underflows on a coarse grid."""
         live = np.abs(t) < _OUTER_EDGES[0]
         rest = self.axes[points.shape[1] :]
         grid = np.array(list(itertools.product(*[a.value(a.edges()) for a in rest])))
@@ -226,7 +226,7 @@ class _Nest:
         return np.sort(np.hstack([edges, *cuts]), axis=1)
 
     def _quantiles(self, fixed: Floats) -> Floats:
-        """Rough quantiles of the next variable in each slice, from the cells that the slice meets."""
+        """Rough quantiles of the next variable in each slice, from the cells that it meets."""
         depth, cells = fixed.shape[1], self._envelope.cells
         quantiles = np.tile(self.axes[depth].quantiles, (len(fixed), 1))
         if depth != 1:

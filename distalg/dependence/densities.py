@@ -197,7 +197,8 @@ def _is_ordered(model: Model) -> bool:
 
 def _with_labels(terms: list[Model]) -> list[Model]:
     """A term for each value of the hidden draws, if they are finite and the terms stay few."""
-    done, waiting = [], terms[::-1]
+    done: list[Model] = []
+    waiting = terms[::-1]
     while waiting:
         term = waiting.pop()
         parts = by_value(term, term.draws[0], _MOST_TERMS) if term.draws else [term]

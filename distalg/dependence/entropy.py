@@ -73,11 +73,8 @@ def _given_parents(joint: Joint, member: Distribution | Conditional) -> float:
         )
     if isinstance(body, MultivariateNormal) and not body._spread._symbols:
         return entropy(MultivariateNormal([0] * body._layout.size, body._spread))
-    if (
-        isinstance(body, Family)
-        and body._entropy() is not None
-        and not body._entropy().has(sp.polygamma)
-    ):
+    formula = body._entropy() if isinstance(body, Family) else None
+    if formula is not None and not formula.has(sp.polygamma):
         return float(mapped(parents, lambda draw: function(*draw)._entropy()).mean())
     if not body._layout.is_scalar:
         raise _unknown()

@@ -1,7 +1,7 @@
 """Bayes' rule for finite unknowns, by variable elimination."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -87,7 +87,7 @@ def finite_posterior(model: Model, work: int = WORK) -> Solution | None:
 
 
 def total_weight(model: Model) -> sp.Expr | None:
-    """The sum of a model's weights over its draws, or None unless they are finite and few enough."""
+    """The sum of a model's weights over its draws, if they are finite and few enough."""
     if not all(map(may_be_finite, model.draws)):
         return None
     allowance = Allowance(WORK)
@@ -155,7 +155,7 @@ def _backwards(run: Elimination, real: frozenset[sp.Symbol]) -> Iterator[Draw]:
             yield Draw((variable,), _conditional(parents, rows))
 
 
-def _conditional(parents: Sequence[Any], rows: dict[Point, Weights]) -> Distribution:
+def _conditional(parents: Sequence[Any], rows: Mapping[Point, Weights]) -> Distribution:
     laws = tuple(map(categorical, rows.values()))
     if len(set(laws)) == 1:
         return laws[0]

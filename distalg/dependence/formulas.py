@@ -8,7 +8,7 @@ import sympy as sp
 
 from distalg.algebra.density import Density
 from distalg.algebra.joint import Joint
-from distalg.algebra.program import Expressions
+from distalg.algebra.program import Expressions, unfold
 from distalg.core import generics
 from distalg.core.budget import attempt
 from distalg.core.distribution import Distribution
@@ -29,6 +29,7 @@ from distalg.dependence.multivariate_normal import MultivariateNormal
 from distalg.dependence.points import corner_event, exact_point
 from distalg.dependence.pointwise import hidden_law
 from distalg.dependence.summaries import (
+    by_total_expectation,
     centred_product,
     closed_moments,
     components,
@@ -81,7 +82,9 @@ def _covariance(law: Distribution) -> linalg.Array:
     means, matrix = _moments(law, "mean", ()), linalg.zeros(*[law._layout.size] * 2)
     np.fill_diagonal(matrix, _moments(law, "var", ()))
     for i, j in dependent_pairs(law):
-        product = mapped(law, centred_product(i, j, [sp.S.Zero] * len(means))).exact.mean()
+        function = centred_product(i, j, [sp.S.Zero] * len(means))
+        reduced = by_total_expectation(unfold(law), function)
+        product = (mapped(law, function) if reduced is None else reduced).exact.mean()
         matrix[i, j] = matrix[j, i] = linalg.tidy_entry(product - means[i] * means[j])
     return matrix
 

@@ -59,7 +59,7 @@ class Gaussian:
 
     @property
     def root(self) -> Floats:
-        return linalg.floats(self.loadings) * np.sqrt(linalg.floats(self.variances))  # type: ignore[no-any-return]
+        return linalg.floats(self.loadings) * np.sqrt(linalg.floats(self.variances))
 
     def law(self, layout: Layout) -> Distribution:
         return normal_law(self.mean, self.covariance(), layout)
@@ -157,7 +157,7 @@ def gaussian_of(
     parts = []
     for draw in draws:
         noise = _noise(draw.law, drawn, unpin)
-        centres = noise and _forms(noise.mean, drawn)
+        centres = None if noise is None else _forms(noise.mean, drawn)
         if noise is None or centres is None:
             return None
         parts.append(_Part(draw.symbols, centres, noise))
@@ -202,9 +202,7 @@ def _noise(law: Distribution, drawn: Set[sp.Symbol], unpin: bool) -> Gaussian | 
             inner.mean * law.n, loadings, linalg.alike(inner.variances, count)[0] * count
         )
     elif isinstance(law, Affine) and (inner := gaussian_of_law(law.d, unpin=unpin)):
-        if not linalg.has_symbols(inner.loadings) and not linalg.has_symbols(inner.variances):
-            mean = linalg.exact(linalg.product(law.scale, inner.mean)) + linalg.array(law.shift)
-            found = Gaussian(mean, law.scale @ inner.root, np.ones(len(inner.variances)))
+        found = _times_floats(law, inner)
     if found is None:
         return None
     exact = [part for part in (found.loadings, found.variances) if linalg.is_exact(part)]
@@ -213,6 +211,14 @@ def _noise(law: Distribution, drawn: Set[sp.Symbol], unpin: bool) -> Gaussian | 
         if symbols_of(tuple(e for part in exact for e in part.flat)).isdisjoint(drawn)
         else None
     )
+
+
+def _times_floats(law: Affine, inner: Gaussian) -> Gaussian | None:
+    """The image under a large matrix, which `unfold` leaves whole."""
+    if linalg.has_symbols(inner.loadings) or linalg.has_symbols(inner.variances):
+        return None
+    mean = linalg.exact(linalg.product(law.scale, inner.mean)) + linalg.array(law.shift)
+    return Gaussian(mean, law.scale @ inner.root, np.ones(len(inner.variances)))
 
 
 def _can_be_exact(parts: Sequence[_Part], forms: Sequence[Terms]) -> bool | None:

@@ -128,30 +128,32 @@ def _as_normal(piece: Piece, layout: Layout) -> Distribution | None:
 
 def worked(weight: PointWeight, law: Distribution) -> Iterator[Line]:
     """The inverse, the determinant and the density."""
-    for inverse in weight.inverses[:1]:
-        hidden = [s for term in weight.terms[:1] for s in term.symbols]
-        symbols = [*inverse.unknowns, *hidden, *weight.point]
-        names = dict(zip(symbols, named_apart(symbols, {s.name for s in law._symbols})))
+    if not weight.inverses:
+        return
+    inverse = weight.inverses[0]
+    hidden = [s for term in weight.terms[:1] for s in term.symbols]
+    symbols = [*inverse.unknowns, *hidden, *weight.point]
+    names = dict(zip(symbols, named_apart(symbols, {s.name for s in law._symbols})))
 
-        def equations(left: Sequence[sp.Expr], right: Sequence[sp.Expr]) -> sp.Basic:
-            pairs = zip(left, right)
-            return sp.Tuple(
-                *[sp.Eq(a.xreplace(names), b.xreplace(names), evaluate=False) for a, b in pairs]
-            )
+    def equations(left: Sequence[sp.Expr], right: Sequence[sp.Expr]) -> sp.Basic:
+        pairs = zip(left, right)
+        return sp.Tuple(
+            *[sp.Eq(a.xreplace(names), b.xreplace(names), evaluate=False) for a, b in pairs]
+        )
 
-        sides, targets = zip(*inverse.equations)
-        yield "Change of variables:", equations(targets, sides)
-        for branch in inverse.branches[:_BRANCHES_SHOWN]:
-            which = "The inverse" if len(inverse.branches) == 1 else "One branch of the inverse"
-            yield f"{which} is", equations(inverse.unknowns, branch.values)
-            yield "The Jacobian determinant of the map is", branch.forward.xreplace(names)
-            yield "and that of the inverse is", (1 / branch.stretch).xreplace(names)
-        for piece in pieces_of(weight) or ():
-            words = "The density at the inverse, times the size of that determinant, is"
-            yield words, piece.formula.xreplace(names)
-            tests = [
-                t.func(*[a.xreplace(names) for a in t.args], evaluate=False)
-                for t in piece.region.as_conditions()
-            ]
-            if tests:
-                yield "where", sp.Tuple(*tests)
+    sides, targets = zip(*inverse.equations)
+    yield "Change of variables:", equations(targets, sides)
+    for branch in inverse.branches[:_BRANCHES_SHOWN]:
+        which = "The inverse" if len(inverse.branches) == 1 else "One branch of the inverse"
+        yield f"{which} is", equations(inverse.unknowns, branch.values)
+        yield "The Jacobian determinant of the map is", branch.forward.xreplace(names)
+        yield "and that of the inverse is", (1 / branch.stretch).xreplace(names)
+    for piece in pieces_of(weight) or ():
+        words = "The density at the inverse, times the size of that determinant, is"
+        yield words, piece.formula.xreplace(names)
+        tests = [
+            t.func(*[a.xreplace(names) for a in t.args], evaluate=False)
+            for t in piece.region.as_conditions()
+        ]
+        if tests:
+            yield "where", sp.Tuple(*tests)

@@ -40,7 +40,7 @@ def floats(values: Any) -> Floats:
 def exact(values: Any) -> Array:
     """An array as SymPy values."""
     values = array(values)
-    return values if is_exact(values) else np.vectorize(sp.Float, otypes=[object])(values)
+    return values if is_exact(values) else np.vectorize(sp.Float, otypes=[object])(values)  # type: ignore[no-any-return]
 
 
 def alike(*operands: Any) -> list[Array]:

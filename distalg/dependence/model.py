@@ -19,11 +19,12 @@ from distalg.core.node import substitute, symbols_of
 from distalg.dependence.data import DataSet
 
 # The draws behind a law that `unfold` leaves whole, because a tree of them would be too deep.
-inner_program = generics.Generic("an inner program")  # (law) -> Program | None
+# Unless `fresh`, each call gives the same symbols, which is much quicker.
+inner_program = generics.Generic("an inner program")  # (law, fresh) -> Program | None
 
 
 @inner_program.register(Distribution)
-def _none(law: Distribution) -> None:
+def _none(law: Distribution, fresh: bool) -> None:
     return None
 
 
@@ -106,7 +107,7 @@ def ancestors(draws: Sequence[Draw], symbols: Iterable[sp.Symbol]) -> tuple[Draw
     return Program(tuple(draws), tuple(symbols), Layout(())).pruned().draws
 
 
-def model_of(law: Distribution, *, scalars: bool = True) -> Model:
+def model_of(law: Distribution, *, scalars: bool = True, is_part: bool = False) -> Model:
     """The model of a law, in which conditioning on an event has become a condition.
 
     A restricted law that depends on another draw stays whole, since its normaliser varies. So does
@@ -115,7 +116,8 @@ def model_of(law: Distribution, *, scalars: bool = True) -> Model:
     program = unfold(law)
     model = Model(program.draws, program.outputs)
     drawn = frozenset(model.symbols)
-    for symbols, inside in [(draw.symbols, inner_program(draw.law)) for draw in program.draws]:
+    fresh = is_part or len(program.draws) > 1
+    for symbols, inside in [(d.symbols, inner_program(d.law, fresh)) for d in program.draws]:
         if inside is not None:
             draw = next(draw for draw in model.draws if draw.symbols == symbols)
             model = model.replacing(draw, inside.draws, inside.outputs)
@@ -125,7 +127,7 @@ def model_of(law: Distribution, *, scalars: bool = True) -> Model:
         assert isinstance(given, Given)
         if given._symbols & drawn or (given._layout.is_scalar and not scalars):
             continue
-        inner = model_of(given.source, scalars=scalars)
+        inner = model_of(given.source, scalars=scalars, is_part=fresh)
         event = given.event(*select(given.source._layout, inner.outputs, given.inputs))
         model = model.replacing(draw, inner.draws, inner.outputs)
         model = model.but(conditions=[*model.conditions, *inner.conditions, event])

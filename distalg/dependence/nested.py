@@ -39,13 +39,14 @@ def integrate_rows(integrand: Integrand, edges: Floats, tolerance: float) -> Sum
         split &= (low < middle) & (middle < high)
         if not split.any() or len(row) > _MOST_PANELS * count + edges.size:
             break
-        halves = (
+        halves: tuple[Any, Any, Any] = (
             np.tile(row[split], 2),
             np.concatenate([low[split], middle[split]]),
             np.concatenate([middle[split], high[split]]),
         )
         sums = np.concatenate([sums[~split], _estimate(integrand, *halves)])
-        row, low, high = (np.concatenate([a[~split], b]) for a, b in zip((row, low, high), halves))
+        row = np.concatenate([row[~split], halves[0]])
+        low, high = np.append(low[~split], halves[1]), np.append(high[~split], halves[2])
     blocks = sums[:, 0], sums[:, 1], sums[:, 2] + sums[:, 3]
     return np.stack([_by_row(row, block, count) for block in blocks])
 
@@ -63,7 +64,7 @@ def _estimate(integrand: Integrand, row: Any, low: Floats, high: Floats) -> Floa
     tail = np.abs(_LAST_TERMS @ values).max(axis=1)
     # Gauss's rule is exact to twice the interpolant's degree, which counts once that converges.
     error = tail * np.clip(1e4 * tail / np.maximum(size, 1e-300), 1e-3, 1)
-    return np.stack([_WEIGHTS @ values, size, error, _WEIGHTS @ errors], axis=1) * half[:, None]
+    return np.stack([_WEIGHTS @ values, size, error, _WEIGHTS @ errors], axis=1) * half[:, None]  # type: ignore[no-any-return]
 
 
 def crossings(

@@ -76,7 +76,7 @@ def _summaries(
         tiny = (
             inexact and (abs(pivot) < _NO_INFORMATION * abs(information[index, index])) is sp.true
         )
-        if pivot.is_negative and not tiny or (pivot == 0 and pull != 0 and not inexact):
+        if (pivot.is_negative and not tiny) or (pivot == 0 and pull != 0 and not inexact):
             return None
         if pivot != 0 and not tiny:
             mean = sp.Add(*map(sp.Mul, lower[:, index], symbols))

@@ -27,7 +27,7 @@ from distalg.families import ChiSquared, Normal
 from distalg.rules.extension import Procedure, register
 from distalg.rules.facts import Facts
 
-# Beyond this many variables and draws a covariance is slower than the conditionals that it replaces.
+# Beyond this many variables and draws a covariance is slower than the conditionals.
 _MOST_VARIABLES = 32
 # A whitened covariance or a projection, computed in floats, is this close to exact.
 _ROUNDING = 1e-11
@@ -122,7 +122,7 @@ def _quadratic_form(law: Distribution) -> Distribution | None:
     (value,) = program.outputs
     symbols = [s for draw in program.draws for s in draw.symbols if s in value.free_symbols]
     normal = gaussian_of(program.draws, symbols, unpin=False)
-    found = normal and natural_parameters(value, symbols)
+    found = None if normal is None else natural_parameters(value, symbols)
     if normal is None or found is None or _has_drawn_spread(normal):
         return None
     slopes, matrix = found[0], -found[1] / 2
@@ -135,7 +135,7 @@ def _exact_form(
     normal: Gaussian, slopes: Array, matrix: Array, least: sp.Expr
 ) -> Distribution | None:
     """A centred form is a sum of chi-squareds, scaled by the eigenvalues of matrix @ cov."""
-    if not linalg.is_exact(normal.loadings) or symbols_of(tuple(matrix.flat)) and len(matrix) > 6:
+    if not linalg.is_exact(normal.loadings) or (linalg.has_symbols(matrix) and len(matrix) > 6):
         return None
     if any(entry.has(sp.Float) for entry in matrix.flat):
         return None

@@ -50,7 +50,7 @@ class Observed(Distribution):
         return tuple(key for key in layout.names or range(layout.size) if key not in seen)
 
     @cached
-    def _layout(self) -> Layout:  # type: ignore[override]
+    def _layout(self) -> Layout:
         layout = self.source._layout
         if layout.names is None:
             return Layout((len(self._keys),))
@@ -93,7 +93,7 @@ class Observed(Distribution):
 
     @cached
     def _is_chain(self) -> bool:
-        """Whether the posterior is a long chain of tables, which is simpler left as it was asked."""
+        """Whether the posterior is a long chain of tables, which is simpler left as written."""
         draws = self._solved[0].draws
         tables = sum(len(draw.law.laws) for draw in draws if isinstance(draw.law, Cases))
         return tables > _MOST_TABLES and not self._symbols and all(map(may_be_finite, draws))
@@ -129,8 +129,10 @@ def _chain(law: Observed) -> Distribution:
 
 
 @inner_program.register(Observed)
-def _inner(law: Observed) -> Program | None:
-    return unfold(law._posterior) if law._is_chain else None
+def _inner(law: Observed, fresh: bool) -> Program | None:
+    if not law._is_chain:
+        return None
+    return unfold(law._posterior) if fresh else law._solved[0]
 
 
 @generics.working.register(Observed)

@@ -20,7 +20,7 @@ def exact_point(
     """One SymPy value for each scalar of a draw, given by position, in one vector, or by name."""
     what = f"the argument of exact.{question}"
     if len(args) == 1 and isinstance(args[0], Mapping):
-        args, named = (), {**args[0], **named}
+        named, args = {**args[0], **named}, []
     if named and layout.names is not None:
         args = _in_order(layout, question, {**dict(zip(layout.names, args)), **named})
     else:
@@ -62,7 +62,7 @@ def float_points(
 
 
 def corner_event(draw: Sequence[sp.Expr], point: Sequence[sp.Expr], question: str) -> sp.Expr:
-    """1 if every scalar is at most the point's, for "cdf", or if every one is above it, for "sf"."""
+    """1 if every scalar is at most the point's, for "cdf", or is above it, for "sf"."""
     return indicator(sp.And(*map(sp.Le if question == "cdf" else sp.Gt, draw, point)))
 
 
@@ -85,6 +85,7 @@ def _block(value: Any, width: int | None, question: str, name: str) -> Floats:
         return numbers[..., None]
     if numbers.shape[-1:] != (width,):
         raise UsageError(
-            f"{question}: {name} must have {width} entries along its last axis, but has shape {numbers.shape}."
+            f"{question}: {name} must have {width} entries along its last axis, "
+            f"but has shape {numbers.shape}."
         )
     return numbers

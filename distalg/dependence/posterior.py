@@ -14,14 +14,14 @@ from distalg.algebra.cases import Cases
 from distalg.algebra.density import Density
 from distalg.algebra.maps import Marginal
 from distalg.algebra.mixture import Mixture
-from distalg.algebra.program import Draw, Program
+from distalg.algebra.program import Draw, Program, unfold
 from distalg.algebra.refold import refold
 from distalg.algebra.restricted import Given
 from distalg.core.budget import attempt
 from distalg.core.errors import LimitError, NoClosedFormError, ParameterError
 from distalg.core.function import Function
 from distalg.core.layout import Layout
-from distalg.core.node import substitute
+from distalg.core.node import same, substitute
 from distalg.core.scalars import indicator
 from distalg.core.stack import with_room
 from distalg.dependence.assembly import new_draw, readable, scalar_law
@@ -158,7 +158,7 @@ class _Solver:
             return self.solve(rest.but(conditions=[*rest.conditions, sp.Eq(side, value)]))
         raise NoClosedFormError(
             f"given: {readable(side)} = {value} could not be solved for any of its variables. "
-            "Add a little noise to the observed variable, or condition on an interval with a lambda."
+            "Add a little noise to the observed variable, or condition on an interval instead."
         )
 
     def _as_event(self, model: Model) -> Solution | None:
@@ -235,7 +235,7 @@ def _pieces(side: sp.Expr, smooth: set[sp.Dummy]) -> list[tuple[sp.Expr, tuple[s
 
 
 def _can_move(draw: Draw, mentioned: Sequence[Draw], model: Model) -> bool:
-    """Whether a draw can become a function of the others in an equation without breaking the order."""
+    """Whether a draw can become a function of the others in an equation, and keep the order."""
     return draw is mentioned[-1] or not any(draw.symbols[0] in d.law._symbols for d in model.draws)
 
 
@@ -287,13 +287,13 @@ def _require_one_kind(draw: Draw) -> None:
 
 
 def _needs_its_draws(item: Evidence) -> bool:
-    """Whether one observation has no usable formula, so that the draws inside it become unknowns."""
+    """Whether one observation has no formula, so that the draws inside it become unknowns."""
     if item.data is not None or isinstance(item.law, Family | Cases | Mixture):
         return False
     try:
         likelihood(item.law, item.point)
     except NoClosedFormError:
-        return as_equations(Model((), (), evidence=(item,)), [item]).draws[-1].law != item.law
+        return not any(same(draw.law, item.law) for draw in unfold(item.law).draws)
     return False
 
 

@@ -88,15 +88,15 @@ def _is_bare_formula(law: Distribution, model: Model) -> bool:
 
 def _require_valid(model: Model, prior: Region) -> None:
     """Refuse a model whose prior allows a parameter to leave its domain."""
-    for item in (*model.draws, *model.evidence):
-        for condition in item.law._assumptions():
+    for law in [draw.law for draw in model.draws] + [item.law for item in model.evidence]:
+        for condition in law._assumptions():
             if not condition.free_symbols or not condition.free_symbols <= set(prior.box):
                 continue
             valid = Region.of(prior.box, [*prior.as_conditions(), condition])
             numeric = not symbols_of(tuple(valid.box.values()))
             if numeric and not prior.conditions and valid.box != prior.box:
                 raise ParameterError(
-                    f"given: {type(item.law).__name__} needs {readable(condition)}, which fails "
+                    f"given: {type(law).__name__} needs {readable(condition)}, which fails "
                     "for some values that the prior allows. Use a prior that stays inside that "
                     "range, such as a Truncated one."
                 )

@@ -117,7 +117,7 @@ def opened(model: Model) -> Model:
             law = generics.meaning(law).simplify()
         program = None
         if id(draw) in needed:
-            program = unfold(law) if isinstance(law, _OPENABLE) else inner_program(law)
+            program = unfold(law) if isinstance(law, _OPENABLE) else inner_program(law, True)
         if program is None:
             draws.append(Draw(draw.symbols, law))
             continue
@@ -263,7 +263,7 @@ def support_of(draws: Sequence[Draw]) -> Region:
 def independent_parts(model: Model) -> Iterator[Model]:
     """The groups of draws and weights that share no unknown. A part's outputs are its symbols.
 
-    A weight that mentions no draw is a part by itself. Draws that no weight depends on are left out.
+    A weight that mentions no draw is a part by itself. Draws that no weight needs are left out.
     """
     draws = ancestors(model.draws, model.watched)
     leaders: dict[Any, Any] = {symbol: symbol for draw in draws for symbol in draw.symbols}

@@ -165,10 +165,10 @@ def _same_sign(gap: sp.Expr) -> sp.Expr:
             return _same_sign(sign * (function.exp - sp.log(level)))
         if isinstance(function, sp.log):
             return _same_sign(sign * (function.args[0] - sp.exp(level)))
-        if function.is_Pow and function.exp.is_Rational and level.is_positive:
-            if function.base.is_nonnegative or not function.exp.is_Integer:
-                root = level ** (1 / function.exp)
-                return _same_sign(sign * sp.sign(function.exp) * (function.base - root))
+        is_power = function.is_Pow and function.exp.is_Rational and level.is_positive
+        if is_power and (function.base.is_nonnegative or not function.exp.is_Integer):
+            root = level ** (1 / function.exp)
+            return _same_sign(sign * sp.sign(function.exp) * (function.base - root))
     factored = sp.factor_terms(sp.together(gap)) if gap.is_Add else gap
     simpler = factored.is_Mul and sum(not factor.is_number for factor in factored.args) > 1
     return _same_sign(factored) if simpler else gap

@@ -188,7 +188,7 @@ def _looked_up(
 
 
 def _depth_first(draws: Sequence[Draw]) -> list[Draw]:
-    """Parents before children, and each draw's descendants soon after it, the nearest ends first."""
+    """Parents before children, and each draw's descendants soon after it, short lines first."""
     owners = {symbol: index for index, draw in enumerate(draws) for symbol in draw.symbols}
     parents = [sorted({owners[s] for s in draw.law._symbols if s in owners}) for draw in draws]
     children: list[list[int]] = [[] for _ in draws]

@@ -11,13 +11,13 @@ import sympy as sp
 from distalg.algebra.building import event_indicator
 from distalg.algebra.density import Density
 from distalg.algebra.maps import Marginal
-from distalg.algebra.program import unfold
+from distalg.algebra.program import Program, unfold
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.layout import SCALAR, Layout
 from distalg.core.scalars import Floats, from_float
 from distalg.dependence import linalg
-from distalg.dependence.assembly import mapped
+from distalg.dependence.assembly import mapped, scalar_law
 from distalg.dependence.cubature import log_normaliser
 from distalg.dependence.dirichlet import Dirichlet
 from distalg.dependence.entropy import entropy
@@ -26,14 +26,19 @@ from distalg.dependence.gaussian import gaussian_of_law
 from distalg.dependence.linalg import Array
 from distalg.dependence.model import ancestors
 from distalg.dependence.multivariate_normal import MultivariateNormal, normal_law
+from distalg.dependence.terms import natural_parameters
+from distalg.families.base import Family
 
+_MOST_AVERAGED = 40
 _MOMENTS = ("mean", "var", "std", "cov")
 
 
 @generics.joint_summary.register(Distribution)
 def _summary(law: Distribution, question: str, *args: Any) -> Any:
-    if question in ("prob", "expect"):
-        return (event_indicator(law, *args) if question == "prob" else law.map(*args)).mean()
+    if question == "prob":
+        return event_indicator(law, *args).mean()
+    if question == "expect":
+        return _polynomial_averaged(law.map(*args)).mean()
     if question == "entropy":
         return entropy(law)
     if question == "normalizer":
@@ -48,7 +53,10 @@ def _summary(law: Distribution, question: str, *args: Any) -> Any:
         answer = _from_moments(moments, question)
         return answer if question == "cov" else _arranged(law._layout, answer)
     if question == "cov":
-        return _covariance(law)
+        return _covariance(law, diagonal=False)
+    if question in ("var", "std"):
+        variances = np.diag(_covariance(law, diagonal=True))
+        return _arranged(law._layout, variances.copy() if question == "var" else np.sqrt(variances))
     answers = np.array([getattr(part, question)(*args) for part in components(law)], dtype=float)
     if question not in ("support", "interval"):
         return _arranged(law._layout, answers)
@@ -122,14 +130,74 @@ def centred_product(i: int, j: int, means: Sequence[sp.Expr]) -> Callable[[Any],
     return lambda draw: (draw[i] - means[i]) * (draw[j] - means[j])
 
 
-def _covariance(law: Distribution) -> Floats:
-    parts = components(law)
+def _covariance(law: Distribution, *, diagonal: bool) -> Floats:
+    parts, program = components(law), unfold(law)
     means = [part.mean() for part in parts]
-    matrix = np.diag([part.var() for part in parts])
     finite = np.isfinite(means)
-    matrix[~np.outer(finite, finite) & ~np.eye(len(parts), dtype=bool)] = math.nan
     centres = [from_float(float(mean)) if math.isfinite(mean) else sp.nan for mean in means]
-    for i, j in dependent_pairs(law):
-        if finite[i] and finite[j]:
-            matrix[i, j] = matrix[j, i] = mapped(law, centred_product(i, j, centres)).mean()
+    matrix = np.where(np.outer(finite, finite), 0.0, math.nan)
+    for i, j in [*((i, i) for i in range(len(parts))), *(() if diagonal else dependent_pairs(law))]:
+        product = centred_product(i, j, centres)
+        # Averaging in stages could hide an integral that diverges.
+        is_safe = finite[i] and (i == j or math.isfinite(matrix[i, i] + matrix[j, j]))
+        reduced = by_total_expectation(program, product) if is_safe else None
+        if i == j and (reduced is None or not reduced._is_fixed):
+            matrix[i, i] = parts[i].var()
+        elif finite[i] and finite[j]:
+            matrix[i, j] = matrix[j, i] = (
+                mapped(law, product) if reduced is None else reduced
+            ).mean()
     return matrix
+
+
+def by_total_expectation(
+    program: Program, function: Callable[[Any], sp.Expr]
+) -> Distribution | None:
+    """A law with the mean of a function of the outputs, and fewer draws; None if there is none.
+
+    From the last draw back, one in which the function is at most quadratic is averaged out, which
+    needs only its mean and its covariance.
+    """
+    value = function(program.outputs)
+    draws = list(ancestors(program.draws, value.free_symbols))
+    count = len(draws)
+    while draws and count <= _MOST_AVERAGED:
+        law, symbols = draws[-1].law, draws[-1].symbols
+        moments, found = _own_moments(law), natural_parameters(value, symbols)
+        if moments is None or found is None:
+            break
+        mean, spread = map(linalg.exact, moments)
+        value = value.xreplace(dict(zip(symbols, mean))) - (found[1] * spread).sum() / 2
+        draws = list(ancestors(draws[:-1], value.free_symbols))
+    return scalar_law(draws, value) if len(draws) < count else None
+
+
+def _polynomial_averaged(law: Distribution) -> Distribution:
+    """A simpler law with the same mean, for a polynomial in draws that have all their moments."""
+    program = unfold(law)
+    symbols = [symbol for draw in program.draws for symbol in draw.symbols]
+    if not law._layout.is_scalar or not 1 < len(symbols) <= _MOST_AVERAGED:
+        return law
+    if not program.outputs[0].is_polynomial(*symbols):
+        return law
+    for draw in program.draws:
+        moments = _own_moments(draw.law)
+        if moments is None or not all(
+            entry.is_polynomial(*symbols) for part in moments for entry in linalg.exact(part).flat
+        ):
+            return law
+    reduced = by_total_expectation(program, lambda outputs: outputs[0])
+    return law if reduced is None else reduced
+
+
+def _own_moments(law: Distribution) -> tuple[Array, Array] | None:
+    """Of one draw, if they are finite whatever its parameters are."""
+    if isinstance(law, MultivariateNormal | Dirichlet):
+        return closed_moments(law)
+    if not isinstance(law, Family) or law._tail_index() is not sp.oo:
+        return None
+    if law._assumptions():
+        return None  # A drawn parameter that may be invalid must be checked where it is integrated.
+    return linalg.array([law._mean()]), linalg.array(
+        [[sp.S.Zero if law._is_fixed else law._variance()]]
+    )

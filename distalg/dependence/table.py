@@ -76,7 +76,7 @@ class JointTable(Distribution):
         return tuple(condition for condition in found if condition is not sp.true)
 
     @cached
-    def _layout(self) -> Layout:  # type: ignore[override]
+    def _layout(self) -> Layout:
         return Layout((None,) * len(self._axes), tuple(name for name, _ in self._axes))
 
     @property
@@ -95,7 +95,7 @@ class JointTable(Distribution):
         cells = linalg.array(self._cells).reshape(self._shape)
         if self._total == 1 or not self._total.is_number:
             return cells
-        return cells / (self._total if linalg.is_exact(cells) else float(self._total))  # type: ignore[no-any-return]
+        return cells / (self._total if linalg.is_exact(cells) else float(self._total))
 
     @property
     def probs(self) -> Any:
