@@ -140,7 +140,9 @@ def _logs(measure: Measure, kind: str, x: Array, is_log: bool) -> tuple[Array, A
         logs = np.full(len(x), -np.inf)
         is_inside = covers(spans, x)
         logs[is_inside] = measure.log_density(x[is_inside], 0.0)
-        return logs, np.where(covers(spans, x, strictly=True), logs, np.inf)
+        # Next to 0, as in a product, a density of any size may rest on a tiny probability.
+        levels = logs + np.where((x != 0) & (np.abs(x) < 1e-10), np.log(np.abs(x)), 0.0)
+        return logs, np.where(covers(spans, x, strictly=True), levels, np.inf)
     if kind == "pmf":
         logs = measure.log_mass(x)
         return logs, np.where(measure.may_have_mass(x), logs, np.inf)

@@ -105,6 +105,11 @@ def _key(column: Array, distance: Array) -> Array:
     return column * _KEY_SPACING + np.copysign(size, distance)
 
 
+def mass_level(values: Array, distances: Array) -> Array:
+    """A log density, or the log of the mass around it if that is larger."""
+    return values + np.maximum(np.log(distances), 0.0)
+
+
 def opening_panels(cuts: Cuts) -> tuple[Panels, Panels]:
     """Panels over the whole line: those where there is mass, and the others."""
     gaps = np.diff(cuts.position, prepend=-np.inf, append=np.inf)[None]
@@ -163,7 +168,12 @@ class _Step:
         base = anchors[panels.column][:, None]
         self.values = values = function(base, panels.sign[:, None] * distances)
         self.is_deep = level(values, distances) < -depth
-        self.is_dead = self.is_deep.all(axis=1)
+        # Next to a cut, a sizeable density may hold no mass that matters.
+        is_massless = (level(values, distances) + np.log(distances) < -depth) & (
+            level is mass_level
+        )
+        self._dead_values = np.where(is_massless[:, 0], -np.inf, values[:, 0])
+        self.is_dead = (self.is_deep | is_massless).all(axis=1)
         middle = values[:, DEGREE // 2, None]
         self.series = (values - middle) @ _TO_SERIES
         self.series[:, :1] += middle
@@ -193,7 +203,7 @@ class _Step:
         outward = self.is_frontier & ~ends & (panels.far >= _FARTHEST)
         return [
             (panels.where(self.is_good), self.series[self.is_good]),
-            (panels.where(is_dead), _constant(values[is_dead, 0])),
+            (panels.where(is_dead), _constant(self._dead_values[is_dead])),
             (beyond.where(ends), _constant(values[ends, -1])),
             (beyond.where(outward), self._line(outward, -1)),
             (panels.between(0.0, CLOSEST).where(self._inward), self._line(self._inward, 0)),
@@ -210,8 +220,8 @@ class _Step:
         slope = (values[:, other] - values[:, end]) / np.log(
             distances[:, other] / distances[:, end]
         )
-        series = _constant(values[:, end])
-        is_live = ~self.is_deep[chosen, end] | self.is_good[chosen]
+        series = _constant(self._dead_values[chosen] if end == 0 else values[:, end])
+        is_live = ~(self.is_deep[:, end] | self.is_dead)[chosen] | self.is_good[chosen]
         series[is_live, 0] = values[is_live, end]
         series[is_live, 1] = np.where(np.abs(slope) < 1e-11, 0.0, slope)[is_live]
         return series

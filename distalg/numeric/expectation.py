@@ -26,7 +26,7 @@ from distalg.numeric.tabulation import LOG_UNDEFINED, evaluate_exactly, shown, u
 _SHALLOW = 42.0  # Enough for a bounded function, where a heavy tail makes more too costly.
 _NEGLIGIBLE = -29.0
 _OUTWARD = np.concatenate([1.12 ** np.arange(200), 1e10 * np.exp(5.0 * np.arange(1, 136))])
-_INWARD = np.exp(-5.0 * np.arange(260))
+_INWARD = np.exp(-np.concatenate([np.arange(0, 10, 0.2), np.arange(10, 1300, 5.0)]))
 
 
 class Surprise:
@@ -115,7 +115,8 @@ def _over_table(table: Table, expression: sp.Expr | Surprise, x: sp.Symbol, is_l
     shares = [float(log_sum(logs[way * sign > 0])) for way in (1, -1)]
     is_fringe = table.log_masses < 8 - table.depth
     if table.depth < np.inf:
-        is_fringe[[0, -1]] |= table.values[[0, -1]] != table.ends
+        is_short = table.values[[0, -1]] != table.ends
+        is_fringe[[0, -1]] |= is_short & (table.log_masses[[0, -1]] < -table.depth / 2)
     for last, before in ((0, 4), (-1, -5)) if is_last and len(logs) > 4 else ():
         if is_fringe[last] and logs[last] >= logs[before] - 1e-9 and logs[last] > -np.inf:
             shares[bool(sign[last] < 0)] = np.inf
@@ -149,7 +150,7 @@ class _Integral:
         halves = self.halves
         scale = np.minimum(halves.length, halves.width)[:, None]
         is_endless = np.isinf(halves.length)
-        inward = _INWARD[:: 1 if len(scale) < 40 else 20]
+        inward = _INWARD[:: 1 if len(scale) < 40 else 12]
         inner = self._probe(halves, np.maximum(scale * inward, 1e-280), is_last)
         ladder = np.minimum(scale[is_endless] * _OUTWARD, 1e280)
         outer = self._probe(halves.where(is_endless), ladder, is_last)
@@ -191,7 +192,9 @@ class _Integral:
         diverges = np.array([(rises & (way * sign[row, last] > 0)).any() for way in (1, -1)])
         # The integrand at the cut-off, from how it falls with the mass at the last two rungs.
         pace = (logs[row, last] - logs[row, before]) / (mass[row, last] - mass[row, before])
-        fall = np.nan_to_num(pace).clip(0, 1) * (mass[row, last] + self.depth).clip(0, 30)
+        fall = np.nan_to_num(pace, nan=1.0).clip(0, 1) * (mass[row, last] + self.depth).clip(
+            0, None
+        )
         fringe = np.where(is_undecided, np.inf, logs[row, last] - fall)[is_cut_off]
         return diverges, float(fringe.max(initial=-np.inf)), d[row, logs.argmax(axis=1)]
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from distalg.core.errors import AccuracyError
 from distalg.core.node import cached
-from distalg.numeric.chebyshev import CLOSEST, Fit, Function, fit, opening_panels
+from distalg.numeric.chebyshev import CLOSEST, Fit, Function, fit, mass_level, opening_panels
 from distalg.numeric.effort import WORK_LIMIT, refusal, working
 from distalg.numeric.floats import Array, log_sum
 from distalg.numeric.knots import Knots, bump, covers, cuts_for, recentred
@@ -46,7 +46,7 @@ class Fitted(Continuous):
         live, empty = opening_panels(cuts)
         settled = empty, np.full(len(empty.row), -np.inf)
         return fit(
-            self._log_formula, cuts.position, live, _mass_level, self.depth, settled, self.noise
+            self._log_formula, cuts.position, live, mass_level, self.depth, settled, self.noise
         )
 
     def _integrals(self, index: Array, panels: Panels) -> Array:
@@ -133,7 +133,7 @@ class Fitted(Continuous):
         # A knot in the depths, as many are after a long sum, marks nothing.
         step = np.maximum(knots.width, 1e-3 * (quartiles[2] - quartiles[0]))
         heights = np.maximum(density(knots.position, step), density(knots.position, -step))
-        is_seen = _mass_level(heights, step) > -self.depth
+        is_seen = mass_level(heights, step) > -self.depth
         return recentred(
             knots.where(is_seen & covers(self.spans, knots.position)), bump(*quartiles)
         )
@@ -155,11 +155,6 @@ class Fitted(Continuous):
         odds = np.where(above | ((base == high) & (offset == 0)), np.inf, odds)
         odds = odds if upper else -odds
         return -np.maximum(odds, 0.0) - np.log1p(np.exp(-np.abs(odds)))
-
-
-def _mass_level(values: Array, distances: Array) -> Array:
-    """A log density, or the log of the mass around it if that is larger."""
-    return values + np.maximum(np.log(distances), 0.0)
 
 
 def _tail_level(values: Array, _: Array) -> Array:
