@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from distalg.algebra.arithmetic import Affine, Operation, Sum
@@ -20,7 +21,7 @@ from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError, UsageError
 from distalg.core.function import Function
-from distalg.core.node import substitute
+from distalg.core.node import substitute, symbols_of
 from distalg.dependence.assembly import new_draw
 from distalg.dependence.data import DataSet, Rows
 from distalg.dependence.dirichlet import Dirichlet
@@ -29,7 +30,8 @@ from distalg.dependence.gaussian import conditioned
 from distalg.dependence.model import Evidence, Impossible, Model, ancestors, inner_program, model_of
 from distalg.dependence.multivariate_normal import MultivariateNormal
 from distalg.dependence.regions import Region
-from distalg.families import Constant
+from distalg.dependence.table import JointTable
+from distalg.families import Bernoulli, Categorical, Constant
 from distalg.families.base import Family
 
 _OPENABLE = (Sum, Operation, Affine, Map, Compound, Marginal, Joint)
@@ -175,6 +177,8 @@ def _split(
 ) -> tuple[Evidence, Distribution | None] | None:
     """Some scalars of a draw as evidence, and the law of the others given their values."""
     law = draw.law
+    if isinstance(law, JointTable) and not (law._symbols or symbols_of(point)):
+        return _table_slice(law, dict(zip(seen, point)))
     if fixed_values(law) is not None or not isinstance(
         law, MultivariateNormal | Dirichlet | Density
     ):
@@ -197,6 +201,27 @@ def _split(
     intervals = [law._intervals[index] for index in rest]
     sliced = Density(formula, intervals, log=law.log, discrete=law.discrete)
     return Evidence(Marginal(law, *seen), point), sliced
+
+
+def _table_slice(
+    law: JointTable, seen: Mapping[int, sp.Expr]
+) -> tuple[Evidence, Distribution | None]:
+    """The cells at some values. Their total stands as a coin that came up heads."""
+    if any(value not in law._axes[axis][1] for axis, value in seen.items()):
+        raise Impossible
+    index = [
+        values.index(seen[i]) if i in seen else slice(None)
+        for i, (_, values) in enumerate(law._axes)
+    ]
+    cells = np.asarray(law._grid[tuple(index)], dtype=law._grid.dtype)
+    total = cells.sum()
+    if total == 0:
+        raise Impossible
+    evidence = Evidence(Bernoulli(min(total, 1)), (sp.S.One,))
+    rest = [axis for position, axis in enumerate(law._axes) if position not in seen]
+    if len(rest) == 1:
+        return evidence, Categorical(cells / total, rest[0][1])
+    return evidence, JointTable(cells / total, **dict(rest)) if rest else None
 
 
 def _shares_left(law: Dirichlet, rest: Sequence[int], total: sp.Expr) -> Distribution:

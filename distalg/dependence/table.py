@@ -176,6 +176,17 @@ class TableConditional(Conditional):
     def _rebuild(self, **fields: Any) -> Conditional:
         return TableConditional(fields["_table"], fields["_name"], fields["given"])
 
+    def __call__(self, /, *values: Any, **named: Any) -> Distribution:
+        try:
+            return super().__call__(*values, **named)
+        except UsageError:
+            raise
+        except ParameterError as error:
+            raise ParameterError(
+                f"These values of {', '.join(self.given)} have probability zero in the table, so "
+                f"{self._name} has no law given them."
+            ) from error
+
     def _display(self) -> grids.Grid:
         values = dict(self._table._axes)[self._name]
         return grids.conditional_grid(self._name, values, self.given, self._distributions)
