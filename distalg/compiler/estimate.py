@@ -14,7 +14,8 @@ import numpy as np
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError
-from distalg.engines.running import require_installed, root_of, to_shape
+from distalg.core.optional import require_installed
+from distalg.engines.running import root_of, to_shape
 from distalg.engines.streaming import Reduction
 from distalg.engines.threads import require_workers
 

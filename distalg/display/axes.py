@@ -5,28 +5,18 @@ from typing import Any
 import numpy as np
 
 from distalg.core.distribution import Distribution
-from distalg.core.errors import DistalgError
+from distalg.core.optional import require_installed
 from distalg.core.scalars import Floats
 
 _TITLE_CHARACTERS = 60
 _POINTS = 400
 
 
-class MissingExtraError(DistalgError, ImportError):
-    """An optional library is not installed."""
-
-
 def axes_for(ax: Any) -> Any:
     """The given axes, or Matplotlib's current ones, so that plots in a row share a picture."""
     if ax is not None:
         return ax
-    try:
-        import matplotlib.pyplot as plt
-    except ImportError:
-        raise MissingExtraError(
-            "Plots need Matplotlib: pip install matplotlib, or install distalg's extra `plot`."
-        ) from None
-    return plt.gca()
+    return require_installed("matplotlib.pyplot", "A plot", "matplotlib", "plot").gca()
 
 
 def label(value: object) -> str:

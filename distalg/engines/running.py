@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import importlib
 import math
 import os
 import threading
@@ -13,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from distalg.core import limits
-from distalg.core.errors import ParameterError, UsageError
+from distalg.core.errors import ParameterError
+from distalg.core.optional import require_installed
 from distalg.engines.control import calls_python
 from distalg.engines.numpy_kernels import NumpyKernels
 from distalg.engines.routine import Routine, words
@@ -42,18 +42,6 @@ def kernels_of(engine: str) -> NumpyKernels:
     from distalg.engines.native.kernels import KERNELS
 
     return KERNELS
-
-
-def require_installed(module: str, feature: str, package: str, extra: str) -> Any:
-    """An optional library, or an error that says how to install it."""
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise UsageError(
-            f"{feature} needs {module}, which cannot be imported ({error}). Install it with "
-            f"`pip install {package}`, or with the extra: `pip install '.[{extra}]'` in distalg's "
-            "folder."
-        ) from error
 
 
 class Runner:
