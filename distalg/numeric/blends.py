@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -28,6 +29,11 @@ class Blend(Continuous):
     def knots(self) -> Knots:
         return thinned(joined(part.knots for _, part in self.terms))
 
+    @cached
+    def _joints(self) -> Array:
+        """Where one part stops and another starts, so that their densities must not add up."""
+        return np.intersect1d(*np.concatenate([part.spans for _, part in self.terms]).T)
+
     def _total(self, ask: Callable[[Continuous], Array]) -> Array:
         total = -np.inf
         for some in blocks(len(self.terms), 16):
@@ -36,7 +42,14 @@ class Blend(Continuous):
         return total
 
     def log_density(self, base: Array, offset: Array) -> Array:
-        return self._total(lambda part: part.log_density(base, offset))
+        result = self._total(lambda part: part.log_density(base, offset))
+        if np.any(offset == 0):
+            base, offset = np.broadcast_arrays(base, offset)
+            if (is_joint := (offset == 0) & np.isin(base, self._joints)).any():
+                x = base[is_joint]
+                sides = [self._total(partial(_from_one_side, x, side)) for side in (0, 1)]
+                result[is_joint] = np.maximum(*sides)
+        return result
 
     def log_tail(self, base: Array, offset: Array, upper: bool) -> Array:
         return self._total(lambda part: part.log_tail(base, offset, upper))
@@ -60,7 +73,7 @@ class Shifted(Continuous):
         position, width, order = self.source.knots
         return thinned(knots_at(added(self.table.values[:, None], position), width, order))
 
-    def _total(self, ask: Callable[[Array, Array], Array], base: Array, offset: Array) -> Array:
+    def _total(self, ask: Callable[..., Array], base: Array, offset: Array) -> Array:
         base, offset = np.broadcast_arrays(base, offset)
         shape, base, offset = base.shape, base.reshape(-1, 1), offset.reshape(-1, 1)
         values, breaks = self.table.values, self.source.knots.breaks
@@ -73,10 +86,29 @@ class Shifted(Continuous):
         return np.concatenate(totals).reshape(shape)
 
     def log_density(self, base: Array, offset: Array) -> Array:
-        return self._total(self.source.log_density, base, offset)
+        result = self._total(self.source.log_density, base, offset)
+        if np.any(offset == 0):
+            base, offset = np.broadcast_arrays(base, offset)
+            joints = np.intersect1d(
+                *added(self.table.values[:, None], self.source.spans.T[:, None])
+            )
+            if (is_joint := (offset == 0) & np.isin(base, joints)).any():
+                sides = [
+                    self._total(
+                        lambda x, _, s=side: _from_one_side(x, s, self.source), base[is_joint], 0.0
+                    )
+                    for side in (0, 1)
+                ]
+                result[is_joint] = np.maximum(*sides)
+        return result
 
     def log_tail(self, base: Array, offset: Array, upper: bool) -> Array:
         return self._total(lambda b, o: self.source.log_tail(b, o, upper), base, offset)
+
+
+def _from_one_side(x: Array, side: int, part: Continuous) -> Array:
+    """A density that leaves out the lower ends of its spans, or for side 1 the upper ends."""
+    return np.where(np.isin(x, part.spans[:, side]), -np.inf, part.log_density(x, 0.0))
 
 
 class Restricted(Continuous):

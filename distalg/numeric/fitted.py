@@ -141,7 +141,7 @@ class Fitted(Continuous):
     def log_density(self, base: Array, offset: Array) -> Array:
         density = self._density
         result = np.asarray(density(base, offset))
-        if np.ndim(offset) < 2:  # An integrand is never asked at a cut.
+        if np.any(offset == 0):
             column = np.minimum(np.searchsorted(density.anchors, base), len(density.anchors) - 1)
             is_cut = (density.anchors[column] == base) & (offset == 0)
             if is_cut.any():
