@@ -13,7 +13,7 @@ from distalg.core.errors import AccuracyError, UsageError
 from distalg.core.node import cached, walk
 from distalg.numeric.building import Builder
 from distalg.numeric.effort import WORK_LIMIT, refusal, working
-from distalg.numeric.floats import Array, tidy
+from distalg.numeric.floats import BLOCK, Array, tidy
 from distalg.numeric.knots import covers
 from distalg.numeric.measure import DEPTHS, Measure
 from distalg.numeric.moments import Averager
@@ -62,6 +62,12 @@ class Answers:
             )
         if question in ("ppf", "isf"):
             return self._quantiles(x, question == "isf")
+        if len(x) > BLOCK:
+            parts = np.array_split(x, len(x) // BLOCK + 1)
+            return np.concatenate([self._at_block(question, part) for part in parts])
+        return self._at_block(question, x)
+
+    def _at_block(self, question: str, x: Array) -> Array:
         result = np.full(len(x), np.nan)
         kind, is_log = question.removeprefix("log"), question.startswith("log")
         result[x == np.inf] = 0.0 if kind == "cdf" else -np.inf
@@ -152,9 +158,11 @@ def _logs(measure: Measure, kind: str, x: Array, is_log: bool) -> tuple[Array, A
     else:
         logs = np.minimum(measure.log_tail(x, 0.0, upper), 0.0)
     is_certain = (x >= high) | (x < low) | ((x == low) & (not measure.discrete))
-    smaller = np.minimum(logs, np.log(-np.expm1(logs))) if is_log else logs
-    # The log of a tail next to 1 is minus the other tail, which may underflow.
-    smaller = np.where(logs > -1, np.maximum(smaller, _LOG_UNDERFLOW), smaller)
+    smaller = logs
+    if is_log:
+        smaller = np.minimum(logs, np.log(-np.expm1(logs)))
+        # The log of a tail next to 1 is minus the other tail, which may underflow.
+        smaller = np.where(logs > -1, np.maximum(smaller, _LOG_UNDERFLOW), smaller)
     return logs, np.where(is_certain, np.inf, smaller)
 
 

@@ -11,6 +11,7 @@ Array: TypeAlias = Any
 
 EPS = float(np.finfo(float).eps)
 LOG_HALF = float(np.log(0.5))
+BLOCK = 16_000  # Floats in an array, of which several fit in the processor's cache.
 
 
 def log_complement(log_p: Array) -> Array:
