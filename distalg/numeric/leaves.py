@@ -9,13 +9,14 @@ from distalg.numeric.discrete import Integers
 from distalg.numeric.floats import Array, log_complement
 from distalg.numeric.knots import Knots, bump, joined, knots_at
 from distalg.numeric.parts import Continuous
+from distalg.numeric.standard import is_even
 
 
 class Named(Continuous):
     """A continuous family."""
 
     def __init__(self, law: Family) -> None:
-        self.law = law
+        self.law, self.is_even = law, is_even(law)
         self.spans = np.array([law._summarise("support")], dtype=float)
         low, high = self.ends
         # Each end that a float cannot come arbitrarily near, with the way into the support.

@@ -71,6 +71,7 @@ class Continuous(Part):
     knots: Knots
     spans: Array  # The ascending disjoint intervals on which the density is positive, as rows.
     cost = 1.0  # Of its density, as a multiple of a family's.
+    is_even = False  # Whether the density is known to be the same at -x as at x.
 
     @property
     def ends(self) -> tuple[float, float]:

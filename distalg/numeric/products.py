@@ -6,10 +6,10 @@ import numpy as np
 import sympy as sp
 
 from distalg.core.scalars import to_float
-from distalg.numeric.blends import Negligible, Shifted, restricted
+from distalg.numeric.blends import Negligible, Restricted, Shifted, restricted
 from distalg.numeric.discrete import Table, point_mass
 from distalg.numeric.fitted import affordable
-from distalg.numeric.floats import log_sum
+from distalg.numeric.floats import LOG_HALF, log_sum
 from distalg.numeric.measure import Measure, Term
 from distalg.numeric.parts import Continuous
 from distalg.numeric.sums import add_densities
@@ -21,6 +21,9 @@ _FEW_ATOMS = 8
 
 def magnitudes(part: Continuous) -> list[tuple[float, float, Continuous]]:
     """For each sign that a part takes: the sign, the log of its probability, and |x| given it."""
+    if part.is_even:
+        half = Restricted(part, np.array([[0.0, part.ends[1]]]), LOG_HALF)
+        return [(1.0, LOG_HALF, half), (-1.0, LOG_HALF, half)]
     sides = [(1.0, restricted(part, 0.0, np.inf)), (-1.0, restricted(part, -np.inf, 0.0))]
     return [(sign, side[0], moved(side[1], sign, 0.0)) for sign, side in sides if side]
 
@@ -70,13 +73,33 @@ def multiply(first: Measure, second: Measure, power: int, depth: float) -> Measu
             assert isinstance(piece, Continuous)
             terms += _scaled((weight + share, piece), own[0], own[1], depth)
     if first.continuous and second.continuous:
-        others = magnitudes(second.continuous[1])
-        for sign, share, size in magnitudes(first.continuous[1]):
-            for other_sign, other_share, other_size in others:
-                weight = first.continuous[0] + second.continuous[0] + share + other_share
-                logs = add_densities(_log_of(size), _log_of(other_size, power), depth + weight)
-                terms.append((weight, moved(exponential(logs), sign * other_sign, 0.0)))
+        terms += _of_densities(first.continuous, second.continuous, power, depth)
     return Measure(terms, min(first.depth, second.depth))
+
+
+def _of_densities(
+    first: tuple[float, Continuous], second: tuple[float, Continuous], power: int, depth: float
+) -> list[Term]:
+    """A sum of logs for each pair of magnitudes, shared by the signs that have the same pair."""
+    own = magnitudes(first[1])
+    others = own if second[1] is first[1] else magnitudes(second[1])
+    pairs: dict[tuple[Continuous, Continuous], dict[float, float]] = {}
+    for sign, share, size in own:
+        for other_sign, other_share, other_size in others:
+            is_mirrored = power > 0 and (other_size, size) in pairs
+            weights = pairs.setdefault(
+                (other_size, size) if is_mirrored else (size, other_size), {}
+            )
+            weight = first[0] + second[0] + share + other_share
+            known = weights.get(sign * other_sign, -np.inf)
+            weights[sign * other_sign] = float(np.logaddexp(known, weight))
+    terms: list[Term] = []
+    for (size, other_size), weights in pairs.items():
+        logs = _log_of(size)
+        other_logs = logs if other_size is size and power > 0 else _log_of(other_size, power)
+        product = exponential(add_densities(logs, other_logs, depth + max(weights.values())))
+        terms += [(weight, moved(product, sign, 0.0)) for sign, weight in weights.items()]
+    return terms
 
 
 def _scaled(

@@ -26,6 +26,15 @@ _FORMS: dict[type[Family], tuple[tuple[str, ...], str | None, int]] = {
     families.InverseGamma: ((), "scale", 1),
 }
 
+_SYMMETRIC = (
+    families.Normal, families.Cauchy, families.Laplace, families.Logistic, families.StudentT,
+)  # fmt: skip
+
+
+def is_even(law: Family) -> bool:
+    """Whether the law is known to be symmetric about 0."""
+    return type(law) in _SYMMETRIC and centred(law)[1] == 0
+
 
 def centred(law: Family) -> tuple[Family, sp.Expr]:
     """A law and a shift that add up to `law`, with the law's location at 0 if it has one."""

@@ -35,6 +35,7 @@ class Convolution(Fitted):
         self.first, self.second = first, second
         self.depth = min(depth, first.depth, second.depth)
         self.spans = _spans_of_sum(first, second)
+        self.is_even = first.is_even and second.is_even
 
     def _expected_knots(self) -> Knots:
         return of_sum(self.first.knots, self.second.knots)

@@ -45,7 +45,7 @@ class Warp(Continuous):
         inner_base, inner_offset = self.backward(base, offset)
         outer, inner = self._breaks
         if len(outer):
-            index = nearest(outer, base + offset)
+            index = nearest(outer, base + offset) if len(outer) > 1 else 0
             step = self.step_back(inner[index], (base - outer[index]) + offset)
             is_near = np.abs(step) <= self._reach(inner[index])
             inner_base = np.where(is_near, inner[index], inner_base)
@@ -56,6 +56,9 @@ class Warp(Continuous):
         return 0.01 * np.abs(x)
 
     def log_tail(self, base: Array, offset: Array, upper: bool) -> Array:
+        x, (low, high) = base + offset, self.ends
+        if (is_below := np.all(x < low)) or np.all(x > high):
+            return np.full(np.shape(x), 0.0 if upper == is_below else -np.inf)
         return self.source.log_tail(*self._inner(base, offset), upper != self.is_falling)
 
     def quantile(self, q: Array, upper: bool) -> Array | None:
@@ -69,13 +72,14 @@ class Moved(Warp):
 
     def __init__(self, source: Continuous, scale: float, shift: float) -> None:
         self.scale, self.shift, self.is_falling = scale, shift, scale < 0
+        self.is_even = source.is_even and shift == 0
         super().__init__(source)
 
     def forward(self, x: Array) -> Array:
         return added(self.scale * x, self.shift)
 
     def backward(self, base: Array, offset: Array) -> tuple[Array, Array]:
-        total, error = two_sum(base, -self.shift)
+        total, error = two_sum(base, -self.shift) if self.shift else (base, 0.0)
         return total / self.scale, (offset + error) / self.scale
 
     def step_back(self, x: Array, distance: Array) -> Array:
@@ -113,6 +117,8 @@ class Exp(Warp):
         return _tidied(np.exp(x))
 
     def backward(self, base: Array, offset: Array) -> tuple[Array, Array]:
+        if np.ndim(offset) == 0 and offset == 0:
+            return np.log(np.maximum(base, 0.0)), offset
         is_near = np.abs(offset) < base / 2
         total = np.maximum(np.where(is_near, base, base + offset), 0.0)
         return np.log(total), np.where(is_near, np.log1p(offset / base), 0.0)
