@@ -7,12 +7,12 @@ from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from distalg.numeric.effort import refusal
-from distalg.numeric.floats import EPS, Array, blocks, nearest
+from distalg.numeric.floats import BLOCK, EPS, Array, blocks, nearest
 from distalg.numeric.knots import Cuts
-from distalg.numeric.panels import Panels, concatenated, halves, spread_widths
+from distalg.numeric.panels import FIRST_REACH, Panels, concatenated, halves, spread_widths
+from distalg.numeric.polynomials import DEGREE, NODES, TO_SERIES, Polynomials
 
 Function: TypeAlias = Callable[[Array, Array], Array]
 """From a point's base and offset to a value."""
@@ -20,15 +20,10 @@ Function: TypeAlias = Callable[[Array, Array], Array]
 Level: TypeAlias = Callable[[Array, Array], Array]
 """From values and their distances to the log of the probability that depends on them."""
 
-DEGREE = 20
-NODES = -np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE)).T
-_TO_POWERS = np.array(
-    [np.pad(chebyshev.cheb2poly(row), (0, DEGREE - i)) for i, row in enumerate(np.eye(DEGREE + 1))]
-)
-
 _TOLERANCE = 6e-13
 _NOISE = 4e-11  # Accepted from a panel that splitting no longer improves.
+_NEARLY = 1e-7
+_FAR_OFF = 1e-9  # An error that one halving seldom mends.
 CLOSEST, _FARTHEST = 1e-250, 1e250  # Past these, a log is continued as a straight line.
 _ROUNDS = 150
 _MOST_PANELS = 30_000
@@ -48,12 +43,11 @@ class Fit:
         self.anchors, self.panels, series = anchors, panels.where(order), series[order]
         self._starts = starts[order][1:]
         self.is_live = np.isfinite(series[:, 0])
-        powers = np.where(self.is_live[:, None], series, 0.0) @ _TO_POWERS
-        powers[~self.is_live, 0] = series[~self.is_live, 0]
-        self._powers = np.ascontiguousarray(powers.T[::-1])
+        self._polynomials = Polynomials(series)
         near, far = self.panels.near, self.panels.far
         is_continued = (far <= CLOSEST) | (far == np.inf)
         self._is_linear = (near == 0) & ~is_continued
+        self._slopes = np.where(self._is_linear | ~self.is_live, 0.0, series[:, 1])
         self._origin = np.where(near == 0, far, near)
         self._stretch = np.where(is_continued, 1.0, 2 / self.panels.log_ratio)
         self._shift = np.where(is_continued, 0.0, 1.0)
@@ -74,28 +68,24 @@ class Fit:
         ratio = np.abs(distance) / self._origin[index]
         s = np.log(ratio) * self._stretch[index] - self._shift[index]
         bound = self._bound[index]
-        s = np.clip(np.where(self._is_linear[index], 2 * ratio - 1, s), -bound, bound)
-        total = self._powers[0].take(index) + 0 * s
-        for coefficients in self._powers[1:]:
-            total *= s
-            total += coefficients.take(index)
-        return total
+        s = np.where(self._is_linear[index], 2 * ratio - 1, s)
+        return self._polynomials(index, np.minimum(np.maximum(s, -bound), bound))
 
     def at_cut(self, column: Array) -> Array:
         """The larger of the limits on the two sides of each cut."""
         above = np.searchsorted(self._starts, _key(column, 0.0), "right")
         limits = []
         for index in (above - 1, above):
-            slope = np.where(self._is_linear[index], 0.0, self._powers[-2][index])
+            slope = self._slopes[index]
             limits.append(np.where(slope == 0, self.within(index, 0 * slope), -slope * np.inf))
         return np.maximum(*limits)
 
     def __call__(self, base: Array, offset: Array) -> Array:
-        base, offset = np.broadcast_arrays(base, offset)
-        if base.size <= 40_000:
+        if np.broadcast(base, offset).size <= BLOCK:
             return self.within(*self.locate(base, offset))
+        base, offset = np.broadcast_arrays(base, offset)
         shape, base, offset = base.shape, base.ravel(), offset.ravel()
-        parts = [self(base[block], offset[block]) for block in blocks(base.size, 16_384)]
+        parts = [self(base[block], offset[block]) for block in blocks(base.size, BLOCK)]
         return np.concatenate(parts).reshape(shape)
 
 
@@ -167,15 +157,14 @@ class _Step:
         self.distances = distances = np.maximum(panels.distances(NODES), CLOSEST)
         base = anchors[panels.column][:, None]
         self.values = values = function(base, panels.sign[:, None] * distances)
-        self.is_deep = level(values, distances) < -depth
+        levels = level(values, distances)
+        self.is_deep = levels < -depth
         # Next to a cut, a sizeable density may hold no mass that matters.
-        is_massless = (level(values, distances) + np.log(distances) < -depth) & (
-            level is mass_level
-        )
+        is_massless = (levels + np.log(distances) < -depth) & (level is mass_level)
         self._dead_values = np.where(is_massless[:, 0], -np.inf, values[:, 0])
         self.is_dead = (self.is_deep | is_massless).all(axis=1)
         middle = values[:, DEGREE // 2, None]
-        self.series = (values - middle) @ _TO_SERIES
+        self.series = (values - middle) @ TO_SERIES
         self.series[:, :1] += middle
         self.error = error = np.abs(self.series[:, -3:]).max(axis=1)
         rounding = EPS * np.abs(values).max(axis=1)
@@ -183,7 +172,7 @@ class _Step:
         rounding = np.minimum(rounding, EPS * (300 + 20 * np.abs(values).min(axis=1)))
         rounding += noise
         is_stuck = (error > before / 3) | (panels.far < panels.near * (1 + 1e-9))
-        is_harmless = np.log(error) + level(values, distances).max(axis=1) < -depth
+        is_harmless = np.log(error) + levels.max(axis=1) < -depth
         self.is_good = np.isfinite(self.series).all(axis=1) & (
             (error <= _TOLERANCE + 6 * rounding)
             | (is_stuck & (error <= _NOISE + 100 * rounding))
@@ -236,6 +225,8 @@ class _Step:
         first, last = (~is_deep).argmax(axis=1), DEGREE - (~is_deep)[:, ::-1].argmax(axis=1)
         node = np.where(last < DEGREE - 1, last + 1, np.where(first > 1, first - 1, 0))
         sinks = fails & ~is_singular & (node > 0)
+        # Shaving a little off a panel that nearly fits would take round after round.
+        sinks &= ~((self.error < _NEARLY) & (np.abs(NODES[node]) > 0.9))
         edge = self.distances[np.arange(len(node)), node]
         plain = fails & ~is_singular & ~sinks
         onward = self.is_frontier & ~is_deep[:, -1] & (panels.far < _FARTHEST)
@@ -245,13 +236,20 @@ class _Step:
             panels.between(panels.far, np.inf)._replace(reach=panels.reach**2).where(onward),
             *_ladder(panels.where(is_singular)),
         )
-        errors = [self.error[plain]] * 2 + [np.full(len(others.row), np.inf)]
+        is_far_off = plain & (self.error > _FAR_OFF) & (panels.far > 1.001 * panels.near)
+        is_far_off &= (panels.near > 0) | (panels.reach == FIRST_REACH)
+        plain &= ~is_far_off
         halved = panels.where(plain).halved(CLOSEST, _FARTHEST)
-        return concatenated(halved, others), np.concatenate(errors)
+        quartered = panels.where(is_far_off).halved(CLOSEST, _FARTHEST).halved(CLOSEST, _FARTHEST)
+        errors = [self.error[plain]] * 2 + [self.error[is_far_off]] * 4
+        errors.append(np.full(len(others.row), np.inf))
+        return concatenated(halved, quartered, others), np.concatenate(errors)
 
 
 def _ladder(panels: Panels) -> list[Panels]:
     """Ever wider panels in the log of the distance, down to the closest distance."""
+    if not len(panels.row):
+        return []
     edges = np.maximum(panels.far * _LADDER[:, None], CLOSEST)
     rungs = [panels.between(near, far) for far, near in pairwise(edges)]
     return [rung.where(rung.near < rung.far) for rung in rungs]

@@ -13,7 +13,7 @@ from distalg.core.errors import AccuracyError
 from distalg.core.node import cached
 from distalg.numeric.chebyshev import CLOSEST, Fit, Function, fit, mass_level, opening_panels
 from distalg.numeric.effort import WORK_LIMIT, refusal, working
-from distalg.numeric.floats import Array, log_sum
+from distalg.numeric.floats import EPS, Array, log_sum
 from distalg.numeric.knots import Knots, bump, covers, cuts_for, recentred
 from distalg.numeric.panels import Panels
 from distalg.numeric.parts import LEAST_DEPTH, MARGIN, Continuous, outside
@@ -84,18 +84,24 @@ class Fitted(Continuous):
         return before, after[::-1]
 
     def _log_odds(self, base: Array, offset: Array) -> Array:
-        index, distance = (value.ravel() for value in self._density.locate(base, offset))
+        """Each row of points moves away from the cut, within one panel of the density's fit."""
+        middle = offset.shape[1] // 2
+        index, _ = self._density.locate(base[:, 0], offset[:, middle])
         own = self._density.panels.where(index)
-        distance = np.clip(np.abs(distance), own.near, own.far)
-        both = np.concatenate([index, index])
-        pieces = self._density.panels.where(both).between(
-            np.concatenate([own.near, distance]), np.concatenate([distance, own.far])
-        )
-        inner, outer = self._integrals(both, pieces).reshape(2, -1)
-        before, after = self._tails
-        below = np.logaddexp(before[index], np.where(own.sign > 0, inner, outer))
-        above = np.logaddexp(after[index], np.where(own.sign > 0, outer, inner))
-        return (below - above).reshape(np.shape(offset))
+        near, far = own.near[:, None], own.far[:, None]
+        edges = np.hstack([near, np.clip(np.abs(offset), near, far), far])
+        starts, stops = edges[:, :-1], edges[:, 1:]
+        # Where the fit is a polynomial at the cut, a start this near it is as good as the cut.
+        starts = np.where((near == 0) & (starts < EPS**2 * stops), 0.0, starts)
+        each = np.repeat(index, stops.shape[1])
+        pieces = self._density.panels.where(each).between(starts.ravel(), stops.ravel())
+        masses = self._integrals(each, pieces).reshape(stops.shape)
+        inner = np.logaddexp.accumulate(masses[:, :-1], axis=1)
+        outer = np.logaddexp.accumulate(masses[:, :0:-1], axis=1)[:, ::-1]
+        (before, after), is_rising = self._tails, own.sign[:, None] > 0
+        below = np.logaddexp(before[index, None], np.where(is_rising, inner, outer))
+        above = np.logaddexp(after[index, None], np.where(is_rising, outer, inner))
+        return below - above
 
     @cached
     def _odds(self) -> Fit:
@@ -150,11 +156,12 @@ class Fitted(Continuous):
 
     def log_tail(self, base: Array, offset: Array, upper: bool) -> Array:
         odds = self._odds(base, offset)
-        (low, high), (below, above) = self.ends, outside(self.spans, base, offset)
-        odds = np.where(below | ((base == low) & (offset == 0)), -np.inf, odds)
-        odds = np.where(above | ((base == high) & (offset == 0)), np.inf, odds)
-        odds = odds if upper else -odds
-        return -np.maximum(odds, 0.0) - np.log1p(np.exp(-np.abs(odds)))
+        (low, high), x = self.ends, base + offset
+        if not low < np.min(x, initial=np.inf) <= np.max(x, initial=-np.inf) < high:
+            below, above = outside(self.spans, base, offset)
+            odds = np.where(below | ((base == low) & (offset == 0)), -np.inf, odds)
+            odds = np.where(above | ((base == high) & (offset == 0)), np.inf, odds)
+        return np.minimum(-odds if upper else odds, 0.0) - np.log1p(np.exp(-np.abs(odds)))
 
 
 def _tail_level(values: Array, _: Array) -> Array:

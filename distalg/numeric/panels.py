@@ -25,10 +25,16 @@ class Panels(NamedTuple):
     reach: Array  # The ratio at which to split one that touches the cut or infinity.
 
     def where(self, chosen: Array) -> Panels:
-        return Panels(*(field[chosen] for field in self))
+        row, column, sign, near, far, reach = self
+        if isinstance(chosen, np.ndarray) and chosen.dtype == bool:
+            chosen = chosen.nonzero()
+        return Panels(
+            row[chosen], column[chosen], sign[chosen], near[chosen], far[chosen], reach[chosen]
+        )
 
     def between(self, near: Array, far: Array) -> Panels:
-        return self._replace(near=near + 0 * self.sign, far=far + 0 * self.sign)
+        zeros = np.zeros(len(self.row))
+        return Panels(self.row, self.column, self.sign, near + zeros, far + zeros, self.reach)
 
     def distances(self, nodes: Array) -> Array:
         """The distances of nodes on [-1, 1], a row for each panel."""
@@ -51,8 +57,10 @@ class Panels(NamedTuple):
         middle = np.sqrt(self.near) * np.sqrt(self.far)
         middle = np.where(self.near == 0, np.maximum(self.far / self.reach, closest), middle)
         middle = np.where(self.far == np.inf, np.minimum(self.near * self.reach, farthest), middle)
-        longer = self._replace(reach=np.minimum(self.reach**2, 1e100))
-        return concatenated(longer.between(self.near, middle), longer.between(middle, self.far))
+        near, far = np.concatenate([self.near, middle]), np.concatenate([middle, self.far])
+        kept = self.row, self.column, self.sign, np.minimum(self.reach**2, 1e100)
+        row, column, sign, reach = (np.concatenate([field, field]) for field in kept)
+        return Panels(row, column, sign, near, far, reach)
 
 
 def concatenated(*groups: Panels) -> Panels:
@@ -60,8 +68,9 @@ def concatenated(*groups: Panels) -> Panels:
 
 
 def panels_of(row: Array, column: Array, sign: Array, near: Array, far: Array) -> Panels:
-    fields = np.broadcast_arrays(row, column, sign * 1.0, near * 1.0, far * 1.0, FIRST_REACH)
-    return Panels(*map(np.array, fields))
+    """`row` and `column` are arrays, and each of the others may be one number."""
+    zeros = np.zeros(len(row))
+    return Panels(row, column, sign + zeros, near + zeros, far + zeros, FIRST_REACH + zeros)
 
 
 def spread_widths(gaps: Array, widths: Array) -> Array:
@@ -74,7 +83,7 @@ def spread_widths(gaps: Array, widths: Array) -> Array:
     return widths
 
 
-def graded(row: Array, column: Array, sign: float, length: Array, width: Array) -> Panels:
+def graded(row: Array, column: Array, sign: Array, length: Array, width: Array) -> Panels:
     """Panels that cover a length from a cut, and start at the scale of its features."""
     width = np.where(np.isinf(width) & np.isinf(length), 1.0, width)
     first = np.where(length <= 4 * width, length, 3 * width)
@@ -86,8 +95,6 @@ def graded(row: Array, column: Array, sign: float, length: Array, width: Array) 
 
 def halves(gaps: Array, widths: Array, chosen: Array, is_finite: Array) -> Panels:
     """Graded panels over the chosen gaps, each half measured from the cut at its own end."""
-    row, column = np.nonzero(chosen & is_finite[:, :-1])
-    upward = graded(row, column, 1.0, gaps[row, column] / 2, widths[row, column])
-    row, column = np.nonzero(chosen & is_finite[:, 1:])
-    downward = graded(row, column + 1, -1.0, gaps[row, column] / 2, widths[row, column + 1])
-    return concatenated(upward, downward)
+    side, row, gap = np.nonzero([chosen & is_finite[:, :-1], chosen & is_finite[:, 1:]])
+    column = gap + side
+    return graded(row, column, 1.0 - 2 * side, gaps[row, gap] / 2, widths[row, column])

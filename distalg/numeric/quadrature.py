@@ -21,7 +21,9 @@ _WORST_ERROR = 2e-11
 _CLOSEST, _FARTHEST = 1e-290, 1e290
 _ROUNDS = 80
 _MOST_PANELS = 600  # For each integral, beyond those that it starts with.
-_BLOCK = 1500  # Panels whose nodes fit in the processor's cache.
+_BLOCK = 750  # Panels whose nodes fit in the processor's cache.
+# A round has the fixed cost of some hundreds of panels, so one with fewer splits them again.
+_SPARE_PANELS = (400, 100)
 
 # The upper half of the 21-point Kronrod rule (Piessens and others, QUADPACK).
 _UPPER_NODES, _UPPER_WEIGHTS = np.array(
@@ -91,18 +93,21 @@ def integrate_panels(
         noise = 8 * EPS * np.abs(total)
         limit = np.maximum(total + np.log(_TOLERANCE + noise), floor)
         limit = np.where(total == -np.inf, floor, limit)
-        has_room = np.bincount(row, minlength=count) < allowed
-        splits = (errors > limit[row]) & has_room[row] & _can_split(panels) & (remaining > 0)
+        splits = (errors > limit[row]) & (remaining > 0)
+        if splits.any():
+            splits &= (np.bincount(row, minlength=count) < allowed)[row] & _can_split(panels)
         goes_on = np.bincount(row[splits], minlength=count)[row] > 0
-        if not goes_on.all():
-            error = log_sum_by(row[~goes_on], errors[~goes_on], count)
+        if len(ended := row[~goes_on]):
+            error = log_sum_by(ended, errors[~goes_on], count)
             is_rough = (error > total + np.log(_WORST_ERROR + 100 * noise)) & (error > floor + 8)
-            ended = row[~goes_on]
             results[ended] = np.where(is_rough, np.nan, total)[ended]
         if not splits.any():
             break
         kept = goes_on & ~splits
         fresh = _split(panels.where(splits))
+        for most in _SPARE_PANELS:
+            if len(fresh.row) <= most and _can_split(fresh).all():
+                fresh = _split(fresh)
         fresh_values, fresh_errors = _estimate(integrand, fresh)
         panels = concatenated(panels.where(kept), fresh)
         values = np.concatenate([values[kept], fresh_values])
@@ -119,6 +124,8 @@ def _can_split(panels: Panels) -> Array:
 
 
 def _split(panels: Panels) -> Panels:
+    if panels.reach.all():
+        return panels.halved(_CLOSEST, _FARTHEST)
     row, column, _, _, far, _ = panels.where(panels.reach == 0)
     return concatenated(
         panels_of(row, column, 1.0, 0.0, far / 2),
@@ -130,6 +137,8 @@ def _split(panels: Panels) -> Panels:
 def _estimate(integrand: Integrand, panels: Panels) -> tuple[Array, Array]:
     """The logs of each panel's integral and of its error."""
     spend(len(panels.row) * len(_NODES))
+    if 0 < len(panels.row) <= _BLOCK:
+        return _estimate_block(integrand, panels)
     values, errors = np.empty((2, len(panels.row)))
     for block in blocks(len(panels.row), _BLOCK) if len(panels.row) else ():
         values[block], errors[block] = _estimate_block(integrand, panels.where(block))
