@@ -37,8 +37,8 @@ overrun = project.given(lambda finish: finish > 70).sample(10**5, rng=3)
 print(f"The supplier was late in {overrun['late'].mean():.0%} of overruns, and 15% of projects.")
 
 # %% [markdown]
-# With a fresh draw of the risks for each task, each task has the same law as before, but the tail of
-# the whole is too thin.
+# With a fresh draw of the risks for each task, each task has the same law as before, but the tail
+# of the whole is too thin.
 
 # %%
 design, foundations, frame, fittings = (

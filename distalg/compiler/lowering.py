@@ -6,6 +6,7 @@ A `scope` holds the entries of the bound variables that the law's parameters men
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -32,6 +33,7 @@ from distalg.core.domains import COUNT, NONNEGATIVE, POSITIVE_COUNT, Domain
 from distalg.core.errors import UsageError
 from distalg.core.function import Function
 from distalg.core.scalars import to_float
+from distalg.core.stack import with_room
 from distalg.families import recipes
 from distalg.families.base import Family
 from distalg.plans.terms import Variable
@@ -40,6 +42,8 @@ lower = generics.Generic("sampling")  # (law, builder, scope) -> list[Entry]
 
 # Past this many steps, an order statistic is drawn by inversion and not by sorting.
 _SORTING_STEPS = 64
+# In a sum of more nodes than this, equal terms are drawn in a loop and not written out.
+_LONG_SUM = 500
 # A matrix with more entries than this is one step, and a smaller one is written out.
 _WRITTEN_OUT = 9
 
@@ -133,10 +137,22 @@ def _family(law: Family, builder: Builder, scope: Scope) -> list[Entry]:
 
 @lower.register(Sum)
 def _sum(law: Sum, builder: Builder, scope: Scope) -> list[Entry]:
-    total: list[Entry] = lower(law.terms[0], builder, scope)
-    for term in law.terms[1:]:
+    terms = law.terms
+    if law._size > _LONG_SUM:
+        terms = tuple(IidSum(term, n) if n > 1 else term for term, n in _counted(law, {}).items())
+    total: list[Entry] = lower(terms[0], builder, scope)
+    for term in terms[1:]:
         total = [a + b for a, b in zip(total, lower(term, builder, scope))]
     return total
+
+
+def _counted(law: Sum, done: dict[int, Counter[Distribution]]) -> Counter[Distribution]:
+    """How often each term occurs, in inner sums too. A shared inner sum is read once."""
+    if id(law) not in done:
+        counts = done[id(law)] = Counter()
+        for term in law.terms:
+            counts.update(with_room(_counted, term, done) if isinstance(term, Sum) else [term])
+    return done[id(law)]
 
 
 @lower.register(Operation)

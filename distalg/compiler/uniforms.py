@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -120,7 +121,7 @@ class PointBuilder(UniformBuilder):
             ends.append(self._used)
             return entries
 
-        entries = super().switch(selector, [lambda b=body: branch(b) for body in bodies], note)  # type: ignore[misc]
+        entries = super().switch(selector, [partial(branch, body) for body in bodies], note)
         self._used = max(ends)
         return entries
 

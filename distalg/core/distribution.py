@@ -86,7 +86,7 @@ class Distribution(Operand, Node, generics.Displayable):
         if event is None and not values:
             raise UsageError("given needs an event, as in d.given(lambda x: x > 0), or values.")
         law = self if event is None else generics.given_event(self, event)
-        return generics.given_values(law, values) if values else law  # type: ignore[no-any-return]
+        return generics.given_values(law, values) if values else law
 
     def independent(self) -> Self:
         """An equal law that can be combined with this one without `IndependentCopiesWarning`."""

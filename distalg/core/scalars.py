@@ -2,16 +2,18 @@
 
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
+from itertools import islice
 from typing import Any, TypeAlias
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from distalg.core import limits
 from distalg.core.errors import ParameterError, UsageError
 
 Scalar: TypeAlias = Any
@@ -96,7 +98,17 @@ def to_list(values: Any, name: str) -> list[Any]:
         raise UsageError(
             f"{name} must be a list, a tuple or an array, but is {type(values).__name__}."
         )
-    return list(values)
+    require_short(values, name)
+    entries = list(islice(values, limits.TABLE_CELLS + 1))  # An iterator may never end.
+    require_short(entries, name)
+    return entries
+
+
+def require_short(values: Any, name: str) -> None:
+    """Refuse a collection that is past the limit on tables, before anything reads it."""
+    if isinstance(values, Sized):
+        what = f"{name}: the length"
+        limits.require_within(len(values), limits.TABLE_CELLS, what, "Thin it first.")
 
 
 @lru_cache(maxsize=4096)

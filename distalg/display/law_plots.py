@@ -102,7 +102,7 @@ def _atoms_within(law: Distribution, low: float, high: float) -> tuple[Floats, F
     try:
         values, masses = atoms_of(law)
     except DistalgError:  # Too many to list, so show an even selection.
-        values = np.unique(law.ppf(np.linspace(*law.cdf([low, high]), _MAX_STEMS)))
+        values = np.unique(law.ppf(np.linspace(law.cdf(low), law.cdf(high), _MAX_STEMS)))
         masses = law.pmf(values)
     shown = np.flatnonzero(((values >= low) & (values <= high) & (masses > 0)) | (masses > 0.01))
     if len(shown) > _MAX_STEMS:

@@ -14,11 +14,11 @@ import numpy as np
 
 from distalg.core import limits
 from distalg.core.errors import LimitError
+from distalg.core.optional import require_installed
 from distalg.engines.routine import words
 from distalg.engines.running import (
     Runner,
     are_exact,
-    require_installed,
     root_of,
     to_shape,
 )

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from distalg.core import limits
 from distalg.core.distribution import read_only
 from distalg.core.errors import ParameterError, UsageError
 from distalg.core.node import cached, node
-from distalg.core.scalars import Floats, from_float, to_float, to_scalar, to_scalars
+from distalg.core.scalars import Floats, from_float, require_short, to_float, to_scalar, to_scalars
 from distalg.families.base import Draws
 from distalg.families.kernels.arrays import Array
 from distalg.families.listed import SHORT_LIST, ListedFamily
@@ -33,9 +32,6 @@ class Empirical(ListedFamily):
     def _validate(self) -> None:
         if not self.data.size:
             raise ParameterError(f"{_NAME} is empty. Give at least one number.")
-        limits.require_within(
-            self.data.size, limits.TABLE_CELLS, "The length of Empirical's data", "Thin it first."
-        )
         for i in np.flatnonzero(~np.isfinite(self.data))[:1]:
             value = to_scalar(self.data[i], f"{_NAME}[{i}]")
             raise ParameterError(f"{_NAME}[{i}] must be finite, but is {value}.")
@@ -68,6 +64,8 @@ class Empirical(ListedFamily):
 
 def _to_floats(data: Any) -> Any:
     """Plain numbers go through NumPy at once, and anything else through `to_scalars`."""
+    if np.iterable(data):
+        require_short(data, _NAME)
     if hasattr(data, "to_numpy"):
         data = data.to_numpy()
     if isinstance(data, range | list | tuple) and set(map(type, data)) <= {int, float, np.float64}:

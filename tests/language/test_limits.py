@@ -5,10 +5,11 @@ import sys
 import threading
 
 import pytest
+from scipy import stats
 
 from distalg import *
 from distalg.core.budget import OutOfBudget, within_budget
-from tests.fit import assert_mean
+from tests.fit import assert_fits, assert_mean
 
 
 def test_a_sum_of_ten_thousand_terms():
@@ -44,6 +45,21 @@ def test_a_model_past_a_limit_is_refused(step, times):
     with pytest.raises(LimitError, match="the limit is"):
         for _ in range(times):
             law = step(law)
+
+
+def test_a_doubled_sum_is_not_written_out():
+    law = Uniform()
+    for _ in range(12):
+        law = law + law
+    plan = law.compile(rewrite=False)
+    assert len(plan.steps) == 1
+    assert_fits(plan.sample(1000, rng=1), stats.norm(2048, (4096 / 12) ** 0.5).cdf)
+
+
+@pytest.mark.parametrize("build", [Empirical, Categorical, Mixture, Dirichlet])
+def test_a_list_past_the_limit_is_refused_unread(build):
+    with pytest.raises(LimitError, match="length"):
+        build(range(10**12))
 
 
 def test_an_output_past_the_limit_is_refused():

@@ -135,7 +135,7 @@ def test_plain_copies_are_silent():
         (lambda: Mixture([Normal(), pair()]), "one shape"),
         (lambda: Normal().sum(-1), "non-negative integer"),
         (lambda: Normal().sum(2.5), "non-negative integer"),
-        (lambda: Normal() + [1, 2], "single number"),
+        (lambda: Normal() * [1, 2], "single number"),
         (lambda: Normal() / 0, "zero"),
         (lambda: Joint(x=Normal()) + 1, "no arithmetic"),
         (lambda: Marginal(Joint(x=Normal()), "y"), "no variable 'y'"),

@@ -52,7 +52,7 @@ def test_a_truncated_mixture_is_weighted_again():
     ("law", "reference", "event"),
     [
         (Truncated(Poisson(2), 60), stats.poisson(2), lambda k: k >= 60),
-        (Truncated(Binomial(100, 0.5), 2, 5), stats.binom(100, 0.5), lambda k: (2 <= k) & (k <= 5)),
+        (Truncated(Binomial(100, 0.5), 2, 5), stats.binom(100, 0.5), lambda k: (k >= 2) & (k <= 5)),
         (Poisson(2).given(lambda k: k > 60), stats.poisson(2), lambda k: k > 60),
         (Poisson(2).given(lambda k: k % 7 == 6), stats.poisson(2), lambda k: k % 7 == 6),
     ],
