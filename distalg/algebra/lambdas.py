@@ -85,7 +85,7 @@ class _Tracing:
         except Untraceable as error:
             failure = error
         examples = self.repeatable_probes(failure)
-        if failure.looked_up and (enumerated := self._enumerated(failure)):
+        if enumerated := self._enumerated(failure):
             return enumerated
         if not examples and (hints := self.arguments.examples()):
             examples = self.repeatable_probes(failure, hints)
@@ -151,7 +151,7 @@ class _Tracing:
 
     def _enumerated(self, failure: Untraceable) -> Function | None:
         """Trace for each value of the looked-up arguments, adding more of them as they appear."""
-        wanted = set(failure.looked_up)
+        wanted = self._blamed(failure)
         for _ in self.symbols:
             chosen = [(i, symbol) for i, symbol in enumerate(self.symbols) if symbol in wanted]
             choices = [self.arguments.values(index) or frozenset() for index, _ in chosen]
@@ -160,10 +160,20 @@ class _Tracing:
             try:
                 return self._table([s for _, s in chosen], [sorted(c) for c in choices])
             except Untraceable as another:
-                if another.looked_up <= wanted:
+                if self._blamed(another) <= wanted:
                     return None
-                wanted |= another.looked_up
+                wanted |= self._blamed(another)
         return None
+
+    def _blamed(self, failure: Untraceable) -> set[sp.Symbol]:
+        """The arguments whose values might avoid a failure.
+
+        A branch that fails may be one that no values take, as when a == 1, b == 2 and a == b.
+        """
+        if failure.looked_up or failure.needs_float:
+            return set(failure.looked_up)
+        tested = [(i, s) for i, s in enumerate(self.symbols) if s in failure.branched_on]
+        return {symbol for index, symbol in tested if self.arguments.values(index)}
 
     def _table(self, symbols: list[sp.Symbol], choices: list[list[sp.Expr]]) -> Function:
         rows, errors = [], []
@@ -176,6 +186,8 @@ class _Tracing:
                     raise
                 if failure.looked_up and isinstance(failure.cause, IndexError):
                     raise  # NumPy reports a traced index this way.
+                if not failure.looked_up and self._blamed(failure):
+                    raise
                 errors.append(failure)
         # A value that fails may be one that cannot occur. If it does occur, the plan refuses it.
         if errors and (not rows or self.event):
@@ -231,6 +243,8 @@ def _as_body(result: Any) -> Distribution:
 
 
 def _join(condition: sp.Basic, then: Any, otherwise: Any) -> Any:
+    if otherwise is None:
+        return cases([(condition, _as_body(then))])
     if isinstance(then, Distribution) or isinstance(otherwise, Distribution):
         return cases([(condition, _as_body(then)), (sp.true, _as_body(otherwise))])
     if then is sp.true:

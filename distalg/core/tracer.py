@@ -11,6 +11,8 @@ from distalg.core.traced import Path, current_path
 T = TypeVar("T")
 
 MAX_PATHS = 512
+# Cases that do not cover every value are printed with a look-up of this key as their last branch.
+NO_OTHER_VALUE = "no other value"
 
 
 class Untraceable(Exception):
@@ -21,13 +23,14 @@ class Untraceable(Exception):
         self.cause = cause
         self.looked_up: set[sp.Symbol] = path.looked_up
         self.needs_float = path.needs_float
+        self.branched_on: set[sp.Symbol] = set().union(*[test.free_symbols for test in path.taken])
 
 
 def explore(
     function: Callable[..., Any],
     arguments: Callable[[], Sequence[Any]],
     read: Callable[[Any, Path], T],
-    join: Callable[[sp.Basic, T, T], T],
+    join: Callable[[sp.Basic, T, T | None], T],
 ) -> T:
     """Run `function` once for each way through its `if`s, and join what it returns.
 
@@ -53,7 +56,12 @@ def explore(
             current_path.reset(token)
         conditions, answers = list(path.taken), tuple(path.taken.values())
         for index in reversed(range(len(script), len(answers))):
-            other = follow((*answers[:index], False))
+            try:
+                other = follow((*answers[:index], False))
+            except Untraceable as failure:
+                if failure.cause.args != (NO_OTHER_VALUE,):
+                    raise
+                other = None
             try:
                 result = join(conditions[index], result, other)
             except UsageError as error:

@@ -23,6 +23,7 @@ from distalg.core.function import Function
 from distalg.core.layout import Layout
 from distalg.core.node import Node, same, symbols_of
 from distalg.core.stack import with_room
+from distalg.core.tracer import NO_OTHER_VALUE
 from distalg.dependence.multivariate_normal import NamedNormal
 from distalg.dependence.observed import Observed
 from distalg.display.expressions import SourcePrinter, is_name
@@ -285,7 +286,7 @@ class Writer:
             for test, value in pairs
         ]
         if law.conditions[-1] is not sp.true:
-            parts.append("{}['no other value']")
+            parts.append(f"{{}}[{NO_OTHER_VALUE!r}]")
         return Text(" else ".join(parts), CHOICE)
 
     @_write.register

@@ -6,7 +6,13 @@ import numpy as np
 import pytest
 import sympy as sp
 
+import distalg
 from distalg import *
+from distalg import (
+    Bernoulli,
+    Categorical,
+    DiscreteUniform,
+)
 from tests.fit import assert_frequencies
 
 CELLS = np.zeros((4, 4))
@@ -101,3 +107,18 @@ def test_symbolic_probabilities():
     model = Joint(ill=Bernoulli(p), test=lambda ill: Bernoulli(0.9 if ill else 0.1))
     chance = Marginal(model.given(test=1), "ill").exact.mean()
     assert sp.cancel(chance - 9 * p / (8 * p + 1)) == 0
+
+
+def test_monty_hall_with_branches_that_no_doors_take():
+    def host(car, pick):
+        share = 0.5 if car == pick else 1
+        return Categorical([0 if door in (car, pick) else share for door in range(3)])
+
+    game = Joint(car=DiscreteUniform(0, 2), pick=DiscreteUniform(0, 2), host=host)
+    assert game.given(pick=0, host=2).pmf(car=1) == pytest.approx(2 / 3)
+
+
+def test_a_joint_with_a_conditional_table_reads_back():
+    table = JointTable([[0.1, 0.2], [0.3, 0.4]], a=[0, 1], b=[1, 5])
+    model = Joint(a=Bernoulli(0.5), b=table.conditional("b", given="a"))
+    assert eval(repr(model), dict(vars(distalg))) == model
