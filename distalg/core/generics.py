@@ -88,6 +88,8 @@ joint_exact = Generic("an exact joint formula")  # (law, question, *args, **name
 # Reductions of several variables to scalars. Each gives None, quickly, where it does not apply.
 finite_table = Generic("a finite table")  # (scalar law) -> {SymPy value: SymPy probability}
 chain_rule = Generic("the chain rule")  # (law) -> an equal law built from scalar draws
+polynomial_summary = Generic("a moment")  # (scalar law, question, *args), of a vector draw
+under_formula = Generic("a cubature")  # (scalar law, question, *args), if a vector Density is in it
 
 simplify = Generic("simplify")  # (law)
 explain = Generic("explain")  # (law)
@@ -133,5 +135,7 @@ def _no_working(law: object) -> list[tuple[str, Any]]:
 
 @finite_table.register(object)
 @chain_rule.register(object)
-def _no_reduction(law: object) -> None:
+@polynomial_summary.register(object)
+@under_formula.register(object)
+def _no_reduction(law: object, *args: Any) -> None:
     return None

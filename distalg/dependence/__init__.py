@@ -6,5 +6,6 @@ from distalg.dependence import (  # noqa: F401
     normal_rules,
     other_rules,
     pointwise,
+    polynomials,
     summaries,
 )

@@ -31,8 +31,9 @@ _WORST_ERROR = {2: 1e-8, 3: 1e-5}
 _LEVELS = np.array([1e-4, 0.1, 0.5, 0.9, 1 - 1e-4])
 # In units of asinh of the standard score. Mass beyond the last counts as error.
 _OUTER_EDGES = np.array([4.0, 12.0, 60.0])
+_UNDERFLOW = 800
 _SLICED_CELLS = 4_000_000
-_POINTS_AT_ONCE = 4_000
+_POINTS_AT_ONCE = 500
 _MOST_POINTS = 150_000_000
 _LATTICE_POINTS = 5_000_000
 
@@ -124,6 +125,10 @@ class Axis:
     spread: float
     quantiles: Floats
 
+    @property
+    def median(self) -> float:
+        return float(self.quantiles[len(_LEVELS) // 2])
+
     def value(self, t: Floats) -> Floats:
         return np.clip(self.centre + self.spread * np.sinh(t), self.low, self.high)
 
@@ -192,7 +197,9 @@ class _Nest:
             [np.repeat(points[~live], len(grid), 0), np.tile(grid, ((~live).sum(), 1))]
         )
         logs = self._envelope.log_formula(*probes.T[np.argsort(self._order)])
-        live[~live] = (logs.reshape(-1, len(grid)) > self._envelope.log_scale - 800).any(axis=1)
+        live[~live] = (logs.reshape(-1, len(grid)) > self._envelope.log_scale - _UNDERFLOW).any(
+            axis=1
+        )
         return live
 
     def _values(self, points: Floats) -> Sums:
@@ -201,7 +208,10 @@ class _Nest:
             raise _inaccurate("it takes too many points")
         columns = points.T[np.argsort(self._order)]
         values = _weighted(self._envelope, self._functions, columns)
-        return np.stack([values, np.abs(values), np.zeros_like(values)])
+        sums = np.zeros((3, *values.shape))
+        sums[0] = values
+        np.abs(values, out=sums[1])
+        return sums
 
     def _edges(self, fixed: Floats) -> Floats:
         depth = fixed.shape[1]
@@ -223,7 +233,25 @@ class _Nest:
             for gap in self._gaps
             if gap.has(known[-1]) and gap.free_symbols <= set(known)
         ]
-        return np.sort(np.hstack([edges, *cuts]), axis=1)
+        edges = np.sort(np.hstack([edges, *cuts]), axis=1)
+        return self._trimmed(fixed, edges) if depth == 2 and not self._gaps else edges
+
+    def _trimmed(self, fixed: Floats, edges: Floats) -> Floats:
+        """Without the outer panels of the last variable at whose edges the formula underflows."""
+        points = np.column_stack(
+            [np.repeat(fixed, edges.shape[1], 0), self.axes[-1].value(edges).ravel()]
+        )
+        logs = self._envelope.log_formula(*points.T[np.argsort(self._order)])
+        dead = logs.reshape(edges.shape) < self._envelope.log_scale - _UNDERFLOW
+        dead &= np.abs(edges) >= _OUTER_EDGES[0]
+        # Each run of dead edges at an end shrinks to its innermost one.
+        lead, trail = (np.cumprod(run, axis=1).sum(axis=1) for run in (dead, dead[:, ::-1]))
+        rows, last = np.arange(len(edges)), edges.shape[1] - 1
+        low, high = (
+            edges[rows, np.maximum(lead - 1, 0)],
+            edges[rows, last - np.maximum(trail - 1, 0)],
+        )
+        return np.clip(edges, low[:, None], high[:, None])
 
     def _quantiles(self, fixed: Floats) -> Floats:
         """Rough quantiles of the next variable in each slice, from the cells that it meets."""
@@ -269,9 +297,8 @@ def _weighted(envelope: Envelope, functions: Sequence[sp.Expr], columns: Floats)
     density = np.exp(envelope.log_formula(*columns) - envelope.log_scale)
     live = np.isfinite(density) & (density > 0)
     at = dict(zip(envelope.variables, columns[:, live]))
-    values = np.zeros((len(density), len(functions)))
-    for index, function in enumerate(functions):
-        values[live, index] = evaluate(function, at) * density[live]
+    kept, values = density[live], np.zeros((len(density), len(functions)))
+    values[live] = np.transpose([evaluate(function, at) * kept for function in functions])
     if np.isnan(values).any():
         raise ParameterError("The function is undefined at some values that the law can take.")
     return values

@@ -6,7 +6,6 @@ any other draws are first averaged out exactly, with the formula's variables as 
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -27,7 +26,7 @@ from distalg.core.layout import Layout
 from distalg.core.node import walk
 from distalg.core.scalars import Floats, from_float, indicator, to_scalar
 from distalg.dependence.assembly import scalar_law
-from distalg.dependence.cubature import expectations, log_margin
+from distalg.dependence.cubature import axis_of, expectations, log_margin
 from distalg.dependence.densities import point_weight
 from distalg.dependence.finite import table_of
 from distalg.dependence.jacobian import pieces_of
@@ -38,7 +37,8 @@ from distalg.dependence.observed import Observed
 from distalg.numeric.points import like, to_points
 
 _COMPOSED = (Map, Marginal, Compound, Affine, Sum, Operation)
-_FUNCTIONS_AT_ONCE = 8
+_SUMMARIES = ("mean", "var", "moment", "skewness", "entropy", "support")
+_FUNCTIONS_AT_ONCE = 9
 _DOUBLINGS = 60
 
 
@@ -71,6 +71,8 @@ class _Under:
 
     def means(self, values: Sequence[sp.Expr]) -> Floats:
         """Of expressions in the draws, given the model's conditions."""
+        if not self.model.conditions:
+            return self.averages(list(map(self._given_first, values)))
         event = sp.And(*self.model.conditions)
         kept = [self._given_first(sp.Piecewise((v, event), (0, True))) for v in (*values, 1)]
         totals = self.averages(kept)
@@ -124,22 +126,34 @@ def moments_by_cubature(law: Distribution, question: str) -> tuple[Floats, Float
     under = _Under.of(law)
     if under is None or len(under.model.draws) > 1:
         return None
-    outputs = under.model.outputs
-    means, covariance = under.means(outputs), np.zeros((len(outputs),) * 2)
-    if question != "mean":
-        pairs = list(itertools.combinations_with_replacement(range(len(outputs)), 2))
-        pairs = [(i, j) for i, j in pairs if i == j or question == "cov"]
-        centred = [output - sp.Float(mean) for output, mean in zip(outputs, means)]
-        for (i, j), value in zip(pairs, under.means([centred[i] * centred[j] for i, j in pairs])):
-            covariance[i, j] = covariance[j, i] = value
-    return means, covariance
+    outputs, size = under.model.outputs, len(under.model.outputs)
+    if question == "mean":
+        return under.means(outputs), np.zeros((size, size))
+    # About a central value, one pass gives both moments and little cancels.
+    symbols = under.model.draws[0].symbols
+    if under.model.conditions or not set(outputs) <= set(symbols):
+        centres = under.means(outputs)
+    else:
+        centres = np.array([axis_of(under.formula, symbols.index(x)).median for x in outputs])
+    centred = [output - sp.Float(centre) for output, centre in zip(outputs, centres)]
+    rows, columns = np.triu_indices(size) if question == "cov" else np.diag_indices(size)
+    found = under.means([*centred, *(centred[i] * centred[j] for i, j in zip(rows, columns))])
+    shifts, covariance = found[:size], np.zeros((size, size))
+    spreads = found[size:] - shifts[rows] * shifts[columns]
+    covariance[rows, columns] = covariance[columns, rows] = spreads
+    return centres + shifts, covariance
 
 
-@generics.summary.register(*_COMPOSED)
-def _summary(law: Distribution, question: str, *args: Any) -> Any:
+@generics.under_formula.register(*_COMPOSED)
+def _answer(law: Distribution, question: str, *args: Any) -> Any:
     under = _Under.of(law)
-    if under is None or question not in ("mean", "var", "moment", "skewness", "entropy", "support"):
-        return generics.summary.case_for(Distribution)(law, question, *args)
+    if under is None:
+        return None
+    answer = _summary if question in _SUMMARIES else _pointwise
+    return answer(under, law, question, *args)
+
+
+def _summary(under: _Under, law: Distribution, question: str, *args: Any) -> Any:
     (value,) = under.model.outputs
     if question in ("entropy", "support"):
         margin = under.margin
@@ -153,11 +167,7 @@ def _summary(law: Distribution, question: str, *args: Any) -> Any:
     return float(cube[0] / square**1.5 if cube else square)
 
 
-@generics.pointwise.register(*_COMPOSED)
-def _pointwise(law: Distribution, question: str, x: Any) -> Any:
-    under = _Under.of(law)
-    if under is None:
-        return generics.pointwise.case_for(Distribution)(law, question, x)
+def _pointwise(under: _Under, law: Distribution, question: str, x: Any) -> Any:
     points, plain = to_points(x, question), question.removeprefix("log")
     known = ~np.isnan(points.ravel())
     answers = np.full(points.size, np.nan)

@@ -35,6 +35,7 @@ from distalg.rules.derivation import Line
 from distalg.rules.extension import Procedure, Worked, register
 
 _MOST_CHANGED = 4
+_SMALL_LAW = 100
 _CALLS_TO_RECOGNISE = 1_500_000
 _ROWS_TO_RESTRICT = 500_000
 # An event rarer than this is worth a chain of tables in place of rejection.
@@ -106,12 +107,17 @@ def _event_observed(law: Given) -> Distribution:
 def _aggregated(law: Distribution) -> Distribution | None:
     if law._layout.is_scalar and isinstance(law, Affine):
         return None
-    if not any(isinstance(part, Dirichlet) for part in law._children):
+    near = walk(law) if law._size < _SMALL_LAW else law._children
+    if not any(isinstance(part, Dirichlet) for part in near):
         return None
     program = unfold(law, unpin=False)
-    if len(program.draws) != 1 or not isinstance(shares := program.draws[0].law, Dirichlet):
+    if not program.draws or not isinstance(shares := program.draws[-1].law, Dirichlet):
         return None
-    symbols = program.draws[0].symbols
+    parents, symbols = program.draws[:-1], program.draws[-1].symbols
+    if any(output.has(*draw.symbols) for output in program.outputs for draw in parents):
+        return None
+    if parents and not law._layout.is_scalar:
+        return None
     groups = [_group(output, symbols) for output in program.outputs]
     members = [symbol for group in groups for symbol in group or ()]
     summed = all(groups) and len(set(members)) == len(members)
@@ -132,7 +138,7 @@ def _aggregated(law: Distribution) -> Distribution | None:
     )
     if law._layout.names is not None and len(alpha) == len(symbols):
         return None
-    return assembled(Program((draw,), outputs, law._layout))
+    return assembled(Program((*parents, draw), outputs, law._layout))
 
 
 def _group(output: sp.Expr, shares: Sequence[sp.Dummy]) -> list[sp.Dummy] | None:

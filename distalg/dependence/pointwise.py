@@ -28,6 +28,7 @@ from distalg.dependence.gaussian import gaussian_of_law
 from distalg.dependence.likelihood import is_discrete, likelihood_or_call
 from distalg.dependence.model import Evidence, Model
 from distalg.dependence.multivariate_normal import MultivariateNormal
+from distalg.dependence.orthants import mean_of_indicator
 from distalg.dependence.points import corner_event, float_points
 from distalg.dependence.table import JointTable
 from distalg.dependence.terms import log_of, with_plain_logs
@@ -63,7 +64,7 @@ def _pointwise(law: Distribution, question: str, points: Any, named: Mapping[str
 
 def _corner(law: Distribution, point: list[float], question: str) -> float:
     ends = list(map(from_float, point))
-    return float(mapped(law, lambda draw: corner_event(draw, ends, question)).mean())
+    return mean_of_indicator(mapped(law, lambda draw: corner_event(draw, ends, question)))
 
 
 @log_weights.register(MultivariateNormal, Dirichlet)

@@ -26,19 +26,18 @@ from distalg.dependence.gaussian import gaussian_of_law
 from distalg.dependence.linalg import Array
 from distalg.dependence.model import ancestors
 from distalg.dependence.multivariate_normal import MultivariateNormal, normal_law
-from distalg.dependence.terms import natural_parameters
-from distalg.families.base import Family
+from distalg.dependence.orthants import mean_of_indicator
+from distalg.dependence.polynomials import averaged_out
 
-_MOST_AVERAGED = 40
 _MOMENTS = ("mean", "var", "std", "cov")
 
 
 @generics.joint_summary.register(Distribution)
 def _summary(law: Distribution, question: str, *args: Any) -> Any:
     if question == "prob":
-        return event_indicator(law, *args).mean()
+        return mean_of_indicator(event_indicator(law, *args))
     if question == "expect":
-        return _polynomial_averaged(law.map(*args)).mean()
+        return law.map(*args).mean()
     if question == "entropy":
         return entropy(law)
     if question == "normalizer":
@@ -153,51 +152,7 @@ def _covariance(law: Distribution, *, diagonal: bool) -> Floats:
 def by_total_expectation(
     program: Program, function: Callable[[Any], sp.Expr]
 ) -> Distribution | None:
-    """A law with the mean of a function of the outputs, and fewer draws; None if there is none.
-
-    From the last draw back, one in which the function is at most quadratic is averaged out, which
-    needs only its mean and its covariance.
-    """
+    """A law with the mean of a function of the outputs, and fewer draws; None if there is none."""
     value = function(program.outputs)
-    draws = list(ancestors(program.draws, value.free_symbols))
-    count = len(draws)
-    while draws and count <= _MOST_AVERAGED:
-        law, symbols = draws[-1].law, draws[-1].symbols
-        moments, found = _own_moments(law), natural_parameters(value, symbols)
-        if moments is None or found is None:
-            break
-        mean, spread = map(linalg.exact, moments)
-        value = value.xreplace(dict(zip(symbols, mean))) - (found[1] * spread).sum() / 2
-        draws = list(ancestors(draws[:-1], value.free_symbols))
-    return scalar_law(draws, value) if len(draws) < count else None
-
-
-def _polynomial_averaged(law: Distribution) -> Distribution:
-    """A simpler law with the same mean, for a polynomial in draws that have all their moments."""
-    program = unfold(law)
-    symbols = [symbol for draw in program.draws for symbol in draw.symbols]
-    if not law._layout.is_scalar or not 1 < len(symbols) <= _MOST_AVERAGED:
-        return law
-    if not program.outputs[0].is_polynomial(*symbols):
-        return law
-    for draw in program.draws:
-        moments = _own_moments(draw.law)
-        if moments is None or not all(
-            entry.is_polynomial(*symbols) for part in moments for entry in linalg.exact(part).flat
-        ):
-            return law
-    reduced = by_total_expectation(program, lambda outputs: outputs[0])
-    return law if reduced is None else reduced
-
-
-def _own_moments(law: Distribution) -> tuple[Array, Array] | None:
-    """Of one draw, if they are finite whatever its parameters are."""
-    if isinstance(law, MultivariateNormal | Dirichlet):
-        return closed_moments(law)
-    if not isinstance(law, Family) or law._tail_index() is not sp.oo:
-        return None
-    if law._assumptions():
-        return None  # A drawn parameter that may be invalid must be checked where it is integrated.
-    return linalg.array([law._mean()]), linalg.array(
-        [[sp.S.Zero if law._is_fixed else law._variance()]]
-    )
+    draws, mean = averaged_out(program.draws, value)
+    return None if mean is value else scalar_law(draws, mean)

@@ -17,7 +17,7 @@ Terms = dict[sp.Expr, sp.Expr]
 """A coefficient that is free of the chosen symbols, for each product of functions of them."""
 
 ONE = sp.S.One
-_HIGHEST_POWER = 4
+_HIGHEST_POWER = 12
 _MOST_TERMS = 20_000
 
 

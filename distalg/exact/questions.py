@@ -80,6 +80,8 @@ def _exact(law: Distribution, question: str, argument: sp.Expr = sp.S.Zero) -> s
     _check(law, question, argument)
     if argument.is_infinite:
         return sp.Integer(question == ("cdf" if argument > 0 else "sf"))
+    if (moment := generics.polynomial_summary(law, question, argument)) is not None:
+        return moment
     as_written = isinstance(law, Family) or question == "normalizer"
     try:
         return _answer(law if as_written else _simplest(law), question, argument)

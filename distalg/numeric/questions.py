@@ -31,6 +31,8 @@ from distalg.numeric.points import like, to_points
 @generics.pointwise.register(Distribution)
 def _pointwise(law: Distribution, question: str, x: Any) -> Any:
     points = to_points(x, question)
+    if (found := generics.under_formula(law, question, x)) is not None:
+        return found
     with working():
         tree = law if isinstance(law, Family) else answers_of(law).tree
         if isinstance(tree, Family) and _is_for_family(tree, question, law is tree):
@@ -61,6 +63,10 @@ def _summary(law: Distribution, question: str, *args: Any) -> Any:
         return law.map(args[0]).mean()
     if question == "moment":
         args = (_order(args[0]),)
+    if (found := generics.under_formula(law, question, *args)) is not None:
+        return found
+    if (moment := generics.polynomial_summary(law, question, *args)) is not None:
+        return to_float(moment)
     with working():
         if question == "normalizer":
             assert isinstance(law, Density)

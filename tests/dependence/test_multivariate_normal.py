@@ -8,6 +8,7 @@ import sympy as sp
 from scipy import stats
 
 from distalg import *
+from distalg import Dirichlet, Gamma, Joint, MultivariateNormal, Normal
 from tests.fit import assert_fits
 
 MEAN, COV = [1, 2], [[1, 0.7], [0.7, 1]]
@@ -169,3 +170,15 @@ def test_a_dirichlet_with_tiny_weights_still_sums_to_one():
     draws = Dirichlet([1e-4, 3e-4]).sample(20_000, rng=1)
     np.testing.assert_allclose(draws.sum(axis=1), 1)
     assert draws[:, 0].mean() == pytest.approx(0.25, abs=0.013)
+
+
+def test_orthants_of_several_normals():
+    # With correlations of 1/2, this is the chance that the first of seven draws is the largest.
+    assert MultivariateNormal([0] * 6, (np.eye(6) + 1) / 2).cdf([0] * 6) == pytest.approx(1 / 7)
+    draws = MultivariateNormal([0] * 5, np.eye(5))
+    assert draws.prob(lambda a, b, c, d, e: a < b < c < d < e) == pytest.approx(1 / 120)
+
+
+def test_shares_with_drawn_weights():
+    model = Joint(a=Gamma(2, 1), p=lambda a: Dirichlet([a, a, 2 * a]))
+    assert model.mean()["p"] == pytest.approx([0.25, 0.25, 0.5])
