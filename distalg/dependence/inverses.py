@@ -14,10 +14,12 @@ from typing import Any
 import attrs
 import sympy as sp
 
+from distalg.algebra.law_calls import law_call, read_law_call
 from distalg.core.node import substitute
 from distalg.core.operations import Mod
 from distalg.dependence.regions import INEQUALITIES, Region
 from distalg.dependence.terms import ONE, collect, linear
+from distalg.families.base import Family
 
 Equation = tuple[sp.Expr, sp.Expr]
 Conditions = tuple[sp.Basic, ...]
@@ -71,7 +73,7 @@ def invert(
     branches, has_flat_part = [], False
     sides, targets = zip(*equations)
     for piece, conditions in _smooth_pieces(tuple(sides), frozenset(unknowns), region):
-        forward = tidy(sp.Matrix(piece).jacobian(unknowns).det(method="berkowitz"))
+        forward = tidy(_jacobian(piece, unknowns).det(method="berkowitz"))
         if forward == 0:
             has_flat_part = True
             continue
@@ -85,6 +87,26 @@ def invert(
             if len(branches) > _MOST_BRANCHES:
                 raise NoInverse
     return branches, has_flat_part
+
+
+def _jacobian(sides: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> sp.Matrix:
+    """SymPy cannot differentiate a law's cdf, so each one stands aside as a symbol."""
+    found = (part for side in sides for part in sp.postorder_traversal(side))
+    aside = {part: sp.Dummy(real=True) for part in found if _as_cdf(part, unknowns)}
+    matrix = sp.Matrix([side.xreplace(aside) for side in sides])
+    slopes = matrix.jacobian(unknowns)
+    for part, symbol in aside.items():
+        law, point = _as_cdf(part, unknowns)  # type: ignore[misc]
+        slopes += matrix.diff(symbol) * law_call(law, "pdf", point) * _jacobian([point], unknowns)
+    return slopes.xreplace({symbol: part for part, symbol in aside.items()})
+
+
+def _as_cdf(e: sp.Basic, unknowns: Sequence[sp.Symbol]) -> tuple[Family, sp.Expr] | None:
+    """The law and the point of a continuous family's cdf whose parameters are known."""
+    law, question, point = read_law_call(e) or (None, None, None)
+    if question != "cdf" or not isinstance(law, Family) or law._discrete:
+        return None
+    return (law, point) if law._symbols.isdisjoint(unknowns) else None
 
 
 def tidy(e: Any) -> Any:
@@ -328,6 +350,8 @@ def _peeled(
     left: sp.Expr, right: sp.Expr, x: sp.Symbol, region: Region
 ) -> tuple[sp.Expr, Roots] | None:
     """A smaller part of `left` that holds every x, and the values that it can have."""
+    if cdf := _as_cdf(left, [x]):
+        return cdf[1], [(law_call(cdf[0], "ppf", right), (right > 0, right < 1))]
     if left.is_Add or left.is_Mul:
         free, rest = left.as_independent(x, as_Add=left.is_Add)
         if free != left.identity:

@@ -6,6 +6,7 @@ import sympy as sp
 from scipy import stats
 
 from distalg import *
+from distalg import Gamma, Joint, MultivariateNormal, Normal
 
 SQUARE = Joint(u=Uniform(), v=Uniform())
 NORMALS = Joint(x=Normal(), y=Normal())
@@ -81,3 +82,11 @@ def test_every_branch_of_the_inverse_counts():
 def test_a_law_on_a_curve_has_no_density():
     with pytest.raises(DistalgError, match="no density"):
         Uniform().map(lambda u: (u, u**2)).pdf([0.5, 0.25])
+
+
+def test_the_density_of_a_gaussian_copula():
+    reference, cdf = stats.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]]), Normal().cdf
+    copula = MultivariateNormal([0, 0], reference.cov).map(lambda x, y: (cdf(x), cdf(y)))
+    scores = stats.norm.ppf([0.2, 0.9])
+    expected = reference.pdf(scores) / stats.norm.pdf(scores).prod()
+    assert copula.pdf([[0.2, 0.9], [0.2, 1.5]]) == pytest.approx([expected, 0])
