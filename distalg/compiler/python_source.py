@@ -13,7 +13,13 @@ import sympy as sp
 from scipy import special
 
 from distalg.algebra.law_calls import LawMethod
+from distalg.certified.groups import Group
+from distalg.compiler import facts
+from distalg.compiler.builder import Builder
+from distalg.compiler.expressions import expression
 from distalg.compiler.methods.truncated_quantile import TruncatedQuantile
+from distalg.compiler.passes import tidy
+from distalg.compiler.values import Value
 from distalg.core import generics
 from distalg.core.errors import UsageError
 from distalg.core.function import Function
@@ -83,6 +89,7 @@ class _Module:
     def __init__(self, block: Block) -> None:
         self.imports = {"import numpy as np": None}
         self.constants: list[str] = []
+        self.functions: dict[str, str] = {}
         self.may_warn = False
         self.integers: set[Variable] = set()
         self._taken = {target.name for step in all_steps(block) for target in step.targets}
@@ -166,6 +173,8 @@ class _Code(TermWriter):
         if getattr(special, term.name, None) is function:
             self.module.imports["from scipy import special"] = None
             return f"special.{term.name}"
+        if isinstance(function, Group):
+            return self._over_rows(function)
         # NumPy has no such function, so the text borrows the law's own.
         if isinstance(function, LawMethod):
             law, ask = function.law, f"lambda at, *given: LAW(*given).{function.question}(at)"
@@ -184,6 +193,29 @@ class _Code(TermWriter):
             return self.module.constant(term.name, f"({law.body!r}).{function.question}")
         ask = ask.replace("LAW", self.module.constant("law", source))
         return self.module.constant(term.name, f"np.vectorize({ask}, otypes=[float])")
+
+    def _over_rows(self, group: Group) -> str:
+        """The name of a function that sums, or multiplies, one formula over the rows of a table."""
+        if group.key in self.module.functions:
+            return self.module.functions[group.key]
+        name = self.module.functions[group.key] = self.module.fresh(group.name)
+        points = [Variable(f"point_{index}") for index in range(len(group.variables))]
+        columns = [Variable(f"column_{index}") for index in range(len(group.parameters))]
+        builder = Builder()
+        inputs = [Value(builder, variable, facts.UNKNOWN) for variable in (*points, *columns)]
+        scope = dict(zip((*group.variables, *group.parameters), inputs))
+        block, _ = builder.block(
+            lambda: [expression(builder, group.template, scope, checked=False)]
+        )
+        block, code = tidy(block, builder.labelled), _Code(self.module, "1", {})
+        body = [
+            f"[{self.joined(columns)}] = {self.table('data', group.columns)}",
+            *code.lines(block.steps),
+            f"return np.{'prod' if group.is_product else 'sum'}({code.text(block.results[0])})",
+        ]
+        header = ["", "@np.vectorize(otypes=[float])", f"def {name}({self.joined(points)}):"]
+        self.module.constants.append("\n".join([*header, *_indented(body), ""]))
+        return name
 
     def integer(self, term: Term) -> str:
         if isinstance(term, float | int):

@@ -20,7 +20,7 @@ from distalg.core.budget import attempt
 from distalg.core.distribution import Distribution
 from distalg.core.errors import LimitError, ParameterError
 from distalg.core.function import Function
-from distalg.core.node import map_fields, symbols_of
+from distalg.core.node import map_fields, symbols_of, walk
 from distalg.dependence.assembly import readable
 from distalg.dependence.cubature import log_normaliser
 from distalg.dependence.dirichlet import Dirichlet
@@ -28,11 +28,13 @@ from distalg.dependence.finite import table_of
 from distalg.dependence.finite_posterior import categorical
 from distalg.dependence.likelihood import conditions_of, is_discrete, kernel
 from distalg.dependence.model import Evidence, Impossible, Model
-from distalg.dependence.recognition import Recognised, recognise, recognise_shares
+from distalg.dependence.recognition import Recognised, recognise, recognise_count, recognise_shares
 from distalg.dependence.regions import Region
 from distalg.dependence.solution import Solution
 from distalg.dependence.statistics import LogWeight, log_weight
 from distalg.dependence.terms import log_of, with_floats, with_plain_logs
+from distalg.families import Constant
+from distalg.families.base import Family
 from distalg.rules.derivation import Line
 
 MOST_UNKNOWNS = 2
@@ -122,7 +124,9 @@ class _Product:
         for _ in range(len(self._left)):
             # A later draw is usually a child, whose law given its parents is the simpler one.
             if not any(self._take((x,)) for x in self._left[::-1] if x not in self._discrete):
-                return
+                break
+        if len(self._left) == 1 and self._left[0] in self._discrete:
+            self._take(tuple(self._left))
 
     def _take(self, symbols: Sequence[sp.Dummy]) -> bool:
         if any(condition.has(*symbols) for condition in self._region.conditions):
@@ -140,7 +144,7 @@ class _Product:
         return True
 
     def _recognised(self, log: sp.Expr, x: sp.Dummy) -> Recognised | None:
-        found = recognise(log, x, self._region.box[x])
+        found = (recognise_count if x in self._discrete else recognise)(log, x, self._region.box[x])
         others = [symbol for symbol in self._left if symbol != x]
         if found is None or not others:
             return found
@@ -203,7 +207,11 @@ class _Product:
             if draw.symbols == tuple(self._left):
                 yield f"In {names} it is no named family, so it stands as a formula.", None
             else:
-                law = draw.law.d if isinstance(draw.law, Truncated) else draw.law
+                law = next(
+                    part
+                    for part in walk(draw.law)
+                    if isinstance(part, Family | Dirichlet) and not isinstance(part, Constant)
+                )
                 yield f"In {names} it has the terms of the family {type(law).__name__}.", None
 
 

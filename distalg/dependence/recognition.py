@@ -16,8 +16,22 @@ from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError
 from distalg.dependence.dirichlet import Dirichlet
 from distalg.dependence.linalg import tidy_entry
-from distalg.dependence.terms import ONE, Terms, collect, linear, log_beta, log_of
-from distalg.families import Beta, Chi, Gamma, InverseGamma, LogNormal, Normal, Pareto, Uniform
+from distalg.dependence.terms import ONE, Terms, collect, linear, log_beta, log_of, with_plain_logs
+from distalg.families import (
+    Beta,
+    BetaBinomial,
+    Binomial,
+    Chi,
+    DiscreteUniform,
+    Gamma,
+    InverseGamma,
+    LogNormal,
+    NegativeBinomial,
+    Normal,
+    Pareto,
+    Poisson,
+    Uniform,
+)
 
 Ends = tuple[sp.Expr, sp.Expr]
 
@@ -57,6 +71,62 @@ def recognise_shares(log_density: sp.Expr, shares: Sequence[sp.Symbol]) -> Recog
     return None if terms else Recognised(Dirichlet(alpha), log_beta(alpha) + constant)
 
 
+def recognise_count(log_mass: sp.Expr, x: sp.Symbol, ends: Ends) -> Recognised | None:
+    """The law on a run of integers whose log probability of `x` is this, up to a constant.
+
+    Counted from the low end, it must be a power times gamma functions of k + a and of b - k.
+    """
+    low, size, k = ends[0], ends[1] - ends[0], sp.Dummy("k", real=True)
+    if not low.is_integer:
+        return None
+    terms = _terms(log_mass.xreplace({x: k + low}), [k])
+    constant = terms.pop(ONE, sp.S.Zero)
+    ratio = tidy_entry(sp.exp(sp.expand(with_plain_logs(terms.pop(k, sp.S.Zero)))))
+    for key in [key for key in terms if isinstance(key, LogAbs)]:
+        # A factor z is gamma(z + 1)/gamma(z).
+        count, z = terms.pop(key), key.args[0]
+        z = -z if z.xreplace({k: 0}).is_negative else z
+        for argument, change in ((z + 1, count), (z, -count)):
+            terms[sp.loggamma(argument)] = terms.get(sp.loggamma(argument), sp.S.Zero) + change
+    # The gamma functions above the line, by the direction of k in them.
+    above: dict[sp.Expr, list[sp.Expr]] = {ONE: [], -ONE: []}
+    for argument in (k + 1, size - k + 1) if size.is_finite else (k + 1,):
+        terms[sp.loggamma(argument)] = terms.get(sp.loggamma(argument), sp.S.Zero) + 1
+    for key, count in terms.items():
+        form = linear(key.args[0], {k}) if isinstance(key, sp.loggamma) else None
+        if form is None or form.get(k) not in above or count not in (0, 1):
+            return None
+        above[form[k]] += [form.get(ONE, sp.S.Zero)] * int(count)
+    try:
+        found = _count(ratio, size, above[ONE], above[-ONE])
+    except ParameterError:
+        return None  # With these coefficients the family's formula has infinite mass.
+    if found is None:
+        return None
+    return Recognised(found.law + low if low else found.law, found.log_mass + constant)
+
+
+def _count(
+    ratio: sp.Expr, n: sp.Expr, rising: Sequence[sp.Expr], falling: Sequence[sp.Expr]
+) -> Recognised | None:
+    """From ratio**k * gamma(k + rising) * gamma(falling - k) / k!, over (n - k)! if n is finite."""
+    match rising, falling:
+        case [], [] if n is sp.oo:
+            return Recognised(Poisson(ratio), ratio)
+        case [shape], [] if n is sp.oo:
+            return Recognised(NegativeBinomial(shape, 1 - ratio), _gamma_mass(shape, 1 - ratio))
+        case [], []:
+            law = Binomial(n, tidy_entry(ratio / (1 + ratio)))
+            return Recognised(law, n * log_of(1 + ratio) - _gamma_mass(n + 1, ONE))
+        case [a], [last] if ratio == 1:
+            b = last - n
+            total = log_beta([a, b]) + _gamma_mass(a + last, ONE) - _gamma_mass(n + 1, ONE)
+            return Recognised(
+                DiscreteUniform(0, n) if a == b == 1 else BetaBinomial(n, a, b), total
+            )
+    return None
+
+
 def _terms(log_density: sp.Expr, symbols: Sequence[sp.Symbol]) -> Terms:
     chosen = frozenset(symbols)
 
@@ -70,6 +140,8 @@ def _terms(log_density: sp.Expr, symbols: Sequence[sp.Symbol]) -> Terms:
             slope = form[slopes[0]]
             root = tidy_entry(form.get(ONE, sp.S.Zero) / slope)
             return {LogAbs(slopes[0] + root): ONE, ONE: log_of(slope)}
+        if isinstance(part.args[0], sp.gamma):
+            return {sp.loggamma(*part.args[0].args, evaluate=False): ONE}
         if part.args[0].is_Mul or part.args[0].is_Pow:
             return collect(log_of(part.args[0]), chosen, leaf)
         return {part: ONE}

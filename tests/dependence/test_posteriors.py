@@ -8,6 +8,14 @@ import sympy as sp
 from scipy import stats
 
 from distalg import *
+from distalg import (
+    Bernoulli,
+    BetaBinomial,
+    Binomial,
+    Categorical,
+    DiscreteUniform,
+    NegativeBinomial,
+)
 from tests.fit import assert_mean
 
 RNG = np.random.default_rng(0)
@@ -165,3 +173,34 @@ def test_three_unknowns_are_past_the_limit():
     model = Joint(a=Cauchy(), b=Cauchy(), c=Cauchy(), y=lambda a, b, c: Normal(a + b + c, 1))
     with pytest.raises(LimitError, match="limit"):
         model.given(y=1)
+
+
+@pytest.mark.parametrize(
+    ("prior", "seen", "expected"),
+    [
+        (Poisson(10), lambda n: Binomial(n, 0.3), Poisson(7) + 4),
+        (NegativeBinomial(3, 0.2), lambda n: Binomial(n, 0.3), NegativeBinomial(7, 0.44) + 4),
+        (Poisson(2), lambda n: n + Poisson(3), Binomial(4, 0.4)),
+        (NegativeBinomial(2, 0.5), lambda n: n + NegativeBinomial(3, 0.5), BetaBinomial(4, 2, 3)),
+    ],
+)
+def test_the_posterior_of_a_count_is_named(prior, seen, expected):
+    assert Marginal(Joint(n=prior, k=seen).given(k=4), "n").simplify() == expected.simplify()
+
+
+def test_a_named_count_has_the_right_evidence():
+    model = Joint(z=Bernoulli(0.5), n=lambda z: Poisson(5 + 5 * z), k=lambda n: Binomial(n, 0.3))
+    odds = 2**4 * np.exp(-1.5)
+    assert model.given(k=4).mean()["z"] == pytest.approx(odds / (1 + odds))
+
+
+def test_a_likelihood_without_sufficient_statistics_has_numpy_text():
+    data = np.random.default_rng(5).standard_cauchy(30) + 5
+    law = Joint(m=Normal(0, 10), y=lambda m: Cauchy(m, 1)).given(y=data)
+    namespace = {}
+    exec(law.compile().to_python(), namespace)
+    grid = np.linspace(0, 10, 2001)
+    weights = np.exp(-(grid**2) / 200) / np.prod(1 + (data[:, None] - grid) ** 2, axis=0)
+    draws = namespace["sample"](4000, 1)["m"]
+    error = draws.mean() - np.average(grid, weights=weights)
+    assert abs(error) < 4.5 * draws.std() / 4000**0.5  # A false alarm in 150,000 seeds.
