@@ -3,7 +3,7 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 import sympy as sp
 
@@ -171,9 +171,16 @@ def _listed(
     table = law._table()
     if table is None:
         first, last = law._support()
-        values = _integers(sp.Max(first, low), sp.Min(last, high), allowance)
-        table = tuple((value, law._density(value)) for value in values)
+        first = first if low is -sp.oo else sp.Max(first, low)
+        last = last if high is sp.oo else sp.Min(last, high)
+        table = tuple((x, _probability(law, x)) for x in _integers(first, last, allowance))
     return [((value,), probability) for value, probability in table]
+
+
+@lru_cache(maxsize=1024)
+def _probability(law: Family, value: sp.Expr) -> sp.Expr:
+    """The nodes of a network mostly repeat a few laws."""
+    return law._density(value)
 
 
 def _integers(low: sp.Expr, high: sp.Expr, allowance: Allowance) -> list[sp.Integer]:

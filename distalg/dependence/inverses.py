@@ -351,7 +351,11 @@ def _peeled(
 ) -> tuple[sp.Expr, Roots] | None:
     """A smaller part of `left` that holds every x, and the values that it can have."""
     if cdf := _as_cdf(left, [x]):
-        return cdf[1], [(law_call(cdf[0], "ppf", right), (right > 0, right < 1))]
+        law, point = cdf
+        (low, high), (first, last) = region.values_of(point), law._support()
+        if (first <= low) is not sp.true or (last >= high) is not sp.true:
+            return None  # Outside the support the cdf is flat.
+        return point, [(law_call(law, "ppf", right), (right > 0, right < 1))]
     if left.is_Add or left.is_Mul:
         free, rest = left.as_independent(x, as_Add=left.is_Add)
         if free != left.identity:

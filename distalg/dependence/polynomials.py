@@ -8,6 +8,7 @@ import sympy as sp
 
 from distalg.algebra.arithmetic import Affine, Operation, Sum
 from distalg.algebra.cases import fixed_values
+from distalg.algebra.joint import Joint
 from distalg.algebra.maps import Compound, Map, Marginal
 from distalg.algebra.program import Draw, Program, unfold
 from distalg.certified.groups import with_exact_numbers
@@ -21,7 +22,8 @@ from distalg.dependence.gaussian import gaussian_of
 from distalg.dependence.model import ancestors
 from distalg.dependence.multivariate_normal import MultivariateNormal
 from distalg.dependence.observed import Observed
-from distalg.dependence.terms import ONE, collect, natural_parameters
+from distalg.dependence.terms import ONE, collect, linear, natural_parameters
+from distalg.families import Normal
 from distalg.families.base import Family
 
 Powers = tuple[int, ...]
@@ -38,11 +40,17 @@ def _summary(law: Distribution, question: str, k: sp.Expr = ONE) -> sp.Expr | No
     )
     if order is None or not (order.is_Integer and 0 < order <= _HIGHEST_DEGREE):
         return None
-    if not any(isinstance(part, MultivariateNormal | Dirichlet | Observed) for part in walk(law)):
+    if not any(
+        isinstance(part, MultivariateNormal | Dirichlet | Observed | Joint) for part in walk(law)
+    ):
         return None
     program = unfold(law)
-    if all(draw.law._layout.is_scalar for draw in program.draws):
+    laws = [draw.law for draw in program.draws]
+    is_normal_network = len(laws) > 3 and all(isinstance(part, Normal) for part in laws)
+    if not is_normal_network and all(part._layout.is_scalar for part in laws):
         return None
+    if is_normal_network and linear(program.outputs[0], program.outputs[0].free_symbols):
+        return None  # The rules name its law.
     central = question in ("var", "skewness")
     found = _of_normal_quadratic(program, central) if order == 1 + central else None
     if found is None:

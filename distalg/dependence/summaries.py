@@ -15,16 +15,17 @@ from distalg.algebra.program import Program, unfold
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.layout import SCALAR, Layout
-from distalg.core.scalars import Floats, from_float
+from distalg.core.scalars import Floats, from_float, to_float
 from distalg.dependence import linalg
 from distalg.dependence.assembly import mapped, scalar_law
 from distalg.dependence.cubature import log_normaliser
 from distalg.dependence.dirichlet import Dirichlet
 from distalg.dependence.entropy import entropy
+from distalg.dependence.finite import may_be_finite, table_of_model
 from distalg.dependence.formula_laws import moments_by_cubature
 from distalg.dependence.gaussian import gaussian_of_law
 from distalg.dependence.linalg import Array
-from distalg.dependence.model import ancestors
+from distalg.dependence.model import ancestors, model_of
 from distalg.dependence.multivariate_normal import MultivariateNormal, normal_law
 from distalg.dependence.orthants import mean_of_indicator
 from distalg.dependence.polynomials import averaged_out
@@ -132,11 +133,17 @@ def centred_product(i: int, j: int, means: Sequence[sp.Expr]) -> Callable[[Any],
 def _covariance(law: Distribution, *, diagonal: bool) -> Floats:
     parts, program = components(law), unfold(law)
     means = [part.mean() for part in parts]
-    finite = np.isfinite(means)
+    finite, model = np.isfinite(means), model_of(law)
+    is_listed = all(map(may_be_finite, model.draws))
     centres = [from_float(float(mean)) if math.isfinite(mean) else sp.nan for mean in means]
     matrix = np.where(np.outer(finite, finite), 0.0, math.nan)
     for i, j in [*((i, i) for i in range(len(parts))), *(() if diagonal else dependent_pairs(law))]:
         product = centred_product(i, j, centres)
+        pair = (model.outputs[i], model.outputs[j])
+        if is_listed and (table := table_of_model(model.but(outputs=pair))) is not None:
+            terms = [p * (x - centres[i]) * (y - centres[j]) for (x, y), p in table.items()]
+            matrix[i, j] = matrix[j, i] = to_float(sp.Add(*terms))
+            continue
         # Averaging in stages could hide an integral that diverges.
         is_safe = finite[i] and (i == j or math.isfinite(matrix[i, i] + matrix[j, j]))
         reduced = by_total_expectation(program, product) if is_safe else None

@@ -14,6 +14,7 @@ from distalg.algebra.cases import Cases, fixed_values
 from distalg.algebra.density import Density
 from distalg.algebra.maps import Compound, Map
 from distalg.algebra.mixture import Mixture
+from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError
 from distalg.exact.cells import Section, Stuck, remembered, sweep
@@ -31,6 +32,7 @@ Formula = Callable[[sp.Expr], sp.Expr]
 
 _HIGHEST_ORDER = 200
 _FEW_VALUES = 50
+_FEW_VARIABLES = 3
 
 
 @remembered
@@ -172,6 +174,8 @@ def _sides(law: Distribution) -> set[int]:
 
 def _of_compound(law: Map | Compound, k: sp.Expr) -> sp.Expr:
     operands, body = parts_of(law)
+    if any(part._layout.size > _FEW_VARIABLES for part in operands) and generics.finite_table(law):
+        return _from_measure(law, k)
     inner = law.function.body
     if sp.Tuple(*fixed_values(inner) or ()).has(sp.Piecewise) and len(operands) > 1:
         try:

@@ -6,7 +6,7 @@ import sympy as sp
 from scipy import stats
 
 from distalg import *
-from distalg import Gamma, Joint, MultivariateNormal, Normal
+from distalg import Exponential, Gamma, Joint, MultivariateNormal, NoClosedFormError, Normal
 
 SQUARE = Joint(u=Uniform(), v=Uniform())
 NORMALS = Joint(x=Normal(), y=Normal())
@@ -90,3 +90,8 @@ def test_the_density_of_a_gaussian_copula():
     scores = stats.norm.ppf([0.2, 0.9])
     expected = reference.pdf(scores) / stats.norm.pdf(scores).prod()
     assert copula.pdf([[0.2, 0.9], [0.2, 1.5]]) == pytest.approx([expected, 0])
+
+
+def test_a_cdf_is_not_inverted_where_it_is_flat():
+    with pytest.raises(NoClosedFormError):
+        Joint(x=Normal(), y=lambda x: Exponential().cdf(x)).given(y=0)

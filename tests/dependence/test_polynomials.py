@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import sympy as sp
 
-from distalg import Cauchy, Dirichlet, Joint, MultivariateNormal
+from distalg import Cauchy, Conditional, Dirichlet, Joint, MultivariateNormal, Normal
 
 MEAN = np.array([1, 2, -1])
 COV = np.array([[2, 0.6, 0.3], [0.6, 1, -0.2], [0.3, -0.2, 1.5]])
@@ -36,3 +36,8 @@ def test_a_product_of_shares():
 def test_a_factor_of_mean_zero_does_not_hide_a_heavy_tail():
     model = Joint(c=Cauchy(), v=MultivariateNormal([0, 0], [[1, 0], [0, 1]]))
     assert math.isnan(model.map(lambda c, v: c * v[0]).mean())
+
+
+def test_a_product_far_along_a_normal_chain():
+    steps = {f"x{i}": Conditional(lambda x: Normal(x), given=[f"x{i - 1}"]) for i in range(1, 100)}
+    assert Joint(x0=Normal(), **steps).expect(lambda x10, x99: x10 * x99) == 11
