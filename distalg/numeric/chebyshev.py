@@ -22,7 +22,7 @@ Level: TypeAlias = Callable[[Array, Array], Array]
 
 _TOLERANCE = 6e-13
 _NOISE = 4e-11  # Accepted from a panel that splitting no longer improves.
-_NEARLY = 1e-7
+_NEARLY = 1e-7  # An error that a smooth function leaves.
 _FAR_OFF = 1e-9  # An error that one halving seldom mends.
 CLOSEST, _FARTHEST = 1e-250, 1e250  # Past these, a log is continued as a straight line.
 _ROUNDS = 150
@@ -45,6 +45,9 @@ class Fit:
         self.is_live = np.isfinite(series[:, 0])
         self._polynomials = Polynomials(series)
         near, far = self.panels.near, self.panels.far
+        self._cuts = anchors[self.panels.column]
+        self._lows, self._highs = np.sort(self.panels.sign * [near, far], axis=0)
+        self._positions = np.maximum.accumulate(self._cuts + self._lows)[1:]
         is_continued = (far <= CLOSEST) | (far == np.inf)
         self._is_linear = (near == 0) & ~is_continued
         self._slopes = np.where(self._is_linear | ~self.is_live, 0.0, series[:, 1])
@@ -55,6 +58,18 @@ class Fit:
 
     def locate(self, base: Array, offset: Array) -> tuple[Array, Array]:
         """The panel of each point, and the signed distance from that panel's cut."""
+        index = np.searchsorted(self._positions, base + offset)
+        distance = (base - self._cuts[index]) + offset
+        is_unsure = (distance <= self._lows[index]) | (distance >= self._highs[index])
+        if np.ndim(is_unsure) == 0:
+            return self._locate_finely(base, offset)
+        if is_unsure.any():
+            points = (np.broadcast_to(x, index.shape)[is_unsure] for x in (base, offset))
+            index[is_unsure], distance[is_unsure] = self._locate_finely(*points)
+        return index, distance
+
+    def _locate_finely(self, base: Array, offset: Array) -> tuple[Array, Array]:
+        """`locate`, for points that rounding to one float would move out of their panel."""
         column = nearest(self.anchors, base + offset)
         distance = (base - self.anchors[column]) + offset
         index = np.searchsorted(self._starts, _key(column, distance), "right")
@@ -163,6 +178,10 @@ class _Step:
         is_massless = (levels + np.log(distances) < -depth) & (level is mass_level)
         self._dead_values = np.where(is_massless[:, 0], -np.inf, values[:, 0])
         self.is_dead = (self.is_deep | is_massless).all(axis=1)
+        if level is mass_level:
+            # A fit that this one is made from may break off a little above this one's depth.
+            log_mass = levels.max(axis=1) + np.log(1 - panels.near / panels.far)
+            self.is_dead |= (values == -np.inf).any(axis=1) & (log_mass < -depth)
         middle = values[:, DEGREE // 2, None]
         self.series = (values - middle) @ TO_SERIES
         self.series[:, :1] += middle

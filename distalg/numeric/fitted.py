@@ -40,13 +40,18 @@ class Fitted(Continuous):
     def _rough_knots(self) -> Knots:
         return self._expected_knots()
 
+    @property
+    def _fit_depth(self) -> float:
+        """Enough to check the mass, even where the operands have left more than that out."""
+        return max(self.depth, LEAST_DEPTH)
+
     @cached
     def _density(self) -> Fit:
         cuts = cuts_for(self._rough_knots, self.spans)
         live, empty = opening_panels(cuts)
         settled = empty, np.full(len(empty.row), -np.inf)
         return fit(
-            self._log_formula, cuts.position, live, mass_level, self.depth, settled, self.noise
+            self._log_formula, cuts.position, live, mass_level, self._fit_depth, settled, self.noise
         )
 
     def _integrals(self, index: Array, panels: Panels) -> Array:
@@ -58,7 +63,7 @@ class Fitted(Continuous):
         def integrand(row: Array, _: Array, distance: Array) -> Array:
             return density.within(index[row], distance)
 
-        floor = -self.depth - MARGIN
+        floor = -self._fit_depth - MARGIN
         return integrate_panels(integrand, panels.where(is_needed), len(index), floor)
 
     @cached
@@ -72,7 +77,9 @@ class Fitted(Continuous):
         total = float(log_sum(self._masses))
         if np.isnan(total) or total == np.inf:
             raise refusal("the density has too much of its mass past the range of floats")
-        if self.is_normalised and abs(total) > _MASS_TOLERANCE:
+        # A rare term of a random sum is shallow: its operands lack their negligible terms.
+        left_out = 10 * np.exp(-self.depth)
+        if self.is_normalised and abs(total) > _MASS_TOLERANCE + left_out:
             raise refusal(f"the computed density has the total mass {np.exp(total):.12g}")
         return total
 
@@ -107,7 +114,7 @@ class Fitted(Continuous):
     def _odds(self) -> Fit:
         density = self._density
         before, after = self._tails
-        depth = self.depth + min(self.log_total, 0.0) - 28
+        depth = self._fit_depth + min(self.log_total, 0.0) - 28
         odds = np.where(before > after, 1.0, -1.0)
         is_deep = np.logaddexp(np.minimum(before, after), self._masses) < self.log_total - depth
         panels = density.panels._replace(reach=np.full(len(odds), 4.0))
@@ -139,7 +146,7 @@ class Fitted(Continuous):
         # A knot in the depths, as many are after a long sum, marks nothing.
         step = np.maximum(knots.width, 1e-3 * (quartiles[2] - quartiles[0]))
         heights = np.maximum(density(knots.position, step), density(knots.position, -step))
-        is_seen = mass_level(heights, step) > -self.depth
+        is_seen = mass_level(heights, step) > -self._fit_depth
         return recentred(
             knots.where(is_seen & covers(self.spans, knots.position)), bump(*quartiles)
         )

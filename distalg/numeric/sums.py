@@ -83,7 +83,7 @@ class Convolution(Fitted):
             left += math.log(2) * (column - (distance[:, :1] < 0) < middle)
             return left + second.log_density(s_base[row, column], s_offset[row, column] - distance)
 
-        floor = -self.depth - 40 - np.log(np.maximum(np.abs(offset[:, 0]), 1.0))
+        floor = -self._fit_depth - 40 - np.log(np.maximum(np.abs(offset[:, 0]), 1.0))
         return integrate(integrand, gaps, widths[order], np.isfinite(t_base), is_live, floor)
 
 
