@@ -1,7 +1,6 @@
 """Cdfs of composed laws, beside OpenTURNS where it is installed, with errors against mpmath."""
 
 import importlib.util
-import time
 from collections.abc import Callable, Iterator
 from functools import reduce
 from operator import add
@@ -86,20 +85,18 @@ def measured(case: Case) -> list[str]:
     first = best(lambda: afresh(case.ours).cdf(few), 3)
     law = case.ours()
     each = best(lambda: law.cdf(many), 2) / len(many)
-    ours = [f"{first * 1e3:.0f}", f"{each * 1e9:.0f}"]
+    ours = [f"{first * 1e3:.1f}", f"{each * 1e9:.0f}"]
     ours += [error(law.sf, case, bulk), error(law.sf, case, [case.far])]
     if not HAS_OPENTURNS:
         return [case.name, *ours]
     ot = importlib.import_module("openturns")
     ot.Log.Show(ot.Log.NONE)
-    start = time.perf_counter()
+    their_first = best(lambda: case.theirs(ot).computeCDF(few[:, None]), 3)
     other = case.theirs(ot)
-    other.computeCDF(few[:, None])
-    their_first = time.perf_counter() - start
     # A sample of the points is enough to time one that is slow.
     some = many[:: 100 if their_first < 0.2 else 10_000, None]
     their_each = once(lambda: other.computeCDF(some)) / len(some)
-    theirs = [f"{their_first * 1e3:.0f}", f"{their_each * 1e9:.0f}"]
+    theirs = [f"{their_first * 1e3:.1f}", f"{their_each * 1e9:.0f}"]
     theirs += [error(other.computeComplementaryCDF, case, x) for x in (bulk, [case.far])]
     cells = [f"{a} / {b}" for a, b in zip(ours, theirs)]
     return [case.name, *cells, f"{their_each / each:.0f}×"]
