@@ -37,6 +37,7 @@ from distalg.numeric.latent.reduction import Computed, Reduction
 from distalg.numeric.leaves import Named, NamedIntegers
 from distalg.numeric.measure import DEPTHS, Measure, Term
 from distalg.numeric.parts import MARGIN
+from distalg.numeric.poisson import poisson_copies
 from distalg.numeric.preparation import as_tree, simplified
 from distalg.numeric.products import multiply
 from distalg.numeric.standard import centred
@@ -146,12 +147,11 @@ def _iid_sum(law: IidSum, builder: Builder, depth: float) -> Measure:
 
 def _random_sum(term: Distribution, count: Distribution, builder: Builder, depth: float) -> Measure:
     """The sum of a random number of copies. Counts that split into equal parts use doubling."""
+    if isinstance(count, families.Poisson) and count.rate > 0:
+        rate = to_float(count.rate)
+        measure = builder.measure(term, sums.depth_for_copies(depth, rate) + STEP_IN_DEPTH)
+        return poisson_copies(measure, rate, depth)
     measure = builder.measure(term, depth + 2 * STEP_IN_DEPTH)
-    if isinstance(count, families.Poisson) and count.rate > 3:
-        parts = 2 ** math.ceil(math.log2(to_float(count.rate) / 3))
-        deeper = sums.depth_for_copies(depth, parts) - STEP_IN_DEPTH
-        share = _random_sum(term, families.Poisson(count.rate / parts), builder, deeper)
-        return sums.copies(share, parts, depth)
     if isinstance(count, families.Binomial) and 0 < count.p < 1:
         weights = np.log([to_float(1 - count.p), to_float(count.p)])
         once = Measure(
