@@ -48,6 +48,11 @@ def series(f: sp.Expr, k: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr:
             return add_up(parts)
     except Stuck:
         pass
+    for g in f.args if f.is_Add else ():
+        if f == g - g.xreplace({index: index + 1}):  # The sum telescopes.
+            last = attempt(_CALLS, sp.limit, g, index, high + 1)
+            if last is not None and is_finite(last) and not last.has(sp.Limit, sp.AccumBounds):
+                return g.xreplace({index: low}) - last
     scale, f = sp.factor_terms(f).as_independent(index, as_Add=False)
     found = attempt(_CALLS, sp.summation, f, (index, low, high))
     return scale * accepted(found, f, index, low, high)

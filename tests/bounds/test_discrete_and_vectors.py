@@ -123,3 +123,9 @@ def test_certificate_in_the_plane():
     highest = 4 * np.max(2 + np.sin(3 * x * y + x) * np.cos(y))
     assert bound.status == "certified"
     assert highest <= bound.upper <= highest * (1 + 1e-5)
+
+
+def test_zipf_from_a_telescoping_proposal():
+    target = Density(lambda k: k**-2.5, (1, inf), discrete=True)
+    proposal = Density(lambda k: k**-1.5 - (k + 1) ** -1.5, (1, inf), discrete=True)
+    assert rejection_bound(target, proposal).upper == pytest.approx(1 / (1 - 2**-1.5))
