@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from distalg.algebra.arithmetic import IidSum
+from distalg.algebra.density import Density
 from distalg.core.distribution import Distribution
 from distalg.core.errors import AccuracyError, UsageError
 from distalg.core.node import cached, walk
@@ -73,7 +74,10 @@ class Answers:
         result[x == np.inf] = 0.0 if kind == "cdf" else -np.inf
         result[x == -np.inf] = 0.0 if kind == "sf" else -np.inf
         is_finite = np.isfinite(x)
-        if len(points := x if is_finite.all() else x[is_finite]):
+        points = x if is_finite.all() else x[is_finite]
+        if kind == "pdf" and isinstance(self.tree, Density):  # A formula holds at any depth.
+            result[is_finite] = _logs(self.measure(), kind, points, is_log)[0]
+        elif len(points):
             result[is_finite] = self._deepening(
                 lambda measure, index: _logs(measure, kind, points[index], is_log),
                 len(points),
