@@ -1,7 +1,7 @@
-"""Structure that makes a supremum easier: independent variables, periods, radial symmetry."""
+"""Structure that makes a supremum easier: independent variables, periods, level surfaces."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from itertools import cycle, product
 
@@ -116,47 +116,97 @@ def bend(log: sp.Expr, ranges: Mapping[sp.Symbol, Ends]) -> tuple[sp.Symbol, sp.
 
 
 @attrs.frozen
-class Radial:
-    """A formula in one positive definite quadratic form, whose value is `symbol`."""
+class Reduced:
+    """A formula in one quantity, whose value is `symbol` and whose range on the box is `ends`."""
 
     formula: sp.Expr
     symbol: sp.Symbol
-    centre: Point
-    steepness: float  # Of the form along the first axis.
-    ends: Ends = (sp.S.Zero, sp.oo)
-
-    def point_at(self, value: float) -> Point:
-        return (self.centre[0] + math.sqrt(value / self.steepness), *self.centre[1:])
+    ends: Ends
+    point_at: Callable[[float], Point]
 
 
-def through_one_quantity(log: sp.Expr, ranges: Mapping[sp.Symbol, Ends]) -> Radial | None:
-    """The formula in terms of one distance, if its maxima would otherwise fill a whole shell."""
-    variables = list(ranges)
-    if log.has(Call) or any(ends != (-sp.oo, sp.oo) for ends in ranges.values()):
+def through_one_quantity(log: sp.Expr, ranges: Mapping[sp.Symbol, Ends]) -> Reduced | None:
+    """The formula in one distance or one linear form, as its maxima then fill a whole surface."""
+    if log.has(Call):
         return None
-    level = sp.Dummy("level", positive=True)
+    for order, range_of in ((2, _range_of_quadratic), (1, _range_of_linear)):
+        level = sp.Dummy("level", **{"positive" if order == 2 else "real": True})
+        formula, form = _in_one_form(log, list(ranges), order, level)
+        if form is not None and (found := range_of(form, ranges)):
+            return Reduced(formula, level, *found)
+    return None
+
+
+def _in_one_form(
+    log: sp.Expr, variables: Sequence[sp.Symbol], order: int, level: sp.Symbol
+) -> tuple[sp.Expr, sp.Expr | None]:
+    """The formula with `level` for its first polynomial of this order, if no variable is left."""
     forms: list[sp.Expr] = []
 
     def replaced(e: sp.Basic) -> sp.Basic:
-        if e.is_number or not e.args:
+        if not e.args or not e.has(*variables):
             return e
-        terms = e.args if e.is_Add else (e,)
-        quadratic = sp.expand(sp.Add(*[term for term in terms if degree(term) <= 2]))
-        leading = quadratic.coeff(variables[0], 2)
+        terms = sp.Add.make_args(e) if isinstance(e, sp.Expr) else ()
+        part = sp.expand(sp.Add(*[term for term in terms if degree(term) <= order]))
+        leading = part.coeff(variables[0], order)
         if leading == 0:
             return e.func(*map(replaced, e.args))
         if not forms:
-            squares = completed_squares(sp.expand(quadratic / leading), variables)
-            forms.append(squares.as_independent(*variables, as_Add=True)[1])
-        others = [replaced(term) for term in terms if degree(term) > 2]
-        return sp.Add(leading * level, sp.expand(quadratic - leading * forms[0]), *others)
+            scaled = sp.expand(part / leading)
+            scaled = completed_squares(scaled, variables) if order == 2 else scaled
+            forms.append(scaled.as_independent(*variables, as_Add=True)[1])
+        others = [replaced(term) for term in terms if degree(term) > order]
+        return sp.Add(leading * level, sp.expand(part - leading * forms[0]), *others)
 
     formula = replaced(log)
-    if not forms or formula.has(*variables):
-        return None
-    hessian = sp.hessian(forms[0], variables)
+    return formula, forms[0] if forms and not formula.has(*variables) else None
+
+
+_Range = tuple[Ends, Callable[[float], Point]]
+
+
+def _range_of_linear(form: sp.Expr, ranges: Mapping[sp.Symbol, Ends]) -> _Range:
+    slopes = {x: form.diff(x) for x in ranges}
+    spans = [sorted(slope * end for end in ranges[x]) for x, slope in slopes.items() if slope != 0]
+
+    def point_at(value: float) -> Point:
+        point = {x: _inside(*ends, 0.5) for x, ends in ranges.items()}
+        left = value - sum(to_float(slopes[x]) * at for x, at in point.items())
+        for x, (low, high) in ranges.items():
+            if slope := to_float(slopes[x]):
+                moved = min(max(point[x] + left / slope, to_float(low)), to_float(high))
+                left = left - slope * (moved - point[x]) if math.isfinite(moved) else 0
+                point[x] = moved
+        return tuple(point.values())
+
+    low, high = (sp.Add(*ends) for ends in zip(*spans))
+    return (low, high), point_at
+
+
+def _range_of_quadratic(form: sp.Expr, ranges: Mapping[sp.Symbol, Ends]) -> _Range | None:
+    """A positive definite form rises from 0 at its centre, and is highest at a corner."""
+    variables = list(ranges)
+    hessian = sp.hessian(form, variables)
     if not hessian.is_positive_definite:
         return None
     origin = dict.fromkeys(variables, 0)
-    centre = hessian.LUsolve(sp.Matrix([-forms[0].diff(x).subs(origin) for x in variables]))
-    return Radial(formula, level, tuple(map(to_float, centre)), to_float(hessian[0, 0] / 2))
+    centre = list(hessian.LUsolve(sp.Matrix([-form.diff(x).subs(origin) for x in variables])))
+    if not all(low <= middle <= high for middle, (low, high) in zip(centre, ranges.values())):
+        return None
+
+    def value(point: Sequence[sp.Expr]) -> sp.Expr:
+        return form.xreplace(dict(zip(variables, point)))
+
+    endless = [(i, e) for i, ends in enumerate(ranges.values()) for e in ends if e.is_infinite]
+    if endless:
+        axis, end = max(endless, key=lambda pair: pair[1])
+        far = [c + sp.sign(end) * int(i == axis) for i, c in enumerate(centre)]
+    else:
+        far = list(max(product(*ranges.values()), key=value))
+
+    def point_at(level: float) -> Point:
+        share = math.sqrt(level / to_float(value(far)))
+        steps = [share * to_float(f - c) if f != c else 0 for c, f in zip(centre, far)]
+        return tuple(to_float(c) + step for c, step in zip(centre, steps))
+
+    return (sp.S.Zero, sp.oo if endless else value(far)), point_at

@@ -142,12 +142,12 @@ class _Solver:
         variables, ends = list(ranges), list(ranges.values())
         if len(variables) == 1:
             return self.peak(_unlogged(log), variables, ends, gap)
-        if not self.discrete and (radial := through_one_quantity(log, ranges)):
+        if not self.discrete and (single := through_one_quantity(log, ranges)):
             try:
-                peak = self.peak(_unlogged(radial.formula), [radial.symbol], [radial.ends], gap)
+                peak = self.peak(_unlogged(single.formula), [single.symbol], [single.ends], gap)
             except Unbounded as error:
-                raise Unbounded(radial.point_at(error.point[0])) from None
-            return Peak(peak.bounds, radial.point_at(peak.point[0]))
+                raise Unbounded(single.point_at(error.point[0])) from None
+            return Peak(peak.bounds, single.point_at(peak.point[0]))
         if self.discrete or not (ridge := bend(log, ranges)):
             return self._searched(log, ranges, gap)
         y, curve = ridge

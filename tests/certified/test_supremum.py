@@ -153,3 +153,13 @@ def test_threads_agree_and_leave_the_precision_alone():
     for k, certificate in enumerate(found, 1):
         assert_encloses(certificate, k**k * exp(-k), 1e-9)
     assert flint.ctx.prec == before
+
+
+@pytest.mark.parametrize(
+    ("quantity", "variables"), [(x + 2 * y, [x, y]), (x**2 + y**2 + z**2, [x, y, z])]
+)
+def test_a_maximum_that_fills_a_boundary(quantity, variables):
+    formula = Piecewise((exp(quantity) + cos(quantity), quantity < 1), (0, True))
+    found = certify(formula, variables, [(-1, 1)] * len(variables))
+    assert 0 <= found.upper / (math.e + math.cos(1)) - 1 < 1e-6
+    assert float(quantity.subs(zip(variables, found.argmax))) == pytest.approx(1)
