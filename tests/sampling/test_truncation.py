@@ -103,3 +103,27 @@ def test_points_under_a_curve_have_its_density():
 def test_an_impossible_event_is_refused(build):
     with pytest.raises(ParameterError, match="probability 0"):
         build().sample(100, rng=1)
+
+
+def test_a_rare_event_on_one_quantity_of_a_joint():
+    chain = Joint(x=Normal(), y=lambda x: Normal(x, 1)).given(lambda y: y > 12)
+    x, y = chain.sample(30_000, rng=1).values()
+    assert_fits(y / 2**0.5, stats.truncnorm(12 / 2**0.5, inf).cdf)
+    assert_fits(x - y / 2, stats.norm(0, 0.5**0.5).cdf)
+
+    waits = Joint(a=Exponential(), b=Exponential()).given(lambda a, b: a + b > 30 and a < b)
+    a, b = waits.sample(30_000, rng=1).values()
+    assert_fits(a + b, beyond(stats.gamma(2), 30))
+    assert_fits(a / (a + b), stats.uniform(0, 0.5).cdf)
+
+    counts = Joint(p=Beta(1, 30), k=lambda p: Binomial(20, p)).given(lambda k: k >= 19)
+    p, k = counts.sample(30_000, rng=1).values()
+    assert_mean(k, 19 + 1 / 31)
+    assert_fits(p[k == 19], stats.beta(20, 31).cdf)
+
+
+def test_a_rare_event_on_two_draws_takes_an_envelope():
+    corner = Joint(x=Uniform(), y=lambda x: Uniform(0, x)).given(lambda y: y > 0.999)
+    x = corner.sample(30_000, rng=1)["x"]
+    mass = lambda x: x - 0.999 - 0.999 * np.log(x / 0.999)
+    assert_fits(x, lambda x: mass(x) / mass(1))

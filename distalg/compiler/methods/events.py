@@ -3,29 +3,32 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
+from functools import partial
 
 import sympy as sp
 
 from distalg.algebra.cases import as_law
 from distalg.algebra.maps import Map, select
-from distalg.algebra.program import Draw, unfold
 from distalg.algebra.restricted import Given, Truncated
 from distalg.compiler.builder import Builder
 from distalg.compiler.expressions import Scope, expression
 from distalg.compiler.lowering import bound, lower
 from distalg.compiler.methods.inversion import invert, table_of, table_value
+from distalg.compiler.methods.shortcuts import Shortcut, shortcuts
 from distalg.compiler.methods.trial import trial_rate
 from distalg.compiler.methods.truncation import LIKELY, LIKELY_IF_COMPOSED, any_of, is_pinned
 from distalg.compiler.values import Entry
-from distalg.core import generics
 from distalg.core.distribution import Distribution
-from distalg.core.errors import AccuracyError, LimitError, ParameterError
+from distalg.core.errors import AccuracyError, DistalgError, LimitError, ParameterError
 from distalg.core.function import Function
 from distalg.core.scalars import from_float
 from distalg.families.base import Family
 from distalg.numeric import event_intervals
 
 _MAX_RANGES = 64
+# Above this probability, rejection costs less than setting up another shortcut.
+_RARE = 0.002
 
 
 @lower.register(Given)
@@ -38,7 +41,10 @@ def _given(law: Given, builder: Builder, scope: Scope) -> list[Entry]:
     likely = LIKELY if isinstance(law.source, Family) else LIKELY_IF_COMPOSED
     if chance is not None and chance < likely and not is_pinned(law.source):
         try:
-            entries = (_of_scalar if law._layout.is_scalar else _of_several)(law, builder, scope)
+            if law._layout.is_scalar:
+                entries = _of_scalar(law, builder, scope)
+            else:
+                entries = _of_several(law, chance, builder, scope)
         except (AccuracyError, LimitError):
             entries = None  # The event's probability is out of reach, and rejection remains.
         if entries is not None:
@@ -74,40 +80,32 @@ def _of_scalar(law: Given, builder: Builder, scope: Scope) -> list[Entry] | None
     return any_of(parts, [1.0] * len(parts), builder, scope)
 
 
-def _of_several(law: Given, builder: Builder, scope: Scope) -> list[Entry] | None:
-    """Move each condition that concerns one parentless draw onto that draw."""
-    chained = generics.chain_rule(law.source)
-    program = unfold(law.source if chained is None else chained)
-    event = law.event(*select(law._layout, program.outputs, law.inputs))
-    conditions = list(sp.And.make_args(event))
-    draws = []
-    for draw in program.draws:
-        own = [c for c in conditions if c.free_symbols == set(draw.symbols)]
-        if own and draw.law._layout.is_scalar and not draw.law._symbols:
-            conditions = [condition for condition in conditions if condition not in own]
-            draw = Draw(
-                draw.symbols, Given(draw.law, None, Function.of(draw.symbols, sp.And(*own)))
-            )
-        draws.append(draw)
-    if all(new is old for new, old in zip(draws, program.draws)):
+def _of_several(law: Given, chance: float, builder: Builder, scope: Scope) -> list[Entry] | None:
+    """Of the ways to meet a part of the event by construction, take the one that leaves least."""
+    best = None
+    for shortcut in shortcuts(law):
+        with suppress(DistalgError):
+            rate = trial_rate(partial(_nearer_proposal, shortcut, {})) if shortcut else -1
+            if rate >= chance:
+                best, chance = shortcut, rate
+        if chance >= _RARE:
+            break
+    if chance == 0:
         _require_possible(law)
+    if best is None:
         return None
-    rest = sp.And(*conditions)
-
-    def proposal() -> list[Entry]:
-        inner = dict(scope)
-        for draw in draws:
-            entries = lower(draw.law, builder, inner)
-            inner.update(zip(draw.symbols, map(builder.named, entries, map(_name, draw.symbols))))
-        return [expression(builder, value, inner) for value in (*program.outputs, rest)]
-
-    if rest is sp.true:
+    proposal = partial(_nearer_proposal, best, scope, builder)
+    if best.rest is sp.true:
         return proposal()[:-1]
     return builder.repeat(proposal, note="the rest of the event by rejection")
 
 
-def _name(symbol: sp.Symbol) -> str:
-    return str(symbol.name)
+def _nearer_proposal(shortcut: Shortcut, scope: Scope, builder: Builder) -> list[Entry]:
+    inner = dict(scope)
+    for draw in shortcut.draws:
+        entries = lower(draw.law, builder, inner)
+        inner.update({s: builder.named(e, s.name) for s, e in zip(draw.symbols, entries)})
+    return [expression(builder, value, inner) for value in (*shortcut.outputs, shortcut.rest)]
 
 
 def _require_possible(law: Given) -> None:

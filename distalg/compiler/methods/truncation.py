@@ -30,7 +30,7 @@ from distalg.families.base import Family
 from distalg.numeric import continuous_mass
 
 # Rejection is used from these probabilities on. A composed law's other methods cost more to set up.
-LIKELY, LIKELY_IF_COMPOSED = 0.3, 0.03
+LIKELY, LIKELY_IF_COMPOSED = 0.5, 0.03
 # From here on, inverting a family's own formula keeps an error in u below 1e-12.
 _INVERTIBLE = 1e-3
 

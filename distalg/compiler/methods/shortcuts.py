@@ -1,0 +1,157 @@
+"""Ways to draw several variables so that a part of an unlikely event always holds."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import islice
+from typing import Any, NamedTuple, cast
+
+import sympy as sp
+
+from distalg.algebra.cases import as_law
+from distalg.algebra.density import Density
+from distalg.algebra.maps import Map, select
+from distalg.algebra.program import Draw, Expressions, unfold
+from distalg.algebra.restricted import Given
+from distalg.compiler.builder import Builder
+from distalg.compiler.lowering import lower
+from distalg.compiler.values import facts_of
+from distalg.core import generics
+from distalg.core.errors import DistalgError
+from distalg.core.function import Function
+from distalg.core.node import walk
+from distalg.dependence.model import Impossible, model_of
+from distalg.dependence.posterior import posterior
+from distalg.families.base import ContinuousFamily
+from distalg.numeric import continuous_mass
+
+_MOST_QUANTITIES = 4
+_VALUE = sp.Dummy("value", real=True)
+
+
+class Shortcut(NamedTuple):
+    """The outputs have the wanted law, given that `rest` holds."""
+
+    draws: tuple[Draw, ...]
+    outputs: Expressions
+    rest: sp.Basic
+
+
+def shortcuts(law: Given) -> Iterator[Shortcut | None]:
+    """The cheapest comes first. None stands for one that does not apply."""
+    yield _onto_draws(law)
+    slow = []
+    for quantity, conditions in islice(_by_quantity(law.event.body).items(), _MOST_QUANTITIES):
+        found = _attempted(_quantity_first, law, quantity, conditions)
+        # A formula with drawn parameters needs new envelopes for each chunk of draws.
+        if found and any(isinstance(p, Density) for d in found.draws[1:] for p in walk(d.law)):
+            slow.append(found)
+        else:
+            yield found
+    yield _attempted(_as_formula, law)
+    yield from slow
+
+
+def _attempted(find: Callable[..., Shortcut | None], *arguments: Any) -> Shortcut | None:
+    with suppress(DistalgError, Impossible), generics.quietly():
+        return find(*arguments)
+    return None
+
+
+def _as_formula(law: Given) -> Shortcut | None:
+    """Two continuous draws: their joint density on the event, under one envelope."""
+    chained = generics.chain_rule(law.source)
+    program = unfold(law.source if chained is None else chained)
+    laws = [draw.law for draw in program.draws]
+    if len(laws) != 2 or not all(isinstance(d, ContinuousFamily) for d in laws):
+        return None
+    symbols = tuple(draw.symbols[0] for draw in program.draws)
+    tests = [law.event(*select(law._layout, program.outputs, law.inputs))]
+    density, box = sp.S.One, []
+    for family, x in zip(cast("list[ContinuousFamily]", laws), symbols):
+        low, high = family._support()
+        tests += [test for end, test in ((low, x > low), (high, x < high)) if not end.is_number]
+        box.append((low if low.is_number else -sp.oo, high if high.is_number else sp.oo))
+        density *= family._density(x)
+    weight = sp.Piecewise((density, sp.And(*tests)), (0, True))
+    draw = Draw(symbols, Density(weight, box, variable=list(symbols)))
+    return Shortcut((draw,), program.outputs, sp.true)
+
+
+def _onto_draws(law: Given) -> Shortcut | None:
+    """Move each condition that concerns one parentless draw onto that draw."""
+    chained = generics.chain_rule(law.source)
+    program = unfold(law.source if chained is None else chained)
+    event = law.event(*select(law._layout, program.outputs, law.inputs))
+    conditions = set(sp.And.make_args(event))
+    draws = []
+    for draw in program.draws:
+        own = {c for c in conditions if c.free_symbols == set(draw.symbols)}
+        if own and draw.law._layout.is_scalar and not draw.law._symbols:
+            conditions -= own
+            test = Function.of(draw.symbols, sp.And(*own))
+            draw = Draw(draw.symbols, Given(draw.law, None, test))
+        draws.append(draw)
+    rest = sp.And(*conditions)
+    return None if rest == event else Shortcut(tuple(draws), program.outputs, rest)
+
+
+def _by_quantity(event: sp.Basic) -> dict[sp.Expr, dict[sp.Basic, sp.Basic]]:
+    """The conditions that concern one quantity alone, each also written in its `_VALUE`."""
+    groups: dict[sp.Expr, dict[sp.Basic, sp.Basic]] = defaultdict(dict)
+    for condition in sp.ordered(sp.And.make_args(event)):
+        if len(condition.free_symbols) == 1:
+            (quantity,) = condition.free_symbols
+            groups[quantity][condition] = condition.xreplace({quantity: _VALUE})
+            continue
+        quantities, tests = set(), {}
+        for test in condition.atoms(sp.Rel):
+            quantity, side = _inner_quantity(test.lhs - test.rhs)
+            quantities.add(quantity)
+            tests[test] = test.func(side, 0)
+        if len(quantities) == 1:
+            groups[quantities.pop()][condition] = condition.xreplace(tests)
+    return groups
+
+
+def _inner_quantity(side: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The smallest part that holds every variable, and the expression in that part's `_VALUE`."""
+    if side.is_Add and side.could_extract_minus_sign():
+        quantity, outer = _inner_quantity(-side)
+        return quantity, -outer
+    varying = [part for part in side.args if part.free_symbols]
+    if len(varying) == 1 and isinstance(varying[0], sp.Expr):
+        quantity, outer = _inner_quantity(varying[0])
+        return quantity, side.xreplace({varying[0]: outer})
+    if side.is_Add and len(varying) < len(side.args):
+        quantity, outer = _inner_quantity(sp.Add(*varying))
+        return quantity, side - sp.Add(*varying) + outer
+    return side, _VALUE
+
+
+def _quantity_first(
+    law: Given, quantity: sp.Expr, conditions: dict[sp.Basic, sp.Basic]
+) -> Shortcut | None:
+    """Draw a quantity from its own law given the conditions, and all else given its value."""
+    event = law.event
+    function = Function.of(event.variables, as_law(quantity), event.names, event.widths)
+    marginal = Map(law.source, law.inputs, function).simplify()
+    known = facts_of(lower(marginal, Builder(), {})[0])
+    # One posterior must serve for every value, so the quantity is all of one kind.
+    if known.denominator == 1:
+        value = sp.Dummy("t", integer=True, **{"nonnegative": True} if known.low >= 0 else {})
+    elif continuous_mass(marginal) == 1:
+        value = sp.Dummy("t", **{"positive" if known.low >= 0 else "real": True})
+    else:
+        return None
+    test = Function.of([_VALUE], sp.And(*conditions.values()))
+    first = Draw((value,), Given(marginal, None, test))
+
+    model = model_of(law.source)
+    drawn = dict(zip(event.variables, select(law._layout, model.outputs, law.inputs)))
+    others = posterior(model.but(equations=[(quantity.xreplace(drawn), value)]))
+    given = dict(zip(event.variables, select(law._layout, others.outputs, law.inputs)))
+    rest = sp.And(*set(sp.And.make_args(event.body)) - conditions.keys())
+    return Shortcut((first, *others.draws), others.outputs, rest.xreplace(given))
