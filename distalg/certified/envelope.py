@@ -76,15 +76,20 @@ class Envelope:
         return np.broadcast_arrays(values + self.log_level, *points)[0]
 
 
-def envelope_of(density: Density) -> Envelope:
-    """The envelope of a `Density` with numeric parameters, or an error that says why not."""
+def envelope_of(density: Density, *, loose: bool = False) -> Envelope:
+    """The envelope of a `Density` with numeric parameters, or an error that says why not.
+
+    A `loose` one has far fewer cells, and accepts about three proposals in four.
+    """
+    if loose:
+        return _built(density, loose)
     if "_envelope" not in vars(density):
-        vars(density)["_envelope"] = _built(density)
+        vars(density)["_envelope"] = _built(density, loose)
     return vars(density)["_envelope"]  # type: ignore[no-any-return]
 
 
 @lru_cache(maxsize=16)  # Rewriting a model makes equal copies of its nodes.
-def _built(density: Density) -> Envelope:
+def _built(density: Density, loose: bool) -> Envelope:
     if density._symbols:
         name = min(map(str, density._symbols))
         raise ParameterError(
@@ -92,10 +97,10 @@ def _built(density: Density) -> Envelope:
             f"Give it a value with .subs({{{name!r}: ...}})."
         )
     with working_precision():
-        return build_envelope(Target.of(density))
+        return build_envelope(Target.of(density), loose=loose)
 
 
-def build_envelope(target: Target) -> Envelope:
+def build_envelope(target: Target, *, loose: bool = False) -> Envelope:
     """Cover a target's support, tighten the cover, and check it. Needs the working precision."""
     if len(target.variables) > MOST_VARIABLES:
         raise LimitError(
@@ -110,6 +115,7 @@ def build_envelope(target: Target) -> Envelope:
         if target.given:
             raise
         cover, log, level = target.surveyed()
+    cover.loose |= loose and isinstance(cover.gauges[0], Certified)
     cover.tighten()
     require_usable(cover, list(target.ranges.values()))
     low, high = cover.log_mass_bounds()

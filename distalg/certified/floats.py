@@ -1,6 +1,8 @@
 """A log form in terms of the operations that plans and `core.interpret` know."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import attrs
@@ -37,34 +39,40 @@ def _log_bessel_series(c: Floats, b: Floats) -> Any:
     return np.log(scipy.special.hyp0f1(b, c))
 
 
-_IN_SCIPY = {
-    special.LogErfc: lambda z: scipy.special.log_ndtr(-math.sqrt(2) * z) + math.log(2),
-    special.LogScaledK: _log_scaled_k,
-    special.LogScaledI: _log_scaled_i,
-    special.LogBesselSeries: _log_bessel_series,
-    sp.lowergamma: lambda a, z: scipy.special.gammainc(a, z) * scipy.special.gamma(a),
-    sp.uppergamma: lambda a, z: scipy.special.gammaincc(a, z) * scipy.special.gamma(a),
-    sp.polygamma: scipy.special.polygamma,
-    sp.betainc: lambda a, b, _, z: scipy.special.betainc(a, b, z) * scipy.special.beta(a, b),
-    sp.betainc_regularized: lambda a, b, _, z: scipy.special.betainc(a, b, z),
-}
-
-
 @attrs.frozen
 class _Special:
-    """A `Callee` for one of `_IN_SCIPY`."""
+    """A `Callee` for a function of arrays."""
 
     function: Any
 
     @property
     def name(self) -> str:
-        return str(self.function.__name__)
+        return str(self.function.__name__).lstrip("_")
 
     key = name
 
     def __call__(self, *arguments: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return np.asarray(_IN_SCIPY[self.function](*arguments), dtype=float)
+            return np.asarray(self.function(*arguments), dtype=float)
+
+
+def _call(function: Any, *arguments: sp.Basic) -> sp.Expr:
+    return Call(Handle(_Special(function)), *arguments)
+
+
+_IN_SCIPY: dict[Any, Callable[..., sp.Expr]] = {
+    special.LogErfc: lambda z: _call(scipy.special.log_ndtr, -math.sqrt(2) * z) + math.log(2),
+    special.LogScaledK: partial(_call, _log_scaled_k),
+    special.LogScaledI: partial(_call, _log_scaled_i),
+    special.LogBesselSeries: partial(_call, _log_bessel_series),
+    sp.lowergamma: lambda a, z: _call(scipy.special.gammainc, a, z) * sp.gamma(a),
+    sp.uppergamma: lambda a, z: _call(scipy.special.gammaincc, a, z) * sp.gamma(a),
+    sp.polygamma: partial(_call, scipy.special.polygamma),
+    sp.betainc: lambda a, b, _, z: (
+        _call(scipy.special.betainc, a, b, z) * _call(scipy.special.beta, a, b)
+    ),
+    sp.betainc_regularized: lambda a, b, _, z: _call(scipy.special.betainc, a, b, z),
+}
 
 
 def in_plain_functions(e: sp.Basic) -> sp.Basic:
@@ -87,7 +95,7 @@ def in_plain_functions(e: sp.Basic) -> sp.Basic:
         gap = sp.Min(*parts, evaluate=False) - sp.Max(top, sp.Float(-1e300), evaluate=False)
         return top + sp.log(1 + sp.exp(gap, evaluate=False), evaluate=False)
     if e.func in _IN_SCIPY:
-        return Call(Handle(_Special(e.func)), *parts)
+        return _IN_SCIPY[e.func](*parts)
     if tuple(parts) == e.args:
         return e
     if isinstance(e, sp.Max | sp.Min | sp.exp | sp.Abs):

@@ -29,6 +29,7 @@ class Builder(Writer):
     """
 
     has_loops = True  # Without loops, every draw takes a fixed number of uniforms.
+    is_brief = False  # Whether short steps and tables matter more than speed.
 
     def __init__(self) -> None:
         super().__init__()

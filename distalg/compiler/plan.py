@@ -100,7 +100,12 @@ class Plan(generics.Displayable):
 
     def to_python(self) -> str:
         """The text of a plain NumPy function `sample(size, rng)` that draws from the same law."""
-        return python_source(self._listing)
+        listing = self._listing
+        if any(isinstance(step, Repeat) for step in all_steps(listing.block)):
+            builder = UniformBuilder() if self._uniforms_only else Builder()
+            builder.is_brief = True
+            listing = listing_of(self._law, builder)
+        return python_source(listing)
 
     def __repr__(self) -> str:
         return listing_text(self._listing)

@@ -44,6 +44,7 @@ from distalg.plans.steps import (
 from distalg.plans.terms import Component, Invoke, Lookup, Op, Search, Term, Variable
 
 _INLINE_ENTRIES = 8
+_LONG_LINE = 100
 _MAX_ROUNDS = 1_000_000
 # Operations on which 64-bit integers could wrap around, or would fail.
 _NEED_FLOATS = ("multiply", "square", "power")
@@ -75,8 +76,15 @@ def python_source(listing: Listing) -> str:
     if module.may_warn:
         header.insert(0, '@np.errstate(all="ignore")')
     function = [*header, *_indented([*body, f"return {results[0]}"])]
-    parts = ["\n".join(part) for part in (module.imports, module.constants) if part]
-    return "\n\n".join(parts) + "\n\n\n" + "\n".join(function) + "\n"
+    before = [line for line in module.constants if not _is_long_table(line)]
+    after = [line for line in module.constants if _is_long_table(line)]
+    top = "\n\n".join("\n".join(part) for part in (module.imports, before) if part)
+    return "\n\n\n".join(filter(None, [top, "\n".join(function), "\n".join(after)])) + "\n"
+
+
+def _is_long_table(line: str) -> bool:
+    """Such tables follow the function, so that it is what a reader sees first."""
+    return len(line) > _LONG_LINE and line.partition(" = ")[2].startswith("np.array")
 
 
 def _indented(lines: Sequence[str]) -> list[str]:
@@ -170,7 +178,7 @@ class _Code(TermWriter):
 
     def _callable(self, term: Invoke) -> str:
         function = term.function
-        if getattr(special, term.name, None) is function:
+        if getattr(special, term.name, None) is getattr(function, "function", function):
             self.module.imports["from scipy import special"] = None
             return f"special.{term.name}"
         if isinstance(function, Group):

@@ -96,3 +96,10 @@ def test_a_quasi_random_engine_that_does_not_fit_is_refused():
         Joint(x=Normal(), y=Normal()).sample(8, stats.qmc.Sobol(1))
     with pytest.raises(ParameterError, match="rejection"):
         Rejection(Normal(), Cauchy()).sample(8, stats.qmc.Sobol(2))
+
+
+def test_the_text_of_an_envelope_is_short():
+    source = Density(lambda x: exp(-(x**2) / 2) * (1 + erf(3 * x / sqrt(2)))).compile().to_python()
+    assert len(source) < 6000 and "distalg" not in source
+    exec(source, names := {})
+    assert_fits(names["sample"](SIZE, 1), stats.skewnorm(3).cdf)

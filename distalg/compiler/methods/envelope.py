@@ -34,7 +34,7 @@ _ANY = Facts()
 def _density(law: Density, builder: Builder, scope: Scope) -> list[Entry]:
     if not law._symbols.isdisjoint(scope):
         return with_drawn_parameters(law, builder, scope)
-    envelope = envelope_of(law)
+    envelope = envelope_of(law, loose=builder.is_brief)
     with np.errstate(all="ignore"):
         writer = _Writer(builder, envelope, Regions.of(envelope), law.discrete)
         entries = builder.repeat(
@@ -71,7 +71,7 @@ class _Writer:
         """A point, and whether it is accepted."""
         builder, regions = self.builder, self.regions
         on_a_line = len(self.envelope.variables) == 1 and self.envelope.certified
-        slots = Slots.under(regions, _SLOTS) if on_a_line else None
+        slots = Slots.under(regions, _SLOTS) if on_a_line and not builder.is_brief else None
         if slots is None:
             return self._tested(regions, np.zeros(len(regions.mass)))
 
@@ -122,7 +122,7 @@ class _Writer:
                 self._check_estimate(log_ratio, point)
             return [builder.apply("log", height) < log_ratio]
 
-        if not self.envelope.certified:
+        if builder.is_brief or not self.envelope.certified:
             return [*point, *under_the_density()]
         squeezed = height < table("squeeze", regions.squeeze)
         if self.envelope.log_density.has(Call) or len(point) > 1:
