@@ -23,6 +23,8 @@ ROUNDS = 4
 
 _MOST_CELLS = 12
 _EDGE = 30.0  # Coordinates are logs, so this is a factor of 1e13.
+_LARGEST_FRACTION = 100
+_EXTREME = 1e5
 _WORST = 1e300
 
 Point = dict[sp.Symbol, float]
@@ -124,6 +126,17 @@ class Descent:
             )
         return values
 
+    def escapes(self, best: Point) -> dict[sp.Symbol, sp.Expr]:
+        """The limits, 0 or infinite, of those values that the search has chased down a slope."""
+        level, limits = self.cost(best), {}
+        for symbol, value in best.items():
+            if value and not 1 / _EXTREME < abs(value) < _EXTREME:
+                step = 10.0 if abs(value) > 1 else 0.1
+                near, far = (self.cost({**best, symbol: value / step**n}) for n in (1, 4))
+                if abs(near - level) < 1e-3 and far > level + 1e-9:
+                    limits[symbol] = value * sp.oo if abs(value) > 1 else sp.S.Zero
+        return limits
+
     def roundings(self, best: Point) -> Iterator[dict[sp.Symbol, sp.Expr]]:
         """Decimals at the optimum, then beside it in case it is on the edge of what is finite."""
         for gap in (0, 1e-8, 1e-5, 1e-2):
@@ -154,6 +167,8 @@ class Descent:
         for symbol, value in best.items():
             size = abs(value)
             guesses = [sp.root(_nearest_simple(size**power), power) for power in (1, 2)]
+            if size > _LARGEST_FRACTION:  # Some fraction is near any large number.
+                guesses = [sp.Integer(round(size))] if size < _EXTREME else []
             guesses += [1 / sp.Integer(round(1 / size))] if 1e-6 < size < 0.1 else []
             for guess in guesses:
                 if abs(to_float(guess) - size) < 2e-6 * math.sqrt(size if guess else 1):

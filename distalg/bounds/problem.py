@@ -98,7 +98,10 @@ class Problem:
         """For floats, anywhere: oo where only the target is positive."""
         if self.proposal.support in (sp.true, self.target.support):
             return self.log_ratio
-        missed = sp.Piecewise((sp.oo, self.target.support), (-sp.oo, True))
+        wanted = self.target.support
+        if not self.discrete:  # An end point carries no probability.
+            wanted = wanted.xreplace({test: test.strict for test in wanted.atoms(sp.Ge, sp.Le)})
+        missed = sp.Piecewise((sp.oo, wanted), (-sp.oo, True))
         return sp.Piecewise((self.log_ratio, self.proposal.support), (missed, True))
 
     @property

@@ -21,6 +21,7 @@ UNDERFLOW = -690.0
 """Below this log, a function that returns plain floats has lost its digits."""
 
 _PEAKS = 8
+_FARTHEST, _FALL = 1e30, 10.0
 _STENCIL = np.linspace(-1, 1, 17)
 
 
@@ -173,6 +174,12 @@ def target_grid(problem: Problem, values: Values, per_decade: int = 12) -> Float
     mode = climb(land, points).point
     if len(mode) > 1:
         return np.concatenate([points, points + mode])
+    # A law on a very large scale has hardly begun to fall at the usual reach.
+    while reach < _FARTHEST and not problem.is_opaque:
+        heights = land(land.snap(mode + reach * np.array([[0], [-1], [1]])))
+        if not heights[1:].max() > heights[0] - _FALL:
+            break
+        reach *= 1e3
     return np.union1d(points, land.snap(around(mode, reach, per_decade)))[:, None]
 
 

@@ -35,8 +35,9 @@ from distalg.core.budget import attempt
 from distalg.core.errors import ParameterError
 from distalg.core.scalars import to_float
 
-# With numbers a certificate is waiting, so the search for a formula is given less.
+# With numbers a certificate, or a numeric tuning, is waiting, so a formula is given less.
 _BUDGET_WITH_NUMBERS = 1_500_000
+_BUDGET_BEFORE_TUNING = 2_500_000
 _BUDGET_WITH_SYMBOLS = 4_000_000
 
 
@@ -63,7 +64,9 @@ def solve(problem: Problem) -> Solution:
     """Raises `ParameterError` for a formula that is negative, and `AccuracyError`."""
     if problem.is_opaque:
         return Solution() if problem.symbols else _estimated(problem)
-    budget = _BUDGET_WITH_SYMBOLS if problem.symbols else _BUDGET_WITH_NUMBERS
+    budget = _BUDGET_BEFORE_TUNING if problem.symbols else _BUDGET_WITH_NUMBERS
+    if problem.target.law._symbols:
+        budget = _BUDGET_WITH_SYMBOLS
     found = attempt(budget, _proved, problem, Goal.DENSITY)
     if found is None and problem.symbols:
         found = attempt(budget // 2, _proved, problem, Goal.FINITENESS)

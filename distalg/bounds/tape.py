@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from distalg.core.calls import Callee
-from distalg.core.interpret import evaluate, interpret
+from distalg.core.interpret import call_on_arrays, evaluate, interpret
 from distalg.core.operations import NUMERIC
 
 
@@ -31,12 +31,7 @@ class _Tape:
         return self._add(NUMERIC[name], operands)
 
     def call(self, callee: Callee, *arguments: int) -> int:
-        return self._add(partial(_call, callee), arguments)
-
-
-def _call(callee: Callee, *arguments: Any) -> Any:
-    arrays = np.broadcast_arrays(*arguments)
-    return callee(*[array.ravel() for array in arrays]).reshape(arrays[0].shape)
+        return self._add(partial(call_on_arrays, callee), arguments)
 
 
 _recorded = lru_cache(maxsize=256)(_Tape)

@@ -120,10 +120,13 @@ def _by_search(pair: Pair, symbols: list[sp.Symbol]) -> tuple[list[Tuning], Pair
     search = descent.Descent(pair, symbols)
     for _ in range(descent.ROUNDS):
         best = search.minimum()
-        if exact := _recognised(pair, symbols, search, best):
+        limits = search.escapes(best)
+        if not limits and (exact := _recognised(pair, symbols, search, best)):
             return exact
         values, after = _first_finite(pair, search.roundings(best))
         if not search.learn(after, values):
+            if limits:
+                _require_attained(pair, Optimum(limits, sp.N(after.solution.constant, 5)))
             break
     return [Tuning(pair, values, "search", is_exact=False)], after
 

@@ -170,8 +170,13 @@ class _Arrays:
         return NUMERIC[name](*operands)
 
     def call(self, callee: Callee, *arguments: Any) -> Any:
-        arrays = np.broadcast_arrays(*arguments)
-        return callee(*[array.ravel() for array in arrays]).reshape(arrays[0].shape)
+        return call_on_arrays(callee, *arguments)
+
+
+def call_on_arrays(callee: Callee, *arguments: Any) -> Any:
+    """A callee, which takes flat arrays of one length, on any that broadcast."""
+    arrays = np.broadcast_arrays(*arguments)
+    return callee(*[array.ravel() for array in arrays]).reshape(arrays[0].shape)
 
 
 def evaluate(expression: sp.Basic, values: Mapping[sp.Symbol, Any]) -> Any:

@@ -80,7 +80,7 @@ def test_a_wrong_closed_form_is_caught(monkeypatch):
 
 def test_a_spent_budget_falls_back(monkeypatch):
     monkeypatch.setattr(solution, "_BUDGET_WITH_NUMBERS", 100)
-    monkeypatch.setattr(solution, "_BUDGET_WITH_SYMBOLS", 100)
+    monkeypatch.setattr(solution, "_BUDGET_BEFORE_TUNING", 100)
     assert rejection_bound(Normal(0, 1), Cauchy(0, 1)).status == "certified"
     with pytest.raises(NoClosedFormError):
         rejection_bound(Normal(0, 1), Laplace(0, lam)).constant

@@ -92,3 +92,20 @@ def test_what_cannot_be_tuned():
         bound.optimize(lam).subs({lam: 0.5})
     with pytest.raises(NoClosedFormError, match="subs"):
         rejection_bound(Poisson(alpha), Geometric(p, counts="failures")).optimize(p)
+
+
+def test_a_numeric_optimum_at_infinity_is_reported():
+    with pytest.raises(ParameterError, match=r"no best value.*towards 1.0000 as s -> oo"):
+        rejection_bound(Uniform(), Truncated(Normal(0, s), 0, 1)).optimize()
+
+
+def test_an_end_point_that_only_the_target_has_does_not_count():
+    best = rejection_bound(Exponential(1), Gamma(alpha, lam)).optimize()
+    assert best.parameters == {alpha: 1, lam: 1} and best.constant == 1
+
+
+@pytest.mark.parametrize("scale", [1e-8, 1e7])
+def test_tuning_at_extreme_scales(scale):
+    best = rejection_bound(Logistic(0, scale), Laplace(0, s)).optimize()
+    assert best.upper == pytest.approx(1.2170922171, rel=1e-8)
+    assert best.parameters[s].is_Float

@@ -194,8 +194,11 @@ def _power(base: sp.Expr, power: sp.Expr, cell: Cell) -> sp.Expr:
 
 def _tidy_roots(product: sp.Expr, cell: Cell) -> sp.Expr:
     """Multiply out sums of surds, such as (1 + sqrt(5))**2/(sqrt(5) - 1)."""
-    surds = sp.Mul(*[f for f in sp.Mul.make_args(product) if _is_surd(f)])
-    return product / surds * neat(surds, cell) if surds.has(sp.Add) else product
+    factors = sp.Mul.make_args(product)
+    surds = sp.Mul(*filter(_is_surd, factors))
+    if not surds.has(sp.Add):
+        return product
+    return sp.Mul(neat(surds, cell), *[factor for factor in factors if not _is_surd(factor)])
 
 
 def _is_surd(factor: sp.Expr) -> bool:

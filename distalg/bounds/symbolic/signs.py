@@ -13,6 +13,7 @@ from distalg.bounds.symbolic.polynomials import (
     around_root,
     factorise,
     is_square_root,
+    is_unwieldy,
     is_zero,
     multiply_out,
 )
@@ -44,7 +45,11 @@ def sign_at(expression: sp.Expr, values: dict[Any, Any] | None = None) -> int:
     if value is not None and (expression.is_Number or not value.is_zero):
         return int(sp.sign(value))
     exact = expression.xreplace(values or {})
-    if is_zero(exact) or is_zero(sp.expand_log(exact, factor=True)) or sp.simplify(exact) == 0:
+    if is_zero(exact) or is_zero(sp.expand_log(exact, factor=True)):
+        return 0
+    # SymPy takes exp(n) for a polynomial of degree n, with integers that no budget can interrupt.
+    steep = any(is_unwieldy(sp.Integer(2), power.exp) for power in exact.atoms(sp.exp))
+    if not steep and sp.simplify(exact) == 0:
         return 0
     raise Unknown
 
