@@ -32,7 +32,7 @@ Formula = Callable[[sp.Expr], sp.Expr]
 
 _HIGHEST_ORDER = 200
 _FEW_VALUES = 50
-_FEW_VARIABLES = 3
+_LARGE_NETWORK = 30  # Nodes. Beyond it, eliminating finite variables beats nested averages.
 
 
 @remembered
@@ -174,8 +174,9 @@ def _sides(law: Distribution) -> set[int]:
 
 def _of_compound(law: Map | Compound, k: sp.Expr) -> sp.Expr:
     operands, body = parts_of(law)
-    if any(part._layout.size > _FEW_VARIABLES for part in operands) and generics.finite_table(law):
-        return _from_measure(law, k)
+    is_large = law._size > _LARGE_NETWORK and not law._symbols
+    if is_large and is_count(k) and (table := generics.finite_table(law)):
+        return sp.Add(*[weight * value**k for value, weight in table.items()])
     inner = law.function.body
     if sp.Tuple(*fixed_values(inner) or ()).has(sp.Piecewise) and len(operands) > 1:
         try:
