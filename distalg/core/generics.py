@@ -91,7 +91,7 @@ chain_rule = Generic("the chain rule")  # (law) -> an equal law built from scala
 polynomial_summary = Generic("a moment")  # (scalar law, question, *args), of a vector draw
 under_formula = Generic("a cubature")  # (scalar law, question, *args), if a vector Density is in it
 
-simplify = Generic("simplify")  # (law)
+simplify = Generic("simplify")  # (law, provisos=True); False keeps a count or a scale of 0 valid
 explain = Generic("explain")  # (law)
 working = Generic("working")  # (law) -> [(words, SymPy value or None)], to end its explanation
 

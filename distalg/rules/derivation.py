@@ -52,10 +52,11 @@ class Derivation:
     _law: Distribution
     steps: tuple[Step, ...]
     result: Distribution
+    _remarks: Callable[[], Iterable[Line]] = attrs.field(default=tuple, eq=False)
 
     @cached
     def _working(self) -> Sequence[Line]:
-        return tuple(generics.working(self._law))
+        return (*self._remarks(), *generics.working(self._law))
 
     def __repr__(self) -> str:
         lines = [_brief(self._law)]
@@ -96,7 +97,9 @@ def latex_block(rows: Iterable[str]) -> str:
 
 
 def _brief(value: Any) -> str:
-    text = f"{value.lhs} = {value.rhs}" if isinstance(value, sp.Eq) else str(value)
+    text = str(value)
+    if isinstance(value, sp.Eq | sp.Ne):
+        text = f"{value.lhs} {'=' if isinstance(value, sp.Eq) else '!='} {value.rhs}"
     if isinstance(value, Distribution) and len(text) > _LONGEST_LAW:
         return f"{text[: _LONGEST_LAW // 2]} ... {text[-_LONGEST_LAW // 4 :]}"
     return text

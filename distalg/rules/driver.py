@@ -1,6 +1,9 @@
 """One step of simplification, and `simplify` and `explain`, which repeat it to a fixed point."""
 
 from functools import partial
+from typing import NamedTuple
+
+import sympy as sp
 
 from distalg.algebra.arithmetic import Affine, IidSum, Operation, OrderStatistic, Sum
 from distalg.algebra.cases import Cases
@@ -13,13 +16,15 @@ from distalg.core.distribution import Distribution
 from distalg.core.errors import LimitError
 from distalg.core.node import map_children
 from distalg.families.base import Family
-from distalg.rules.derivation import Derivation, Step
+from distalg.rules.derivation import Derivation, Line, Step
+from distalg.rules.equivalence.structure import are_alike
 from distalg.rules.extension import PROCEDURES, Worked
 from distalg.rules.facts import Facts
 from distalg.rules.forms import ASSOCIATIVE, inputs_of, read
 from distalg.rules.functions import open_function, with_function_visited, with_members_visited
 from distalg.rules.gathering import gather, with_operands_visited
 from distalg.rules.moves import moves_for
+from distalg.rules.provisos import law_at, provisos_for
 from distalg.rules.records import Note
 from distalg.rules.rewriter import Log, Rewriter
 
@@ -39,32 +44,99 @@ _TRANSPARENT = (
     | Cases
 )
 _VISITS_FOR_EACH_NODE = 400
+# Each proviso is checked by simplifying again, with the others.
+_MOST_PROVISOS = 4
+_LARGEST_WITH_PROVISOS = 100
+
+
+class _Derived(NamedTuple):
+    """The result is None if there are no steps, so that a law does not refer to itself."""
+
+    steps: tuple[Step, ...] = ()
+    result: Distribution | None = None
+    provisos: tuple[sp.Basic, ...] = ()
+
+    def of(self, law: Distribution) -> Distribution:
+        return law if self.result is None else self.result
 
 
 @generics.simplify.register(Distribution)
-def _simplify(law: Distribution) -> Distribution:
-    _, result = _derive(law)
-    return law if result is None else result
+def _simplify(law: Distribution, *, provisos: bool = True) -> Distribution:
+    return _derive(law, provisos=provisos).of(law)
 
 
 @generics.explain.register(Distribution)
 def _explain(law: Distribution) -> Derivation:
-    return Derivation(law, _derive(law)[0], _simplify(law))
+    found = _derive(law)
+    return Derivation(law, found.steps, found.of(law), partial(_remarks, law, found))
 
 
-def _derive(law: Distribution) -> tuple[tuple[Step, ...], Distribution | None]:
-    """The steps and their result, kept on the node. The result is None if there are no steps."""
-    found = law.__dict__.get("_derived")
-    if found is None:
-        log = Log(fuel=_VISITS_FOR_EACH_NODE * law._size)
-        try:
-            result = Rewriter(_reduce, Facts.about(law), log).visit(law)
-        except LimitError:
-            result, log.progress = law, 0  # Respelled, it would be nested too deeply.
-        found = law.__dict__["_derived"] = (
-            (tuple(log.steps), result) if log.progress else ((), None)
-        )
-    return found
+def _derive(law: Distribution, *, provisos: bool = True) -> _Derived:
+    """The steps and their result, kept on the node."""
+    kept = law.__dict__
+    if "_derived" not in kept:
+        kept["_derived"] = _rewrite(law, Facts.about(law))
+    if not provisos or not law._symbols:
+        return kept["_derived"]  # type: ignore[no-any-return]
+    if "_derived_with_provisos" not in kept:
+        kept["_derived_with_provisos"] = _with_provisos(law, kept["_derived"])
+    return kept["_derived_with_provisos"]  # type: ignore[no-any-return]
+
+
+def _rewrite(law: Distribution, facts: Facts) -> _Derived:
+    log = Log(fuel=_VISITS_FOR_EACH_NODE * law._size)
+    try:
+        result = Rewriter(_reduce, facts, log).visit(law)
+    except LimitError:
+        return _Derived()  # Respelled, it would be nested too deeply.
+    return _Derived(tuple(log.steps), result) if log.progress else _Derived()
+
+
+def _with_provisos(law: Distribution, proved: _Derived) -> _Derived:
+    """Go on as if no count or scale were 0, unless that could give a wrong law at 0."""
+    start = proved.of(law)
+    if isinstance(start, Family) or start._size > _LARGEST_WITH_PROVISOS:
+        return proved
+    provisos = provisos_for(start, Facts.about(law, start))
+    if not 0 < len(provisos) <= _MOST_PROVISOS:
+        return proved
+    conditions = [proviso.condition for proviso in provisos]
+    steps, result, _ = _rewrite(start, Facts.about(law, start, assume=conditions))
+    if result is None:
+        return proved
+    excluded = []
+    for symbol, value, condition in provisos:
+        before, after = (law_at(one, symbol, value) for one in (start, result))
+        if before is None:
+            continue
+        if after is None:
+            excluded.append(condition)
+        elif not are_alike(_simplify(before), _simplify(after), Facts.about(before)):
+            return proved
+    return _Derived(proved.steps + steps, result, tuple(excluded))
+
+
+def _remarks(law: Distribution, found: _Derived) -> list[Line]:
+    """The provisos, and the name that the law would have if more symbols were positive."""
+    lines: list[Line] = [("provided that", condition) for condition in found.provisos]
+    result = found.of(law)
+    if not result._symbols or isinstance(result, Family) or law._size > _LARGEST_WITH_PROVISOS:
+        return lines
+
+    def named(symbols: list[sp.Symbol]) -> Distribution | None:
+        facts = Facts.about(law, result, assume=[symbol > 0 for symbol in symbols])
+        with generics.quietly():
+            better = _rewrite(result, facts).result
+        return better if isinstance(better, Family) else None
+
+    needed = sorted((s for s in result._symbols if s.is_positive is None), key=str)
+    if len(needed) > _MOST_PROVISOS or named(needed) is None:
+        return lines
+    for symbol in list(needed):
+        if named(fewer := [other for other in needed if other != symbol]) is not None:
+            needed = fewer
+    names = " and ".join(symbol.name for symbol in needed)
+    return [*lines, (f"With {names} declared positive=True, it is", named(needed))]
 
 
 def _reduce(law: Distribution, rewriter: Rewriter) -> Distribution | None:

@@ -48,8 +48,8 @@ class Facts:
     _gaps: Mapping[sp.Symbol, tuple[Gap, ...]] = attrs.field(factory=dict)
 
     @classmethod
-    def about(cls, *laws: Distribution) -> Facts:
-        """The domains of some laws' parameters, as assumptions about the user's symbols."""
+    def about(cls, *laws: Distribution, assume: Iterable[sp.Basic] = ()) -> Facts:
+        """The domains of some laws' parameters, and `assume`, as facts about the user's symbols."""
         symbols = [symbol for symbol in symbols_of(laws) if not is_internal(symbol)]
         if not symbols:
             return cls()
@@ -60,10 +60,14 @@ class Facts:
             for condition in part._assumptions()
             if not any(map(is_internal, condition.free_symbols))
         ]
+        assumed += assume
         known: dict[sp.Expr, dict[str, bool]] = defaultdict(lambda: {"real": True})
         for gap in _gaps_of(assumed):
             signed = _signed_part(gap)
             known[signed.value]["positive" if signed.strict else "nonnegative"] = True
+        for condition in assumed:
+            if isinstance(condition, sp.Ne) and condition.rhs == 0:
+                known[condition.lhs]["nonzero"] = True
         for part in parts:
             for value in _counts(part):
                 known[value]["integer"] = True

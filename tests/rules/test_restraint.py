@@ -15,7 +15,8 @@ count = sp.Symbol("count", integer=True, nonnegative=True)
 r, s = sp.symbols("r s", positive=True)
 
 UNCHANGED = [
-    lambda: c * Normal(),
+    lambda: count * Normal(),
+    lambda: c * Normal() > 0,  # It is a fair coin, but for c = 0.
     lambda: c * Exponential(1),
     lambda: -Gumbel(),
     lambda: 2 * Poisson(3),
