@@ -12,10 +12,10 @@ Laws = tuple[Distribution, Distribution]
 _CALLS = 2_000_000
 
 
-def ask_each(laws: Laws, method: str, *args: Any) -> tuple[Any, Any] | None:
+def ask_each(laws: Laws, method: str, *args: Any, calls: int = _CALLS) -> tuple[Any, Any] | None:
     """Both answers of a method such as "cdf" or "exact.pdf", or None if either is not found."""
     first, second = map(attrgetter(method), laws)
     try:
-        return within_budget(_CALLS, lambda: (first(*args), second(*args)))
+        return within_budget(calls, lambda: (first(*args), second(*args)))
     except (DistalgError, OutOfBudget):
         return None

@@ -144,7 +144,7 @@ def exact_witness(laws: Laws, points: list[sp.Expr]) -> Witness | None:
     questions = [("mean", None), ("var", None), *[("cdf", point) for point in points]]
     for question, point in questions:
         arguments = () if point is None else (point,)
-        answers = ask_each(laws, f"exact.{question}", *arguments)
+        answers = ask_each(laws, f"exact.{question}", *arguments, calls=_CALLS // 4)
         if answers is None or answers[0] == answers[1] or any(a.has(sp.Float) for a in answers):
             continue
         values: list[Any] = [

@@ -14,6 +14,7 @@ from distalg.algebra.cases import as_law
 from distalg.algebra.maps import Map, Marginal
 from distalg.core.function import Function
 from distalg.core.scalars import Floats
+from distalg.families.base import ContinuousFamily
 from distalg.rules.equivalence.asking import Laws, ask_each
 from distalg.rules.equivalence.verdict import Witness
 
@@ -41,18 +42,22 @@ def compare(laws: Laws) -> Comparison:
 
 
 def _compare_scalars(laws: Laws) -> Comparison:
-    quantiles = ask_each(laws, "ppf", _LEVELS)
+    # Quantiles only say where to look, and a family's are far cheaper than the other law's.
+    guides = next(((law, law) for law in laws if isinstance(law, ContinuousFamily)), laws)
+    quantiles = ask_each(guides, "ppf", _LEVELS)
     if quantiles is None:
-        return Comparison(_by_summary(laws, "mean") or _by_summary(laws, "var"))
+        return Comparison(_by_summary(laws))
     points = _with_neighbours(np.concatenate(quantiles))
     witness = _by_tail(laws, "cdf", points, TOLERANCE, 0.0)
     for tail, inverse in (("cdf", "ppf"), ("sf", "isf")):
-        far = None if witness else ask_each(laws, inverse, _TAIL_LEVELS)
+        far = None if witness else ask_each(guides, inverse, _TAIL_LEVELS)
         if far is not None:
             far_points = _with_neighbours(np.concatenate(far))
             witness = _by_tail(laws, tail, far_points, 1e-11, _TAIL_TOLERANCE)
     witness = witness or _by_support(laws)
-    agrees = witness is None and ask_each(laws, "cdf", points[:1]) is not None
+    if witness is None and ask_each(laws, "cdf", points[:1]) is None:
+        return Comparison(_by_summary(laws))
+    agrees = witness is None
     return Comparison(witness, agrees, tuple(points[[len(points) // 3, -len(points) // 3]]))
 
 
@@ -105,7 +110,11 @@ def _by_support(laws: Laws) -> Witness | None:
     return None
 
 
-def _by_summary(laws: Laws, question: str) -> Witness | None:
+def _by_summary(laws: Laws) -> Witness | None:
+    return _by_moment(laws, "mean") or _by_moment(laws, "var")
+
+
+def _by_moment(laws: Laws, question: str) -> Witness | None:
     answers, spreads = ask_each(laws, question), ask_each(laws, "std")
     if answers is None or spreads is None:
         return None

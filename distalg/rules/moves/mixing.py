@@ -19,7 +19,7 @@ from distalg.rules.traits import has_pins, table_of
 Weighted = list[tuple[sp.Expr, Distribution]]
 
 _MOST_CASES = 12
-_LARGEST_FLATTENED = 200
+_LARGEST_FLATTENED = 40
 
 
 def is_mixture_of_families(law: Distribution) -> bool:
