@@ -20,6 +20,7 @@ from distalg.exact.terms import (
     as_term,
     coefficients,
     distributed,
+    has_huge_power,
     is_count,
     is_finite,
     monomial,
@@ -226,6 +227,8 @@ def _divergent(f: sp.Expr, v: sp.Symbol) -> sp.Expr:
 
 
 def _by_sympy(f: sp.Expr, v: sp.Symbol) -> sp.Expr:
+    if has_huge_power(f):
+        raise Stuck
     low, high = extent(v)
     scale, f = sp.factor_terms(f).as_independent(v, as_Add=False)
     found = attempt(_CALLS, sp.integrate, f, (v, low, high))

@@ -6,10 +6,11 @@ A moment that diverges is `oo` or `-oo`, and one that is undefined is `nan`.
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import TypeGuard
 
 import sympy as sp
 
-from distalg.algebra.arithmetic import Affine, IidSum, Operation, Sum
+from distalg.algebra.arithmetic import Affine, IidSum, Operation, OrderStatistic, Sum
 from distalg.algebra.cases import Cases, fixed_values
 from distalg.algebra.density import Density
 from distalg.algebra.maps import Compound, Map
@@ -26,6 +27,7 @@ from distalg.exact.signs import resolve, sign
 from distalg.exact.spans import span_of
 from distalg.exact.sums import is_short
 from distalg.exact.terms import Term, coefficients, is_count, is_finite, terms_of
+from distalg.families import Exponential
 from distalg.families.base import ContinuousFamily, Family
 
 Formula = Callable[[sp.Expr], sp.Expr]
@@ -33,6 +35,7 @@ Formula = Callable[[sp.Expr], sp.Expr]
 _HIGHEST_ORDER = 200
 _FEW_VALUES = 50
 _LARGE_NETWORK = 30  # Nodes. Beyond it, eliminating finite variables beats nested averages.
+_MOST_RANKS = 2_000
 
 
 @remembered
@@ -75,6 +78,8 @@ def _from_structure(law: Distribution, k: sp.Expr) -> sp.Expr:
         return _scaled(resolve(law.scale) ** k, moment(law.d, k))
     if isinstance(law, Affine | Sum | IidSum):
         return _of_sum(law, k)
+    if _is_ranked_exponential(law) and is_count(k) and k <= _HIGHEST_ORDER:
+        return _from_cumulants([_ranked_cumulant(law, n) for n in range(1, k + 1)])
     if isinstance(law, Operation):
         return _of_operation(law, k)
     if isinstance(law, Map | Compound):
@@ -109,9 +114,24 @@ def _of_sum(law: Affine | Sum | IidSum, k: sp.Expr) -> sp.Expr:
     if not all(map(is_finite, highest)):
         return add_up(highest)
     orders = range(1, k + 1)
-    cumulants = [sp.Add(*[count * _cumulant(term, n) for term, count in terms]) for n in orders]
+    return _from_cumulants([sp.Add(*[c * _cumulant(term, n) for term, c in terms]) for n in orders])
+
+
+def _is_ranked_exponential(law: Distribution) -> TypeGuard[OrderStatistic]:
+    return isinstance(law, OrderStatistic) and isinstance(law.d, Exponential)
+
+
+def _ranked_cumulant(law: OrderStatistic, order: int) -> sp.Expr:
+    """The gaps between ranked exponentials are independent, with rates n, n - 1, ... (Rényi)."""
+    if law.n.is_number and law.n > _MOST_RANKS:
+        raise Stuck("its exact value has too many digits")
+    gaps = sp.harmonic(law.n, order) - sp.harmonic(law.n - law.k, order)
+    return gaps * _cumulant(law.d, order)
+
+
+def _from_cumulants(cumulants: Sequence[sp.Expr]) -> sp.Expr:
     raw = [sp.S.One]
-    for n in orders:
+    for n in range(1, len(cumulants) + 1):
         products = [sp.binomial(n - 1, j) * cumulants[n - j - 1] * raw[j] for j in range(n)]
         raw.append(_flat(sp.Add(*products)))
     return raw[-1]
@@ -144,9 +164,22 @@ def _of_operation(law: Operation, k: sp.Expr) -> sp.Expr:
         return resolve(value_of(law.name, values)) ** k
 
     iterated = partial(_iterated, law.operands, power, k, law)
+    if law.name == "log" and isinstance(law.operands[0], ContinuousFamily) and is_count(k):
+        return first_of(partial(_of_log, law.operands[0], k), iterated)
     if law.name in ("minimum", "maximum", "floor", "ceil", "remainder"):
         return first_of(partial(_from_measure, law, k), iterated)
     return iterated()
+
+
+def _of_log(law: Distribution, k: sp.Expr) -> sp.Expr:
+    """E[log(X)**k] is the k-th derivative of E[X**t] at 0."""
+    if span_of(law).low < 0:
+        raise Stuck
+    near = sweep(sp.S.Zero, sp.oo, partial(_from_structure, law))[0]
+    found = near.result.diff(near.variable, k).xreplace({near.variable: sp.S.Zero})
+    if not is_finite(near.result) or not is_finite(found) or found.has(sp.Derivative):
+        raise Stuck
+    return _flat(found)
 
 
 def _divergent_product(laws: Sequence[Distribution], factors: list[sp.Expr], k: sp.Expr) -> sp.Expr:

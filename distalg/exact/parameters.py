@@ -21,11 +21,18 @@ Mapping = dict[sp.Symbol, sp.Expr]
 
 
 def by_cases(
-    law: Distribution, point: sp.Expr, answer: Callable[[Distribution, sp.Expr], sp.Expr]
+    law: Distribution,
+    point: sp.Expr,
+    answer: Callable[[Distribution, sp.Expr], sp.Expr],
+    written: Distribution,
 ) -> sp.Expr:
-    """`answer` for every valid value of the symbols: a `Piecewise` if it has cases."""
+    """`answer` for every valid value of the symbols: a `Piecewise` if it has cases.
+
+    The law as `written` may say more about the symbols than its simplified form does.
+    """
     symbols = sorted(law._symbols | point.free_symbols, key=sp.default_sort_key)
-    parts = [part for part in walk(law) if isinstance(part, Distribution)] if symbols else []
+    roots = (law, written) if symbols else ()
+    parts = [part for root in roots for part in walk(root) if isinstance(part, Distribution)]
     optional = {id(p) for part in parts if isinstance(part, Cases) for p in walk(part)}
     parts = [part for part in parts if id(part) not in optional]
     required = {c for part in parts for c in part._assumptions() if c.free_symbols <= set(symbols)}
@@ -133,6 +140,11 @@ def _written(
         elif not (right and _agrees(right[0].result, symbol, cut, value)):
             special.append((value, sp.Eq(symbol, cut)))
     branches = list(special)
+    if len(sections) == 2 and sections[0].high == 0 == sections[1].low:
+        below, above = (section.result for section in sections)
+        if below != above and below == substituted(above, {symbol: -symbol}):
+            size = substituted(above, {symbol: sp.Abs(symbol)})
+            return branches_of([*special, (size, sp.true)])
     for section, following in zip(sections, [*sections[1:], None]):
         if following is None:
             branches.append((section.result, sp.true))

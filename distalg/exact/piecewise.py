@@ -8,7 +8,7 @@ import sympy as sp
 from distalg.exact.cells import Cut, Stuck, sweep, sweep_integers
 from distalg.exact.limits import end_value
 from distalg.exact.measure import K, Measure, Run, X, at
-from distalg.exact.staircase import breakpoints, gaps, stairs
+from distalg.exact.staircase import Gap, breakpoints, gaps, stairs
 from distalg.exact.terms import is_finite
 from distalg.exact.tidying import branches_of
 
@@ -59,7 +59,8 @@ def density(measure: Measure) -> sp.Expr:
         if spans and spans[-1][2] == low and formula != 0:
             before = spans[-1][0]
             if not is_defined(before, low) and not is_defined(formula, low):
-                points += _limit_at_low(formula, low, gap.high)
+                with suppress(Stuck):
+                    points.append((_limit(gap, upper=False), sp.Eq(X, low)))
             if before == formula and (is_defined(formula, low) or points):
                 low = spans.pop()[1]
         if formula != 0:
@@ -69,6 +70,14 @@ def density(measure: Measure) -> sp.Expr:
     return branches_of(
         [*points, *[(span[0], inside(*span)) for span in spans], (sp.S.Zero, sp.true)]
     )
+
+
+def density_beside(measure: Measure, end: sp.Expr) -> sp.Expr:
+    """The limit of the density at an end of its support, which is `oo` at a pole."""
+    for gap in gaps(Measure(pieces=measure.pieces)):
+        if gap.density != 0 and end in (gap.low, gap.high):
+            return _limit(gap, upper=end == gap.high)
+    return sp.S.Zero
 
 
 def _is_even(spans: list[tuple[sp.Expr, sp.Expr, sp.Expr]]) -> bool:
@@ -88,13 +97,9 @@ def _half_open(measure: Measure) -> sp.Expr:
     return branches_of([(piece.weight, condition), (sp.S.Zero, sp.true)])
 
 
-def _limit_at_low(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Branch]:
-    """The value at a point inside the support where the formulas on both sides fail."""
-    try:
-        found = sweep(low, high, lambda x: end_value(at(formula, x), x, upper=False))
-    except Stuck:
-        return []
-    return [(found[0].result, sp.Eq(X, low))]
+def _limit(gap: Gap, *, upper: bool) -> sp.Expr:
+    found = sweep(gap.low, gap.high, lambda x: end_value(at(gap.density, x), x, upper=upper))
+    return found[-1 if upper else 0].result
 
 
 def masses(measure: Measure) -> sp.Expr:

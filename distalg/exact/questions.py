@@ -1,6 +1,7 @@
 """The questions of `law.exact`."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache, partial
 
 import sympy as sp
@@ -82,9 +83,8 @@ def _exact(law: Distribution, question: str, argument: sp.Expr = sp.S.Zero) -> s
         return sp.Integer(question == ("cdf" if argument > 0 else "sf"))
     if (moment := generics.polynomial_summary(law, question, argument)) is not None:
         return moment
-    as_written = isinstance(law, Family) or question == "normalizer"
     try:
-        return _answer(law if as_written else _simplest(law), question, argument)
+        return _answer(law, question, argument)
     except DistalgError:
         raise
     except (Stuck, OutOfBudget) as failure:
@@ -119,9 +119,13 @@ def _check(law: Distribution, question: str, argument: sp.Expr) -> None:
 
 
 def _simplest(law: Distribution) -> Distribution:
+    if isinstance(law, Family | Density):
+        return law
     if "_simplest_unpinned" not in law.__dict__:
         is_pinned = any(isinstance(part, Pinned) for part in walk(law))
-        law.__dict__["_simplest_unpinned"] = (refold(unfold(law)) if is_pinned else law).simplify()
+        unpinned = refold(unfold(law)) if is_pinned else law
+        # A formula holds at a count or a scale of 0 too, where a family's name may not.
+        law.__dict__["_simplest_unpinned"] = generics.simplify(unpinned, provisos=False)
     return law.__dict__["_simplest_unpinned"]  # type: ignore[no-any-return]
 
 
@@ -129,7 +133,7 @@ def _answer(law: Distribution, question: str, argument: sp.Expr) -> sp.Expr:
     if question not in _OF_X:
         return _formula(law, question, argument)
     alone = argument.is_number and question in _AT_A_NUMBER
-    if alone and question == "ppf" and (argument in (0, 1) or not _has_quantile(law)):
+    if alone and question == "ppf" and (argument in (0, 1) or not _has_quantile(_simplest(law))):
         return _derived(law, _AT_A_NUMBER[question], argument)
     try:
         formula = _formula(law, question, sp.S.Zero)
@@ -139,7 +143,19 @@ def _answer(law: Distribution, question: str, argument: sp.Expr) -> sp.Expr:
         return _derived(law, _AT_A_NUMBER[question], argument, _CALLS_AT_A_NUMBER)
     if question == "pdf" and formula == 0:
         raise UsageError(f"{_brief(law)} has no continuous part, so it has no pdf. Use exact.pmf.")
-    return substituted(formula, {X: argument})
+    value = substituted(formula, {X: argument})
+    if question == "pdf" and value == 0 and _is_open_end(formula, argument):
+        with suppress(Stuck, OutOfBudget):
+            return _derived(law, _density_at_end, argument, _CALLS_AT_A_NUMBER)
+    return value
+
+
+def _is_open_end(formula: sp.Expr, x: sp.Expr) -> bool:
+    return x.is_number and any(set(test.args) == {X, x} for test in formula.atoms(sp.Lt, sp.Gt))
+
+
+def _density_at_end(law: Distribution, x: sp.Expr) -> sp.Expr:
+    return piecewise.density_beside(measure_of(law), x)
 
 
 def _has_quantile(law: Distribution) -> bool:
@@ -151,17 +167,19 @@ def _has_quantile(law: Distribution) -> bool:
 
 @lru_cache(maxsize=128)
 def _formula(law: Distribution, question: str, argument: sp.Expr) -> sp.Expr:
-    found = family_formula(law, question, argument) if isinstance(law, Family) else None
+    named = _simplest(law)
+    found = family_formula(named, question, argument) if isinstance(named, Family) else None
     return _derived(law, _ANSWERS[question], argument) if found is None else found
 
 
 def _derived(
-    law: Distribution,
+    written: Distribution,
     answer: Callable[[Distribution, sp.Expr], sp.Expr],
     argument: sp.Expr,
     calls: int = _CALLS,
 ) -> sp.Expr:
-    cases = partial(by_cases, law, argument, lambda law, point: answer(plain(law), point))
+    law = _simplest(written)
+    cases = partial(by_cases, law, argument, lambda law, point: answer(plain(law), point), written)
     rows = sum(len(part._table() or ()) for part in walk(law) if isinstance(part, Family))
     calls += _CALLS_FOR_EACH_NODE * law._size + _CALLS_FOR_EACH_ROW * rows
     found = within_budget(calls, afresh, cases)

@@ -3,15 +3,17 @@
 For a law on the integers from some lowest one, the probabilities are the coefficients of E[z**X].
 """
 
-from functools import reduce
+from functools import partial, reduce
 
 import sympy as sp
 
 from distalg.core.distribution import Distribution
-from distalg.exact.cells import Stuck
+from distalg.exact.cells import Stuck, sweep
 from distalg.exact.laws import first_of, measure_of
+from distalg.exact.limits import end_value
 from distalg.exact.measure import X
 from distalg.exact.piecewise import masses
+from distalg.exact.signs import resolve
 from distalg.exact.spans import span_of
 from distalg.exact.tidying import substituted
 from distalg.exact.transforms import transform
@@ -28,7 +30,21 @@ def mass_at(law: Distribution, x: sp.Expr) -> sp.Expr:
         found = _probabilities(law, sp.floor(x))
         return found[-1] if found and x.is_integer else sp.S.Zero
 
-    return first_of(by_series, lambda: substituted(masses(measure_of(law)), {X: x}))
+    def by_measure() -> sp.Expr:
+        return substituted(masses(measure_of(law)), {X: x})
+
+    return first_of(by_series, partial(_mass_of_lowest, law, x), by_measure)
+
+
+def _mass_of_lowest(law: Distribution, x: sp.Expr) -> sp.Expr:
+    """If no value is below x, E[exp(t*(X - x))] falls to P(X = x) as t goes to -oo."""
+    if span_of(law).low != x:
+        raise Stuck
+
+    def limit(t: sp.Symbol) -> sp.Expr:
+        return end_value(resolve(transform(law, t).value) * sp.exp(-t * x), t, upper=False)
+
+    return sweep(-sp.oo, sp.S.Zero, limit)[0].result
 
 
 def mass_upto(law: Distribution, x: sp.Expr) -> sp.Expr:

@@ -100,7 +100,8 @@ def through_cdfs(measures: Sequence[Measure], combine: Callable[..., sp.Expr]) -
             raise Stuck
         return from_integer_cdf(lambda k: combine(*[measure.upto(k) for measure in measures]))
     marks = [sp.Dummy(positive=True) for _ in measures]
-    slopes = [sp.factor(combine(*marks).diff(mark)) for mark in marks]
+    slopes = [combine(*marks).diff(mark) for mark in marks]
+    slopes = [sp.factor(slope) if slope.is_polynomial(*marks) else slope for slope in slopes]
     points = breakpoints(measures)
     columns = list(zip(*[stairs(measure, points) for measure in measures]))
     starts = [combine(*[stair.start for stair in column]) for column in columns]

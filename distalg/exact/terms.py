@@ -8,6 +8,7 @@ import sympy as sp
 from distalg.exact.cells import Stuck
 
 _MOST_TERMS = 2_000
+_HIGHEST_POWER = 2_000
 
 
 @attrs.frozen
@@ -120,6 +121,13 @@ def is_finite(value: sp.Expr) -> bool:
     if value.is_Atom:
         return value not in (sp.oo, -sp.oo, sp.zoo, sp.nan)
     return not isinstance(value, sp.AccumBounds) and all(map(is_finite, value.args))
+
+
+def has_huge_power(e: sp.Expr) -> bool:
+    """Whether multiplying out would take for ever, in a few calls that no budget can stop."""
+    return any(
+        p.base.is_Add and p.exp.is_Rational and abs(p.exp) > _HIGHEST_POWER for p in e.atoms(sp.Pow)
+    )
 
 
 def is_count(value: sp.Expr) -> bool:

@@ -23,9 +23,11 @@ _MANY_BRANCHES = 40
 
 def branches_of(branches: Sequence[tuple[sp.Expr, sp.Basic]]) -> sp.Expr:
     """A `Piecewise` with these branches as they are. SymPy's own tidying is slow."""
-    kept = []
+    kept: list[tuple[sp.Expr, sp.Basic]] = []
     for value, condition in branches:
         if condition is not sp.false:
+            if kept and _widens(kept[-1], value, condition):
+                kept.pop()
             kept.append((value, condition))
         if condition is sp.true:
             break
@@ -34,6 +36,16 @@ def branches_of(branches: Sequence[tuple[sp.Expr, sp.Basic]]) -> sp.Expr:
     if kept[0][1] is sp.true:
         return kept[0][0]
     return sp.Piecewise(*kept, evaluate=False)
+
+
+def _widens(last: tuple[sp.Expr, sp.Basic], value: sp.Expr, condition: sp.Basic) -> bool:
+    """Whether a branch gives the last one's value up to a higher number."""
+    if last[0] != value or not all(
+        isinstance(test, sp.Lt | sp.Le) for test in (last[1], condition)
+    ):
+        return False
+    step = condition.rhs - last[1].rhs
+    return bool(last[1].lhs == condition.lhs and step.is_number and step.is_positive)
 
 
 def substituted(e: sp.Basic, mapping: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
@@ -100,9 +112,10 @@ def tidy(e: sp.Expr) -> sp.Expr:
     def shorten(formula: sp.Expr) -> sp.Expr:
         if formula not in best and _length(formula) <= _LARGEST:
             best[formula] = formula
-            for rewrite in (_short_arguments, _multiplied_out, _pulled_out, _factored, _gammas):
+            for rewrite in _REWRITES:
                 found = _merged(rewrite(best[formula]))
                 best[formula] = min(found, best[formula], key=_length)
+            best[formula] = _fewer_minuses(best[formula])
         return formula
 
     attempt(_CALLS, _each_formula, e, shorten)
@@ -113,12 +126,67 @@ def _each_formula(e: sp.Expr, change: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
     if e.is_Atom:
         return e
     if isinstance(e, sp.Piecewise):
-        if all(value.is_Atom for value, _ in e.args):
+        if len(e.args) > _MANY_BRANCHES and all(value.is_Atom for value, _ in e.args):
             return e
-        return branches_of([(_each_formula(value, change), test) for value, test in e.args])
+        branches = [(_each_formula(value, change), _plain_test(test)) for value, test in e.args]
+        if branches[-1][1] is sp.true and isinstance(branches[-1][0], sp.Piecewise):
+            branches[-1:] = map(tuple, branches[-1][0].args)
+        return branches_of(branches)
     if not e.has(sp.Piecewise):
         return change(e)
     return e.func(*[_each_formula(arg, change) for arg in e.args]) if e.is_Add or e.is_Mul else e
+
+
+def _plain_test(test: sp.Basic) -> sp.Basic:
+    """`t == 0` for `I*t == 0` and for `exp(t) == 1`."""
+    if not isinstance(test, sp.Eq):
+        return test
+    if isinstance(test.lhs, sp.exp) and test.rhs == 1 and not test.has(sp.I):
+        test = sp.Eq(test.lhs.args[0], 0, evaluate=False)
+    if test.rhs == 0 and test.lhs.is_Mul:
+        factors = [factor for factor in test.lhs.args if not factor.is_number]
+        return sp.Eq(sp.Mul(*factors), 0, evaluate=False)
+    return test
+
+
+def _fewer_minuses(e: sp.Expr) -> sp.Expr:
+    """Turn differences round, as in p*(1 - p) for -p*(p - 1), where the product's sign allows."""
+    if e.is_Atom or not isinstance(e, sp.Add | sp.Mul | sp.Pow | sp.exp):
+        return e
+    args = [_fewer_minuses(arg) for arg in e.args]
+    e = e if args == list(e.args) else e.func(*args)
+    if not (e.is_Mul or e.is_Pow):
+        return e
+    scale, factors = e.as_coeff_mul()
+    powers = [list(factor.as_base_exp()) for factor in factors]
+    turnable = [pair for pair in powers if pair[0].is_Add and pair[1].is_Integer]
+    for pair in turnable:
+        if _awkwardness(pair[0]) > 0:
+            pair[0], scale = -pair[0], scale * (-1) ** pair[1]
+    odd = [pair for pair in turnable if pair[1].is_odd]
+    if scale < 0 and odd:
+        pair = max(odd, key=lambda pair: _awkwardness(pair[0]))
+        if _awkwardness(pair[0]) > -2:
+            pair[0], scale = -pair[0], -scale
+    return sp.Mul(scale, *[base**exponent for base, exponent in powers]) if turnable else e
+
+
+def _awkwardness(total: sp.Add) -> int:
+    """Above 0 for a sum that reads better negated, and below -1 for one that should never be."""
+    minuses = [term.as_coeff_Mul()[0].is_negative for term in total.args]
+    if len(set(minuses)) == 1:
+        return 2 if minuses[0] else -2
+    constant, rest = total.as_coeff_Add()
+    decays = isinstance(term := rest.as_coeff_Mul()[1], sp.exp) and _is_negated(term.args[0])
+    if constant and decays:
+        return 1 if constant < 0 else -1
+    if constant:
+        return 0 if constant < 0 else -1
+    return int(_is_negated(total.as_ordered_terms()[0]))
+
+
+def _is_negated(e: sp.Expr) -> bool:
+    return bool(e.as_coeff_Mul()[0].is_negative)
 
 
 def _short_arguments(e: sp.Expr) -> sp.Expr:
@@ -163,6 +231,21 @@ def _gammas(e: sp.Expr) -> sp.Expr:
         return e
     found = sp.gammasimp(e)
     return e if found.has(sp.sin) else found
+
+
+def _conjugates(e: sp.Expr) -> sp.Expr:
+    """(1 - I*t)**a * (1 + I*t)**a is (1 + t**2)**a."""
+    powers = {f for f in sp.Mul.make_args(e) if f.is_Pow and f.base.has(sp.I)}
+    for factor in sorted(powers, key=sp.default_sort_key):
+        base, exponent = factor.args
+        mirror = base.xreplace({sp.I: -sp.I})
+        is_right_of_cut = sp.expand(base + mirror).is_positive and not exponent.has(sp.I)
+        if is_right_of_cut and (partner := mirror**exponent) in powers:
+            return _conjugates(e / factor / partner * sp.expand(base * mirror) ** exponent)
+    return e
+
+
+_REWRITES = (_conjugates, _short_arguments, _multiplied_out, _pulled_out, _factored, _gammas)
 
 
 def _merged(e: sp.Expr) -> sp.Expr:

@@ -19,6 +19,7 @@ from distalg.exact.laws import first_of, measure_of, plain
 from distalg.exact.moments import expect_all, moment, one_formula
 from distalg.exact.signs import compare, resolve
 from distalg.exact.terms import coefficients, is_count, is_finite, terms_of
+from distalg.families import Constant, Normal
 from distalg.families.base import Family
 
 # Functions whose principal branch continues a real formula into the strip where it converges.
@@ -87,7 +88,20 @@ def _from_structure(law: Distribution, z: sp.Expr) -> Transform:
             lambda: _composed([first], lambda w: transform(second, z * w[0])),
             lambda: _composed([second], lambda w: transform(first, z * w[0])),
         )
+    if isinstance(law, Operation) and law.name == "power" and law.operands[1] == Constant(2):
+        return _of_quadratic(law.operands[0], sp.S.Zero, z)
     raise Stuck
+
+
+def _of_quadratic(law: Distribution, b: sp.Expr, a: sp.Expr) -> Transform:
+    """E[exp(b*X + a*X**2)]. For a normal, by completing the square."""
+    if a == 0:
+        return transform(law, b)
+    if not isinstance(law, Normal):
+        raise Stuck
+    shrunk = 1 - 2 * a * law.sigma**2
+    exponent = (a * law.mu**2 + b * law.mu + (b * law.sigma) ** 2 / 2) / shrunk
+    return Transform(sp.exp(exponent) / sp.sqrt(shrunk), sp.true if a.has(sp.I) else shrunk > 0)
 
 
 def _all(parts: Sequence[Transform]) -> sp.Basic:
@@ -153,10 +167,12 @@ def _composed(
         raise Stuck
     pairs = []
     for term in terms:
-        rate = coefficients(term.exponent, w, 1)
-        if term.others or rate is None or not is_count(term.power) or (term.power and rate[1] != 0):
+        rate = coefficients(term.exponent, w, 2)
+        if term.others or rate is None or not is_count(term.power):
             raise Stuck
-        part = transform(law, rate[1]) if rate[1] != 0 else Transform(moment(law, term.power))
+        if term.power and term.exponent != 0:
+            raise Stuck
+        part = Transform(moment(law, term.power)) if term.power else _of_quadratic(law, *rate[1:])
         if not is_finite(part.value) or (len(terms) > 1 and part.finite is not sp.true):
             raise Stuck
         if finite is not sp.true:  # Where the inner mean diverges, its formula may not be real.

@@ -37,7 +37,7 @@ def _change_of_variables(law: Distribution) -> list[Line]:
     program = unfold(law)
     if len(program.draws) != 1 or program.outputs[0].is_Symbol:
         return []
-    found = by_cases(law, sp.S.Zero, lambda law, _: _worked(law))
+    found = by_cases(law, sp.S.Zero, lambda law, _: _worked(law), law)
     if not isinstance(found, sp.Tuple):  # The working differs between cases of the parameters.
         return []
     taken = {symbol.name for symbol in law._symbols}
