@@ -13,7 +13,9 @@ from distalg.rules.catalogue import TOPICS
 from distalg.rules.facts import Facts
 from distalg.rules.forms import as_affine, is_named
 from distalg.rules.patterns import variants
-from tests.fit import ALARM, DRAWS
+from tests.fit import DRAWS
+
+ALARM = 1e-5  # For each of some 500 comparisons, so 0.5% for them all.
 
 IDENTITIES = [identity for topic in TOPICS for identity in topic]
 
