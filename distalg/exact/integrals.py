@@ -47,6 +47,8 @@ def over(f: sp.Expr, v: sp.Symbol) -> sp.Expr:
     if f == 0 or not is_finite(f):
         return f if f.is_Atom else sp.Mul(*[sign(a) if is_finite(a) else a for a in f.args])
     _separate_own_poles(f, v)
+    if has_huge_power(f):
+        return _from_table(f, v)
     for route in (_from_table, _by_substitution, _divergent):
         try:
             return route(f, v)
@@ -227,8 +229,6 @@ def _divergent(f: sp.Expr, v: sp.Symbol) -> sp.Expr:
 
 
 def _by_sympy(f: sp.Expr, v: sp.Symbol) -> sp.Expr:
-    if has_huge_power(f):
-        raise Stuck
     low, high = extent(v)
     scale, f = sp.factor_terms(f).as_independent(v, as_Add=False)
     found = attempt(_CALLS, sp.integrate, f, (v, low, high))

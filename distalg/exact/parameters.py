@@ -104,10 +104,12 @@ class _Analysis:
             if s.result is not None
         ]
         # At the edge of a family's domain a formula holds as a limit, so that is not a case.
+        # But a count does not approach 0.
         start = [Section(low, low, symbol, sp.S.Zero)] * (symbol.is_positive is None and low == 0)
         for left, right in pairwise(start + sections):
             sides = [side.result is not None for side in (left, right)]
-            if all(sides) or (any(sides) and left.high != right.low):
+            is_apart = left.high != right.low or (integer and right.low == 0)
+            if all(sides) or (any(sides) and is_apart):
                 special += _between(left.high, right.low, integer)
         if low.is_finite and sections[0].low != low:
             special += _between(low + 1, sections[0].low, integer)
@@ -143,7 +145,8 @@ def _written(
     if len(sections) == 2 and sections[0].high == 0 == sections[1].low:
         below, above = (section.result for section in sections)
         if below != above and below == substituted(above, {symbol: -symbol}):
-            size = substituted(above, {symbol: sp.Abs(symbol)})
+            real = sp.Dummy(real=True)  # So that abs(c)**2 is c**2.
+            size = substituted(substituted(above, {symbol: sp.Abs(real)}), {real: symbol})
             return branches_of([*special, (size, sp.true)])
     for section, following in zip(sections, [*sections[1:], None]):
         if following is None:

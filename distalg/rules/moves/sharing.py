@@ -193,7 +193,8 @@ def _difference_of_logs(law: Map | Compound, rewriter: Rewriter) -> Distribution
     facts = rewriter.facts.assuming(bound for pair in pairs for bound in bounds_on(*pair))
     if a != -b or not facts.holds((first.args[0] > 0) & (second.args[0] > 0)):
         return None
-    return _with_expression(law, a * sp.log(first.args[0] / second.args[0]))
+    ratio = _with_expression(law, first.args[0] / second.args[0])
+    return None if ratio is None else affine_of(log(ratio), a)
 
 
 @move(
