@@ -49,9 +49,8 @@ class Domain:
             return False  # A drawn parameter is checked when it is drawn.
         elif value.is_extended_real is False or (self.integer and value.is_integer is False):
             return True
-        elif sp.zoo in sp.Mul.make_args(value):  # A division by 0, times other symbols.
-            return True
-        return sp.false in self.conditions(value)
+        is_divided_by_zero = sp.zoo in sp.Mul.make_args(value)
+        return is_divided_by_zero or sp.false in self.conditions(value)
 
     def check(self, value: sp.Expr, name: str, owner: str) -> None:
         """Raise `ParameterError` if `value` is certainly outside."""
