@@ -24,7 +24,7 @@ from distalg.numeric.quantiles import quantiles
 from distalg.numeric.validity import require_valid_draws
 
 _LOG_UNDERFLOW = -750.0
-_SHALLOW = 48.0
+_SHALLOW = 60.0  # Enough for answers down to 1e-11.
 
 
 class Answers:
