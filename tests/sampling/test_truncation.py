@@ -122,6 +122,13 @@ def test_a_rare_event_on_one_quantity_of_a_joint():
     assert_fits(p[k == 19], stats.beta(20, 31).cdf)
 
 
+def test_two_rare_conditions_on_separate_parts():
+    model = Joint(a=Normal(), b=Normal(), c=Exponential())
+    a, b, c = model.given(lambda a, b, c: (a + b > 9) & (c > 30)).sample(30_000, rng=1).values()
+    assert_fits((a + b) / 2**0.5, beyond(stats.norm, 9 / 2**0.5))
+    assert_fits(c, stats.expon(30).cdf)
+
+
 def test_a_rare_event_on_two_draws_takes_an_envelope():
     corner = Joint(x=Uniform(), y=lambda x: Uniform(0, x)).given(lambda y: y > 0.999)
     x = corner.sample(30_000, rng=1)["x"]

@@ -15,10 +15,12 @@ from distalg.algebra.density import Density
 from distalg.algebra.maps import Map, select
 from distalg.algebra.program import Draw, Expressions, unfold
 from distalg.algebra.restricted import Given
+from distalg.certified.envelope import envelope_of
 from distalg.compiler.builder import Builder
 from distalg.compiler.lowering import lower
 from distalg.compiler.values import facts_of
 from distalg.core import generics
+from distalg.core.calls import Call
 from distalg.core.errors import DistalgError
 from distalg.core.function import Function
 from distalg.core.node import walk
@@ -41,7 +43,12 @@ class Shortcut(NamedTuple):
 
 def shortcuts(law: Given) -> Iterator[Shortcut | None]:
     """The cheapest comes first. None stands for one that does not apply."""
-    yield _onto_draws(law)
+    chained = generics.chain_rule(law.source)
+    program = unfold(law.source if chained is None else chained)
+    event = law.event(*select(law._layout, program.outputs, law.inputs))
+    plain = Shortcut(program.draws, program.outputs, event)
+    moved = _onto_draws(plain)
+    yield None if moved.rest == event else moved
     slow = []
     for quantity, conditions in islice(_by_quantity(law.event.body).items(), _MOST_QUANTITIES):
         found = _attempted(_quantity_first, law, quantity, conditions)
@@ -50,7 +57,7 @@ def shortcuts(law: Given) -> Iterator[Shortcut | None]:
             slow.append(found)
         else:
             yield found
-    yield _attempted(_as_formula, law)
+    yield _attempted(_as_formula, plain)
     yield from slow
 
 
@@ -60,15 +67,13 @@ def _attempted(find: Callable[..., Shortcut | None], *arguments: Any) -> Shortcu
     return None
 
 
-def _as_formula(law: Given) -> Shortcut | None:
+def _as_formula(plain: Shortcut) -> Shortcut | None:
     """Two continuous draws: their joint density on the event, under one envelope."""
-    chained = generics.chain_rule(law.source)
-    program = unfold(law.source if chained is None else chained)
-    laws = [draw.law for draw in program.draws]
+    laws = [draw.law for draw in plain.draws]
     if len(laws) != 2 or not all(isinstance(d, ContinuousFamily) for d in laws):
         return None
-    symbols = tuple(draw.symbols[0] for draw in program.draws)
-    tests = [law.event(*select(law._layout, program.outputs, law.inputs))]
+    symbols = tuple(draw.symbols[0] for draw in plain.draws)
+    tests = [plain.rest]
     density, box = sp.S.One, []
     for family, x in zip(cast("list[ContinuousFamily]", laws), symbols):
         low, high = family._support()
@@ -76,26 +81,25 @@ def _as_formula(law: Given) -> Shortcut | None:
         box.append((low if low.is_number else -sp.oo, high if high.is_number else sp.oo))
         density *= family._density(x)
     weight = sp.Piecewise((density, sp.And(*tests)), (0, True))
-    draw = Draw(symbols, Density(weight, box, variable=list(symbols)))
-    return Shortcut((draw,), program.outputs, sp.true)
+    formula = Density(weight, box, variable=list(symbols))
+    # Rejection is exact, and must not give way to an envelope that is only estimated.
+    if weight.has(Call) or not envelope_of(formula).certified:
+        return None
+    return Shortcut((Draw(symbols, formula),), plain.outputs, sp.true)
 
 
-def _onto_draws(law: Given) -> Shortcut | None:
+def _onto_draws(shortcut: Shortcut) -> Shortcut:
     """Move each condition that concerns one parentless draw onto that draw."""
-    chained = generics.chain_rule(law.source)
-    program = unfold(law.source if chained is None else chained)
-    event = law.event(*select(law._layout, program.outputs, law.inputs))
-    conditions = set(sp.And.make_args(event))
+    conditions = set(sp.And.make_args(shortcut.rest))
     draws = []
-    for draw in program.draws:
+    for draw in shortcut.draws:
         own = {c for c in conditions if c.free_symbols == set(draw.symbols)}
         if own and draw.law._layout.is_scalar and not draw.law._symbols:
             conditions -= own
             test = Function.of(draw.symbols, sp.And(*own))
             draw = Draw(draw.symbols, Given(draw.law, None, test))
         draws.append(draw)
-    rest = sp.And(*conditions)
-    return None if rest == event else Shortcut(tuple(draws), program.outputs, rest)
+    return Shortcut(tuple(draws), shortcut.outputs, sp.And(*conditions))
 
 
 def _by_quantity(event: sp.Basic) -> dict[sp.Expr, dict[sp.Basic, sp.Basic]]:
@@ -154,4 +158,4 @@ def _quantity_first(
     others = posterior(model.but(equations=[(quantity.xreplace(drawn), value)]))
     given = dict(zip(event.variables, select(law._layout, others.outputs, law.inputs)))
     rest = sp.And(*set(sp.And.make_args(event.body)) - conditions.keys())
-    return Shortcut((first, *others.draws), others.outputs, rest.xreplace(given))
+    return _onto_draws(Shortcut((first, *others.draws), others.outputs, rest.xreplace(given)))
