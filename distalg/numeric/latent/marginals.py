@@ -219,7 +219,11 @@ class LatentIntegers(Marginalised, Integers):
 
     def __init__(self, model: Model, variables: Sequence[Variable], depth: float) -> None:
         super().__init__(model, variables, depth)
-        self._mass = self._probability(sp.Eq(model.output, self.y))
+        if model.output == variables[-1].symbol and model.event is sp.true:
+            solved = model.output - self.y, model.output
+            self._mass = Integral(variables, sp.true, model.weight, self.y, self.depth, *solved)
+        else:
+            self._mass = self._probability(sp.Eq(model.output, self.y))
         self.low, self.high = (float(np.rint(end)) for end in self._outline[:2])
 
     def log_mass(self, k: Array) -> Array:

@@ -221,7 +221,9 @@ class Integral:
         self._mark_steps()
         guards = [] if self.equation is None else [Sign(self.equation, True)]
         guards += [guard for part in self.parts for guard in breaks_of(part)]
-        return levels_for(self.variables, guards, self._is_by_intervals)
+        return levels_for(
+            self.variables, guards, lambda v: v.symbol == self.pivot or self._is_by_intervals(v)
+        )
 
     def _mark_steps(self) -> None:
         """Break a closed draw at the jumps of any floor or remainder of it."""

@@ -117,7 +117,9 @@ class Reduction:
         )
         is_plain = all(is_closed(d.law) or isinstance(d.law, Family) for d in model.draws)
         count = len(table.values)
-        is_long = count > (_FEW_VALUES if len(model.draws) > 2 or not model.is_whole else 400)
+        # A mixture of named densities has exact knots and ends, which is worth a longer list.
+        is_mixture = len(model.draws) == 2 and model.is_whole and not _counts(model.draws[1].law)
+        is_long = count > (400 if is_mixture else _FEW_VALUES)
         if not measure.continuous and (is_finite or (is_plain and is_long)):
             return None
         if count > _MOST_VALUES:
@@ -138,7 +140,8 @@ class Reduction:
         for draw in draws:
             (x,), law = draw.symbols, draw.law
             if is_closed(law):
-                found.append(Closed(x, self.builder.measure(law, depth + 30), depth + 30))
+                reach = depth + 30 * bool(self.builder.measure(law, depth).continuous)
+                found.append(Closed(x, self.builder.measure(law, reach), reach))
             elif isinstance(law, Family):
                 found.append(Parameterised(x, law))
             else:
@@ -157,7 +160,7 @@ class Reduction:
         variables = self.variables(model.draws, depth)
         self.has_cut_tails |= any(v.depth < math.inf or v.is_discrete for v in variables)
         if all(v.is_discrete and isinstance(v, Closed) for v in variables):
-            return self._tabulated(model, variables, depth)
+            return self._tabulated(model, variables)
         self.reached = min(self.reached, self.depth)
         terms: list[Term] = []
         for condition, output in branches(model.output):
@@ -166,8 +169,8 @@ class Reduction:
                 terms += _integrated(piece, variables, depth)
         return terms
 
-    def _tabulated(self, model: Model, variables: list[Variable], depth: float) -> list[Term]:
-        tables = _tables(variables, depth)
+    def _tabulated(self, model: Model, variables: list[Variable]) -> list[Term]:
+        tables = _tables(variables)
         symbols = [variable.symbol for variable in variables]
         found = tabulate_where(model.output, symbols, tables, model.event, model.weight)
         self.reached = min(self.reached, *(table.depth for table in tables), np.inf)
@@ -197,9 +200,12 @@ class Reduction:
         return difference(*shares)
 
 
-def _tables(variables: list[Variable], depth: float) -> list[Table]:
-    found = [v.measure.atoms(depth) for v in variables if isinstance(v, Closed)]
-    return [atoms[1] for atoms in found if atoms]
+def _counts(law: Distribution) -> bool:
+    return isinstance(law, Family) and law._discrete and bool(law._symbols)
+
+
+def _tables(variables: list[Variable]) -> list[Table]:
+    return [variable.table for variable in variables if isinstance(variable, Closed)]
 
 
 def _with_measure(model: Model, x: sp.Symbol, measure: Measure) -> Model:
@@ -216,7 +222,7 @@ def _integrated(model: Model, variables: list[Variable], depth: float) -> list[T
         density = LatentDensity(model, variables, depth)
         return [(density.log_total, density)]
     if all(isinstance(variable, Closed) for variable in used):
-        tables = _tables(used, depth)
+        tables = _tables(used)
         values = tabulate(model.output, [v.symbol for v in used], tables).values
         y = sp.Dummy(real=True)
         event = sp.And(model.event, sp.Eq(model.output, y))

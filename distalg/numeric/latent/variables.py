@@ -93,7 +93,8 @@ class Closed(Variable):
             self.breaks = _exact(np.union1d(part.knots.breaks, part.spans))
             self.marks = _exact(np.ravel(position[:, None] + width[:, None] * np.array([-2, 0, 2])))
         elif atoms := measure.atoms(depth):
-            self.is_whole = bool((atoms[1].values % 1 == 0).all())
+            self.table = atoms[1]
+            self.is_whole = bool((self.table.values % 1 == 0).all())
         self.measure, self.depth = measure, measure.depth
 
     def ends(self, point: Point) -> tuple[Near, Near]:
@@ -101,7 +102,7 @@ class Closed(Variable):
 
     def log_density(self, x: Near, point: Point) -> Array:
         if self.is_discrete:
-            return self.measure.log_mass(x.total)
+            return self.table.log_density(x.total, 0.0)
         return self.measure.log_density(*np.broadcast_arrays(x.base, x.change))
 
     def log_tail(self, x: Near, point: Point, upper: bool) -> Array:
@@ -114,9 +115,7 @@ class Closed(Variable):
         return quantiles(self.measure, levels, upper, self.depth)[place].reshape(q.shape)
 
     def listed(self, point: Point, count: int, depth: float) -> tuple[Array, Array]:
-        atoms = self.measure.atoms(depth)
-        assert atoms is not None
-        values = atoms[1].values
+        values = self.table.table(depth).values
         if count * len(values) > _MOST_VALUES:
             raise refusal("the discrete latent variables take too many values")
         return np.repeat(np.arange(count), len(values)), np.tile(values, count)
