@@ -1,6 +1,7 @@
 """The slope and the breaks of a function that can only be called."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import product
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -17,10 +18,12 @@ _SLOPES = {
     place: chebyshev.chebval(place, chebyshev.chebder(np.eye(_DEGREE + 1))) for place in _PLACES
 }
 _MOST_INTERVALS = 20_000
+_WORK_FOR_A_CALL = 20
 
 
 def leniently(function: Callable[..., Array], *columns: Array) -> Array:
     """A function on flat arrays, and NaN where it fails, as a stencil may leave its domain."""
+    spend(_WORK_FOR_A_CALL * len(columns[0]))
     try:
         return function(*columns)
     except ParameterError:
@@ -32,31 +35,27 @@ def leniently(function: Callable[..., Array], *columns: Array) -> Array:
     return np.concatenate([leniently(function, *[c[piece] for c in columns]) for piece in pieces])
 
 
-def derivative(function: Callable[[Array], Array], x: Array) -> Array:
-    """The slope of the interpolant on whichever stencil around x has the least error."""
-    x = np.asarray(x, dtype=float)[..., None]
-    best, least = np.full(x.shape[:-1], np.nan), np.full(x.shape[:-1], np.inf)
-    size = np.where(x == 0, 1.0, np.abs(x))
-    widths = [
-        size / 4,
-        np.maximum(size, 1.0) / 4 + 0 * x,
-        size / 64,
-        np.minimum(size, 1.0) / 4,
-        size / 4096,
-    ]
-    for width in widths:
-        width = 2.0 ** np.floor(np.log2(width))
-        for place in _PLACES:
-            spend(x.size * 30)
-            values = function(x + width * (_NODES - place))
-            series = (values - values[..., :1]) @ _TO_SERIES
-            noise = np.abs(series[..., -2:]).sum(axis=-1) + EPS * np.abs(values).max(axis=-1)
-            error = noise / width[..., 0] * (10 if place else 1)
-            slope = series @ _SLOPES[place] / width[..., 0]
-            best, least = np.where(error < least, slope, best), np.fmin(error, least)
-            if not (least > 1e-13 * np.abs(best)).any() and np.isfinite(least).all():
-                return best
-    return np.where(np.abs(best) <= 30 * least, 0.0, best)
+def derivative(function: Callable[..., Array], columns: Sequence[Array], moving: int) -> Array:
+    """The slope in one argument: that of the interpolant on the stencil with the least error."""
+    shape = np.broadcast_shapes(*map(np.shape, columns))
+    columns = [np.broadcast_to(column, shape).ravel() for column in columns]
+    size = np.where(columns[moving] == 0, 1.0, np.abs(columns[moving]))
+    best, least = np.full(len(size), np.nan), np.full(len(size), np.inf)
+    widths = [size, np.maximum(size, 1.0), np.minimum(size, 1.0), size / 16, size / 1024]
+    is_open = np.ones(len(size), dtype=bool)
+    for place, width in product(_PLACES, 2.0 ** np.floor(np.log2(widths) - 2)):
+        if not len(i := np.flatnonzero(is_open)):
+            break
+        points = [column[i, None] for column in columns]
+        points[moving] = points[moving] + width[i, None] * (_NODES - place)
+        values = function(*points)
+        series = (values - values[:, :1]) @ _TO_SERIES
+        noise = np.abs(series[:, -2:]).sum(axis=1) + EPS * np.abs(values).max(axis=1)
+        error = noise / width[i] * (10 if place else 1)
+        best[i] = np.where(error < least[i], series @ _SLOPES[place] / width[i], best[i])
+        least[i] = np.fmin(error, least[i])
+        is_open &= ~(least <= 1e-13 * np.abs(best))
+    return np.where(np.abs(best) <= 30 * least, 0.0, best).reshape(shape)
 
 
 def rough_points(function: Callable[[Array], Array], edges: Array) -> Array:
@@ -69,7 +68,6 @@ def rough_points(function: Callable[[Array], Array], edges: Array) -> Array:
             break
         if len(low) > _MOST_INTERVALS:
             raise refusal("a function that cannot be traced is too rough to integrate")
-        spend(len(low) * 100)
         # Stencils overlap, so that a break at an edge is inside one of them.
         middle, half = low / 2 + high / 2, 0.55 * (high - low)
         x = np.clip(middle[:, None] + half[:, None] * _NODES, edges[0], edges[-1])
@@ -83,7 +81,7 @@ def rough_points(function: Callable[[Array], Array], edges: Array) -> Array:
         is_rough &= np.isfinite(values).any(axis=1)
         # A jump is rough down to neighbouring floats, and a kink until rounding hides it.
         is_narrow = high - low <= np.maximum(2 * EPS * np.abs(middle), 1e-18 * start)
-        found.append(middle[np.where(is_rough, is_narrow, high - low < 1e-9 * start)])
+        found.append(middle[np.where(is_rough, is_narrow, high - low < 1e-7 * start)])
         low, middle, high, start = (v[is_rough & ~is_narrow] for v in (low, middle, high, start))
         low, high, start = np.append(low, middle), np.append(middle, high), np.tile(start, 2)
     return _clustered(np.concatenate(found), edges)
@@ -96,7 +94,7 @@ def _clustered(points: Array, edges: Array) -> Array:
         return points
     place = np.clip(np.searchsorted(edges, points), 1, len(edges) - 1)
     scale = edges[place] - edges[place - 1]
-    runs = np.split(np.arange(len(points)), np.flatnonzero(np.diff(points) > 1e-7 * scale[1:]) + 1)
+    runs = np.split(np.arange(len(points)), np.flatnonzero(np.diff(points) > 1e-5 * scale[1:]) + 1)
     centres = []
     for run in runs:
         densest = run[np.diff(points[run]).argmin()] if len(run) > 1 else run[0]

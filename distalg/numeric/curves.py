@@ -149,10 +149,7 @@ class _Curves:
         def partial(index: int) -> Near:
             if operands[index].slope is None:
                 return _ZERO
-            rest = [np.expand_dims(point, -1) for point in points]
-            moving = np.broadcast_arrays(*points)[index]
-            slope = derivative(lambda x: function(*rest[:index], x, *rest[index + 1 :]), moving)
-            return Near(0.0, slope)
+            return Near(0.0, derivative(function, points, index))
 
         slope = _chained(operands, lambda: map(partial, range(len(operands))))
         return Curve(Near(0.0, function(*points)), slope, guide)

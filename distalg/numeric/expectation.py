@@ -18,8 +18,9 @@ from distalg.numeric.floats import Array, log_product, log_sum
 from distalg.numeric.images import partition_on
 from distalg.numeric.measure import DEPTHS, Measure, Term
 from distalg.numeric.panels import concatenated, graded, panels_of
-from distalg.numeric.partition import Halves, is_endless
+from distalg.numeric.partition import PERIODIC, Halves, is_endless
 from distalg.numeric.parts import MARGIN, NESTED_COST, Continuous
+from distalg.numeric.periodic import wrapped
 from distalg.numeric.quadrature import integrate_panels
 from distalg.numeric.tabulation import LOG_UNDEFINED, evaluate_exactly, shown, undefined
 
@@ -66,6 +67,8 @@ def expectation(
         if measure.continuous:
             weight, part = measure.continuous
             part = affordable(part, max(depth, DEPTHS[0])) if part.cost >= NESTED_COST else part
+            if oscillates:
+                part = wrapped(part, expression, x, max(depth, DEPTHS[0]))
             sums = sums.plus(_Integral(part, expression, x, depth).sums(is_last), weight)
         size = max(sums.positive, sums.negative)
         reached = min(measure.depth, depth if oscillates or sums.fringe > -np.inf else np.inf)
@@ -157,9 +160,8 @@ class _Integral:
         diverges = inner[0] | outer[0]
         fringe = max(inner[1], outer[1])
         if self.is_clipped:
-            ends = halves.where([0, -1])
-            _, _, size = self._logs(ends, ends.length[:, None] * np.linspace(0.01, 1, 9))
-            fringe = max(fringe, float(np.nanmax(size)) - self.depth)
+            beyond = self._beyond(is_last)
+            diverges, fringe = diverges | beyond[0], max(fringe, beyond[1])
         if diverges.any():
             positive, negative = np.where(diverges, np.inf, -np.inf).tolist()
             return Sums(positive, negative, fringe)
@@ -168,6 +170,23 @@ class _Integral:
         length[is_endless] = np.maximum(64 * scale[is_endless, 0], 2 * outer[2])
         positive, negative = self._shares(length).tolist()
         return Sums(positive, negative, fringe)
+
+    def _beyond(self, is_last: bool) -> tuple[Array, float]:
+        """Which signs diverge in the tails that were clipped, and the log of what those hold."""
+        ends = self.halves.where([0, -1])
+        _, _, size = self._logs(ends, ends.length[:, None] * np.linspace(0.01, 1, 9))
+        lost = max(float(self.part.log_tail(ends.anchor, 0.0, bool(i))[i]) for i in (0, 1))
+        fringe = float(np.fmax.reduce(size, None, initial=-np.inf)) + max(lost, -self.depth)
+        assert isinstance(self.expression, sp.Basic)
+        if self.expression.has(*PERIODIC):  # A ladder would see only the phase of each rung.
+            return np.zeros(2, dtype=bool), fringe
+        position, width, _ = self.part.cuts
+        width = np.where(np.isfinite(width), width, 1.0)[[0, -1]]
+        tails = Halves(position[[0, -1]], np.array([-1.0, 1.0]), np.full(2, np.inf), width)
+        tails = tails.where(np.isinf(self.part.ends))
+        ladder = np.minimum(tails.width[:, None] * _OUTWARD, 1e280)
+        diverges, probed, _ = self._probe(tails, ladder, is_last)
+        return diverges, max(fringe, probed)
 
     def _probe(self, halves: Halves, d: Array, is_last: bool) -> tuple[Array, float, Array]:
         """Along ladders of distances: which signs diverge, the fringe, and where the peaks are."""
@@ -195,6 +214,8 @@ class _Integral:
         fall = np.nan_to_num(pace, nan=1.0).clip(0, 1) * (mass[row, last] + self.depth).clip(
             0, None
         )
+        # A function that fails, as by overflow, takes the rest of the integrand with it.
+        fall[np.isnan(size[row, np.minimum(last + 1, d.shape[1] - 1)])] = 0.0
         fringe = np.where(is_undecided, np.inf, logs[row, last] - fall)[is_cut_off]
         return diverges, float(fringe.max(initial=-np.inf)), d[row, logs.argmax(axis=1)]
 

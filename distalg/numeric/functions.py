@@ -16,6 +16,7 @@ from distalg.numeric.images import Floor, image
 from distalg.numeric.measure import Measure, Term
 from distalg.numeric.partition import is_endless
 from distalg.numeric.parts import Continuous, Discrete
+from distalg.numeric.periodic import wrapped
 from distalg.numeric.products import logged, magnitudes, powered
 from distalg.numeric.tabulation import evaluate_exactly, tabulate
 from distalg.numeric.warps import exponential, moved
@@ -67,6 +68,7 @@ def _of_density(part: Continuous, expression: sp.Expr, x: sp.Symbol, depth: floa
         return Measure.of(Lattice(Floor(part)))
     if expression == sp.ceiling(x):
         return Measure.of(Lattice(Floor(part), shift=sp.S.One))
+    part = wrapped(part, expression, x, depth)
     return image(affordable(part, depth) if part.cost > 50 else part, expression, x, depth)
 
 

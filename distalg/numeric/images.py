@@ -106,17 +106,23 @@ class Image(Costly):
         self.depth = min(source.depth, depth) + self.log_total
         self._breaks = np.concatenate([partition.breaks, source.knots.breaks, source.spans.ravel()])
         self._find_turns()
-        table = self._value(np.arange(len(masses)), self.distances)
-        # Past an overflow, a function keeps the last value that it had.
-        known = np.where(np.isnan(table.total), 0, np.arange(self.distances.shape[1]))
-        known = np.maximum(
-            np.maximum.accumulate(known, 1), np.isnan(table.total).argmin(1)[:, None]
-        )
-        self._table = Near(*(np.take_along_axis(v, known, 1) for v in (table.base, table.change)))
         slopes = self.halves.at(self.expression, self.x, self.distances)[1].total
         self._way = np.where(np.nansum(np.sign(slopes), axis=1) < 0, -1.0, 1.0) * self.halves.sign
+        self._table = self._tabulated()
         self._start, self._stop = self._limits()
         self.spans = merged(np.sort(np.column_stack([self._start, self._stop]), axis=1))
+
+    def _tabulated(self) -> Near:
+        """The values on each ladder. Past an overflow, a function keeps the last that it had."""
+        table = self._value(np.arange(len(self._way)), self.distances)
+        is_lost = np.isnan(table.total)
+        # An overflow inside, as in x / sqrt(1 + x*x), shows as a step the wrong way.
+        steps = self._way[:, None] * np.diff(table.total, axis=1)
+        turns_back = (steps < -1e-9 * np.abs(table.total[:, :-1])) & (self.distances[:, 1:] > 1e100)
+        is_lost[:, 1:] |= np.logical_or.accumulate(turns_back, axis=1)
+        known = np.where(is_lost, 0, np.arange(self.distances.shape[1]))
+        known = np.maximum(np.maximum.accumulate(known, 1), is_lost.argmin(1)[:, None])
+        return Near(*(np.take_along_axis(v, known, 1) for v in (table.base, table.change)))
 
     def _find_turns(self) -> None:
         """At a turning point, the change in value is second order, and is found from the slope."""

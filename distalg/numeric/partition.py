@@ -25,7 +25,8 @@ from distalg.numeric.roots import solve
 
 CLOSEST, FARTHEST = 1e-290, 1e290
 _MOST_BREAKS = 20_000
-_PERIODIC = (sp.floor, sp.ceiling, sp.frac, sp.Mod, sp.sin, sp.cos, sp.tan, sp.cot, sp.sec, sp.csc)
+_SEARCHED = 1500  # Intervals, of 13 points each, in which an opaque function is first looked at.
+PERIODIC = (sp.floor, sp.ceiling, sp.frac, sp.Mod, sp.sin, sp.cos, sp.tan, sp.cot, sp.sec, sp.csc)
 _AT_ZERO = (
     sp.Abs,
     sp.sign,
@@ -55,7 +56,7 @@ def guards_of(part: sp.Basic) -> Iterator[Guard]:
         yield from (Guard(a - b) for i, a in enumerate(part.args) for b in part.args[:i])
     elif isinstance(part, sp.Mod):
         yield Guard(part.args[0] / part.args[1], True)
-    elif isinstance(part, _PERIODIC):
+    elif isinstance(part, PERIODIC):
         is_angle = not isinstance(part, sp.floor | sp.ceiling | sp.frac)
         yield Guard(part.args[0] * 2 / sp.pi if is_angle else part.args[0], True)
     elif isinstance(part, _AT_ZERO):
@@ -81,7 +82,7 @@ def inside_out(expression: sp.Basic) -> list[sp.Basic]:
 
 def is_endless(expression: sp.Basic) -> bool:
     """Whether an expression may have breaks without end, so that only a bounded range is cut."""
-    return bool(expression.has(*_PERIODIC)) or any(map(_is_opaque, expression.atoms(Call)))
+    return bool(expression.has(*PERIODIC)) or any(map(_is_opaque, expression.atoms(Call)))
 
 
 def _is_opaque(part: sp.Basic) -> bool:
@@ -177,7 +178,12 @@ class Partition:
             self._lay_out()
 
     def _rough_points(self, part: sp.Basic) -> Array:
-        grid = self.halves.anchor[:, None] + self.halves.sign[:, None] * self.distances[:, 11::3]
+        anchor, sign, length, width = (field[:, None] for field in self.halves)
+        # A narrow feature matters most where the mass is, so the search is finest there.
+        shares = np.linspace(0, 1, _SEARCHED // len(anchor) + 2)[1:-1]
+        width = np.minimum(width, length)
+        fine = width * shares / (1 - shares * (1 - width / length))
+        grid = anchor + sign * np.hstack([self.distances[:, 11::3], fine])
         edges = np.union1d(grid, self.spans)
         edges = edges[np.diff(edges, prepend=-np.inf) > 1e-6 * np.abs(edges)]
         return rough_points(lambda x: at_point(part, {self.x: Near(x)}).total, edges)
