@@ -41,7 +41,7 @@ class Snapshot:
             state = pickle.dumps([v for v in self.captured if not isinstance(v, ModuleType)])
         except Exception:
             return uuid.uuid4().hex
-        code = b"".join(code.co_code + repr(code.co_consts).encode() for code in self.codes)
+        code = b"".join(c.co_code + repr((c.co_consts, c.co_names)).encode() for c in self.codes)
         return hashlib.sha256(state + code).hexdigest()
 
     def _copy(self, value: Any) -> Any:

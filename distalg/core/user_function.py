@@ -6,7 +6,8 @@ import inspect
 import math
 import pickle
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import attrs
@@ -44,6 +45,18 @@ def required_arguments(function: Any) -> tuple[tuple[str, ...], tuple[str, ...]]
     return positional, keywords
 
 
+@contextmanager
+def _untraced() -> Iterator[None]:
+    """The setting in which a user's function runs on plain numbers."""
+    floats, path = in_floats.set(True), current_path.set(None)
+    try:
+        with quietly(), np.errstate(all="ignore"):
+            yield
+    finally:
+        in_floats.reset(floats)
+        current_path.reset(path)
+
+
 class UserFunction:
     """A snapshot of a user's function, called with its arguments in order."""
 
@@ -53,6 +66,7 @@ class UserFunction:
         self.function = snapshot.function
         self.name = str(getattr(function, "__name__", type(function).__name__))
         self.holds_traced = snapshot.holds_traced
+        self._original = function  # Kept alive, so that no other function gets its id.
         self.key = f"{id(function)} {snapshot.digest()}" if deep else ""
         # Python's ~True is -2, so a function with ~ gets NumPy's numbers, whose ~ means "not".
         self.numpy_scalars = any(map(uses_invert, snapshot.codes))
@@ -74,15 +88,14 @@ class UserFunction:
 
     def at(self, point: Sequence[float], widths: Sequence[int | None]) -> Any:
         """The result at plain numbers, one for each scalar of the arguments."""
+        with _untraced():
+            return self(*self.arguments(point, widths))
+
+    def arguments(self, point: Sequence[float], widths: Sequence[int | None]) -> list[Any]:
+        if not any(widths):
+            return [self.plain(value) for value in point]
         groups = Layout(tuple(widths)).split(point)
-        arguments = [self.plain(g[0]) if w is None else np.array(g) for g, w in zip(groups, widths)]
-        floats, path = in_floats.set(True), current_path.set(None)
-        try:
-            with quietly(), np.errstate(all="ignore"):
-                return self(*arguments)
-        finally:
-            in_floats.reset(floats)
-            current_path.reset(path)
+        return [self.plain(g[0]) if w is None else np.array(g) for g, w in zip(groups, widths)]
 
     def __getstate__(self) -> dict[str, Any]:
         try:
@@ -92,7 +105,7 @@ class UserFunction:
                 f"Pickling the untraced function {self.name} needs cloudpickle: install it, or "
                 "rewrite the function so that it can be traced."
             ) from None
-        return {**self.__dict__, "function": cloudpickle.dumps(self.function)}
+        return {**self.__dict__, "_original": None, "function": cloudpickle.dumps(self.function)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, function=pickle.loads(state["function"]))
@@ -118,8 +131,12 @@ class Opaque:
 
     def result(self, point: Sequence[float]) -> Any:
         """What the function returns at one point."""
+        with _untraced():
+            return self._result(point)
+
+    def _result(self, point: Sequence[float]) -> Any:
         try:
-            return self.function.at(point, self.widths)
+            return self.function(*self.function.arguments(point, self.widths))
         except DistalgError:
             raise
         except Exception as error:
@@ -130,12 +147,13 @@ class Opaque:
 
     def __call__(self, *arguments: Floats) -> Floats:
         rows = zip(*[np.asarray(argument, dtype=float).tolist() for argument in arguments])
-        return np.array([self._number(row) for row in rows], dtype=float)
+        with _untraced():
+            return np.array([self._number(row) for row in rows], dtype=float)
 
     def _number(self, point: Sequence[float]) -> float:
         if any(map(math.isnan, point)):
             return math.nan
-        value = self.result(point)
+        value = self._result(point)
         if self.component is not None:
             value = to_list(value, "the function's result")[self.component]
         if isinstance(value, float | int | np.bool_):
