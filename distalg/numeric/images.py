@@ -118,7 +118,8 @@ class Image(Costly):
         is_lost = np.isnan(table.total)
         # An overflow inside, as in x / sqrt(1 + x*x), shows as a step the wrong way.
         steps = self._way[:, None] * np.diff(table.total, axis=1)
-        turns_back = (steps < -1e-9 * np.abs(table.total[:, :-1])) & (self.distances[:, 1:] > 1e100)
+        turns_back = steps < -1e-9 * np.abs(table.total[:, :-1])
+        turns_back &= self.distances[:, 1:] > self.halves.width[:, None]
         is_lost[:, 1:] |= np.logical_or.accumulate(turns_back, axis=1)
         known = np.where(is_lost, 0, np.arange(self.distances.shape[1]))
         known = np.maximum(np.maximum.accumulate(known, 1), is_lost.argmin(1)[:, None])

@@ -18,9 +18,9 @@ from distalg.algebra.arithmetic import Affine, IidSum, Operation, Sum
 from distalg.algebra.cases import Cases, as_law, fixed_values
 from distalg.algebra.maps import Compound, Map, Marginal
 from distalg.algebra.mixture import Mixture
-from distalg.algebra.program import Draw, symbols_for
+from distalg.algebra.program import Draw, symbols_for, unfold
 from distalg.core import generics
-from distalg.core.distribution import Distribution
+from distalg.core.distribution import Distribution, Parametric
 from distalg.core.errors import AccuracyError, NoClosedFormError
 from distalg.core.operations import apply_exactly
 from distalg.core.scalars import indicator, to_scalar
@@ -157,8 +157,19 @@ class Averager:
 
 
 @_node_moments.register(Distribution)
-def _by_quadrature(law: Distribution, averager: Averager, order: int) -> Moments:
-    raise NoFormula
+def _of_vector_draws(law: Distribution, averager: Averager, order: int) -> Moments:
+    """A polynomial in a normal or Dirichlet vector is one in the scalars that it is made from."""
+    if not isinstance(law, Map | Compound | Marginal):
+        raise NoFormula
+    model = model_of(law)
+    if all(draw.law._layout.is_scalar for draw in model.draws):
+        raise NoFormula
+    while vector := next((d for d in model.draws if not d.law._layout.is_scalar), None):
+        chained = generics.chain_rule(vector.law) if isinstance(vector.law, Parametric) else None
+        if chained is None or any(isinstance(d.law, ListedFamily) for d in unfold(chained).draws):
+            raise NoFormula
+        model = model.with_program(vector, unfold(chained))
+    return averager.of_law(model.law(), order)
 
 
 @_node_moments.register(Family)
@@ -299,7 +310,7 @@ def _of_function(law: Distribution, averager: Averager, order: int) -> Moments:
     """By total expectation, about the mean, so that the variance is a sum of positive terms."""
     step = _one_step(law)
     if step is None:
-        raise NoFormula
+        return _of_vector_draws(law, averager, order)
     draws, body = step
     if (values := fixed_values(body)) is not None and not law._symbols:
         if _takes_few_values(values[0]) or (isinstance(law, Operation) and len(draws) > 1):

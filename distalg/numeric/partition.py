@@ -82,10 +82,15 @@ def inside_out(expression: sp.Basic) -> list[sp.Basic]:
 
 def is_endless(expression: sp.Basic) -> bool:
     """Whether an expression may have breaks without end, so that only a bounded range is cut."""
-    return bool(expression.has(*PERIODIC)) or any(map(_is_opaque, expression.atoms(Call)))
+    return bool(expression.has(*PERIODIC)) or is_opaque(expression)
 
 
-def _is_opaque(part: sp.Basic) -> bool:
+def is_opaque(expression: sp.Basic) -> bool:
+    """Whether an expression holds a function whose breaks can only be searched for."""
+    return any(map(_is_opaque_call, expression.atoms(Call)))
+
+
+def _is_opaque_call(part: sp.Basic) -> bool:
     if not isinstance(part, Call):
         return False
     call = read_law_call(part)
@@ -149,12 +154,15 @@ class Partition:
         self._lay_out()
         seen = set()
         for part in inside_out(expression):
-            if _is_opaque(part) and x in part.free_symbols:
+            if _is_opaque_call(part) and x in part.free_symbols:
                 self._add(self._rough_points(part))
             for guard in guards_of(part):
                 if x in guard.expression.free_symbols and guard not in seen:
                     seen.add(guard)
-                    self._add(self._turning_points(guard.expression))
+                    # An integral adapts to a kink, and the slope of an opaque function is dear.
+                    is_kink = not is_monotone and (part.is_Pow or part is expression)
+                    if not (is_kink and isinstance(part, sp.Expr) and is_opaque(part)):
+                        self._add(self._turning_points(guard.expression))
                     self._add(self._crossings(guard))
         if is_monotone and isinstance(expression, sp.Expr):
             self._add(self._turning_points(expression))

@@ -44,7 +44,7 @@ def _period(expression: sp.Basic, x: sp.Symbol) -> float | None:
 
 
 class _Wrapped(Fitted):
-    """The density summed over periods: one by one near its features, and else by Euler-Maclaurin."""
+    """A density summed over periods: one by one near its features, elsewhere by Euler-Maclaurin."""
 
     def __init__(self, source: Continuous, period: float, depth: float) -> None:
         self.source, self.period, self.depth = source, period, min(depth, source.depth)

@@ -191,6 +191,8 @@ class LatentDensity(Marginalised, Costly):
         return self._density(base, offset).reshape(shape) - self.log_total
 
     def _direct_tail(self, base: Array, offset: Array, upper: bool) -> Array:
+        for end, beyond in zip(self.ends, (-np.inf, np.inf)):
+            base = np.where((base == end) & (offset == 0), beyond, base)
         return self._tail(base, offset, upper)
 
 

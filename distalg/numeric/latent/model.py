@@ -9,10 +9,10 @@ from typing import Any
 import attrs
 import sympy as sp
 
-from distalg.algebra.arithmetic import IidSum, Sum
+from distalg.algebra.arithmetic import Affine, IidSum, Operation, Sum
 from distalg.algebra.cases import Cases, fixed_values
 from distalg.algebra.law_calls import law_call
-from distalg.algebra.maps import Compound, Map, select
+from distalg.algebra.maps import Map, select
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.program import Draw, Program, symbols_for, unfold
 from distalg.algebra.refold import refold
@@ -20,12 +20,14 @@ from distalg.algebra.restricted import Given, Truncated
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.layout import SCALAR
-from distalg.core.node import substitute, walk
+from distalg.core.node import substitute
 from distalg.families.base import Family
 from distalg.families.listed import ListedFamily
 from distalg.numeric.effort import refusal
+from distalg.numeric.preparation import has_integral
 
 _MOST_BRANCHES = 64
+_SMOOTH = (sp.exp, sp.log, sp.atan, sp.tanh, sp.erf, sp.Abs)
 
 
 @attrs.frozen
@@ -70,7 +72,7 @@ class Model:
 
     def with_law(self, draw: Draw, law: Distribution) -> Model:
         """With another law for a draw, opened into the draws that it consists of."""
-        program = unfold(law, keep=lambda part: part is not law and is_closed(part))
+        program = unfold(law, keep=lambda part: part is not law and _stays_whole(part))
         return self.with_program(draw, program)
 
     def with_program(self, draw: Draw, program: Program) -> Model:
@@ -99,6 +101,19 @@ class Model:
 def is_closed(law: Distribution) -> bool:
     """Whether a law is a scalar that depends on no other draw."""
     return not law._symbols and law._layout.is_scalar
+
+
+def _stays_whole(law: Distribution) -> bool:
+    """A smooth function of a named density is cheaper to integrate over than its own density."""
+    if not is_closed(law) or not isinstance(law, Map | Operation | Affine | Sum) or law._depth > 8:
+        return is_closed(law)
+    program = unfold(law)
+    if len(program.draws) != 1:
+        return True
+    source, (value,) = program.draws[0].law, program.outputs
+    is_smooth = all(isinstance(f, _SMOOTH) for f in value.atoms(sp.core.function.Application))
+    is_curved = not value.is_polynomial() or sp.total_degree(value) > 1
+    return not (isinstance(source, Family) and not source._discrete and is_smooth and is_curved)
 
 
 def model_of(law: Distribution) -> Model:
@@ -188,14 +203,10 @@ def collapsed(model: Model) -> Model:
         ):
             law = Model(model.draws, group).law()
             # A group that is no tree is an integral of its own, which pays only in a large model.
-            if len(model.draws) > 3 or not any(map(_is_integral, walk(law))):
+            if len(model.draws) > 3 or not has_integral(law):
                 new.append(Draw((symbol,), law))
                 parts = changed
     return Model((*new, *model.draws), *parts).pruned()
-
-
-def _is_integral(law: Any) -> bool:
-    return isinstance(law, Compound) or (isinstance(law, Map) and not law.function.body._is_fixed)
 
 
 def _groups(
