@@ -7,24 +7,30 @@ from functools import lru_cache
 
 import numpy as np
 
-from distalg.algebra.arithmetic import IidSum
+from distalg.algebra.arithmetic import Affine, IidSum, Operation, Sum
 from distalg.algebra.density import Density
+from distalg.algebra.program import unfold
 from distalg.core.distribution import Distribution
 from distalg.core.errors import AccuracyError, UsageError
 from distalg.core.node import cached, walk
+from distalg.families.base import Family
 from distalg.numeric.building import Builder
 from distalg.numeric.effort import WORK_LIMIT, refusal, working
 from distalg.numeric.floats import BLOCK, Array, tidy
 from distalg.numeric.knots import covers
+from distalg.numeric.latent.model import Model
+from distalg.numeric.latent.nesting import MOST_INTEGRALS
+from distalg.numeric.latent.reduction import Reduction
 from distalg.numeric.measure import DEPTHS, Measure
 from distalg.numeric.moments import Averager
 from distalg.numeric.parts import MARGIN
-from distalg.numeric.preparation import as_tree, simplified, uses_rules
+from distalg.numeric.preparation import as_tree, has_integral, simplified, uses_rules
 from distalg.numeric.quantiles import quantiles
 from distalg.numeric.validity import require_valid_draws
 
 _LOG_UNDERFLOW = -750.0
 _SHALLOW = 60.0  # Enough for answers down to 1e-11.
+_FEW_POINTS = 50
 
 
 class Answers:
@@ -32,6 +38,7 @@ class Answers:
         self.law, self.builder = law, Builder()
         self.averager = Averager(self.builder)
         self._measures: dict[float, Measure] = {}
+        self._nested: dict[float, Measure] = {}
         self._too_deep: AccuracyError | None = None
 
     @cached
@@ -53,6 +60,31 @@ class Answers:
         if depth not in self._measures:
             self._measures[depth] = self.builder.of_tree(self.tree, depth)
         return self._measures[depth]
+
+    @cached
+    def _short_model(self) -> Model | None:
+        """A few dependent densities, if the tree would fit an integral over some of them."""
+        root = self.tree
+        while isinstance(root, Affine):
+            root = root.d
+        if not (isinstance(root, Sum | Operation) and has_integral(root)):
+            return None
+        program = unfold(simplified(self.law))
+        is_plain = all(isinstance(d.law, Family) and not d.law._discrete for d in program.draws)
+        (output,) = program.outputs
+        if not is_plain or len(program.draws) > MOST_INTEGRALS + 1 or not output.is_polynomial():
+            return None
+        return Model(program.draws, output)
+
+    def _measure_for(self, count: int, depth: float) -> Measure:
+        """A few points are cheaper as nested integrals than from a fit of one."""
+        if count > _FEW_POINTS or self._short_model is None:
+            return self.measure(depth)
+        if depth not in self._nested:
+            reduction = Reduction(self.builder, depth)
+            terms = reduction.integrated(self._short_model, depth)
+            self._nested[depth] = Measure(terms, reduction.reached)
+        return self._nested[depth]
 
     def at(self, question: str, x: Array) -> Array:
         """A pointwise question, for a flat array."""
@@ -100,7 +132,7 @@ class Answers:
                 return result
             try:
                 with working(WORK_LIMIT / 10 if is_optional else WORK_LIMIT):
-                    measure = self.measure(depth)
+                    measure = self._measure_for(count, depth)
                     values, levels = ask(measure, index if len(index) < count else slice(None))
                     if np.isnan(values).any():
                         raise refusal("an integral did not converge")

@@ -42,7 +42,11 @@ def derivative(function: Callable[..., Array], columns: Sequence[Array], moving:
     size = np.where(columns[moving] == 0, 1.0, np.abs(columns[moving]))
     best, least = np.full(len(size), np.nan), np.full(len(size), np.inf)
     widths = [size, np.maximum(size, 1.0), np.minimum(size, 1.0), size / 16, size / 1024]
-    is_open = np.ones(len(size), dtype=bool)
+    points = [column[:, None] for column in columns]
+    points[moving] = points[moving] + np.maximum(size, 1.0)[:, None] * np.arange(-2, 3) / 2**13
+    is_level = np.diff(function(*points), axis=1) == 0
+    is_open = ~(is_level[:, :2].all(axis=1) | is_level[:, 2:].all(axis=1))
+    best[~is_open] = 0.0  # Flat to one side, as on the steps of a rounded value.
     for place, width in product(_PLACES, 2.0 ** np.floor(np.log2(widths) - 2)):
         if not len(i := np.flatnonzero(is_open)):
             break

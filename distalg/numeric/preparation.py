@@ -6,14 +6,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+import attrs
 import sympy as sp
 
+from distalg.algebra.arithmetic import Operation, Sum
 from distalg.algebra.maps import Compound, Map
 from distalg.algebra.program import Draw, Program, symbols_for, unfold
 from distalg.algebra.refold import refold
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.node import substitute, walk
+from distalg.core.stack import with_room
 from distalg.families import Constant, Normal
 from distalg.families.base import Family
 from distalg.numeric.standard import standardised
@@ -41,7 +44,32 @@ def as_tree(law: Distribution) -> Distribution:
     """A tree in which drawn locations and scales have become sums and products."""
     if isinstance(law, Family):
         return law
-    program = unfold(law)
+    program = _standardised(unfold(law))
+    tree = refold(program)
+    if len(program.draws) > _SHORT_PROGRAM or not has_integral(tree):
+        return tree
+    # Written in place, a sum or a product that is used twice would make its terms shared draws.
+    named = unfold(law, keep=lambda part: part is not law and _combines_draws(part))
+    if any(_combines_draws(draw.law) for draw in named.draws):
+        draws = [
+            Draw(d.symbols, with_room(as_tree, d.law)) if _combines_draws(d.law) else d
+            for d in named.draws
+        ]
+        program = _standardised(attrs.evolve(named, draws=tuple(draws)))
+        if not has_integral(tree := refold(program)):
+            return tree
+    pooled = _with_pooled_normals(program)
+    return tree if pooled is None else refold(pooled)
+
+
+def _combines_draws(law: Distribution) -> bool:
+    if not isinstance(law, Sum | Operation) or law._symbols or not law._layout.is_scalar:
+        return False
+    operands = law.terms if isinstance(law, Sum) else law.operands
+    return sum(not operand._is_fixed for operand in operands) > 1
+
+
+def _standardised(program: Program) -> Program:
     is_short = len(program.draws) <= _SHORT_PROGRAM
     draws: list[Draw] = []
     values: dict[sp.Symbol, sp.Expr] = {}
@@ -57,11 +85,7 @@ def as_tree(law: Distribution) -> Distribution:
                     continue
                 part = Constant(value)
         draws.append(Draw(draw.symbols, part))
-    program = Program(tuple(draws), substitute(program.outputs, values), program.layout)
-    tree = refold(program)
-    if is_short and has_integral(tree) and (pooled := _with_pooled_normals(program)):
-        return refold(pooled)
-    return tree
+    return Program(tuple(draws), substitute(program.outputs, values), program.layout)
 
 
 def has_integral(tree: Distribution) -> bool:

@@ -78,7 +78,7 @@ class Reduction:
         if (pieces := self._enumerated(model, depth)) is not None:
             found = [with_room(self.terms, piece, log_weight + w, True) for w, piece in pieces]
             return [term for terms in found for term in terms]
-        return [(log_weight + w, part) for w, part in self._integrated(model, depth)]
+        return [(log_weight + w, part) for w, part in self.integrated(model, depth)]
 
     def _weighted(self, measure: Measure, log_weight: float) -> list[Term]:
         self.reached = min(self.reached, measure.depth - log_weight)
@@ -156,7 +156,7 @@ class Reduction:
         # Sums go outside integrals, so that the integrals know where their breaks are.
         return sorted(found, key=lambda v: not (v.is_discrete and isinstance(v, Closed)))
 
-    def _integrated(self, model: Model, depth: float) -> list[Term]:
+    def integrated(self, model: Model, depth: float) -> list[Term]:
         variables = self.variables(model.draws, depth)
         self.has_cut_tails |= any(v.depth < math.inf or v.is_discrete for v in variables)
         if all(v.is_discrete and isinstance(v, Closed) for v in variables):
