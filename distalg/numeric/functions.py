@@ -15,7 +15,7 @@ from distalg.numeric.floats import added
 from distalg.numeric.images import Floor, image
 from distalg.numeric.measure import Measure, Term
 from distalg.numeric.partition import is_endless
-from distalg.numeric.parts import Continuous, Discrete
+from distalg.numeric.parts import NESTED_COST, Continuous, Discrete
 from distalg.numeric.periodic import wrapped
 from distalg.numeric.products import logged, magnitudes, powered
 from distalg.numeric.tabulation import evaluate_exactly, tabulate
@@ -68,8 +68,32 @@ def _of_density(part: Continuous, expression: sp.Expr, x: sp.Symbol, depth: floa
         return Measure.of(Lattice(Floor(part)))
     if expression == sp.ceiling(x):
         return Measure.of(Lattice(Floor(part), shift=sp.S.One))
+    if part.cost >= NESTED_COST and (steps := _of_steps(part, expression, x)):
+        return steps
     part = wrapped(part, expression, x, depth)
     return image(affordable(part, depth) if part.cost > 50 else part, expression, x, depth)
+
+
+def _of_steps(part: Continuous, expression: sp.Expr, x: sp.Symbol) -> Measure | None:
+    """A choice between numbers by where x lies needs a few tails, and no fit of the density."""
+    if not takes_few_values(expression):
+        return None
+    cuts = []
+    for relation in expression.atoms(sp.core.relational.Relational):
+        shift, rest = (relation.lhs - relation.rhs).as_independent(x, as_Add=True)
+        if not (slope := rest / x).is_number or slope == 0:
+            return None
+        cuts.append(to_float(-shift / slope))
+    edges = np.unique(np.clip([*cuts, *part.ends], *part.ends))
+    reach = 2 * np.abs(edges[np.isfinite(edges)]).max(initial=0.0) + 1
+    within = np.convolve(edges.clip(-reach, reach), [0.5, 0.5], "valid")
+    values = evaluate_exactly(expression, {x: within}).astype(float)
+    masses = part.log_between((edges[:-1], 0.0), (edges[1:], 0.0))
+    return Measure.of(Table(values, masses, (values.min(), values.max()), part.depth))
+
+
+def takes_few_values(expression: sp.Expr) -> bool:
+    return isinstance(expression, sp.Piecewise) and all(v.is_number for v, _ in expression.args)
 
 
 def _of_atoms(part: Discrete, expression: sp.Expr, x: sp.Symbol, depth: float) -> Measure:

@@ -30,6 +30,7 @@ from distalg.families.summaries import widened
 from distalg.numeric.building import Builder
 from distalg.numeric.effort import refusal
 from distalg.numeric.expectation import expectation
+from distalg.numeric.functions import takes_few_values
 from distalg.numeric.latent.model import Model, branches, model_of
 from distalg.numeric.latent.reduction import Reduction
 from distalg.numeric.measure import DEPTHS
@@ -313,7 +314,7 @@ def _of_function(law: Distribution, averager: Averager, order: int) -> Moments:
         return _of_vector_draws(law, averager, order)
     draws, body = step
     if (values := fixed_values(body)) is not None and not law._symbols:
-        if _takes_few_values(values[0]) or (isinstance(law, Operation) and len(draws) > 1):
+        if takes_few_values(values[0]) or (isinstance(law, Operation) and len(draws) > 1):
             raise NoFormula
         if len(draws) == 1 and not values[0].is_polynomial(draws[0].symbols[0]):
             if values[0].has(sp.Min, sp.Max, sp.Piecewise):
@@ -374,10 +375,6 @@ def _where_it_exists(moment: sp.Expr, draws: list[Draw], averager: Averager) -> 
 
 def _is_one_signed(body: Distribution) -> bool:
     return isinstance(body, Family) and bool(body._support()[0].is_nonnegative)
-
-
-def _takes_few_values(expression: sp.Expr) -> bool:
-    return isinstance(expression, sp.Piecewise) and all(v.is_number for v, _ in expression.args)
 
 
 def _innermost(draw: Draw, expression: sp.Expr) -> tuple[Distribution, sp.Symbol, sp.Expr]:

@@ -74,7 +74,7 @@ def test_a_discrete_law_has_no_pdf():
 
 def test_a_refusal_points_to_estimate():
     with pytest.raises(AccuracyError, match="estimate"):
-        Cauchy().map(lambda x: sin(x * x)).cdf(0.3)
+        Cauchy().map(lambda x: x * sin(x)).cdf(0.3)
 
 
 def test_an_undefined_function_is_an_error():

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import sympy as sp
+from scipy import special
 
 from distalg.core.calls import Call
 from distalg.core.node import cached
@@ -28,10 +29,13 @@ from distalg.numeric.latent.nesting import (
 from distalg.numeric.latent.solving import zeros
 from distalg.numeric.latent.variables import Point, Variable
 from distalg.numeric.offsets import Near
-from distalg.numeric.partition import is_endless
+from distalg.numeric.partition import is_endless, is_opaque
 from distalg.numeric.parts import NESTED_COST
 
 _SHARES = np.linspace(0, 1, 11)[1:-1]
+_WIDE_SHARES = special.expit(np.linspace(-9, 9, 25) + 0.1)
+_MOVES = np.array([0.0, -1, -0.3, 0.3, 1])
+_CLIMBS = 50
 _MOST_CORNERS = 300_000
 
 
@@ -85,6 +89,11 @@ class Marginalised:
                 if is_zero
                 else way * (float(tidy(second, 4 * abs(second))) if is_steady else np.inf)
             )
+        is_solved = all(None not in level.solved.values() for level in self._levels)
+        if any(not v.is_discrete for v in self.variables) and not (
+            is_solved and self.model.output.is_rational_function()
+        ):
+            ends = [self._climbed(way, end) for way, end in zip((-1.0, 1.0), ends)]
         steady = np.intersect1d(values[is_corner], closer)
         return ends[0], ends[1], np.unique(np.where(np.abs(steady) < 1e-20, 0.0, steady))
 
@@ -125,19 +134,50 @@ class Marginalised:
             ]
         return levels_for(self.variables, guards)
 
-    def _cloud(self) -> Array:
-        """The output on a grid of the draws' quantiles, which shows where its bulk is."""
+    def _grid(self, shares: Array = _SHARES) -> Point:
+        """The draws at every combination of these quantiles."""
         point: Point = {}
         count = 1
         for variable in self.variables:
-            shares = _SHARES if count < 1000 else _SHARES[4:5]
-            row = np.repeat(np.arange(count), len(shares))
+            own = shares if count < 1000 else np.array([0.5])
+            row = np.repeat(np.arange(count), len(own))
             point = rows_of(point, row)
-            x = variable.quantile(np.tile(shares, count), point, False)
+            x = variable.quantile(np.tile(own, count), point, False)
             point, count = {**point, variable.symbol: Near(x, 0 * x)}, len(row)
-        values = at_point(self.model.output, point).total + np.zeros(count)
-        is_kept = (at_point(self.model.event, point).total > 0) & np.isfinite(values)
-        return values[is_kept if is_kept.sum() > 3 else np.isfinite(values)]
+        return point
+
+    def _outputs(self, point: Point) -> Array:
+        """The output at points, and NaN at those that the draws or the event rule out."""
+        is_kept = at_point(self.model.event, point).total > 0
+        for variable in self.variables:
+            if not variable.is_discrete:
+                is_kept = is_kept & is_possible(variable, point[variable.symbol], point)
+        values = at_point(self.model.output, point).total
+        return np.where(is_kept & np.isfinite(values), values, np.nan)
+
+    def _climbed(self, way: float, end: float) -> float:
+        """An end, moved out to the best that a pattern search finds between the corners."""
+        point = self._grid()
+        values = way * self._outputs(point)
+        if np.isinf(end) or np.isnan(values).all():
+            return end
+        size = np.nanmax(np.abs(values)) + abs(end)
+        moving = [v for v in self.variables if not v.is_discrete][-3:]
+        steps = {v.symbol: np.ptp(point[v.symbol].total) / 4 for v in moving}
+        choices = np.indices((len(_MOVES) + 2,) * len(moving)).reshape(len(moving), -1)
+        for _ in range(_CLIMBS):
+            best = float(np.nanmax(values))
+            point = rows_of(point, np.full(choices.shape[1], np.nanargmax(values)))
+            for variable, choice in zip(moving, choices):
+                x = point[variable.symbol].total
+                ends = [e.total + 1e-4 * (x - e.total) for e in variable.ends(point)]
+                options = np.array([*(x + _MOVES[:, None] * steps[variable.symbol]), *ends])
+                x = options[choice, np.arange(len(x))]
+                point = {**point, variable.symbol: Near(x, 0 * x)}
+            values = way * self._outputs(point)
+            if not np.nanmax(values) > best + 1e-3 * size:
+                steps = {symbol: step * 0.6 for symbol, step in steps.items()}
+        return way * best if best > way * end + 1e-11 * size else end
 
 
 def _some_values(
@@ -173,6 +213,8 @@ class LatentDensity(Marginalised, Costly):
     def __init__(self, model: Model, variables: Sequence[Variable], depth: float) -> None:
         variables, pivot = _with_pivot(model, variables)
         super().__init__(model, variables, depth)
+        if is_opaque(model.output):
+            self._require_slope(pivot)
         equation = model.output - self.y
         self._density = Integral(
             variables, model.event, model.weight, self.y, depth, equation, pivot
@@ -180,9 +222,23 @@ class LatentDensity(Marginalised, Costly):
         self.many = 3000 if len(variables) > 2 else 600
         self.spans = np.array([self._outline[:2]])
 
+    def _require_slope(self, pivot: sp.Symbol) -> None:
+        """A flat region is a point mass, whose edge in several draws no search is sure to find."""
+        point = self._grid(_WIDE_SHARES)
+        beside = {**point, pivot: Near(point[pivot].total * 1.0001)}
+        if (self._outputs(point) == self._outputs(beside))[point[pivot].total != 0].any():
+            raise refusal(
+                "a function of several continuous draws cannot be traced, and has flat parts. "
+                "Write it with distalg's or NumPy's functions"
+            )
+
     @cached
     def knots(self) -> Knots:
-        cloud = np.clip(self._cloud(), *self.ends)
+        point = self._grid()
+        cloud = self._outputs(point)
+        if np.isfinite(cloud).sum() <= 3:
+            cloud = at_point(self.model.output, point).total
+        cloud = np.clip(cloud[np.isfinite(cloud)], *self.ends)
         bulk = bump(*np.quantile(cloud, [0.25, 0.5, 0.75]))
         return thinned(joined([knots_at(self._outline[2]), knots_at(self.ends), bulk]))
 

@@ -28,6 +28,7 @@ from distalg.numeric.latent.nesting import Integral
 from distalg.numeric.latent.variables import Closed, Parameterised, Rebuilt, Variable
 from distalg.numeric.measure import Measure, Term
 from distalg.numeric.offsets import Near
+from distalg.numeric.partition import is_opaque
 from distalg.numeric.tabulation import tabulate, tabulate_where
 
 _FEW_VALUES = 12
@@ -183,8 +184,8 @@ class Reduction:
 
     def mean(self, model: Model, log_total: float = 0.0) -> float:
         """The mean of the output, as its positive share less its negative one."""
-        if model.output.has(sp.sin, sp.cos):
-            # Squares need no search for the places where an oscillating function changes its sign.
+        if model.output.has(sp.sin, sp.cos) or is_opaque(model.output):
+            # Squares need no search for the places where such a function changes its sign.
             size = math.exp((self.log_mass(model.times(model.output**2)) - log_total) / 2)
             if 0 < size < math.inf:
                 squares = [model.times((model.output + way * size) ** 2) for way in (1, -1)]
