@@ -41,3 +41,11 @@ def test_a_sign_is_not_guessed_but_asked_for():
     law = Exponential(1) / lam
     assert law.simplify() is law
     assert "With lambda declared positive=True, it is Exponential" in str(law.explain())
+
+
+def test_a_total_that_is_conditioned_on_is_a_count():
+    def first(one, other):
+        return Marginal(Joint(x=one, y=other).given(lambda x, y: x + y == n), "x").simplify()
+
+    assert first(Poisson(a), Poisson(b)) == Binomial(n, a / (a + b))
+    assert first(Geometric(0.3), Geometric(0.3)).subs({n: 7}).simplify() == DiscreteUniform(1, 6)

@@ -1,5 +1,7 @@
 """Truncation, memorylessness, and a count given a total."""
 
+from sympy import Basic, true
+
 from distalg.algebra.joint import Joint
 from distalg.algebra.maps import Marginal
 from distalg.algebra.restricted import Truncated
@@ -35,6 +37,12 @@ def _given_total(first: Distribution, second: Distribution, total: Scalar) -> Di
 def _is_uncertain(p: Scalar) -> bool:
     """At p = 0 or 1 the event may be impossible. Conditioning rules that out for a symbol."""
     return not any(map(is_internal, p.free_symbols)) and p not in (0, 1)
+
+
+def _or_assumed(condition: Basic) -> Basic:
+    """A condition that the result's domain checks, and that conditioning implies for symbols."""
+    symbols = condition.free_symbols
+    return true if symbols and not any(map(is_internal, symbols)) else condition
 
 
 CONDITIONING = Topic(
@@ -126,21 +134,30 @@ CONDITIONING = Topic(
             "One of two independent Poissons, given their sum, is a binomial.",
             lambda r, s, n: _given_total(Poisson(r), Poisson(s), n),
             lambda r, s, n: Binomial(n, r / (r + s)),
-            lambda r, s, n: (r + s > 0) & whole(n) & (n >= 0),
+            lambda r, s, n: _or_assumed((r + s > 0) & whole(n) & (n >= 0)),
         ),
         Rule(
             "binomial given the total",
             "One of two independent binomials with one p, given their sum, is a hypergeometric.",
             lambda k, m, p, n: _given_total(Binomial(k, p), Binomial(m, p), n),
             lambda k, m, n: Hypergeometric(k + m, k, n),
-            lambda p, n: whole(n) & _is_uncertain(p),
+            lambda p, n: _or_assumed(whole(n)) & _is_uncertain(p),
         ),
         Rule(
             "negative binomial given the total",
             "One of two independent counts of failures, given their sum, is a beta-binomial.",
             lambda a, b, p, n: _given_total(NegativeBinomial(a, p), NegativeBinomial(b, p), n),
             lambda a, b, n: BetaBinomial(n, a, b),
-            lambda p, n: whole(n) & _is_uncertain(p),
+            lambda p, n: _or_assumed(whole(n)) & _is_uncertain(p),
+        ),
+        Rule(
+            "wait given the total",
+            "Given the trial of the last success, the earlier ones are equally likely anywhere.",
+            lambda a, b, p, n: _given_total(
+                NegativeBinomial(a, p, "trials"), NegativeBinomial(b, p, "trials"), n
+            ),
+            lambda a, b, n: BetaBinomial(n - a - b, a, b) + a,
+            lambda p, n: _or_assumed(whole(n)) & _is_uncertain(p),
         ),
     ),
 )
