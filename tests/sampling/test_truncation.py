@@ -122,6 +122,14 @@ def test_a_rare_event_on_one_quantity_of_a_joint():
     assert_fits(p[k == 19], stats.beta(20, 31).cdf)
 
 
+def test_a_rare_sum_of_finite_counts():
+    model = Joint(a=Binomial(300, 0.2), b=Binomial(400, 0.2), c=Binomial(500, 0.2))
+    a, b, c = model.given(lambda a, b, c: a + b + c >= 500).sample(30_000, rng=1).values()
+    total = stats.binom(1200, 0.2)
+    assert_frequencies(a + b + c, lambda k: (k >= 500) * total.pmf(k) / total.sf(499))
+    assert_mean(a / (a + b + c), 0.25)
+
+
 def test_two_rare_conditions_on_separate_parts():
     model = Joint(a=Normal(), b=Normal(), c=Exponential())
     a, b, c = model.given(lambda a, b, c: (a + b > 9) & (c > 30)).sample(30_000, rng=1).values()

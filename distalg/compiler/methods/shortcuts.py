@@ -8,7 +8,9 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any, NamedTuple, cast
 
+import numpy as np
 import sympy as sp
+from scipy.special import softmax
 
 from distalg.algebra.cases import as_law
 from distalg.algebra.density import Density
@@ -20,16 +22,22 @@ from distalg.compiler.builder import Builder
 from distalg.compiler.lowering import lower
 from distalg.compiler.values import facts_of
 from distalg.core import generics
+from distalg.core.budget import OutOfBudget, within_budget
 from distalg.core.calls import Call
 from distalg.core.errors import DistalgError
 from distalg.core.function import Function
 from distalg.core.node import walk
+from distalg.core.scalars import Floats, to_float
 from distalg.dependence.model import Impossible, model_of
 from distalg.dependence.posterior import posterior
-from distalg.families.base import ContinuousFamily
+from distalg.dependence.terms import ONE, linear
+from distalg.families import Categorical, Exponential
+from distalg.families.base import ContinuousFamily, Family
 from distalg.numeric import continuous_mass
 
 _MOST_QUANTITIES = 4
+_BUDGET = 2_000_000
+_MOST_VALUES = 20_000
 _VALUE = sp.Dummy("value", real=True)
 
 
@@ -49,6 +57,8 @@ def shortcuts(law: Given) -> Iterator[Shortcut | None]:
     plain = Shortcut(program.draws, program.outputs, event)
     moved = _onto_draws(plain)
     yield None if moved.rest == event else moved
+    for side in islice(_sides(event), _MOST_QUANTITIES):
+        yield _attempted(_tilted, plain, side)
     slow = []
     for quantity, conditions in islice(_by_quantity(law.event.body).items(), _MOST_QUANTITIES):
         found = _attempted(_quantity_first, law, quantity, conditions)
@@ -62,9 +72,58 @@ def shortcuts(law: Given) -> Iterator[Shortcut | None]:
 
 
 def _attempted(find: Callable[..., Shortcut | None], *arguments: Any) -> Shortcut | None:
-    with suppress(DistalgError, Impossible), generics.quietly():
+    with suppress(DistalgError, Impossible, OutOfBudget), generics.quietly():
         return find(*arguments)
     return None
+
+
+def _sides(event: sp.Basic) -> Iterator[sp.Expr]:
+    """Expressions that are not negative wherever the event holds."""
+    for test in sp.ordered(sp.And.make_args(event)):
+        if isinstance(test, sp.Eq):
+            yield from (test.lhs - test.rhs, test.rhs - test.lhs)
+        elif isinstance(test, sp.Gt | sp.Ge | sp.Lt | sp.Le):
+            yield test.gts - test.lts
+
+
+def _tilted(plain: Shortcut, side: sp.Expr) -> Shortcut | None:
+    """For a `side` that is linear in independent draws of finite counts.
+
+    Each table is weighted by exp(rate*side), which lifts it to 0, and a test undoes the weight.
+    So any rate gives the right law.
+    """
+    symbols = [draw.symbols[0] for draw in plain.draws]
+    terms = linear(side, set(symbols))
+    if terms is None:
+        return None
+    tables = {}
+    for draw, x in zip(plain.draws, symbols):
+        if x in terms:
+            if draw.law._symbols or not (isinstance(draw.law, Family) and x.is_integer):
+                return None
+            low, high = draw.law.support()
+            if high - low > _MOST_VALUES:
+                return None
+            values = np.arange(low, high + 1)
+            tables[x] = values, draw.law.logpmf(values), to_float(terms[x]) * values
+
+    def masses(x: sp.Symbol, rate: float) -> Floats:
+        return softmax(tables[x][1] + rate * tables[x][2])  # type: ignore[no-any-return]
+
+    for rate in np.geomspace(1e-9, 100, 500).tolist():
+        mean = sum(masses(x, rate) @ table[2] for x, table in tables.items())
+        if mean + to_float(terms.get(ONE, sp.S.Zero)) >= 0:
+            break
+    draws = []
+    for draw, x in zip(plain.draws, symbols):
+        if x in tables:
+            weights = masses(x, rate)
+            kept = weights > 0
+            draw = Draw(draw.symbols, Categorical(weights[kept], tables[x][0][kept].astype(int)))
+        draws.append(draw)
+    e = sp.Dummy("e", positive=True)
+    rest = plain.rest & (e > sp.Rational(rate) * side)
+    return Shortcut((*draws, Draw((e,), Exponential())), plain.outputs, rest)
 
 
 def _as_formula(plain: Shortcut) -> Shortcut | None:
@@ -155,7 +214,8 @@ def _quantity_first(
 
     model = model_of(law.source)
     drawn = dict(zip(event.variables, select(law._layout, model.outputs, law.inputs)))
-    others = posterior(model.but(equations=[(quantity.xreplace(drawn), value)]))
+    seen = model.but(equations=[(quantity.xreplace(drawn), value)])
+    others = within_budget(_BUDGET, posterior, seen)
     given = dict(zip(event.variables, select(law._layout, others.outputs, law.inputs)))
     rest = sp.And(*set(sp.And.make_args(event.body)) - conditions.keys())
     return _onto_draws(Shortcut((first, *others.draws), others.outputs, rest.xreplace(given)))
