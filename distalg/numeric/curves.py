@@ -96,7 +96,24 @@ def log_size(expression: sp.Expr, value_of: Callable[[sp.Expr], Array]) -> tuple
     sign, size = np.sign(value), np.log(np.abs(value))
     if np.isfinite(value).all():
         return sign, size
-    if expression.is_Add:
+    if isinstance(expression, sp.Piecewise):
+        tests = [
+            (value_of(test) != 0) | np.zeros(np.shape(value), bool) for _, test in expression.args
+        ]
+        forms = zip(*[log_size(form, value_of) for form, _ in expression.args])
+        wide_sign, wide_size = (np.select(tests, column, np.nan) for column in forms)
+    elif isinstance(expression, sp.Min | sp.Max):
+        # The arguments that overflow to the same side are told apart by their logs.
+        wide_sign = sign
+        sizes = [
+            np.where(s == sign, z, np.nan)
+            for s, z in (log_size(a, value_of) for a in expression.args)
+        ]
+        is_largest = (sign > 0) == isinstance(expression, sp.Max)
+        wide_size = np.where(is_largest, np.fmax.reduce(sizes), np.fmin.reduce(sizes))
+    elif isinstance(expression, sp.sinh | sp.cosh):
+        wide_sign, wide_size = sign, np.abs(value_of(expression.args[0])) - np.log(2)
+    elif expression.is_Add:
         parts = np.broadcast_arrays(
             value, *sum((log_size(t, value_of) for t in expression.args), ())
         )

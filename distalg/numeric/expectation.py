@@ -195,7 +195,7 @@ class _Integral:
         density, sign, size = self._logs(halves, d)
         mass = density + np.log(d)
         # Beyond 1e9 a log has too few digits to be set against another.
-        is_known = (np.maximum(mass, density) > -min(self.depth, 1e9)) & ~np.isnan(size)
+        is_known = (np.maximum(mass, density) > -min(self.depth, 1e9)) & (size < np.inf)
         is_known[:, 1:] &= d[:, 1:] != d[:, :-1]
         logs = np.where(is_known, log_product(mass, size), -np.inf)
         row = np.arange(len(d))
@@ -215,7 +215,7 @@ class _Integral:
             0, None
         )
         # A function that fails, as by overflow, takes the rest of the integrand with it.
-        fall[np.isnan(size[row, np.minimum(last + 1, d.shape[1] - 1)])] = 0.0
+        fall[~(size[row, np.minimum(last + 1, d.shape[1] - 1)] < np.inf)] = 0.0
         fringe = np.where(is_undecided, np.inf, logs[row, last] - fall)[is_cut_off]
         return diverges, float(fringe.max(initial=-np.inf)), d[row, logs.argmax(axis=1)]
 

@@ -98,7 +98,8 @@ def has_integral(tree: Distribution) -> bool:
 
 def _with_pooled_normals(program: Program) -> Program | None:
     """Given the other draws, normal draws that enter the output linearly add up to one."""
-    output, slopes = program.outputs[0], {}
+    output = program.outputs[0]
+    slopes: dict[sp.Symbol, tuple[Normal, sp.Expr]] = {}
     if len(program.outputs) > 1 or output.free_symbols - {d.symbols[0] for d in program.draws}:
         return None
     parents = set().union(*[draw.law._symbols for draw in program.draws])

@@ -285,7 +285,9 @@ class Integral:
         density = np.array(variable.log_density(x, point) + np.zeros(len(row)))
         level = density + scale
         # A weight may be large enough to make up for any density.
-        least = floor[row] - (10 if self.equation is None else 100)
+        least = floor[row] - 10
+        if self.equation is not None:  # So may a small slope, which a tiny output often has.
+            least += np.log(np.abs(point[self.y].total).clip(1e-300, 1.0)) - 90
         matters = np.flatnonzero(level > (least if self.weight == 1 else -1e12))
         inner = self._from(index + 1, rows_of(point, matters), (floor[row] - level)[matters])
         # Parameters overflow, or lose their meaning, only where there is no mass to speak of.
