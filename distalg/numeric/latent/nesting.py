@@ -273,7 +273,8 @@ class Integral:
             x, log_slope = Near(values, 0 * values), 0.0
         else:
             return self._integrate(index, point, floor)
-        return log_sum_by(row, self._at(index, point, row, x, floor, -log_slope) - log_slope, count)
+        logs = self._at(index, point, row, x, floor, -log_slope)
+        return log_sum_by(row, log_product(logs, -log_slope), count)
 
     def _at(
         self, index: int, point: Point, row: Array, x: Near, floor: Array, scale: Array
