@@ -156,6 +156,11 @@ class Opaque:
         value = self._result(point)
         if self.component is not None:
             value = to_list(value, "the function's result")[self.component]
+        if isinstance(value, int) and value.bit_length() > 1023:
+            raise ParameterError(
+                f"The function {self.function.name} returns an integer too large for a float at "
+                f"{', '.join(map(str, point))}. Work with its log."
+            )
         if isinstance(value, float | int | np.bool_):
             return float(value)
         if isinstance(value, Distribution):
