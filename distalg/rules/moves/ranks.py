@@ -37,7 +37,7 @@ _COMPARING = (
     "A function that always picks the k-th smallest of its draws is an order statistic.",
     on=(FUNCTION,),
     example=lambda: Joint(a=Uniform(), b=Uniform(), c=Uniform()).map(
-        lambda a, b, c: sorted([a, b, c])[1]
+        lambda a, b, c: max(min(a, b), min(max(a, b), c))
     ),
     only_if=is_named,
 )
