@@ -39,6 +39,7 @@ def install(extra: str) -> None:
         venv.create(ENVIRONMENT, with_pip=True)
     print(f"Installing distalg[{extra}] into {ENVIRONMENT.name} ...", flush=True)
     run("python", "-m", "pip", "install", "--quiet", "--editable", f".[{extra}]")
+    run("python", "-m", "compileall", "-q", "distalg")  # An editable install does not.
     stamp.write_bytes(project)
 
 

@@ -3,8 +3,7 @@
 The names in `__all__` are the public interface. Every submodule is private.
 """
 
-# Importing a package registers its cases of the generic functions.
-from distalg import algebra, bounds, compiler, dependence, display, exact, numeric, rules  # noqa: F401
+from distalg import _load  # noqa: F401
 from distalg.algebra.arithmetic import Affine, OrderStatistic
 from distalg.algebra.density import Density
 from distalg.algebra.joint import Conditional, Joint

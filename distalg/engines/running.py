@@ -26,7 +26,7 @@ _EXACT_INTEGERS = 2**53
 _MANY_BLOCKS, _ROWS_FOR_MANY_BLOCKS = 16, 2**17  # So that each branch still gets many rows.
 _ROWS_FOR_PYTHON = 2**15
 _IDLE_WORKSPACES = 4
-_SHARED_WORDS = 4 * WORDS  # By default, the threads' buffers together stay below this.
+_SHARED_WORDS = 5 * WORDS  # By default, the threads' buffers together stay below this.
 _WORTH_THREADS = 2000  # Values a call. With fewer, threads mostly pass the interpreter lock.
 _SPANS = 12  # For each thread. Neighbouring chunks share pages, so a thread takes a span of them.
 _NUMPY = NumpyKernels()
@@ -69,12 +69,16 @@ class Runner:
         return Runner, (self.listing, self.engine)
 
     def _chunk_rows(self) -> int:
-        rows = self.kernels.rows
+        rows, room = self.kernels.rows, WORDS
         if self.routine.blocks > _MANY_BLOCKS:
             rows = _ROWS_FOR_MANY_BLOCKS
+        elif self.routine.blocks > 2 and self.kernels is _NUMPY:
+            # A rare branch makes many short calls for each chunk, and they hold the interpreter
+            # lock. It also leaves most of its buffers untouched.
+            rows, room = _ROWS_FOR_MANY_BLOCKS, 5 * WORDS // 2
         if rows > _ROWS_FOR_PYTHON and any(map(calls_python, all_steps(self.listing.block))):
             rows = _ROWS_FOR_PYTHON
-        return min(rows, 1 << max((WORDS // self._footprint).bit_length() - 1, 0))
+        return min(rows, 1 << max((room // self._footprint).bit_length() - 1, 0))
 
     def threads(self, workers: int | None) -> int:
         """How many threads to use, for a user's `workers`."""

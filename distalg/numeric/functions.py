@@ -18,7 +18,7 @@ from distalg.numeric.partition import is_endless
 from distalg.numeric.parts import NESTED_COST, Continuous, Discrete
 from distalg.numeric.periodic import wrapped
 from distalg.numeric.products import logged, magnitudes, powered
-from distalg.numeric.tabulation import evaluate_exactly, tabulate
+from distalg.numeric.tabulation import evaluate_exactly, linear_cuts, tabulate
 from distalg.numeric.warps import exponential, moved
 
 _LONG_TABLE = 100_000
@@ -76,14 +76,9 @@ def _of_density(part: Continuous, expression: sp.Expr, x: sp.Symbol, depth: floa
 
 def _of_steps(part: Continuous, expression: sp.Expr, x: sp.Symbol) -> Measure | None:
     """A choice between numbers by where x lies needs a few tails, and no fit of the density."""
-    if not takes_few_values(expression):
+    cuts = linear_cuts(expression, x) if takes_few_values(expression) else None
+    if cuts is None:
         return None
-    cuts = []
-    for relation in expression.atoms(sp.core.relational.Relational):
-        shift, rest = (relation.lhs - relation.rhs).as_independent(x, as_Add=True)
-        if not (slope := rest / x).is_number or slope == 0:
-            return None
-        cuts.append(to_float(-shift / slope))
     edges = np.unique(np.clip([*cuts, *part.ends], *part.ends))
     reach = 2 * np.abs(edges[np.isfinite(edges)]).max(initial=0.0) + 1
     within = np.convolve(edges.clip(-reach, reach), [0.5, 0.5], "valid")

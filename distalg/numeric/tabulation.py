@@ -100,8 +100,8 @@ def tabulate_where(
         return None
     # The values that the tables leave out reach to their ends.
     outlines = [
-        np.concatenate([table.ends, table.values[:: len(table.values) // 200 + 1]])
-        for table in tables
+        _outline(table, linear_cuts(expression, symbol) or [])
+        for symbol, table in zip(symbols, tables)
     ]
     reach = values[is_defined]
     if len(tables) <= 2 and any(table.depth < np.inf for table in tables):
@@ -113,6 +113,24 @@ def tabulate_where(
     total = float(log_sum(log_masses[is_defined]))
     depth = min((table.depth for table in tables), default=np.inf) + total
     return total, Table(values[is_defined], log_masses[is_defined], ends, depth)
+
+
+def _outline(table: Table, cuts: Sequence[float]) -> Array:
+    """A few listed values, the ends, and points about each cut that lies among those left out."""
+    near = np.add.outer(cuts, [-1.0, 0.0, 1.0]).ravel().clip(*table.ends)
+    left_out = near[(near < table.values[0]) | (near > table.values[-1])]
+    return np.concatenate([table.ends, left_out, table.values[:: len(table.values) // 200 + 1]])
+
+
+def linear_cuts(expression: sp.Expr, x: sp.Symbol) -> list[float] | None:
+    """Where the expression's comparisons switch, or None unless all are linear in x alone."""
+    cuts = []
+    for relation in expression.atoms(sp.core.relational.Relational):
+        shift, rest = (relation.lhs - relation.rhs).as_independent(x, as_Add=True)
+        if not ((slope := rest / x).is_number and shift.is_number) or slope == 0:
+            return None
+        cuts.append(to_float(-shift / slope))
+    return cuts
 
 
 def shown(expression: sp.Basic) -> str:
