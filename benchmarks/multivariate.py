@@ -1,11 +1,11 @@
-"""Multivariate normal draws against NumPy's, long chains, and conditioning on data."""
+"""Long chains of conditionals, and conditioning on data."""
 
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from benchmarks.timing import best, once, table
+from benchmarks.timing import once, table
 from distalg import (
     Bernoulli,
     Cauchy,
@@ -13,26 +13,9 @@ from distalg import (
     Distribution,
     Gamma,
     Joint,
-    MultivariateNormal,
     Normal,
     Poisson,
 )
-
-
-def _normal_draws() -> Iterator[list[object]]:
-    rng = np.random.default_rng(0)
-    for size, count in ((2, 2_000_000), (10, 1_000_000), (100, 100_000), (500, 20_000)):
-        root = rng.normal(size=(size, size))
-        mean, cov = rng.normal(size=size), root @ root.T / size + np.eye(size)
-        ours = best(partial(MultivariateNormal(mean, cov).sample, count, rng))
-        theirs = best(partial(rng.multivariate_normal, mean, cov, count, method="cholesky"))
-        yield [
-            size,
-            f"{count:,}",
-            f"{ours * 1e3:.0f}",
-            f"{theirs * 1e3:.0f}",
-            f"{theirs / ours:.2f}",
-        ]
 
 
 def _chain(first: Distribution, step: object, length: int) -> Joint:
@@ -64,9 +47,6 @@ def _answers() -> Iterator[list[object]]:
 
 
 def main() -> None:
-    table(
-        ["Dimensions", "Draws", "distalg, ms", "NumPy (Cholesky), ms", "Speed-up"], _normal_draws()
-    )
     header = ["Conditionals", "Build, ms", "Compile, ms", "10,000 draws, ms"]
     table(header, map(_chain_times, (250, 500, 1000, 2000)))
     table(["Task", "ms"], _answers())
