@@ -32,7 +32,6 @@ def values(formula, points=POINTS):
         (Density(lambda t: exp(-(t**4))), stats.gennorm(4)),
         (Inversion(Exponential(1) + 1), stats.expon(1)),
     ],
-    ids=str,
 )
 def test_against_scipy(law, reference):
     for question in ("pdf", "cdf", "sf"):

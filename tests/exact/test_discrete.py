@@ -30,7 +30,6 @@ def die():
         (0.1 * die() + 1000 * die(), lambda x, y, z: x / 10 + 1000 * y),
         (die() < die(), lambda x, y, z: sp.Integer(bool(x < y))),
     ],
-    ids=str,
 )
 def test_against_enumeration(law, outcome):
     rolls = itertools.product(map(sp.Integer, FACES), repeat=3)
@@ -67,7 +66,6 @@ def test_symbolic_probabilities():
         (ceil(Exponential(0.5)), stats.geom(1 - np.exp(-0.5))),
         (Density(lambda j: j**-3, (1, inf), discrete=True), stats.zipf(3)),
     ],
-    ids=str,
 )
 def test_between_and_beyond_the_points(law, reference):
     for point in (-1, 0, 1, 2.5, 3, 40):
