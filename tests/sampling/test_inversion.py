@@ -64,6 +64,11 @@ def test_numerical_inversion_keeps_its_stated_error(law, cdf):
     assert np.abs(cdf(at(Inversion(law), u)) - u).max() <= Inversion(law).u_error <= 1e-12
 
 
+def test_a_pole_that_floats_cannot_resolve():
+    u = np.linspace(0.01, 0.99, 50)
+    np.testing.assert_allclose(at(Inversion(Beta(2, 0.3)), u), stats.beta(2, 0.3).ppf(u), 1e-12)
+
+
 def test_discrete_and_mixed_laws():
     assert_frequencies(Inversion(Poisson(30)).sample(DRAWS, rng=1), stats.poisson(30).pmf)
     assert_frequencies(Inversion(Geometric(0.01)).sample(DRAWS, rng=1), stats.geom(0.01).pmf)

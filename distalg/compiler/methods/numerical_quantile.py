@@ -9,7 +9,6 @@ import attrs
 import numpy as np
 
 from distalg.core.distribution import Distribution
-from distalg.core.errors import AccuracyError
 from distalg.core.scalars import Floats
 
 U_ERROR = 1e-12
@@ -34,13 +33,16 @@ class Polynomials:
     coefficients: Floats
 
 
-def fit_quantile(law: Distribution) -> Polynomials:
-    """The quantile function of a law without point masses, to within `U_ERROR`."""
+def fit_quantile(law: Distribution) -> Polynomials | None:
+    """The quantile function of a law without point masses, to within `U_ERROR`.
+
+    None if the cdf jumps by more than that between neighbouring floats, as next to a pole at 1.
+    """
     tails = np.geomspace(_TAIL, 0.02, 12)
     middle = np.linspace(0.05, 0.95, 19)
     edges = np.unique(np.concatenate([law.ppf(tails), law.ppf(middle), law.isf(tails)]))
     if len(edges) < 2 or not np.isfinite(edges).all():
-        raise _failed(law)
+        return None
     lows, highs = edges[:-1], edges[1:]
     kept: list[tuple[Floats, Floats]] = []
     for _ in range(_MAX_ROUNDS):
@@ -55,7 +57,7 @@ def fit_quantile(law: Distribution) -> Polynomials:
         if len(lows) > _MAX_INTERVALS or ((middles <= lows) | (middles >= highs)).any():
             break
         lows, highs = np.concatenate([lows, middles]), np.concatenate([middles, highs])
-    raise _failed(law)
+    return None
 
 
 def _try(
@@ -107,11 +109,3 @@ def _assembled(starts: Floats, coefficients: Floats) -> Polynomials:
     widths = np.diff(starts, append=1.0)
     used = widths > 0
     return Polynomials(starts[used], 1 / widths[used], coefficients[:, order][:, used])
-
-
-def _failed(law: Distribution) -> AccuracyError:
-    return AccuracyError(
-        f"The quantile function of {str(law)[:200]} cannot be given in floats to an error of "
-        f"{U_ERROR:g} in u: its cdf jumps by more than that between neighbouring floats, or its "
-        "tail leaves their range. Rescale the law, or sample it without Inversion."
-    )
