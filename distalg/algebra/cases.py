@@ -130,6 +130,15 @@ def require_same_layout(laws: Sequence[Distribution], what: str) -> None:
             )
 
 
+def require_law(value: Any, name: str) -> Distribution:
+    """The value, if it is a law."""
+    if not isinstance(value, Distribution):
+        raise UsageError(
+            f"{name} must be a law, but is {type(value).__name__}. Wrap a formula in Density(...)."
+        )
+    return value
+
+
 def require_scalar(law: Any, what: str) -> Distribution:
     """`law`, which must be a scalar law or a number."""
     law = as_law(law, what)

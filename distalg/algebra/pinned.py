@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from distalg.algebra.cases import require_scalar
+from distalg.algebra.cases import require_law, require_scalar
 from distalg.algebra.maps import Compound
 from distalg.core import generics
 from distalg.core.distribution import Distribution
@@ -55,7 +55,7 @@ class BoxMuller(Pinned):
     target: Distribution
 
     def __init__(self, normal: Distribution) -> None:
-        self._assign(target=_law(normal, "BoxMuller: normal"))
+        self._assign(target=require_law(normal, "BoxMuller: normal"))
 
     def _rebuild(self, **fields: Any) -> Distribution:
         return BoxMuller(fields["target"])
@@ -102,7 +102,10 @@ class Rejection(Pinned):
     def __init__(
         self, target: Distribution, proposal: Distribution, constant: Scalar = None
     ) -> None:
-        target, proposal = _law(target, "Rejection: target"), _law(proposal, "Rejection: proposal")
+        target, proposal = (
+            require_law(target, "Rejection: target"),
+            require_law(proposal, "Rejection: proposal"),
+        )
         if target._layout.size != proposal._layout.size:
             raise UsageError(
                 f"Rejection: the target is {target._layout}, but the proposal is "
@@ -117,11 +120,3 @@ class Rejection(Pinned):
     def _tuned(self) -> frozenset[Any]:
         """The symbols that sampling chooses for itself."""
         return self.proposal._symbols - symbols_of((self.target, self.constant))
-
-
-def _law(value: Any, name: str) -> Distribution:
-    if not isinstance(value, Distribution):
-        raise UsageError(
-            f"{name} must be a law, but is {type(value).__name__}. Wrap a formula in Density(...)."
-        )
-    return value

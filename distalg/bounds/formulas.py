@@ -78,15 +78,6 @@ class Formula:
         return where_nonzero(self.expression)
 
 
-def require_law(value: Any, name: str) -> Distribution:
-    """The value, if it is a law."""
-    if not isinstance(value, Distribution):
-        raise UsageError(
-            f"{name} must be a law, but is {type(value).__name__}. Wrap a formula in Density(...)."
-        )
-    return value
-
-
 def fresh_variables(count: int, taken: frozenset[sp.Symbol]) -> tuple[sp.Symbol, ...]:
     """Real symbols with plain names that none of the user's has."""
     used = {symbol.name for symbol in taken}

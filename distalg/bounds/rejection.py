@@ -8,9 +8,10 @@ from typing import Any
 import attrs
 import sympy as sp
 
+from distalg.algebra.cases import require_law
 from distalg.bounds import worked
 from distalg.bounds.explanation import Explanation
-from distalg.bounds.formulas import read_assumptions, require_law, total_mass
+from distalg.bounds.formulas import read_assumptions, total_mass
 from distalg.bounds.pairs import Pair
 from distalg.bounds.problem import Problem
 from distalg.bounds.result import Result, known, require_numbers, warn_of_estimate

@@ -13,15 +13,10 @@ from typing import Any
 import attrs
 import sympy as sp
 
+from distalg.algebra.cases import require_law
 from distalg.bounds import worked
 from distalg.bounds.explanation import Explanation, Line, Section, Sign
-from distalg.bounds.formulas import (
-    formula_of,
-    fresh_variables,
-    read_assumptions,
-    require_law,
-    total_mass,
-)
+from distalg.bounds.formulas import formula_of, fresh_variables, read_assumptions, total_mass
 from distalg.bounds.problem import Problem
 from distalg.bounds.result import (
     Result,

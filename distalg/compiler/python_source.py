@@ -325,16 +325,20 @@ class _Code(TermWriter):
             yield from (f"{t}[{rows}] = {inner.text(r)}" for t, r in zip(targets, block.results))
 
     def _repeat(self, step: Repeat, targets: list[str]) -> Iterator[str]:
-        (block,), todo, ok = step.blocks, self.module.fresh("todo"), self.module.fresh("accept")
-        inner = self._inner(step, block, f"len({todo})", todo)
-        body = [f"if len({todo}) == 0:", "    break", *inner.lines(block.steps)]
+        (block,), pending, ok = (
+            step.blocks,
+            self.module.fresh("pending"),
+            self.module.fresh("accept"),
+        )
+        inner = self._inner(step, block, f"len({pending})", pending)
+        body = [f"if len({pending}) == 0:", "    break", *inner.lines(block.steps)]
         body.append(f"{ok} = {inner.array(block.results[-1])}")
         for target, result in zip(targets, block.results):
-            body.append(f"{target}[{todo}[{ok}]] = {inner.array(result)}[{ok}]")
+            body.append(f"{target}[{pending}[{ok}]] = {inner.array(result)}[{ok}]")
         self.module.may_warn = True
-        yield f"{todo} = np.arange({self.count})"
+        yield f"{pending} = np.arange({self.count})"
         yield f"for _ in range({_MAX_ROUNDS:_}):"
-        yield from _indented([*body, f"{todo} = {todo}[~{ok}]"])
+        yield from _indented([*body, f"{pending} = {pending}[~{ok}]"])
         yield from ("else:", '    raise RuntimeError("Almost no proposal is accepted.")')
 
     def _fold(self, step: Fold, targets: list[str]) -> Iterator[str]:

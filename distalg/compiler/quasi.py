@@ -10,10 +10,10 @@ from distalg.algebra.pinned import Inversion
 from distalg.compiler.listing import listing_of
 from distalg.compiler.methods.truncation import is_pinned
 from distalg.compiler.uniforms import PointBuilder
-from distalg.compiler.values import EXACT_INTEGERS
 from distalg.core import limits
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError
+from distalg.core.limits import EXACT_INTEGERS
 from distalg.engines.running import run_block, to_shape
 
 _ROWS = 2**14

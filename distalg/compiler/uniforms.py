@@ -16,8 +16,9 @@ from distalg.compiler.builder import Body, Builder
 from distalg.compiler.facts import Facts
 from distalg.compiler.lowering import NotUniform
 from distalg.compiler.methods.inversion import SMALLEST, invert, quantile
-from distalg.compiler.values import EXACT_INTEGERS, Entry, Value, facts_of
+from distalg.compiler.values import Entry, Value, facts_of
 from distalg.core.errors import LimitError, UsageError
+from distalg.core.limits import EXACT_INTEGERS
 from distalg.core.scalars import Floats, to_scalar
 from distalg.families import Binomial, Hypergeometric, Poisson
 from distalg.families.recipes import is_fixed

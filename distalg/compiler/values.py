@@ -13,12 +13,12 @@ import numpy as np
 from distalg.compiler import facts
 from distalg.compiler.facts import Facts, Number
 from distalg.core.errors import DistalgError, LimitError, ParameterError
+from distalg.core.limits import EXACT_INTEGERS
 from distalg.core.operand import Operand
 from distalg.core.operations import COMPARISONS, LOGIC, NUMERIC
 from distalg.plans.steps import Assign, Check, Step
 from distalg.plans.terms import Compound, Kind, Op, Term, Variable
 
-EXACT_INTEGERS = 2**53
 _TOLERANCE = 4e-15  # For comparing values that should be equal but carry rounding errors.
 _CONDITIONS = frozenset([*COMPARISONS, *LOGIC, "isnan"])
 _FRACTION_OPERATIONS: dict[str, Callable[..., Any]] = {

@@ -8,6 +8,7 @@ NODES = 200_000
 ENVELOPES = 200
 TABLE_CELLS = 10_000_000
 OUTPUT_VALUES = 2_000_000_000
+EXACT_INTEGERS = 2**53  # Arithmetic on draws is in float64.
 
 
 def require_within(amount: float, limit: int, what: str, cure: str) -> None:

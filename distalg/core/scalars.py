@@ -150,6 +150,11 @@ def _missing(name: str, value: object) -> ParameterError:
     )
 
 
+def is_count(value: sp.Expr) -> bool:
+    """Whether a value is one of 0, 1, 2, ..."""
+    return bool(value.is_Integer and value >= 0)
+
+
 def indicator(condition: sp.Basic) -> sp.Expr:
     """1 where the condition holds, and 0 elsewhere."""
     return sp.Piecewise((1, condition), (0, True))

@@ -161,13 +161,8 @@ def _density(law: Density, point: Expressions) -> Likelihood:
     return Likelihood(weight, ZERO) if law.discrete else Likelihood(ZERO, weight)
 
 
-@likelihood.register(MultivariateNormal)
-def _normal(law: MultivariateNormal, point: Expressions) -> Likelihood:
-    return Likelihood(ZERO, law._density(point))
-
-
-@likelihood.register(Dirichlet)
-def _dirichlet(law: Dirichlet, point: Expressions) -> Likelihood:
+@likelihood.register(MultivariateNormal, Dirichlet)
+def _vector_family(law: MultivariateNormal | Dirichlet, point: Expressions) -> Likelihood:
     return Likelihood(ZERO, law._density(point))
 
 

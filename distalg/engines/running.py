@@ -13,6 +13,7 @@ import numpy as np
 
 from distalg.core import limits
 from distalg.core.errors import ParameterError
+from distalg.core.limits import EXACT_INTEGERS
 from distalg.core.optional import require_installed
 from distalg.engines.control import calls_python
 from distalg.engines.numpy_kernels import NumpyKernels
@@ -22,7 +23,6 @@ from distalg.engines.workspace import WORDS, Array, Tally, Workspace, new_array
 from distalg.plans.steps import Block, Draw, Listing, all_steps
 from distalg.plans.terms import Kind, Variable
 
-_EXACT_INTEGERS = 2**53
 _MANY_BLOCKS, _ROWS_FOR_MANY_BLOCKS = 16, 2**17  # So that each branch still gets many rows.
 _ROWS_FOR_PYTHON = 2**15
 _IDLE_WORKSPACES = 4
@@ -175,7 +175,7 @@ _run_quietly = np.errstate(all="ignore")(Routine.run)
 def are_exact(values: Array) -> bool:
     """Whether floats that stand for whole numbers are small enough to be those numbers exactly."""
     flat = values.ravel()
-    return bool(max(-flat[flat.argmin()], flat[flat.argmax()]) <= _EXACT_INTEGERS)
+    return bool(max(-flat[flat.argmin()], flat[flat.argmax()]) <= EXACT_INTEGERS)
 
 
 def _is_fixed(step: Draw) -> bool:

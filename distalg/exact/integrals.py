@@ -10,6 +10,7 @@ from functools import partial
 import sympy as sp
 
 from distalg.core.budget import attempt
+from distalg.core.scalars import is_count
 from distalg.exact.cells import Stuck, extent, sweep
 from distalg.exact.checking import confirms
 from distalg.exact.limits import end_value
@@ -21,7 +22,6 @@ from distalg.exact.terms import (
     coefficients,
     distributed,
     has_huge_power,
-    is_count,
     is_finite,
     monomial,
     terms_of,

@@ -18,6 +18,7 @@ from distalg.algebra.mixture import Mixture
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError
+from distalg.core.scalars import is_count
 from distalg.exact.cells import Section, Stuck, remembered, sweep
 from distalg.exact.compounds import Values, chain_rule, draw_then, parts_of, value_of
 from distalg.exact.integrals import add_up
@@ -26,7 +27,7 @@ from distalg.exact.measure import point, times
 from distalg.exact.signs import resolve, sign
 from distalg.exact.spans import span_of
 from distalg.exact.sums import is_short
-from distalg.exact.terms import Term, coefficients, is_count, is_finite, terms_of
+from distalg.exact.terms import Term, coefficients, is_finite, terms_of
 from distalg.families import Exponential
 from distalg.families.base import ContinuousFamily, Family
 

@@ -4,15 +4,10 @@ import attrs
 import sympy as sp
 
 from distalg.core.budget import attempt
+from distalg.core.scalars import is_count
 from distalg.exact.cells import Stuck
 from distalg.exact.signs import separate_poles, sign
-from distalg.exact.terms import (
-    Term,
-    coefficients,
-    is_count,
-    monomial,
-    terms_of,
-)
+from distalg.exact.terms import Term, coefficients, monomial, terms_of
 
 _CALLS = 200_000
 

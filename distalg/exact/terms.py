@@ -128,8 +128,3 @@ def has_huge_power(e: sp.Expr) -> bool:
     return any(
         p.base.is_Add and p.exp.is_Rational and abs(p.exp) > _HIGHEST_POWER for p in e.atoms(sp.Pow)
     )
-
-
-def is_count(value: sp.Expr) -> bool:
-    """Whether a value is one of 0, 1, 2, ..."""
-    return bool(value.is_Integer and value >= 0)

@@ -13,12 +13,13 @@ from distalg.algebra.maps import Compound, Map
 from distalg.algebra.mixture import Mixture
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError
+from distalg.core.scalars import is_count
 from distalg.exact.cells import Stuck, remembered, sweep
 from distalg.exact.compounds import Values, parts_of
 from distalg.exact.laws import first_of, measure_of, plain
 from distalg.exact.moments import expect_all, moment, one_formula
 from distalg.exact.signs import compare, resolve
-from distalg.exact.terms import coefficients, is_count, is_finite, terms_of
+from distalg.exact.terms import coefficients, is_finite, terms_of
 from distalg.families import Constant, Normal
 from distalg.families.base import Family
 

@@ -9,7 +9,7 @@ from attrs import field
 
 from distalg.core.domains import POSITIVE, REAL
 from distalg.core.node import node
-from distalg.core.scalars import Scalar
+from distalg.core.scalars import Scalar, is_count
 from distalg.families import formulas
 from distalg.families.analytic import DensityFamily
 from distalg.families.base import Draws, within
@@ -42,7 +42,7 @@ class Cauchy(DensityFamily):
         return sp.nan
 
     def _moment(self, k: sp.Expr) -> sp.Expr | None:
-        if not formulas.is_order(k):
+        if not is_count(k):
             return None
         return sp.S.One if k == 0 else sp.nan if k % 2 else sp.oo
 

@@ -8,7 +8,7 @@ from attrs import field
 
 from distalg.core.domains import INTEGER
 from distalg.core.node import node
-from distalg.core.scalars import Scalar
+from distalg.core.scalars import Scalar, is_count
 from distalg.families import formulas
 from distalg.families.analytic import IntegerFamily
 from distalg.families.base import Draws, within
@@ -53,7 +53,7 @@ class DiscreteUniform(IntegerFamily):
         return (self._count**2 - 1) / 12
 
     def _moment(self, k: sp.Expr) -> sp.Expr | None:
-        if not formulas.is_order(k):
+        if not is_count(k):
             return None
         # Faulhaber's formula for a sum of powers.
         total = sp.bernoulli(k + 1, self.high + 1) - sp.bernoulli(k + 1, self.low)

@@ -7,6 +7,7 @@ import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
 from distalg.core.operations import power
+from distalg.core.scalars import is_count
 
 # SymPy expands these functions at whole numbers, into integers or sums that grow with the argument.
 _LARGEST_FACTORIAL = 2_000
@@ -110,16 +111,11 @@ def one_at_zero(t: sp.Expr, value: sp.Expr) -> sp.Expr:
     return sp.Piecewise((1, sp.Eq(t, 0)), (value, True))
 
 
-def is_order(k: sp.Expr) -> bool:
-    """Whether `k` is one of 0, 1, 2, ..."""
-    return bool(k.is_Integer and k >= 0)
-
-
 def shifted_moment(
     k: sp.Expr, shift: sp.Expr, scale: sp.Expr, moment: Callable[[int], sp.Expr]
 ) -> sp.Expr | None:
     """E[(shift + scale*Z)**k] from Z's raw moments, for k = 0, 1, 2, ..."""
-    if not is_order(k):
+    if not is_count(k):
         return None
     orders = [int(k)] if shift.is_zero else range(k + 1)
     return sp.Add(*[sp.binomial(k, j) * shift ** (k - j) * scale**j * moment(j) for j in orders])
@@ -127,14 +123,14 @@ def shifted_moment(
 
 def moment_from_factorials(k: sp.Expr, factorial: Callable[[int], sp.Expr]) -> sp.Expr | None:
     """E[X**k] from the factorial moments E[X (X - 1) ... (X - j + 1)], for k = 0, 1, 2, ..."""
-    if not is_order(k):
+    if not is_count(k):
         return None
     return sp.Add(*[stirling(k, j) * factorial(j) for j in range(k + 1)])
 
 
 def moment_from_cumulants(k: sp.Expr, cumulant: Callable[[int], sp.Expr]) -> sp.Expr | None:
     """E[X**k] from the cumulants, for k = 0, 1, 2, ..."""
-    if not is_order(k):
+    if not is_count(k):
         return None
     cumulants = [_collapsed(cumulant(n)) for n in range(1, k + 1)]
     moments = [sp.S.One]

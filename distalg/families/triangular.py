@@ -9,7 +9,7 @@ from attrs import field
 
 from distalg.core.domains import REAL
 from distalg.core.node import node
-from distalg.core.scalars import Scalar
+from distalg.core.scalars import Scalar, is_count
 from distalg.families import formulas
 from distalg.families.analytic import DensityFamily
 from distalg.families.base import Draws, within
@@ -82,7 +82,7 @@ class Triangular(DensityFamily):
         return ((high - low) ** 2 + (mode - low) ** 2 + (high - mode) ** 2) / 36
 
     def _moment(self, k: sp.Expr) -> sp.Expr | None:
-        if not formulas.is_order(k):
+        if not is_count(k):
             return None
         low, mode, high = self._arguments
         terms = [

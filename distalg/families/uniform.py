@@ -8,7 +8,7 @@ from attrs import field
 
 from distalg.core.domains import REAL
 from distalg.core.node import node
-from distalg.core.scalars import Scalar
+from distalg.core.scalars import Scalar, is_count
 from distalg.families import formulas
 from distalg.families.analytic import DensityFamily
 from distalg.families.base import Draws, within
@@ -50,7 +50,7 @@ class Uniform(DensityFamily):
 
     def _moment(self, k: sp.Expr) -> sp.Expr | None:
         low, high = self.low, self.high
-        if formulas.is_order(k):
+        if is_count(k):
             return sp.Add(*[low**j * high ** (k - j) for j in range(k + 1)]) / (k + 1)
         if low.is_zero:
             return formulas.finite_if(k > -1, high**k / (k + 1))
