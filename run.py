@@ -1,6 +1,6 @@
 """Set up a private environment on first use, then run one of the project's tasks.
 
-python run.py tour | test | check | docs | bench [names]
+python run.py tour | test | hunt [--seed N] | check | docs | bench [names]
 """
 
 import os
@@ -17,6 +17,7 @@ TOOLS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 TASKS = {
     "tour": ("fast", [["python", "examples/tour.py"]]),
     "test": ("dev", [["python", "-m", "pytest", "-q", "-n", "auto", "--dist", "loadfile"]]),
+    "hunt": ("dev", [["python", "-m", "pytest", "-q", "-n", "auto", "tests/properties", "--long"]]),
     "check": ("dev", [["ruff", "check", "."], ["mypy"], ["lint-imports"]]),
     "bench": ("all,bench", [["python", "-m", "benchmarks"]]),
     "docs": ("docs", [["mkdocs", "build"]]),
