@@ -38,6 +38,7 @@ from distalg.core.elementwise import (
 )
 from distalg.core.errors import (
     AccuracyError,
+    AccuracyWarning,
     DistalgError,
     IndependentCopiesWarning,
     LimitError,
@@ -89,6 +90,7 @@ from distalg.rules.equivalence import equivalent
 
 __all__ = [
     "AccuracyError",
+    "AccuracyWarning",
     "Affine",
     "Bernoulli",
     "Beta",

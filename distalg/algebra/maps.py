@@ -109,6 +109,17 @@ class Marginal(Distribution):
         return Layout(tuple(widths[k] for k in self.keys), self.keys if self.keys[1:] else None)
 
 
+def scalars_of(law: Distribution) -> list[tuple[str, Distribution]]:
+    """The name and the law of each scalar of a draw."""
+    layout = law._layout
+    if layout.is_scalar:
+        return [("x", law)]
+    if layout.names is None:
+        return [(f"x[{index}]", Marginal(law, index)) for index in range(layout.size)]
+    parts = [(name, scalars_of(Marginal(law, name))) for name in layout.names]
+    return [(name + inner[1:], part) for name, scalars in parts for inner, part in scalars]
+
+
 def resolve_key(layout: Layout, key: Any, owner: str) -> Any:
     """A joint's name, or a vector's index counted from 0, checked to exist."""
     if layout.names is not None:

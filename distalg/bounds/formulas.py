@@ -15,7 +15,13 @@ from distalg.bounds.supports import box, inside, where_nonzero
 from distalg.core import generics
 from distalg.core.calls import Call
 from distalg.core.distribution import Distribution
-from distalg.core.errors import DistalgError, NoClosedFormError, ParameterError, UsageError
+from distalg.core.errors import (
+    DistalgError,
+    NoClosedFormError,
+    NoDensityError,
+    ParameterError,
+    UsageError,
+)
 from distalg.core.interpret import evaluate
 from distalg.core.node import cached, is_internal, walk
 from distalg.core.scalars import to_scalar
@@ -149,7 +155,7 @@ def _ask(law: Distribution, question: str, variables: tuple[sp.Symbol, ...]) -> 
             return method(variables[0] if law._layout.is_scalar else variables)
         groups = zip(law._layout.by_name(variables).items(), law._layout.widths)
         return method(**{name: point if width else point[0] for (name, point), width in groups})
-    except UsageError:
+    except NoDensityError:
         return sp.S.Zero
 
 

@@ -10,7 +10,7 @@ from distalg.algebra.program import unfold
 from distalg.algebra.restricted import Truncated
 from distalg.core import generics
 from distalg.core.distribution import Distribution
-from distalg.core.errors import NoClosedFormError, UsageError
+from distalg.core.errors import NoClosedFormError, NoDensityError
 from distalg.core.node import same
 from distalg.core.scalars import to_float
 from distalg.core.stack import with_room
@@ -26,7 +26,7 @@ def scaled_density(law: Distribution, x: sp.Symbol) -> sp.Expr | None:
     """The density of a continuous scalar law without symbols, if its shape has a formula."""
     try:
         return _normalised(law, x)
-    except (NoClosedFormError, UsageError):
+    except (NoClosedFormError, NoDensityError):
         return None
 
 

@@ -11,9 +11,13 @@ from typing import Any
 import attrs
 import numpy as np
 
+from distalg.algebra.maps import scalars_of
+from distalg.compiler.builder import Builder
+from distalg.compiler.lowering import lower
+from distalg.compiler.values import facts_of
 from distalg.core import generics
 from distalg.core.distribution import Distribution
-from distalg.core.errors import ParameterError
+from distalg.core.errors import AccuracyWarning, ParameterError, warn
 from distalg.core.optional import require_installed
 from distalg.engines.running import root_of, to_shape
 from distalg.engines.streaming import Reduction
@@ -54,7 +58,23 @@ def _estimate(
     with np.errstate(all="ignore"):
         values = [_plain(part.mean) for part in parts]
         errors = [_plain(part.standard_error) for part in parts]
+    if (are_equal := np.hstack(errors) == 0).any():
+        _doubt_equal_draws(law, are_equal, shape[0])
     return Estimate(runner.named(values), runner.named(errors))
+
+
+def _doubt_equal_draws(law: Distribution, are_equal: Any, size: int) -> None:
+    """Warn of a scalar whose draws were all equal, unless its bounds or the rules fix its value."""
+    bounds = map(facts_of, lower(law.simplify(), Builder(), {}))
+    for (name, scalar), facts, is_equal in zip(scalars_of(law), bounds, are_equal):
+        if is_equal and facts.low != facts.high and not scalar.simplify()._is_fixed:
+            warn(
+                f"All {size:,} draws{'' if scalar is law else f' of {name}'} were equal, so the "
+                "standard error comes out as 0, but other values may be too rare to have been "
+                "drawn. Use a larger size, or compute the number with prob, mean or expect.",
+                AccuracyWarning,
+            )
+            return
 
 
 def _plain(value: Any) -> Any:

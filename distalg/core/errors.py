@@ -20,6 +20,10 @@ class UsageError(ParameterError, TypeError):
     """A law or a function is used in a way that has no meaning."""
 
 
+class NoDensityError(UsageError):
+    """A density is asked of a law that has none: it is discrete, or lies on a surface."""
+
+
 class UnboundedRatioError(DistalgError):
     """No finite constant puts the proposal above the target."""
 
@@ -34,6 +38,10 @@ class AccuracyError(DistalgError):
 
 class LimitError(DistalgError):
     """A model, a table, an output or a loop is past one of the stated limits."""
+
+
+class AccuracyWarning(UserWarning):
+    """An estimate may be further from the truth than its standard error says."""
 
 
 class IndependentCopiesWarning(UserWarning):

@@ -16,7 +16,7 @@ from distalg.algebra.mixture import Mixture
 from distalg.algebra.program import Draw, Expressions, unfold
 from distalg.core.budget import attempt
 from distalg.core.distribution import Distribution
-from distalg.core.errors import NoClosedFormError, UsageError
+from distalg.core.errors import NoClosedFormError, NoDensityError
 from distalg.core.node import symbols_of
 from distalg.core.scalars import indicator
 from distalg.dependence.assembly import scalar_law
@@ -89,7 +89,7 @@ class _Weighing:
         signs = [sp.Ge(y, 0, evaluate=False) for y in point if y.is_nonnegative]
         terms = list(self._terms(model.but(outputs=(), conditions=[*signs, *model.conditions])))
         if self._is_density and not any(map(self._smooth, terms)):
-            raise UsageError("This law has no continuous part, so no density. Use pmf.")
+            raise NoDensityError("This law has no continuous part, so no density. Use pmf.")
         free = observed_model(law, {}, {})
         event = indicator(sp.And(*free.conditions))
         chance = scalar_law(free.draws, event) if free.conditions else None
@@ -147,7 +147,7 @@ class _Weighing:
                 yield from self._terms(in_scalars(model, draw))
                 return
         if flat:
-            raise UsageError(
+            raise NoDensityError(
                 "This law has no density: one of its variables is a function of the others, so it "
                 "lies on a surface of lower dimension. Leave that variable out with Marginal."
             )

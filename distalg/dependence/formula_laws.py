@@ -20,7 +20,12 @@ from distalg.algebra.program import Program
 from distalg.algebra.refold import refold
 from distalg.core import generics
 from distalg.core.distribution import Distribution
-from distalg.core.errors import LimitError, NoClosedFormError, ParameterError, UsageError
+from distalg.core.errors import (
+    LimitError,
+    NoClosedFormError,
+    NoDensityError,
+    ParameterError,
+)
 from distalg.core.function import Function
 from distalg.core.layout import Layout
 from distalg.core.node import walk
@@ -189,7 +194,7 @@ def _weights(under: _Under, law: Distribution, question: str, points: Floats) ->
         relation = {"cdf": sp.Le, "sf": sp.Gt, "pmf": sp.Eq}[question]
         return np.clip(under.means([indicator(relation(value, x)) for x in exact]), 0, 1)
     if is_discrete(law):
-        raise UsageError("This law has no continuous part, so no density. Use pmf.")
+        raise NoDensityError("This law has no continuous part, so no density. Use pmf.")
     if under.model.conditions:
         raise _unsupported("it is also restricted to an event")
     return np.exp(log_margin(_with_value_first(under), [0], points[:, None]))

@@ -12,7 +12,7 @@ from distalg.algebra.program import Expressions, unfold
 from distalg.core import generics
 from distalg.core.budget import attempt
 from distalg.core.distribution import Distribution
-from distalg.core.errors import NoClosedFormError, ParameterError, UsageError
+from distalg.core.errors import NoClosedFormError, NoDensityError, ParameterError, UsageError
 from distalg.core.layout import Layout
 from distalg.core.scalars import indicator, to_scalar
 from distalg.dependence import linalg
@@ -111,7 +111,7 @@ def _weight(law: Distribution, point: Expressions, is_density: bool) -> sp.Expr:
         return simpler._density(point) if is_density else sp.S.Zero
     if isinstance(law, Density | JointTable):
         if is_density and is_discrete(law):
-            raise UsageError("This law has no continuous part, so no density. Use exact.pmf.")
+            raise NoDensityError("This law has no continuous part, so no density. Use exact.pmf.")
         if isinstance(law, JointTable):
             return _cell(law, point)
         return (

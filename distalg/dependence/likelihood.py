@@ -12,7 +12,7 @@ from distalg.algebra.mixture import Mixture
 from distalg.algebra.program import Expressions, unfold
 from distalg.core import generics
 from distalg.core.distribution import Distribution
-from distalg.core.errors import NoClosedFormError, UsageError
+from distalg.core.errors import NoClosedFormError, NoDensityError
 from distalg.core.node import walk
 from distalg.core.scalars import indicator
 from distalg.dependence.dirichlet import Dirichlet
@@ -125,7 +125,7 @@ def _composed(law: Distribution, point: Expressions) -> Likelihood:
     mass = ZERO if _has_no_atoms(simpler) else simpler.exact.pmf(*point)
     try:
         return Likelihood(mass, simpler.exact.pdf(*point))
-    except UsageError:
+    except NoDensityError:
         return Likelihood(mass, ZERO)  # It has no continuous part after all.
 
 

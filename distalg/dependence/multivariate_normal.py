@@ -15,7 +15,7 @@ from distalg.algebra.program import symbols_for
 from distalg.core import generics
 from distalg.core.distribution import Distribution, Parametric
 from distalg.core.domains import REAL
-from distalg.core.errors import ParameterError, UsageError
+from distalg.core.errors import NoDensityError, ParameterError, UsageError
 from distalg.core.function import Function
 from distalg.core.layout import Layout
 from distalg.core.node import cached, node
@@ -86,7 +86,7 @@ class MultivariateNormal(Parametric):
 
     def _require_density(self) -> None:
         if self._spread.is_singular:
-            raise UsageError(
+            raise NoDensityError(
                 f"This MultivariateNormal has no density: its covariance is singular, of rank "
                 f"{self._spread.rank} in {len(self._spread)} dimensions. Ask a Marginal of "
                 "components that are linearly independent."

@@ -14,7 +14,7 @@ from distalg.algebra.maps import Marginal
 from distalg.certified.envelope import envelope_of
 from distalg.core import generics
 from distalg.core.distribution import Distribution
-from distalg.core.errors import ParameterError, UsageError
+from distalg.core.errors import NoDensityError, ParameterError, UsageError
 from distalg.core.interpret import evaluate
 from distalg.core.node import substitute
 from distalg.core.scalars import Floats, from_float
@@ -77,7 +77,7 @@ def _family(law: MultivariateNormal | Dirichlet, rows: Floats, is_density: bool)
 @log_weights.register(JointTable)
 def _table(law: JointTable, rows: Floats, is_density: bool) -> Floats:
     if is_density:
-        raise UsageError("A JointTable has no continuous part, so no density. Use pmf.")
+        raise NoDensityError("A JointTable has no continuous part, so no density. Use pmf.")
     positions, found = [], np.ones(len(rows), dtype=bool)
     for (_, values), column in zip(law._axes, rows.T):
         numbers = linalg.floats(values)
@@ -91,7 +91,7 @@ def _table(law: JointTable, rows: Floats, is_density: bool) -> Floats:
 @log_weights.register(Density)
 def _formula(law: Density, rows: Floats, is_density: bool) -> Floats:
     if law.discrete and is_density:
-        raise UsageError("A discrete Density has no continuous part, so no density. Use pmf.")
+        raise NoDensityError("A discrete Density has no continuous part, so no density. Use pmf.")
     low, high = linalg.floats(law._intervals).T
     inside = ((low <= rows) & (rows <= high) & np.isfinite(rows)).all(axis=1)
     inside &= (rows == np.floor(rows)).all(axis=1) if law.discrete else is_density

@@ -8,10 +8,18 @@ from typing import Any
 import numpy as np
 
 from distalg.algebra.finite import possible_values
-from distalg.algebra.maps import Marginal
+from distalg.algebra.maps import scalars_of
 from distalg.core import generics
 from distalg.core.distribution import Distribution
-from distalg.core.errors import DistalgError, ParameterError, UsageError
+from distalg.core.errors import (
+    AccuracyError,
+    DistalgError,
+    LimitError,
+    NoClosedFormError,
+    NoDensityError,
+    ParameterError,
+    UsageError,
+)
 from distalg.core.scalars import Floats, to_float
 from distalg.display.axes import axes_for, grid, label, window
 from distalg.numeric import atoms_of, continuous_mass
@@ -43,17 +51,6 @@ def _plot(law: Distribution, ax: Any, draws: Any = None, rng: Any = None) -> Any
         ax.set_title("")
         ax.legend(fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
     return ax
-
-
-def scalars_of(law: Distribution) -> list[tuple[str, Distribution]]:
-    """The name and the law of each scalar of a draw."""
-    layout = law._layout
-    if layout.is_scalar:
-        return [("x", law)]
-    if layout.names is None:
-        return [(f"x[{index}]", Marginal(law, index)) for index in range(layout.size)]
-    parts = [(name, scalars_of(Marginal(law, name))) for name in layout.names]
-    return [(name + inner[1:], part) for name, scalars in parts for inner, part in scalars]
 
 
 def columns_of(draws: Any, law: Distribution) -> Floats:
@@ -147,7 +144,7 @@ def plot_pair(law: Distribution, ax: Any, columns: Floats | None) -> None:
     x, y = np.meshgrid(*[np.linspace(*pair, 160) for pair in ends])
     try:
         heights = np.ma.masked_invalid(_at(law, "pdf", x, y))
-    except DistalgError:
+    except (NoDensityError, NoClosedFormError, AccuracyError, LimitError):
         heights = np.ma.zeros(x.shape)
     if heights.max() > 0:
         ax.contour(x, y, heights, np.linspace(0.05, 0.95, 7) * heights.max(), linewidths=1.1)

@@ -13,7 +13,13 @@ from distalg.algebra.refold import refold
 from distalg.core import generics
 from distalg.core.budget import OutOfBudget, within_budget
 from distalg.core.distribution import Distribution
-from distalg.core.errors import DistalgError, NoClosedFormError, ParameterError, UsageError
+from distalg.core.errors import (
+    DistalgError,
+    NoClosedFormError,
+    NoDensityError,
+    ParameterError,
+    UsageError,
+)
 from distalg.core.node import walk
 from distalg.exact import piecewise, series, transforms
 from distalg.exact.cells import Stuck, afresh
@@ -142,7 +148,9 @@ def _answer(law: Distribution, question: str, argument: sp.Expr) -> sp.Expr:
             raise
         return _derived(law, _AT_A_NUMBER[question], argument, _CALLS_AT_A_NUMBER)
     if question == "pdf" and formula == 0:
-        raise UsageError(f"{_brief(law)} has no continuous part, so it has no pdf. Use exact.pmf.")
+        raise NoDensityError(
+            f"{_brief(law)} has no continuous part, so it has no pdf. Use exact.pmf."
+        )
     value = substituted(formula, {X: argument})
     if question == "pdf" and value == 0 and _is_open_end(formula, argument):
         with suppress(Stuck, OutOfBudget):

@@ -11,7 +11,7 @@ from distalg.algebra.arithmetic import Affine, IidSum, Operation, Sum
 from distalg.algebra.density import Density
 from distalg.algebra.program import unfold
 from distalg.core.distribution import Distribution
-from distalg.core.errors import AccuracyError, UsageError
+from distalg.core.errors import AccuracyError, NoDensityError
 from distalg.core.node import cached, walk
 from distalg.families.base import Family
 from distalg.numeric.building import Builder
@@ -89,7 +89,7 @@ class Answers:
     def at(self, question: str, x: Array) -> Array:
         """A pointwise question, for a flat array."""
         if question.endswith("pdf") and self.measure().continuous is None:
-            raise UsageError(
+            raise NoDensityError(
                 f"This law has no continuous part, and so no {question}. "
                 f"Use {question.replace('pdf', 'pmf')} for the probability of a value."
             )

@@ -87,3 +87,8 @@ def test_the_result_survives_a_lost_worker(client, tmp_path):
     here = law.estimate(size=200_000, rng=1)
     assert os.path.exists(marker)
     assert (here.value, here.standard_error) == (there.value, there.standard_error)
+
+
+def test_equal_draws_on_a_cluster_warn(client):
+    with pytest.warns(AccuracyWarning):
+        Normal().estimate(lambda z: z > 7, size=1000, rng=1, client=client)

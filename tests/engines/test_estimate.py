@@ -114,3 +114,47 @@ def test_without_tqdm_only_an_asked_for_bar_is_an_error(monkeypatch):
     assert Constant(2).estimate(size=10).value == 2
     with pytest.raises(DistalgError, match="pip install tqdm"):
         Normal().estimate(size=10, progress=True)
+
+
+RARE = Normal().map(lambda z: z > 6)
+
+
+@pytest.mark.parametrize(
+    ("law", "words"),
+    [
+        (RARE, "All 1,000 draws were equal"),
+        (1 - RARE, "draws were"),
+        (Bernoulli(1e-30), "draws were"),
+        (Poisson(1e-30), "draws were"),
+        (Categorical([1, 1e-30]), "draws were"),
+        (Truncated(Poisson(1e-30), 0, 5), "draws were"),
+        (Poisson(1e-30).given(lambda k: k != 1), "draws were"),
+        (maximum(Normal(), 7), "draws were"),
+        (Joint(x=Normal(), c=2, hit=lambda x: x > 6), "draws of hit were"),
+        (Normal().map(lambda z: (z, 1, z > 6)), r"draws of x\[2\] were"),
+        (Joint(x=Normal(), v=lambda x: (1, x > 6)), r"draws of v\[1\] were"),
+    ],
+)
+def test_equal_draws_of_a_law_that_varies_warn(law, words):
+    with pytest.warns(AccuracyWarning, match=words) as caught:
+        law.estimate(size=1000, rng=1)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        Constant(3),
+        Bernoulli(0),
+        Empirical([2, 2]),
+        Uniform().map(lambda u: u < 2),
+        minimum(Uniform(2, 3), 1),
+        Poisson(2).given(lambda k: k == 3),
+        Joint(x=Normal(), y=lambda x: x).map(lambda x, y: x - y),
+        Joint(x=Normal(), c=2, v=lambda x: (x, 1)),
+        MultivariateNormal([0, 1], [[1, 0], [0, 0]]),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_a_constant_does_not_warn(law):
+    law.estimate(size=1000, rng=1)

@@ -11,6 +11,7 @@ import sympy as sp
 
 import distalg
 from distalg import *
+from distalg.core.errors import NoDensityError
 
 a = sp.Symbol("a", positive=True)
 lam = sp.Symbol("lambda", positive=True)
@@ -151,3 +152,20 @@ def test_plain_copies_are_silent():
 def test_bad_input_names_the_cause(build, cause):
     with pytest.raises(ParameterError, match=cause):
         build()
+
+
+@pytest.mark.parametrize(
+    ("law", "point"),
+    [
+        (Poisson(2), 1),
+        (Poisson(2) * Bernoulli(0.5), 1),
+        (Poisson(2).map(lambda k: (k, k + 1)), [1, 2]),
+        (Normal().map(lambda x: (x, x**3)), [1, 1]),
+        (MultivariateNormal([0, 0], [[1, 1], [1, 1]]), [0, 0]),
+        (Density(lambda j, k: j + k, [(1, 2), (1, 2)], discrete=True), [1, 1]),
+    ],
+)
+def test_having_no_density_is_an_error_of_its_own(law, point):
+    for view in (law, law.exact):
+        with pytest.raises(NoDensityError):
+            view.pdf(point)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 from distalg.core.distribution import Distribution
-from distalg.core.errors import ParameterError
+from distalg.core.errors import NoDensityError
 
 
 def adapt(law: Distribution) -> Any:
@@ -18,7 +18,7 @@ def adapt(law: Distribution) -> Any:
     low, high = law.support()
     try:
         law.pdf(np.clip(0.5, low, high))
-    except ParameterError:
+    except NoDensityError:
         return _Discrete(law=law, a=low, b=high, name="distalg")()
     return _Continuous(law=law, a=low, b=high, name="distalg")()
 
