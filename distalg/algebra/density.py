@@ -45,11 +45,11 @@ class Density(Distribution):
         if isinstance(formula, sp.Lambda):
             variable, formula = formula.variables, formula.expr
         if isinstance(formula, Function):
-            function, intervals = formula, _intervals(support, len(formula.variables))
+            function, intervals = formula, _intervals(support, len(formula.variables), discrete)
         elif is_scalar(formula):
             expression = to_scalar(formula, "Density: formula")
             function = Function.of(_variables(expression, variable), expression)
-            intervals = _intervals(support, len(function.variables))
+            intervals = _intervals(support, len(function.variables), discrete)
         elif isinstance(formula, str | Distribution) or not callable(formula):
             raise UsageError(
                 "Density takes a lambda or a SymPy expression, as in "
@@ -57,7 +57,7 @@ class Density(Distribution):
             )
         else:
             names = sum(required_arguments(formula) or ((), ()), ()) or ("x",)
-            intervals = _intervals(support, len(names))
+            intervals = _intervals(support, len(names), discrete)
             arguments = Arguments(names, (None,) * len(names), examples=lambda: _inside(intervals))
             function = value_of(to_function(formula, arguments), "Density's formula")
         self._assign(
@@ -108,13 +108,28 @@ def _variables(expression: sp.Expr, variable: Any) -> list[sp.Symbol]:
     return chosen
 
 
-def _intervals(support: Any, count: int) -> tuple[Ends, ...]:
-    if isinstance(support, sp.Interval):
+def _ends_of(support: sp.Set, discrete: bool) -> Ends:
+    is_run = support in (sp.S.Integers, sp.S.Naturals, sp.S.Naturals0) or (
+        isinstance(support, sp.Range) and abs(support.step) == 1 and not support.is_empty
+    )
+    if isinstance(support, sp.Interval) and discrete:
+        low = sp.floor(support.start) + 1 if support.left_open else support.start
+        return low, sp.ceiling(support.end) - 1 if support.right_open else support.end
+    if isinstance(support, sp.Interval) or (is_run and discrete):
+        return support.inf, support.sup
+    raise UsageError(
+        f"Density: the support {support} is not an interval. "
+        + ("Add discrete=True." if is_run else "Give a (low, high) pair, and use where for gaps.")
+    )
+
+
+def _intervals(support: Any, count: int, discrete: bool) -> tuple[Ends, ...]:
+    if isinstance(support, sp.Set):
         support = [support]
     given = to_list(support, "Density: support")
-    if not any(isinstance(entry, sp.Interval) or dimensions(entry) for entry in given):
+    if not any(isinstance(entry, sp.Set) or dimensions(entry) for entry in given):
         given = [given] * (count if given == [-math.inf, math.inf] else 1)
-    pairs = [(g.start, g.end) if isinstance(g, sp.Interval) else g for g in given]
+    pairs = [_ends_of(g, discrete) if isinstance(g, sp.Set) else g for g in given]
     if len(pairs) != count or any(dimensions(pair) != 1 or len(pair) != 2 for pair in pairs):
         raise ParameterError(
             f"Density: the formula has {count} variable(s), so support must be "
