@@ -69,7 +69,7 @@ class Unsolved:
 
 @attrs.frozen
 class Negative:
-    """A formula is negative or not real on `place`, and so is no density."""
+    """A formula is negative or not real on `place`, or somewhere if that is `UNLISTED`."""
 
     place: sp.Basic
 

@@ -203,4 +203,8 @@ def _smooth(target: sp.Expr, proposal: sp.Expr, span: Span) -> Piece:
             for gamma in formula.atoms(sp.gamma):
                 if gamma.has(span.x) and span.steady_sign(gamma.args[0]) < 0:
                     raise Unknown
+            # A negative base is real, and of either sign, where its exponent is whole.
+            for power in formula.atoms(sp.Pow):
+                if not power.exp.is_number and span.steady_sign(power.base) < 0:
+                    raise Unknown
     return Piece(span, top, bottom)

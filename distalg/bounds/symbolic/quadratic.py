@@ -6,8 +6,8 @@ import sympy as sp
 
 from distalg.bounds.symbolic.candidates import value_of
 from distalg.bounds.symbolic.cells import Cell
-from distalg.bounds.symbolic.outcomes import UNLISTED, Divergence, Outcome, Peak
-from distalg.bounds.symbolic.polynomials import factored, multiply_out
+from distalg.bounds.symbolic.outcomes import UNLISTED, Divergence, Negative, Outcome, Peak
+from distalg.bounds.symbolic.polynomials import factored, multiply_out, put
 from distalg.bounds.symbolic.products import Product, neat, tidy_log
 from distalg.bounds.symbolic.roots import decide
 
@@ -23,6 +23,9 @@ def of_quadratic(
     form = _matrix(product.exponent, variables)
     if form is None or (target * proposal).has(sp.Piecewise):
         return None
+    origin = dict.fromkeys(variables, sp.S.Zero)
+    if any(cell.steady_sign(put(formula, origin)) < 0 for formula in (target, proposal)):
+        return Negative(UNLISTED)
     size, is_unique = len(variables), True
     for i, x in enumerate(variables):
         row = form[i]

@@ -1,6 +1,8 @@
 """The supremum over several variables: apart where the ratio factorises, else one at a time."""
 
+import math
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import attrs
@@ -51,7 +53,13 @@ def supremum(
             or _one_at_a_time(target, proposal, variables, cell, goal)
         )
     (_, *constants), *groups = groups
-    found = [supremum(top, bottom, own, cell, goal) for own, top, bottom in groups]
+    turned = [_up_to_signs(top, bottom, own, cell, goal) for own, top, bottom in groups]
+    found = [outcome for outcome, _ in turned]
+    constants = list(map(Branches(None, cell).resolve, constants))
+    if not any(isinstance(outcome, Empty | Negative) for outcome in found):
+        for constant, *signs in zip(constants, *[signs for _, signs in turned]):
+            if cell.steady_sign(constant) * math.prod(signs) < 0:
+                return Negative(UNLISTED)
     for kind in (Empty, Negative, Divergence):
         for outcome in found:
             if isinstance(outcome, kind):
@@ -59,11 +67,22 @@ def supremum(
     peaks = [outcome for outcome in found if isinstance(outcome, Peak)]
     if len(peaks) < len(found):
         return Unsolved(all(o.finite for o in found if isinstance(o, Unsolved)))
-    level = Product.of(*map(Branches(None, cell).resolve, constants)).log(cell.steady_sign)
+    level = Product.of(*constants).log(cell.steady_sign)
     log = tidy_log(level + sp.Add(*[peak.log for peak in peaks]), cell)
     parts = [part for g, peak in zip(groups, peaks) for part in _parts(g[0], peak)]
     argmax = _product_set([group[0] for group in groups], peaks, variables)
     return Peak(log, value_of(log, cell), argmax, parts=tuple(parts))
+
+
+def _up_to_signs(
+    target: sp.Expr, proposal: sp.Expr, variables: Sequence[sp.Symbol], cell: Cell, goal: Goal
+) -> tuple[Outcome, tuple[int, ...]]:
+    """The supremum for one group of factors, and their signs, which other factors may cancel."""
+    for signs in product((1, -1), repeat=2):
+        top, bottom = (sp.Mul(s, f) for s, f in zip(signs, (target, proposal)))
+        if not isinstance(outcome := supremum(top, bottom, variables, cell, goal), Negative):
+            return outcome, signs
+    return Negative(UNLISTED), (1, 1)
 
 
 def _parts(variables: Sequence[sp.Symbol], peak: Peak) -> Sequence[tuple[sp.Basic, Peak]]:
