@@ -12,6 +12,7 @@ from distalg.algebra.restricted import Given
 from distalg.bounds.logs import safe_log
 from distalg.bounds.shapes import scaled_density, within
 from distalg.bounds.supports import box, inside, where_nonzero
+from distalg.certified.domains import requirements as needs
 from distalg.core import generics
 from distalg.core.calls import Call
 from distalg.core.distribution import Distribution
@@ -118,7 +119,7 @@ def formula_of(law: Distribution, variables: tuple[sp.Symbol, ...], is_target: b
             )
     if not is_exact:
         expression *= _QUADRATURE_MARGIN ** (1 if is_target else -1)
-    return Formula(law, _cleaned(expression), variables, discrete, is_exact)
+    return Formula(law, _cleaned(expression, variables), variables, discrete, is_exact)
 
 
 def _given(law: Given, source: Formula, is_target: bool) -> Formula:
@@ -200,7 +201,7 @@ def _numeric_density(law: Distribution, x: sp.Symbol) -> tuple[sp.Expr, bool]:
     return sp.Piecewise((density, within(x, low, high, discrete)), (0, True)), discrete
 
 
-def _cleaned(expression: sp.Expr) -> sp.Expr:
+def _cleaned(expression: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:
     """With exact formulas for laws' methods, and every symbol taken to be real."""
     exact = {}
     for call in expression.atoms(Call):
@@ -213,7 +214,14 @@ def _cleaned(expression: sp.Expr) -> sp.Expr:
             exact[call] = sp.log(found) if question.startswith("log") else found
     expression = _with_gammas_cancelled(expression.xreplace(exact))
     parts = {part: part.args[0] for part in expression.atoms(sp.re, sp.conjugate)}
-    return expression.xreplace(parts | dict.fromkeys(expression.atoms(sp.im), sp.S.Zero))
+    # A root or a log of a variable may be complex, whatever the symbols are.
+    real = [e for e in expression.atoms(sp.im) if not any(n.has(*variables) for n in needs(e))]
+    expression = expression.xreplace(parts | dict.fromkeys(real, sp.S.Zero))
+    # The size of a root is real even where the root is not.
+    return expression.replace(
+        lambda e: isinstance(e, sp.Abs) and e.args[0].is_Pow and e.args[0].exp.is_real,
+        lambda e: sp.Abs(e.args[0].base) ** e.args[0].exp,
+    )
 
 
 def _with_gammas_cancelled(expression: sp.Expr) -> sp.Expr:

@@ -36,7 +36,10 @@ def _log_of_number(value: sp.Expr) -> sp.Expr:
 def _log_of_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     if base == 0:
         return sp.Piecewise((0, sp.Eq(exponent, 0)), (-sp.oo, True))
-    return exponent * safe_log(base)
+    size = exponent * safe_log(base)
+    if exponent.is_number or base.is_number:
+        return size
+    return sp.Piecewise((0, sp.Eq(exponent, 0)), (size, True))  # 0**0 is 1, and 0*log(0) is NaN.
 
 
 def _log_of_function(formula: sp.Expr) -> sp.Expr:
@@ -73,7 +76,7 @@ def _sign(term: sp.Expr) -> sp.Expr:
     if term.is_Piecewise:
         return sp.Piecewise(*[(_sign(value) if value else 1, test) for value, test in term.args])
     if term.is_Pow:
-        return _sign(term.base) if term.exp.is_odd else sp.S.One
-    if term.is_nonnegative or isinstance(term, sp.exp | sp.factorial | sp.binomial):
+        return sp.S.One if term.exp.is_even else _sign(term.base) ** term.exp
+    if term.is_nonnegative or isinstance(term, sp.exp):
         return sp.S.One
     return sp.sign(term)

@@ -60,6 +60,8 @@ class Pair:
         if solution.divergence is not None:
             always = "For every value of the symbols, " if self.problem.symbols else ""
             reason = why_unbounded(solution.divergence, self.problem)
+            if solution.status == "estimated":
+                always = "As far as a search can tell, which is no proof, "
             raise UnboundedRatioError(f"{always}{self.target} / {self.proposal} {reason}")
         return solution
 

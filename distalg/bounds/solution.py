@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import attrs
@@ -28,11 +29,12 @@ from distalg.bounds.symbolic.outcomes import (
     Unsolved,
 )
 from distalg.certified.enclosure import round_up
-from distalg.certified.signs import negative_point
+from distalg.certified.signs import negative_point, undefined_point
 from distalg.certified.supremum import Unbounded, certify
 from distalg.certified.tape import Unsupported
 from distalg.core.budget import attempt
 from distalg.core.errors import ParameterError
+from distalg.core.node import walk
 from distalg.core.scalars import to_float
 
 # With numbers a certificate, or a numeric tuning, is waiting, so a formula is given less.
@@ -64,6 +66,8 @@ def solve(problem: Problem) -> Solution:
     """Raises `ParameterError` for a formula that is negative, and `AccuracyError`."""
     if problem.is_opaque:
         return Solution() if problem.symbols else _estimated(problem)
+    if not problem.symbols:
+        _refuse_fault(problem, undefined_point, "is not a real number, or has a part that is not,")
     budget = _BUDGET_BEFORE_TUNING if problem.symbols else _BUDGET_WITH_NUMBERS
     if problem.target.law._symbols:
         budget = _BUDGET_WITH_SYMBOLS
@@ -78,7 +82,9 @@ def solve(problem: Problem) -> Solution:
         )
     faults = [case.outcome for case in found.cases if isinstance(case.outcome, Negative)]
     if faults and all(isinstance(case.outcome, Negative | Empty) for case in found.cases):
-        raise _negative(problem, faults[0].place)
+        if problem.symbols:
+            raise _negative(problem, faults[0].place)
+        found = Solution()  # An enclosure must confirm it, and gives a point.
     if found.divergence or found.is_empty:
         return found
     if found.constant is not None and is_plausible(problem, list(found.cases), found.constant):
@@ -148,18 +154,35 @@ def _as_float(upper: float, log_upper: float) -> sp.Float:
     return sp.Float(upper) if 1e-300 < upper < math.inf else sp.exp(sp.Float(log_upper))
 
 
-def _negative(problem: Problem, place: sp.Basic) -> ParameterError:
+def _refuse_fault(problem: Problem, search: Any, fault: str) -> None:
+    """Raise if `search` finds a point at which the formula of a `Density` is at fault."""
+    top, bottom, variables = problem.counted
+    wanted = where_nonzero(top)
+    for formula, weight in ((problem.target, top), (problem.proposal, bottom)):
+        if any(isinstance(part, Density) for part in walk(formula.law)):
+            used = sp.Piecewise((inside(weight), wanted & where_nonzero(weight)), (0, True))
+            with suppress(Unsupported):
+                if point := search(used, variables, box(wanted, variables), problem.discrete):
+                    place = as_place(tuple(map(problem.point_of, point)), problem.discrete, 8)
+                    raise _negative(problem, place, fault)
+
+
+def _negative(
+    problem: Problem, place: sp.Basic, fault: str = "is negative or not real"
+) -> ParameterError:
     laws = list(dict.fromkeys(f.law for f in (problem.target, problem.proposal)))
     named = " or ".join(str(law) for law in laws if isinstance(law, Density)) or str(laws[0])
     return ParameterError(
-        f"The formula of {named} is negative or not real {describe(place, problem)}, so it is not "
-        "a density. Correct the formula, or give a support on which it is not negative."
+        f"The formula of {named} {fault} {describe(place, problem)}, so it is not a density. "
+        "Correct the formula, or give a support that leaves that place out."
     )
 
 
 def describe(place: sp.Basic, problem: Problem, x: sp.Symbol | None = None) -> str:
     """A point or an interval, in words."""
     names = x or problem.variable
+    if place is UNLISTED:
+        return "on some of its support"
     if isinstance(place, sp.Interval):
         return f"for {names} from {place.start} to {place.end}"
     return f"at {names} = {place.args[0] if isinstance(place, sp.FiniteSet) else place}"
@@ -177,11 +200,7 @@ def as_place(point: tuple[float, ...], whole: bool, digits: int = 15) -> sp.Basi
 def _certified(problem: Problem) -> Solution:
     top, bottom, variables = problem.counted
     ends = box(where_nonzero(top), variables)
-    for formula, weight in ((problem.target, top), (problem.proposal, bottom)):
-        if isinstance(formula.law, Density) and not formula.law.log:
-            point = negative_point(weight, variables, ends, problem.discrete)
-            if point is not None:
-                raise _negative(problem, as_place(point, problem.discrete, 8))
+    _refuse_fault(problem, negative_point, "is negative")
     ratio = sp.Piecewise((inside(top) / inside(bottom), where_nonzero(top)), (0, True))
     try:
         if where_nonzero(bottom) not in (sp.true, where_nonzero(top)):

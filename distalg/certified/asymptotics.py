@@ -15,7 +15,7 @@ from distalg.certified.groups import group_of
 from distalg.certified.intervals import Batch, Precise
 from distalg.certified.monomials import UNIT, growth
 from distalg.certified.series import EARLIEST_START, Ray, Series, enclosed
-from distalg.certified.tape import REWRITES, Tape, Unsupported, constant
+from distalg.certified.tape import REWRITES, RealTape, Unsupported, constant
 from distalg.core.stack import with_room
 
 _TAYLOR_ORDER = 4
@@ -88,7 +88,7 @@ class _Expander:
         if e.is_Pow and e.exp.is_number:
             return self.read(e.base).power(e.exp)
         if e.is_Pow:
-            return (self.read(e.exp) * self._size(self.read(e.base)).log()).exp()
+            return self._varying_power(self.read(e.base), self.read(e.exp))
         if isinstance(e, sp.Piecewise):
             return self._branches(e)
         if isinstance(e, sp.Max | sp.Min):
@@ -111,14 +111,19 @@ class _Expander:
             return self._given(_Z - _SHARE if isinstance(e, sp.floor) else _Z + _SHARE, z)
         return self._function(e, z)
 
+    def _varying_power(self, base: Series, exponent: Series) -> Series:
+        size = self._size(base)
+        power = (exponent * size.log()).exp()
+        return power if size is base else power.scaled(Precise.between(-1, 1))
+
     def _bounded(self, e: sp.Basic) -> Series:
         """What plain interval arithmetic knows, as a constant term."""
         if group_of(e):
             box = [Batch(*np.array([side.floats()]).T) for side in self._ranges(e.arguments)]
-            values = Tape(e, e.arguments).value(box)
+            values = RealTape(e, e.arguments).value(box)
             return self.ray.number(Precise.between(values.low.item(), values.high.item()))
         varying = {part: sp.Dummy(real=True) for part in e.args if not part.is_number}
-        outer = Tape(e.func(*[varying.get(part, part) for part in e.args]), [*varying.values()])
+        outer = RealTape(e.func(*[varying.get(part, part) for part in e.args]), [*varying.values()])
         return self.ray.number(outer.value(self._ranges(varying)))
 
     def _ranges(self, parts: Any) -> list[Precise]:
@@ -187,7 +192,7 @@ class _Expander:
         between = enclosed(centre) + step.range.hull(Precise.between(0, 0))
         try:
             derivatives = _derivatives(e.func(*e.args[:-1], _Z))
-            last = Tape(derivatives[-1], [_Z]).value([between])
+            last = RealTape(derivatives[-1], [_Z]).value([between])
             if not (last.is_bounded() and abs(step.range).high < 2):
                 return None
             return step.polynomial([*(_at(d, centre) for d in derivatives[:-1]), last])
@@ -206,7 +211,7 @@ def _derivatives(function: sp.Expr) -> list[sp.Expr]:
 
 def _at(function: sp.Expr, point: Any) -> Any:
     if isinstance(point, Precise) or function.has(special.RealFunction, sp.polygamma):
-        return Tape(function, [_Z]).value([enclosed(point)])
+        return RealTape(function, [_Z]).value([enclosed(point)])
     value = function.xreplace({_Z: point})
     return value if constant(value).is_bounded() else constant(value)
 
@@ -217,7 +222,7 @@ def _larger(a: Series, b: Series) -> Series:
 
 
 def _value(function: sp.Expr, point: arb) -> Precise:
-    return Tape(function, [_Z]).value([Precise(point, point)])
+    return RealTape(function, [_Z]).value([Precise(point, point)])
 
 
 def _far_right(e: sp.Basic, least: arb) -> tuple[Any, ...] | None:

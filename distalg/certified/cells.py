@@ -10,7 +10,7 @@ import numpy as np
 
 from distalg.certified.boxes import Boxes
 from distalg.certified.intervals import Batch
-from distalg.certified.tape import Tape, centred
+from distalg.certified.tape import RealTape, centred
 from distalg.core.scalars import Floats
 
 _ZERO = -1e300  # A log below this is taken for the log of 0.
@@ -37,7 +37,7 @@ class Certified:
     highest value at the centre, which shows how much a cut could gain.
     """
 
-    tape: Tape
+    tape: RealTape
     given: Sequence[Batch] = ()
 
     @property
@@ -103,6 +103,24 @@ class Cells:
     def log_gaps(self) -> Floats:
         """The log of the mass between each squeeze and its hat."""
         return np.asarray(log_difference(self.hat, self.squeeze) + self.boxes.log_volumes())
+
+    def float_steps(self) -> Floats:
+        """For each cell and axis, a bound on how much the log changes from a float to the next."""
+        boxes = self.boxes
+        spacing = np.spacing(np.maximum(np.abs(boxes.low), np.abs(boxes.high)))
+        steps = self.change * np.where(boxes.can_split(), spacing / boxes.widths(), 1)
+        return np.where(spacing > 1, steps, 0) if boxes.discrete else steps
+
+    def log_misplaced(self, at_jumps: bool = True) -> Floats:
+        """About the log of the mass that each cell gets wrong, as only floats can be drawn.
+
+        Drawing floats is the trapezoid rule. Its relative error is d**2/12, where the log changes
+        by d from one float to the next.
+        """
+        steps, jumps = self.float_steps(), (self.hat - self.squeeze)[:, None]
+        step = np.where(np.isfinite(steps), steps, jumps if at_jumps else 0).sum(axis=1)
+        error = self.hat + self.boxes.log_volumes() + np.log(np.fmin(step**2 / 12, 1))
+        return np.asarray(np.fmax(error, -np.inf))
 
     def cut(self, gauges: Sequence[Gauge], times: int = 1) -> Cells:
         """The halves of each cell, or on a line its parts after halving it several times."""

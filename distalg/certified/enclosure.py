@@ -6,9 +6,10 @@ from typing import Any
 import sympy as sp
 
 from distalg.certified.intervals import Precise, working_precision
-from distalg.certified.tape import Tape, constant
+from distalg.certified.tape import RealTape, Tape, constant
 from distalg.core.scalars import to_scalar
 
+Ends = tuple[sp.Expr, sp.Expr]
 Ranges = Mapping[sp.Symbol, tuple[Any, Any]]
 
 
@@ -23,17 +24,17 @@ def _exactly(number: Any) -> Precise:
     return constant(number if isinstance(number, sp.Basic) else to_scalar(number))
 
 
-def values_on(expression: sp.Basic, ranges: Ranges) -> Precise:
-    """An interval that holds every value of the expression on a box."""
+def values_on(expression: sp.Basic, ranges: Ranges, kind: type[RealTape] = RealTape) -> Precise:
+    """An interval that holds the expression on a box, wherever all of its parts are real."""
     if not ranges:
         return constant(expression)
-    return Tape(expression, list(ranges)).value([span(*ends) for ends in ranges.values()])
+    return kind(expression, list(ranges)).value([span(*ends) for ends in ranges.values()])
 
 
 def enclose(expression: sp.Expr, ranges: Ranges) -> tuple[float, float]:
-    """Floats below and above every value that the expression takes on a box."""
+    """Floats below and above every real value that the expression takes on a box."""
     with working_precision():
-        return values_on(expression, ranges).floats()
+        return values_on(expression, ranges, Tape).floats()
 
 
 def round_up(number: Any) -> float:

@@ -14,7 +14,7 @@ from distalg.certified.caps import Cap
 from distalg.certified.cells import Cells, Certified
 from distalg.certified.intervals import working_precision
 from distalg.certified.refinement import Refinement
-from distalg.certified.refusals import require_usable
+from distalg.certified.refusals import require_no_hidden_mode, require_usable
 from distalg.certified.tape import Unsupported
 from distalg.certified.target import Target
 from distalg.core.errors import LimitError, ParameterError
@@ -25,6 +25,7 @@ from distalg.core.scalars import Floats
 MOST_VARIABLES = 4
 _RESOLVED_DEPTH = 42.0  # `edges` sees features down to exp(-42), or 6e-19, of the mass.
 _RESOLVING_CELLS = 3000
+_HIDDEN_SHARE = math.log(1e-12)  # Well below the accuracy of the answers that rest on `edges`.
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -56,6 +57,8 @@ class Envelope:
         finer = self._refinement.copy()
         with working_precision():
             finer.resolve(_RESOLVED_DEPTH, _RESOLVING_CELLS)
+            if self.certified:
+                require_no_hidden_mode(finer, finer.log_mass_bounds()[0] + _HIDDEN_SHARE)
         return finer.cells
 
     @property

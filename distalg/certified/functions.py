@@ -86,7 +86,9 @@ def _log_scaled_i(order: arb, z: arb) -> arb:
     return z.bessel_i(order, scaled=True).log() - order * z.log()
 
 
-def _polygamma(order: arb) -> Monotone:
+def _polygamma(order: arb) -> Monotone | None:
+    if not (order.is_integer() and order >= 0):
+        return None
     if order.is_zero():
         return Monotone(arb.digamma, _LINE, _UP)
     sign = 1 if int(order.unique_fmpz()) % 2 else -1
@@ -98,26 +100,44 @@ def _limit_at_infinity(function: Callable[[arb], arb], limit: arb) -> Callable[[
     return lambda z: function(z) if z.is_finite() else limit
 
 
-# Functions that are monotone in their last argument when the others are constants.
-WITH_PARAMETERS: dict[Any, Callable[..., Monotone]] = {
+def _bessel_i(order: arb) -> Monotone | None:
+    return Monotone(lambda z: z.bessel_i(order), _UP, _UP) if order >= 0 else None
+
+
+def _lower_gamma(a: arb) -> Monotone | None:
+    function = _limit_at_infinity(lambda z: z.gamma_lower(a), a.gamma())
+    return Monotone(function, _UP, _UP) if a > 0 else None
+
+
+def _upper_gamma(a: arb) -> Monotone:
+    return Monotone(lambda z: a.gamma() if z.is_zero() and a > 0 else z.gamma_upper(a), _DOWN, _UP)
+
+
+def _incomplete_beta(a: arb, b: arb, start: arb, regularized: bool) -> Monotone | None:
+    if not (a > 0 and b > 0 and start.is_zero()):
+        return None
+    total = arb(1) if regularized else a.gamma() * b.gamma() / (a + b).gamma()
+    return Monotone(
+        lambda z: total if z == 1 else z.beta_lower(a, b, regularized=regularized), _UP, (0, 1)
+    )
+
+
+# Functions that are monotone in their last argument when the others are constants, or None for
+# constants at which they are not.
+WITH_PARAMETERS: dict[Any, Callable[..., Monotone | None]] = {
     sp.polygamma: _polygamma,
     sp.besselk: lambda order: Monotone(lambda z: z.bessel_k(order), _DOWN, _UP),
-    sp.besseli: lambda order: Monotone(lambda z: z.bessel_i(order), _UP, _UP),
-    sp.uppergamma: lambda a: Monotone(lambda z: z.gamma_upper(a), _DOWN, _UP),
-    sp.lowergamma: lambda a: Monotone(
-        _limit_at_infinity(lambda z: z.gamma_lower(a), a.gamma()), _UP, _UP
-    ),
+    sp.besseli: _bessel_i,
+    sp.uppergamma: _upper_gamma,
+    sp.lowergamma: _lower_gamma,
+    sp.betainc: partial(_incomplete_beta, regularized=False),
+    sp.betainc_regularized: partial(_incomplete_beta, regularized=True),
     special.LogScaledK: lambda order: Monotone(
         lambda z: z.bessel_k(order, scaled=True).log(), _FALLING, _UP
     ),
     special.LogScaledI: lambda order: Monotone(partial(_log_scaled_i, order), _FALLING, _UP),
     special.LogBesselSeries: lambda c: Monotone(lambda b: c.hypgeom_0f1(b).log(), _DOWN, _UP),
 }
-
-
-def incomplete_beta(a: arb, b: arb, regularized: bool) -> Monotone:
-    """The integral of the beta density from 0."""
-    return Monotone(lambda z: z.beta_lower(a, b, regularized=regularized), _UP, (0, 1))
 
 
 def exp(x: V) -> V:
@@ -144,25 +164,29 @@ def integer_power(x: V, exponent: int) -> V:
         return x if exponent else x.between(1, 1)
     if exponent == 2:
         return _square(x)
-    power = Monotone(lambda z: z**exponent, _LINE, in_floats=lambda z: z ** float(exponent))
-    return x.image(power) if exponent % 2 else _size(_size(x).image(power))
+    rule = Monotone(lambda z: z**exponent, _LINE, in_floats=lambda z: z ** float(exponent))
+    return x.image(rule) if exponent % 2 else _size(_size(x).image(rule))
 
 
 def real_power(base: V, exponent: V) -> V:
-    """A power of a base that is taken not to be negative."""
+    """A power of the part of a base that is not negative."""
     return exp(exponent * log(base))
 
 
-def _signed_power(base: Precise, exponent: Precise) -> Precise:
-    if exponent.low == exponent.high and exponent.low.is_integer() and abs(exponent.low) < 2**53:
+def power(base: V, exponent: V) -> V:
+    """The real values of a power. A negative base has them where the exponent is whole."""
+    if not np.any(base.low < 0):
+        return real_power(base, exponent)
+    is_single = isinstance(base, Precise) and exponent.low == exponent.high
+    if is_single and exponent.low.is_integer() and abs(exponent.low) < 2**53:
         return integer_power(base, int(exponent.low.unique_fmpz()))
-    size = real_power(abs(base), exponent)
-    return size.hull(-size)
-
-
-def signed_power(base: V, exponent: V) -> V:
-    """A power of a negative number, such as (-1)**k."""
-    return base.through_arb(_signed_power, exponent)
+    zero, half = base.between(0, 0), exponent * base.between(0.5, 0.5)
+    even = _may_hold_integer(half)
+    odd = _may_hold_integer(half + base.between(0.5, 0.5))
+    size = real_power((-base).larger(zero), exponent)
+    below = size.hull(-size).where(even, -size).where(odd, size)
+    above = real_power(base, exponent)
+    return below.where(base.high < 0, below.hull(above)).where((base.low < 0) & (even | odd), above)
 
 
 def log_sum(a: V, b: V) -> V:

@@ -134,7 +134,9 @@ class _Logs:
         if isinstance(e, sp.besseli) and e.order.is_number and e.order >= -sp.S.Half:
             size = z if self.sign(z) > 0 else sp.Abs(z)
             return special.LogScaledI(e.order, size) + size + _times(e.order, self.log(z))
-        if isinstance(e, sp.besseli) and z.is_number and self.sign(e.order) > 0:
+        if isinstance(e, sp.besseli) and e.order.is_number:
+            return self.log(special.reflected_bessel_i(*e.args))
+        if isinstance(e, sp.besseli) and z.is_number and z.is_positive and self.sign(e.order) > 0:
             series = special.LogBesselSeries(z**2 / 4, e.order + 1)
             return e.order * sp.log(z / 2) - LogGamma(e.order + 1) + series
         return LogAbs(e)

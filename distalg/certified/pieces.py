@@ -11,6 +11,7 @@ from distalg.certified.enclosure import Ranges, values_on
 from distalg.certified.tape import REWRITES, Unsupported, constant
 from distalg.core.budget import attempt
 
+WAVES = (sp.sin, sp.cos, sp.tan)
 _MOST_CUTS = 100
 _ROOT_BUDGET = 100_000
 _SINGULAR_AT_ZERO = (
@@ -76,12 +77,12 @@ def special_points(
     formula: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, closed: bool = False
 ) -> list[sp.Expr]:
     """Points of the interval at which to cut. Missing one can cost time, but never soundness."""
-    switches = {e for e in _switches(formula) if e.free_symbols == {x}}
-    if len(switches) > _MOST_CUTS:
+    parts = {e for e in switches(formula) if e.free_symbols == {x}}
+    if len(parts) > _MOST_CUTS:
         return []
     first, last = constant(low), constant(high)
     found = {}
-    for switch in sorted(switches, key=sp.default_sort_key):
+    for switch in sorted(parts, key=sp.default_sort_key):
         for root in attempt(_ROOT_BUDGET, _zeros, switch, x, low, high) or ():
             place = constant(root)
             inside = first.high < place.low and place.high < last.low
@@ -90,7 +91,7 @@ def special_points(
     return [found[key] for key in sorted(found)] if len(found) <= _MOST_CUTS else []
 
 
-def _switches(formula: sp.Expr) -> Iterator[sp.Expr]:
+def switches(formula: sp.Expr) -> Iterator[sp.Expr]:
     """Expressions at whose zeros something happens."""
     for e in sp.preorder_traversal(formula):
         if e.is_Relational:

@@ -8,15 +8,16 @@ from itertools import cycle, product
 import attrs
 import sympy as sp
 
+from distalg.certified.enclosure import Ends
 from distalg.certified.intervals import Precise
 from distalg.certified.logs import completed_squares, degree, tidied
-from distalg.certified.search import Ends, Point
+from distalg.certified.pieces import WAVES
+from distalg.certified.search import Point
 from distalg.certified.special import LogSum
-from distalg.certified.tape import Tape
+from distalg.certified.tape import RealTape
 from distalg.core.calls import Call
 from distalg.core.scalars import to_float
 
-_WAVES = (sp.sin, sp.cos, sp.tan)
 _LONGEST_PERIOD = 1000  # In periods of the fastest wave.
 
 
@@ -39,7 +40,7 @@ def looks_constant(log: sp.Expr, ranges: Mapping[sp.Symbol, Ends]) -> bool:
     """Whether a formula that mentions its variables has one value at a few scattered points."""
     if log.is_number or log.has(Call):
         return False
-    tape, values = Tape(log, list(ranges)), []
+    tape, values = RealTape(log, list(ranges)), []
     for shares in ((0.137, 0.712, 0.395), (0.568, 0.241, 0.864), (0.923, 0.476, 0.059)):
         point = [_inside(*ends, share) for ends, share in zip(ranges.values(), cycle(shares))]
         values.append(tape.value([Precise.between(x, x) for x in point]))
@@ -87,7 +88,7 @@ def periodic_part(log: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
     """The terms of a sum that have a common period, and that period."""
     terms, rates = [], []
     for term in sp.Add.make_args(log):
-        waves = [wave for wave in term.atoms(*_WAVES) if wave.has(x) and degree(wave.args[0]) == 1]
+        waves = [wave for wave in term.atoms(*WAVES) if wave.has(x) and degree(wave.args[0]) == 1]
         if waves and not term.xreplace({wave: sp.Dummy() for wave in waves}).has(x):
             terms.append(term)
             rates += [abs(wave.args[0].diff(x)) for wave in waves]

@@ -10,9 +10,10 @@ import numpy as np
 
 from distalg.certified.boxes import Boxes
 from distalg.certified.caps import Cap, OpenEnd
-from distalg.certified.cells import Cells, Gauge, log_total
+from distalg.certified.cells import Cells, Certified, Gauge, log_total
 from distalg.core.scalars import Floats
 
+NEGLIGIBLE = math.log(1e-4)  # The share of the mass that may be left out, or misplaced.
 _ROUNDS = 500
 _MOST_CELLS = 100_000
 _WORK = 600_000_000  # Interval operations in floats: several seconds.
@@ -46,6 +47,8 @@ class Refinement:
         self.work = 0
         # Cells that have no room for a cut, and no finite hat. They are left out.
         self.blind = cells.boxes.take(slice(0))
+        # Cells as wide as a rounding error, around the exact ends of pieces that are not floats.
+        self.seams = cells.take(slice(0))
 
     @property
     def caps(self) -> list[Cap]:
@@ -71,6 +74,20 @@ class Refinement:
             share = 0.03 if self.dimensions == 1 else 0.4
         if self.loose:
             share = 0.5
+        self._tighten(share)
+        if isinstance(gauge := self.gauges[0], Certified):
+            # A jump along a curve, or one that moves, crosses too many cells to follow.
+            self._reach_float_spacing(at_jumps=self.dimensions == 1 and not gauge.given)
+
+    def _reach_float_spacing(self, at_jumps: bool) -> None:
+        """Cut the cells in which floats may misplace mass, until they do not or cannot be cut."""
+        for _ in range(_ROUNDS):
+            self._drop_unusable()
+            least = self.log_mass_bounds()[0] + NEGLIGIBLE
+            if self._is_spent() or not self._cut(self.cells.log_misplaced(at_jumps), least):
+                return
+
+    def _tighten(self, share: float) -> None:
         for _ in range(_ROUNDS):
             self._drop_unusable()
             low, high = self.log_mass_bounds()

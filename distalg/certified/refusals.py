@@ -8,12 +8,12 @@ import numpy as np
 
 from distalg.certified.boxes import Boxes
 from distalg.certified.cells import Certified, log_total
-from distalg.certified.refinement import Refinement
-from distalg.certified.search import Ends, place
+from distalg.certified.enclosure import Ends
+from distalg.certified.refinement import NEGLIGIBLE, Refinement
+from distalg.certified.search import place
 from distalg.core.errors import AccuracyError, ParameterError
 
 REACH = 1e60  # Where the cells stop, in a direction that has no cap.
-_NEGLIGIBLE = math.log(1e-4)  # The share of the mass in the margin of a place that is left out.
 _LEAST_ACCEPTANCE = 1e-3
 _NEAR_ZERO = 1e-100
 _MOST_ROUNDING = 0.01  # In the enclosure of the log at one point. Its real error is far smaller.
@@ -33,15 +33,21 @@ def require_usable(cover: Refinement, ends: Sequence[Ends]) -> None:
     boxes, (low, high) = cells.boxes, cover.log_mass_bounds()
     if boxes.discrete and len(cover.blind):
         raise refusal("infinite or undefined", cover.blind.low[0])
-    if max(low, cells.log_mass(cells.centre)) == -math.inf and high < math.inf:
+    if high == -math.inf and isinstance(cover.gauges[0], Certified) and not len(cover.blind):
+        _require_resolved(cover, high)
         raise ParameterError(
-            "Density: the formula is zero wherever it was looked at, so it has no mass. "
-            "Check the formula and its support. If it underflows, give its log, with log=True."
+            "Density: the formula is zero, so it has no mass. Check the formula and its support."
+        )
+    if max(low, cells.log_mass(cells.centre)) == -math.inf and high < math.inf:
+        raise AccuracyError(
+            "Density: the formula is zero wherever it was looked at, so no mass was found. "
+            "Narrow its support to where the mass is. If it underflows, give its log, with "
+            "log=True."
         )
     far = _far_sides(cover, ends)
     masses = cells.centre + boxes.log_volumes()
     marginal = np.where((far | _thin_sides(cover)).any(axis=1), masses, -np.inf)
-    if log_total(marginal) > log_total(masses) + _NEGLIGIBLE:
+    if log_total(marginal) > log_total(masses) + NEGLIGIBLE:
         raise _lasting(_spot(boxes, far, marginal.argmax()))
     is_close = cover.acceptance_rate() >= _LEAST_ACCEPTANCE and low > -math.inf
     worst = cells.log_gaps().argmax()
@@ -49,6 +55,8 @@ def require_usable(cover: Refinement, ends: Sequence[Ends]) -> None:
         raise _lasting(_spot(boxes, far, worst))
     if isinstance(cover.gauges[0], Certified) and not cover.loose:
         _require_precise(cover, masses)
+    if isinstance(cover.gauges[0], Certified) and high < math.inf:
+        _require_resolved(cover, low)
     if not is_close:
         raise AccuracyError(
             f"Density: no close envelope was found near {_spot(boxes, far, worst)}. The mass may "
@@ -71,6 +79,11 @@ def _thin_sides(cover: Refinement) -> Any:
     boxes = cover.cells.boxes
     if boxes.discrete or (isinstance(cover.gauges[0], Certified) and not len(cover.blind)):
         return False
+    return _is_thin(boxes)
+
+
+def _is_thin(boxes: Boxes) -> Any:
+    """For each box and axis, whether it is within about 64 floats, or next to zero."""
     sizes = np.maximum(np.abs(boxes.low), np.abs(boxes.high))
     return (boxes.widths() < sizes * 2.0**-46) | (sizes < _NEAR_ZERO)
 
@@ -86,6 +99,30 @@ def _lasting(where: str) -> ParameterError:
         f"Density: the formula's mass is not seen to die away towards {where}. It is infinite, or "
         "too much of it is out of the reach of floats. Give it a support that stays clear of "
         "there, or correct the formula."
+    )
+
+
+def _require_resolved(cover: Refinement, log_mass: float) -> None:
+    cells, seams = cover.cells, cover.seams
+    grains = cells.take(_is_thin(cells.boxes).any(axis=1))
+    errors = np.concatenate([grains.log_misplaced(), seams.hat + seams.boxes.log_volumes()])
+    if log_total(errors) > log_mass + NEGLIGIBLE:
+        raise _unresolved(Boxes.joined([grains.boxes, seams.boxes]).low[errors.argmax()])
+
+
+def require_no_hidden_mode(cover: Refinement, log_mass: float) -> None:
+    """Raise if more than `log_mass` may lie between floats, where no quadrature would see it."""
+    steps = cover.cells.float_steps()
+    steep = cover.cells.take((_is_thin(cover.cells.boxes) & (steps > 1) & (steps < np.inf))[:, 0])
+    if log_total(errors := steep.log_misplaced()) > log_mass:
+        raise _unresolved(steep.boxes.low[errors.argmax()])
+
+
+def _unresolved(point: Any) -> AccuracyError:
+    return AccuracyError(
+        f"Density: near {place(point.tolist())}, the formula changes too much from one float to "
+        "the next for its mass there to be found. Centre and rescale the variable, and use "
+        "Mixture for modes that are far apart."
     )
 
 

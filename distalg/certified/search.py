@@ -13,13 +13,13 @@ import sympy as sp
 from flint import arb
 
 from distalg.certified import functions
-from distalg.certified.enclosure import span
+from distalg.certified.enclosure import Ends, span
 from distalg.certified.intervals import INFINITY, ONE, ZERO, Precise
-from distalg.certified.tape import Tape, centred, constant
-from distalg.core.errors import AccuracyError, UnboundedRatioError
+from distalg.certified.paths import near_limit
+from distalg.certified.tape import RealTape, centred, constant
+from distalg.core.errors import AccuracyError, ParameterError, UnboundedRatioError
 
 Point = tuple[float, ...]
-Ends = tuple[sp.Expr, sp.Expr]
 
 _WORK = 500_000  # Interval operations for each variable: a few seconds.
 FARTHEST = arb(2) ** 1000
@@ -35,6 +35,17 @@ class Unbounded(UnboundedRatioError):
 
     def __str__(self) -> str:
         return f"The formula grows without bound towards {place(self.point)}."
+
+
+class NotReal(ParameterError):
+    """A function in the formula is outside its real domain at `point`."""
+
+    def __init__(self, point: Point) -> None:
+        super().__init__(point)
+        self.point = point
+
+    def __str__(self) -> str:
+        return f"The formula, or a part of it, is not a real number at {place(self.point)}."
 
 
 def place(point: Sequence[float]) -> str:
@@ -98,6 +109,13 @@ class Search:
     def upper(self) -> arb:
         return max(self.best, -self._queue[0][0]) if self._queue else self.best
 
+    def last_resort(self, region: Region, limit: arb, point: Point, reason: str) -> list[Region]:
+        """Keep the highest region, which cannot be cut, if a limit in it settles the search."""
+        self.reach(limit, point)
+        if not self.settles(self.upper):
+            raise self.failure(reason)
+        return [region]
+
     def failure(self, reason: str) -> AccuracyError:
         low, high = functions.exp(Precise(self.best, self.upper)).floats()
         return AccuracyError(
@@ -114,7 +132,7 @@ class Problem:
     ) -> None:
         self.formula, self.variables, self.ends = formula, tuple(variables), tuple(ends)
         self.discrete = discrete
-        self.tape = Tape(formula, variables, slopes=len(variables))
+        self.tape = RealTape(formula, variables, slopes=len(variables))
         self.outer = [span(low, high) for low, high in ends]
         self.inner = [Precise(constant(low).high, constant(high).low) for low, high in ends]
 
@@ -190,7 +208,7 @@ class Box:
             if width > abs(side).high * _FINEST and width * FARTHEST > 1
         ]
         if not open_sides:
-            raise self._stuck(search)
+            return self._stuck(search)
         if self.is_smooth():
             spreads = [(slope.high - slope.low).mid() + abs(slope).high for slope in self.gradient]
             widths = [(width * spread).mid() for width, spread in zip(widths, spreads)]
@@ -201,17 +219,10 @@ class Box:
         before, after = self.sides[:index], self.sides[index + 1 :]
         return [Box(self.problem, [*before, half, *after]) for half in halves]
 
-    def _stuck(self, search: Search) -> Exception:
-        """A box that cannot be cut is a pole if values keep rising on the way to it."""
-        point = [side.low for side in self.sides]
+    def _stuck(self, search: Search) -> list[Region]:
+        problem, point = self.problem, [side.low for side in self.sides]
         where = tuple(0.0 if abs(x) < 1e-290 else float(x) for x in point)
-        for directions in itertools.product((1, -1), repeat=len(point)):
-            values = []
-            for distance in (2.0**-30, 2.0**-60, 2.0**-90):
-                near = [
-                    (x + d * distance * max(abs(x), ONE)).mid() for x, d in zip(point, directions)
-                ]
-                values.append(self.problem.probe(near, search))
-            if all(b.low > a.high + 0.01 for a, b in itertools.pairwise(values)):
-                return Unbounded(where)
-        return search.failure(f"the formula could not be bounded near {place(where)}")
+        ranges = dict(zip(problem.variables, problem.ends))
+        limit = -INFINITY if problem.discrete else near_limit(problem.formula, ranges, point)
+        reason = f"the formula could not be bounded near {place(where)}"
+        return search.last_resort(self, limit, where, reason)

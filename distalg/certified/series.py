@@ -285,4 +285,4 @@ def _power(base: Coefficient, exponent: sp.Expr) -> Coefficient:
         return base**exponent
     if exponent.is_Integer:
         return functions.integer_power(enclosed(base), int(exponent))
-    return functions.real_power(enclosed(base), constant(exponent))
+    return functions.power(enclosed(base), constant(exponent))

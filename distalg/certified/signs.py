@@ -7,12 +7,14 @@ import numpy as np
 import sympy as sp
 
 from distalg.certified.boxes import Boxes
+from distalg.certified.domains import requirements
 from distalg.certified.enclosure import Ranges, span, values_on
 from distalg.certified.groups import group_of
 from distalg.certified.intervals import Precise, working_precision
 from distalg.certified.logs import prepared
+from distalg.certified.pieces import on_integers
 from distalg.certified.search import Point
-from distalg.certified.tape import Tape, centred, constant
+from distalg.certified.tape import RealTape, centred, constant
 
 _ROUNDS = 90
 _BOXES_A_ROUND = 256
@@ -31,40 +33,20 @@ def negative_point(
         return _negative(prepared(sp.S(formula)), dict(zip(variables, intervals)), discrete)
 
 
-def undefined_point(formula: sp.Expr, ranges: Ranges, discrete: bool) -> Point | None:
-    """A point where a prepared formula takes the log of a negative number, or the like."""
-    for requirement in dict.fromkeys(requirements(formula)):
-        if (point := _negative(requirement, ranges, discrete)) is not None:
-            return point
+def undefined_point(
+    formula: sp.Expr,
+    variables: Sequence[sp.Symbol],
+    intervals: Sequence[tuple[Any, Any]],
+    discrete: bool = False,
+) -> Point | None:
+    """A point where the formula certainly takes the log of a negative number, or the like."""
+    ranges = dict(zip(variables, intervals))
+    with working_precision():
+        for needed in dict.fromkeys(requirements(prepared(sp.S(formula)))):
+            needed = on_integers(needed, variables) if discrete else needed
+            if (point := _negative(needed, ranges, discrete)) is not None:
+                return point
     return None
-
-
-def requirements(e: sp.Basic) -> Iterator[sp.Expr]:
-    """Expressions that must not be negative for `e` to be real."""
-    if e.is_number:
-        return
-    if group := group_of(e):
-        for needed in requirements(group.template):
-            # The sum of min(needed, 0) over the rows is negative if any row's is.
-            shortfall = sp.Min(needed, 0, evaluate=False)
-            yield type(group)(shortfall, group.variables, group.parameters, group.rows).expression()
-        return
-    if isinstance(e, sp.Piecewise):
-        for index, (value, test) in enumerate(e.args):
-            earlier = [(0, other) for _, other in e.args[:index]]
-            for needed in requirements(value):
-                yield sp.Piecewise(*earlier, (needed, test), (0, True))
-        return
-    if isinstance(e, sp.log | sp.besselk):
-        yield e.args[-1]
-    elif e.is_Pow and not e.exp.is_integer and not e.base.is_number:
-        yield e.base
-    elif isinstance(e, sp.asin | sp.acos | sp.atanh | sp.erfinv):
-        yield 1 - e.args[0] ** 2
-    elif isinstance(e, sp.acosh):
-        yield e.args[0] - 1
-    for part in e.args:
-        yield from requirements(part)
 
 
 def _is_never_negative(e: sp.Expr, ranges: Ranges) -> bool:
@@ -87,7 +69,7 @@ def _negative(formula: sp.Expr, ranges: Ranges, discrete: bool) -> Point | None:
     if deciding.is_number and constant(deciding).low >= 0:
         return None
     variables = list(ranges)
-    tape, whole = Tape(deciding, variables, len(variables)), Tape(formula, variables)
+    tape, whole = RealTape(deciding, variables, len(variables)), RealTape(formula, variables)
     inner = [
         (span(low, low).floats()[1], span(high, high).floats()[0]) for low, high in ranges.values()
     ]
@@ -116,7 +98,7 @@ def _negative(formula: sp.Expr, ranges: Ranges, discrete: bool) -> Point | None:
     return None
 
 
-def _is_negative_at(tape: Tape, point: Point) -> bool:
+def _is_negative_at(tape: RealTape, point: Point) -> bool:
     return bool(tape.value([Precise.between(x, x) for x in point]).high < 0)
 
 

@@ -68,3 +68,8 @@ class LogScaledI(RealFunction):
 
 class LogBesselSeries(RealFunction):
     """log(0F1(; b; c)) as a function of (c, b), which falls to 0 as b rises."""
+
+
+def reflected_bessel_i(order: sp.Expr, z: sp.Expr) -> sp.Expr:
+    """Bessel's I of a negative order, which is not monotone, in two functions that are."""
+    return sp.besseli(-order, z) - 2 * sp.sin(sp.pi * order) / sp.pi * sp.besselk(-order, z)

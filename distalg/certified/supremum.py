@@ -8,6 +8,7 @@ import attrs
 import sympy as sp
 
 from distalg.certified import functions
+from distalg.certified.enclosure import Ends
 from distalg.certified.intervals import Precise, working_precision
 from distalg.certified.logs import log_form, prepared
 from distalg.certified.pieces import on_integers, pieces, settled
@@ -19,13 +20,14 @@ from distalg.certified.reductions import (
     through_one_quantity,
     with_common_scale,
 )
-from distalg.certified.search import Ends, Peak, Point, Problem, Search, Unbounded
+from distalg.certified.search import NotReal, Peak, Point, Problem, Search, Unbounded
+from distalg.certified.signs import undefined_point
 from distalg.certified.tails import cover
 from distalg.certified.tape import constant
 from distalg.core.budget import attempt
 from distalg.core.scalars import to_float, to_scalar
 
-__all__ = ["Certificate", "Unbounded", "certify"]
+__all__ = ["Certificate", "NotReal", "Unbounded", "certify"]
 
 _SIMPLIFY_BUDGET = 1_000_000
 
@@ -51,8 +53,9 @@ def certify(
 ) -> Certificate:
     """Bound the supremum of |formula| on a box, or on its integer points, from both sides.
 
-    Raises `Unbounded` on evidence that there is no bound, and `AccuracyError` if the relative
-    `tolerance` is not met within a fixed amount of work.
+    Raises `Unbounded` on proof that there is no bound, `NotReal` if a function is found outside
+    its domain, and `AccuracyError` if the relative `tolerance` is not met within a fixed amount
+    of work.
     """
     if tolerance is None:
         tolerance = 1e-9 if len(variables) == 1 else 1e-6
@@ -60,6 +63,8 @@ def certify(
     if discrete:
         ends = [(sp.ceiling(low), sp.floor(high)) for low, high in ends]
     with working_precision():
+        if point := undefined_point(formula, variables, ends, discrete):
+            raise NotReal(point)
         peak = _Solver(discrete).peak(prepared(sp.S(formula)), variables, ends, tolerance / 2)
         return Certificate(*functions.exp(peak.bounds).floats(), *peak.bounds.floats(), peak.point)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 
 import attrs
 import sympy as sp
@@ -12,7 +13,8 @@ from flint import arb
 from distalg.certified import functions, monomials
 from distalg.certified.asymptotics import expansion, towards
 from distalg.certified.intervals import INFINITY, ONE, Precise
-from distalg.certified.search import FARTHEST, Box, Peak, Problem, Region, Search, Unbounded
+from distalg.certified.paths import far_limit
+from distalg.certified.search import FARTHEST, Box, Peak, Point, Problem, Region, Search
 from distalg.certified.series import EARLIEST_START, Ray, Series
 from distalg.core.scalars import to_float
 
@@ -93,7 +95,7 @@ class End:
             return self.plain.split(search)
         if self.end.is_infinite:
             if abs(self.edge) > FARTHEST:
-                raise _lost(search, (self.side * math.inf,))
+                return _lost(self, search, [self.side], (self.side * math.inf,))
             edge = (self.edge * _stride(abs(self.edge))).mid()
         else:
             distance = abs(self._far - self.edge).mid()
@@ -109,11 +111,24 @@ def _stride(start: arb) -> arb:
     return max(arb(4), start.sqrt().mid().floor().mid())
 
 
-def _lost(search: Search, direction: tuple[float, ...]) -> Exception:
-    """With no bound on a tail, a record that is set ever further out is evidence of growth."""
-    if search.upper == INFINITY and max(map(abs, search.point)) > 1e50:
-        return Unbounded(direction)
-    return search.failure("no bound was found for its tail")
+def _lost(
+    region: End | Cone, search: Search, slopes: Sequence[float], point: Point
+) -> list[Region]:
+    """Follow one ray of a region that is beyond the reach of boxes."""
+    problem, path = region.problem, {}
+    fractions = [sp.Rational(Fraction(slope).limit_denominator(1000)) for slope in slopes]
+    stride = math.lcm(*[fraction.q for fraction in fractions])  # So that a step is whole.
+    for x, side, ends, share in zip(problem.variables, problem.outer, problem.ends, fractions):
+        if side.is_bounded():
+            inside = sp.Max(
+                ends[0], sp.Min(ends[1], sp.floor(share) if problem.discrete else share)
+            )
+            path[x] = (inside, sp.S.Zero)
+        else:
+            origin = sp.S.Zero if share else sp.Max(ends[0] + 1, sp.Min(ends[1] - 1, 0))
+            path[x] = (origin, share * stride)
+    limit = far_limit(problem.formula, path, problem.discrete)
+    return search.last_resort(region, limit, point, "no bound was found for its tail")
 
 
 def _cover_with_cones(problem: Problem) -> list[Region]:
@@ -182,11 +197,13 @@ class Cone:
                 values[x] = ray.number(origin) + ray.term(monomials.T, slope)
         return expansion(problem.formula, values)
 
-    def _direction(self) -> tuple[float, ...]:
-        middles = [float(share.low + share.high) / 2 for share in self.face]
+    def _middles(self) -> list[float]:
+        return [float(share.low + share.high) / 2 for share in self.face]
+
+    def _direction(self) -> Point:
         return tuple(
             middle if side.is_bounded() or not middle else middle * math.inf
-            for side, middle in zip(self.problem.outer, middles)
+            for side, middle in zip(self.problem.outer, self._middles())
         )
 
     def bound(self, search: Search) -> arb:
@@ -206,7 +223,7 @@ class Cone:
     def split(self, search: Search) -> Sequence[Region]:
         if self.falls or self.cuts >= 2 * len(self.face):
             if self.start > FARTHEST:
-                raise _lost(search, self._direction())
+                return _lost(self, search, self._middles(), self._direction())
             further = (self.start * _stride(self.start)).mid()
             shell = Box(self.problem, self._hull(Precise(self.start, further)))
             return [shell, Cone(self.problem, self.face, further)]

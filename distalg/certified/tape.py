@@ -5,13 +5,13 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial, reduce
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import sympy as sp
 from flint import arb
 
-from distalg.certified import functions, special
+from distalg.certified import domains, functions, special
 from distalg.certified.functions import V
 from distalg.certified.groups import Group, group_of
 from distalg.certified.intervals import (
@@ -82,7 +82,9 @@ def constant(number: sp.Basic) -> Precise:
 
 
 def _compound_constant(number: sp.Basic) -> Precise:
-    tape = Tape(sp.S.Zero, ())
+    if any(constant(needed).high < 0 for needed in domains.own_requirements(number)):
+        raise Unsupported(f"{number} is not a real number.")
+    tape = RealTape(sp.S.Zero, ())
     slot = tape.compound(number)
     value = tape.run([], Precise)[slot]
     if not number.is_Add or value.high - value.low <= abs(value).low * 2.0**-100:
@@ -94,8 +96,11 @@ def _compound_constant(number: sp.Basic) -> Precise:
     return value.meet(sharper + Precise.between(0, 0))
 
 
-class Tape:
-    """Slots hold the variables, then the result of each step. The gradient's steps come last."""
+class RealTape:
+    """Enclosures that hold at the points where every part of a formula is real.
+
+    Slots hold the variables, then the result of each step. The gradient's steps come last.
+    """
 
     def __init__(self, expression: sp.Basic, variables: Sequence[sp.Symbol], slopes: int = 0):
         """`slopes` is the number of leading variables to differentiate by."""
@@ -103,7 +108,7 @@ class Tape:
         self.steps: list[tuple[Any, tuple[int, ...]]] = []
         self.slots: dict[sp.Basic, int] = {symbol: i for i, symbol in enumerate(variables)}
         self.cost = 0
-        self.output = self.slot(expression)
+        self.output = self._result(expression)
         self.value_steps = len(self.steps)
         self._slopes: dict[tuple[sp.Basic, sp.Symbol], int | None] = {}
         self._group_slopes: dict[sp.Basic, int] = {}
@@ -130,6 +135,9 @@ class Tape:
     def value_and_gradient(self, box: Sequence[V]) -> list[V]:
         values = self.run(box, type(box[0]))
         return [values[slot] for slot in (self.output, *self.gradient)]
+
+    def _result(self, e: sp.Basic) -> int:
+        return self.slot(e)
 
     def _emit(self, function: Any, *operands: int) -> int:
         self.steps.append((function, operands))
@@ -186,15 +194,14 @@ class Tape:
 
     def _with_parameters(self, e: sp.Basic) -> int:
         *parameters, last = e.args or (e,)
-        if all(part.is_number for part in parameters):
+        if e.func in functions.WITH_PARAMETERS and all(part.is_number for part in parameters):
+            if isinstance(e, sp.besseli) and e.order.is_negative:
+                return self.slot(special.reflected_bessel_i(*e.args))
             balls = [constant(part).ball() for part in parameters]
-            rule = None
-            if e.func in functions.WITH_PARAMETERS:
-                rule = functions.WITH_PARAMETERS[e.func](*balls)
-            elif e.func in (sp.betainc, sp.betainc_regularized) and parameters[2] == 0:
-                rule = functions.incomplete_beta(balls[0], balls[1], e.func is not sp.betainc)
-            if rule and (e.func is not sp.besseli or balls[0] >= 0):
-                if e.func in (sp.polygamma, sp.besseli):
+            if rule := functions.WITH_PARAMETERS[e.func](*balls):
+                if isinstance(e, sp.besseli) and e.order.is_Integer:
+                    return self._emit(partial(_with_parity, rule, e.order.is_odd), self.slot(last))
+                if isinstance(e, sp.polygamma):
                     return self._emit(partial(_on_positives, rule), self.slot(last))
                 return self._image(rule, last)
         raise Unsupported(f"There is no interval arithmetic for {e}, so it cannot be certified.")
@@ -205,11 +212,10 @@ class Tape:
             return self._emit(power, self.slot(base))
         if exponent is sp.S.Half:
             return self._image(functions.SQRT, base)
-        function = functions.signed_power if _is_negative(base) else functions.real_power
-        return self._emit(function, self.slot(base), self.slot(exponent))
+        return self._emit(functions.power, self.slot(base), self.slot(exponent))
 
     def _total(self, group: Group, slopes: bool) -> int:
-        inner = Tape(
+        inner = RealTape(
             group.template, group.variables + group.parameters, slopes * len(group.variables)
         )
         self.cost += inner.cost * len(group.rows)
@@ -274,8 +280,8 @@ class Tape:
         if e.is_Pow and index == 0:
             return self._emit(operator.mul, self.slot(e.exp), self._power(e.base, e.exp - 1))
         if e.is_Pow:
-            rate = sp.nan if _is_negative(e.base) else sp.log(e.base)
-            return self._emit(operator.mul, self.slot(e), self.slot(rate))
+            rate = self._emit(_log_of_base, self.slot(e.base))
+            return self._emit(operator.mul, self.slot(e), rate)
         if isinstance(e, sp.Abs):
             return self._emit(_slope_of_abs, self.slot(parts[0]))
         if isinstance(e, special.LogAbs):
@@ -290,15 +296,78 @@ class Tape:
             return self.slot(sp.nan)
 
 
-class _OpenTape(Tape):
+class Tape(RealTape):
+    """Enclosures that hold every real value of a formula, even one like Abs(sqrt(-1)).
+
+    On a box, each part has a doubt: 0 if it is real, 1 if it may be complex but its enclosure has
+    all of its real values, and more if it has not. Nothing is then known of the formula.
+    """
+
+    def __init__(self, expression: sp.Basic, variables: Sequence[sp.Symbol], slopes: int = 0):
+        self._doubts: dict[sp.Basic, int | None] = {}
+        super().__init__(expression, variables, slopes)
+        if (doubt := self._doubt(expression)) is not None:
+            unknown = self.slot(sp.nan) if slopes else 0
+            self.gradient = [self._emit(_unless_lost, doubt, s, unknown) for s in self.gradient]
+
+    def _result(self, e: sp.Basic) -> int:
+        value = self.slot(e)
+        if (doubt := self._doubt(e)) is None:
+            return value
+        unknown = Precise.whole() if isinstance(e, sp.Expr) else Precise.between(0, 1)
+        return self._emit(_unless_lost, doubt, value, self._emit(unknown))
+
+    def _doubt(self, e: sp.Basic) -> int | None:
+        """The slot of the doubt, or None if that is always 0."""
+        if e not in self._doubts:
+            self._doubts[e] = None if e.is_number else with_room(self._compound_doubt, e)
+        return self._doubts[e]
+
+    def _compound_doubt(self, e: sp.Basic) -> int | None:
+        if isinstance(e, sp.Piecewise):
+            return self._doubt_of_choice(e)
+        doubts = [doubt for doubt in map(self._doubt, e.args) if doubt is not None]
+        if doubts and not domains.stays_complex(e):
+            doubts *= 2
+        doubts = [self._fold(np.add, doubts)] if doubts else []
+        outside = partial(_if_negative, 1.0 if domains.is_complex_outside(e) else 2.0)
+        doubts += [self._emit(outside, self.slot(x)) for x in domains.own_requirements(e)]
+        return self._fold(np.maximum, doubts) if doubts else None
+
+    def _doubt_of_choice(self, e: sp.Piecewise) -> int | None:
+        if all(self._doubt(part) is None for pair in e.args for part in pair):
+            return None
+        result = none = self._emit(lambda _: 0.0, self.slot(sp.S.Zero))
+        for value, test in reversed(e.args):
+            doubts = [self._doubt(part) or none for part in (test, value)]
+            result = self._emit(_doubt_of_branches, self.slot(test), *doubts, result)
+        return result
+
+
+def _if_negative(doubt: float, needed: Interval) -> Any:
+    return np.where(needed.low < 0, doubt, 0.0)
+
+
+def _doubt_of_branches(test: Interval, of_test: Any, then: Any, otherwise: Any) -> Any:
+    return of_test + np.maximum(
+        np.where(test.high > 0, then, 0), np.where(test.low > 0, 0, otherwise)
+    )
+
+
+def _unless_lost(doubt: Any, value: V, unknown: V) -> V:
+    return value.where(doubt < 2, unknown)
+
+
+class _OpenTape(RealTape):
     """A tape that works out each part of a constant afresh, at the precision of the moment."""
 
     def slot(self, e: sp.Basic) -> int:
         return self.compound(e) if e.args else self._emit(constant.__wrapped__(e))
 
 
-def _is_negative(e: sp.Expr) -> bool:
-    return bool(e.is_number and constant(e).high < 0)
+def _log_of_base(base: V) -> V:
+    """A power of a negative base has no slope along its exponent, as it jumps between signs."""
+    return _on_positives(functions.LOG, base)
 
 
 def _log_one_plus(function: Any, argument: V, less_one: V) -> V:
@@ -310,12 +379,18 @@ def _on_positives(rule: Any, x: V) -> V:
     return x.image(rule).where(x.low >= 0, x.whole())
 
 
+def _with_parity(rule: Any, is_odd: bool, x: V) -> V:
+    """An odd or even function that follows `rule` from 0 on."""
+    size = cast(V, abs(x)).image(rule)
+    return size * functions.sign(x) if is_odd else size
+
+
 def _slope_of_abs(x: V) -> V:
     kinked = x.between(-1, -1).where(x.high <= 0, x.between(-1, 1))
     return x.between(1, 1).where(x.low >= 0, kinked)
 
 
-def _over_rows(group: Group, inner: Tape, *box: Any) -> list[Any]:
+def _over_rows(group: Group, inner: RealTape, *box: Any) -> list[Any]:
     """The group's value, followed by its gradient if `inner` has one."""
     combine = operator.mul if group.is_product else operator.add
     if isinstance(box[0], Precise):
@@ -342,7 +417,7 @@ def _row_products(table: Batch) -> Batch:
     return size.where((table.low >= 0).all(axis=-1), size.hull(-size))
 
 
-def centred(tape: Tape, box: Sequence[V], centre: Sequence[V]) -> tuple[V, V, list[V]]:
+def centred(tape: RealTape, box: Sequence[V], centre: Sequence[V]) -> tuple[V, V, list[V]]:
     """Enclosures of the values on a box, the value at its centre, and the gradient on the box.
 
     The mean value form overshoots by the square of the box's width, and the natural enclosure in

@@ -12,20 +12,20 @@ from distalg.algebra.density import Density
 from distalg.certified.boxes import Boxes
 from distalg.certified.caps import OpenEnd
 from distalg.certified.cells import Cells, Certified, Gauge
-from distalg.certified.enclosure import span
+from distalg.certified.enclosure import Ends, span
 from distalg.certified.floats import in_plain_functions
 from distalg.certified.intervals import Batch
 from distalg.certified.logs import log_form, prepared
 from distalg.certified.pieces import on_integers, pieces, settled, special_points
 from distalg.certified.refinement import MovingCap, Refinement
 from distalg.certified.refusals import REACH, refusal
-from distalg.certified.search import Ends
 from distalg.certified.signs import negative_point, undefined_point
 from distalg.certified.survey import Surveyed, survey_grid
-from distalg.certified.tape import Tape, constant
+from distalg.certified.tape import RealTape, constant
 from distalg.core.scalars import to_float
 
 _CUTS_AN_AXIS = 8
+_REACH_ON_A_LINE = 1e300
 
 
 @attrs.frozen
@@ -55,7 +55,7 @@ class Target:
     def check_sign(self) -> None:
         """Refuse a formula that is found to be negative, or not real, somewhere."""
         ends = list(self.ranges.values())
-        if point := undefined_point(self.body, self.ranges, self.discrete):
+        if point := undefined_point(self.body, self.variables, ends, self.discrete):
             raise refusal("not a real number", point)
         if not self.is_log and (
             point := negative_point(self.body, self.variables, ends, self.discrete)
@@ -89,7 +89,7 @@ class Target:
         return [_within_reach(*ends) for ends in self.ranges.values()]
 
     def _gauge(self, log: sp.Expr) -> Certified:
-        tape = Tape(log, [*self.ranges, *self.given], slopes=len(self.ranges))
+        tape = RealTape(log, [*self.ranges, *self.given], slopes=len(self.ranges))
         return Certified(tape, [Batch.of(span(*ends)) for ends in self.given.values()])
 
     def _cover(self, boxes: Boxes, gauge: Gauge) -> Refinement:
@@ -106,9 +106,9 @@ class Target:
     def _on_a_line(self, level: sp.Expr) -> Refinement:
         [(x, ends)], discrete = self.ranges.items(), self.discrete
         gauges: list[Gauge] = []
-        caps, stretches = [], []
+        caps, stretches, seams = [], [], []
         for piece in pieces(self.body, x, *ends, discrete, self.given):
-            stretch = list(_within_reach(piece.low, piece.high))
+            stretch = list(_within_reach(piece.low, piece.high, _REACH_ON_A_LINE))
             log = self._log(piece.formula, {x: (piece.low, piece.high)}) - level
             if log in (sp.nan, sp.oo):
                 raise refusal("infinite or undefined", Boxes.of([stretch], discrete).centres()[0])
@@ -119,11 +119,16 @@ class Target:
                     if cap := open_end.cap():
                         caps.append(MovingCap(cap, open_end, len(gauges)))
                         stretch[side > 0] = cap.edge - (discrete and side > 0)
+                elif end.is_finite and (around := span(end, end).floats())[0] < around[1]:
+                    seam = Boxes.of([around], False)
+                    seams.append(Cells.measured(seam, np.zeros(1, dtype=int), [gauge]))
             gauges.append(gauge)
             stretches.append(Boxes.of([stretch], discrete))
         cells = Cells.measured(Boxes.joined(stretches), np.arange(len(gauges)), gauges)
         cells = cells.take(cells.boxes.widths()[:, 0] > 0)
-        return Refinement(cells, gauges, caps, loose=bool(self.given))
+        cover = Refinement(cells, gauges, caps, loose=bool(self.given))
+        cover.seams = Cells.joined([cover.seams, *seams])
+        return cover
 
     def _is_open(self, gauge: Gauge, end: sp.Expr) -> bool:
         """Whether no flat hat reaches the end."""
@@ -134,9 +139,9 @@ class Target:
         return bool(gauge.measure(Boxes.of([(point - near, point + near)], False))[2][0] == np.inf)
 
 
-def _within_reach(low: sp.Expr, high: sp.Expr) -> tuple[float, float]:
+def _within_reach(low: sp.Expr, high: sp.Expr, reach: float = REACH) -> tuple[float, float]:
     first, last = to_float(low), to_float(high)
     return (
-        first if math.isfinite(first) else min(-REACH, 2 * last),
-        last if math.isfinite(last) else max(REACH, 2 * first),
+        first if math.isfinite(first) else min(-reach, 2 * last),
+        last if math.isfinite(last) else max(reach, 2 * first),
     )

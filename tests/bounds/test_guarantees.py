@@ -129,7 +129,7 @@ def test_an_untraceable_function_is_estimated():
     assert 1 <= bound.upper / (4 * math.exp(-0.5)) < 1 + 1e-5
     with pytest.raises(UnboundedRatioError, match="tail"):
         rejection_bound(root, Exponential(1.5))
-    with pytest.raises(UnboundedRatioError, match="pole"):
+    with pytest.raises(UnboundedRatioError, match="no proof.*pole"):
         rejection_bound(untraceable(lambda x: 1 / math.sqrt(x), (0, 1)), Uniform(0, 1))
 
 

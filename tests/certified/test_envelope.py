@@ -174,3 +174,43 @@ def test_slots_fit_under_the_squeeze_and_account_for_their_mass(name):
     assert (slots.floors <= slots.regions.squeeze).all()
     assert slots.regions.mass.sum() == pytest.approx(1, abs=1e-12)
     assert slots.floors @ slots.regions.mass == pytest.approx(len(slots.start) / 4096, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        lambda x: exp(-(x**2)) + exp(-((x - 1e17) ** 2)),
+        lambda x: exp(-(x**2)) + 1e9 * exp(-(((x - 1e8) * 1e9) ** 2)),
+        lambda x, y: exp(-(y**2)) * (exp(-(x**2)) + exp(-((x - 1e17) ** 2))),
+    ],
+)
+def test_a_mode_narrower_than_the_floats_is_refused(formula):
+    with pytest.raises(AccuracyError, match="from one float to the next"):
+        Density(formula).sample(10, rng=1)
+
+
+def test_a_light_mode_between_floats_is_not_left_out_of_a_mean():
+    law = Density(lambda x: exp(-(x**2)) + 1e-6 * exp(-((x - 1e17) ** 2)))
+    with pytest.raises(AccuracyError, match="from one float to the next"):
+        law.mean()
+
+
+def test_a_mode_between_floats_is_refused_with_drawn_parameters():
+    modes = lambda a: Density(lambda x: exp(-a * x**2) + exp(-a * (x - 1e17) ** 2))
+    with pytest.raises(AccuracyError, match="from one float to the next"):
+        Joint(a=Uniform(1, 2), x=modes).sample(100, rng=1)
+
+
+def test_a_mode_in_a_tail_that_has_no_cap_is_not_lost():
+    with pytest.raises(ParameterError, match="out of the reach of floats"):
+        Density(lambda x: exp(-(x**2)) + exp(-((x - 1e70) ** 2))).sample(10, rng=1)
+
+
+def test_a_support_may_be_a_set_of_whole_numbers():
+    assert Density(lambda k: 2**-k, sp.Naturals0, discrete=True).pmf(0) == pytest.approx(0.5)
+    assert Density(lambda k: k, sp.Range(1, 4), discrete=True).pmf(3) == pytest.approx(0.5)
+    assert Density(lambda k: k, sp.Interval.open(1, 4), discrete=True).pmf(3) == pytest.approx(0.6)
+    with pytest.raises(DistalgError, match="Add discrete=True"):
+        Density(lambda k: 2**-k, sp.Naturals0)
+    with pytest.raises(DistalgError, match="not an interval"):
+        Density(lambda k: 2**-k, sp.Range(0, sp.oo, 2), discrete=True)

@@ -15,11 +15,11 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from distalg.algebra.density import Density
+from distalg.certified.domains import requirements
 from distalg.certified.envelope import build_envelope
 from distalg.certified.intervals import working_precision
 from distalg.certified.refusals import refusal
 from distalg.certified.regions import Regions
-from distalg.certified.signs import requirements
 from distalg.certified.target import Target
 from distalg.compiler import facts
 from distalg.compiler.builder import Builder
