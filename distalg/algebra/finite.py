@@ -21,7 +21,7 @@ from distalg.algebra.mixture import Mixture
 from distalg.algebra.pinned import Pinned
 from distalg.algebra.restricted import Given, Truncated
 from distalg.core.distribution import Distribution
-from distalg.core.errors import DistalgError
+from distalg.core.errors import DistalgError, reraise_bug
 from distalg.core.function import Function
 from distalg.core.generics import Generic, quietly
 from distalg.core.operations import COMPARISONS, LOGIC, apply_exactly
@@ -44,7 +44,8 @@ def values_given(function: Function, arguments: Sequence[Values]) -> tuple[Value
     for point in itertools.product(*choices):
         try:
             found.append(possible_values(function(*point)))
-        except (DistalgError, TypeError):
+        except (DistalgError, TypeError) as error:
+            reraise_bug(error)
             continue  # The plan refuses this combination if it occurs.
     return _union(found) if found else general
 

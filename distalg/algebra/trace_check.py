@@ -8,7 +8,7 @@ import sympy as sp
 
 from distalg.algebra.cases import fixed_values
 from distalg.core.distribution import Distribution
-from distalg.core.errors import UsageError
+from distalg.core.errors import UsageError, reraise_bug
 from distalg.core.function import Function
 from distalg.core.interpret import evaluate
 from distalg.core.node import Node, leaves
@@ -80,7 +80,8 @@ def _agrees_at(traced: Function, point: Sequence[float], result: Any) -> bool:
         return bool(np.isnan(ours).any()) or close(ours, expected)
     except UsageError:
         return False  # It uses a function that cannot be evaluated on arrays.
-    except (ValueError, TypeError):
+    except (ValueError, TypeError) as error:
+        reraise_bug(error)
         return True  # Exact arithmetic is undefined at this point.
 
 
@@ -113,5 +114,6 @@ def _as_float(value: Any) -> float:
     symbols = sorted(value.free_symbols, key=str)
     try:
         return float(evaluate(value, {s: 0.3 + 0.17 * i for i, s in enumerate(symbols)}))
-    except Exception:
+    except Exception as error:
+        reraise_bug(error)
         return float("nan")  # It cannot be compared, which is no evidence of a difference.

@@ -11,7 +11,7 @@ from distalg.bounds.search import Landscape, as_floats, grid
 from distalg.bounds.symbolic.cells import Cell
 from distalg.bounds.symbolic.outcomes import Case, Peak
 from distalg.bounds.symbolic.polynomials import Unknown, put
-from distalg.core.errors import UsageError
+from distalg.core.errors import UsageError, reraise_bug
 from distalg.core.scalars import Floats, to_float
 
 _SAMPLES = 3
@@ -30,7 +30,8 @@ def is_plausible(problem: Problem, cases: list[Case], constant: sp.Expr) -> bool
                         return False
                 except (Unknown, UsageError):
                     continue  # Floats cannot say, here.
-                except (TypeError, ValueError):
+                except (TypeError, ValueError) as error:
+                    reraise_bug(error)
                     return False  # SymPy met a value that is not real.
     return True
 

@@ -205,11 +205,11 @@ def _cleaned(expression: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:
     """With exact formulas for laws' methods, and every symbol taken to be real."""
     exact = {}
     for call in expression.atoms(Call):
-        if asked := read_law_call(call):
+        if (asked := read_law_call(call)) and asked[1] != "isf":  # It has no exact form.
             law, question, point = asked
             try:
                 found = getattr(law.exact, question.removeprefix("log"))(point)
-            except (DistalgError, AttributeError):
+            except DistalgError:
                 continue
             exact[call] = sp.log(found) if question.startswith("log") else found
     expression = _with_gammas_cancelled(expression.xreplace(exact))

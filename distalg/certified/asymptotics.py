@@ -16,6 +16,7 @@ from distalg.certified.intervals import Batch, Precise
 from distalg.certified.monomials import UNIT, growth
 from distalg.certified.series import EARLIEST_START, Ray, Series, enclosed
 from distalg.certified.tape import REWRITES, RealTape, Unsupported, constant
+from distalg.core.errors import reraise_bug
 from distalg.core.stack import with_room
 
 _TAYLOR_ORDER = 4
@@ -196,7 +197,8 @@ class _Expander:
             if not (last.is_bounded() and abs(step.range).high < 2):
                 return None
             return step.polynomial([*(_at(d, centre) for d in derivatives[:-1]), last])
-        except (Unsupported, ValueError):
+        except (Unsupported, ValueError) as error:
+            reraise_bug(error)
             return None
 
 

@@ -28,12 +28,12 @@ def prepared(formula: sp.Expr) -> sp.Expr:
 
 
 def _written_out(call: Call) -> sp.Expr:
-    if (asked := read_law_call(call)) is None:
+    if (asked := read_law_call(call)) is None or asked[1] == "isf":  # It has no exact form.
         return call
     law, question, point = asked
     try:
         formula = getattr(law.exact, question.removeprefix("log"))(prepared(point))
-    except (DistalgError, AttributeError):
+    except DistalgError:
         return call
     return sp.log(formula) if question.startswith("log") else formula
 

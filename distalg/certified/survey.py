@@ -11,7 +11,7 @@ import sympy as sp
 
 from distalg.certified.boxes import NEAREST_TO_ZERO, Boxes
 from distalg.certified.refusals import refusal
-from distalg.core.errors import DistalgError
+from distalg.core.errors import DistalgError, reraise_bug
 from distalg.core.interpret import evaluate
 from distalg.core.scalars import Floats
 
@@ -67,7 +67,8 @@ class Surveyed:
     def _values(self, points: Floats) -> Floats:
         try:
             values = evaluate(self.formula, dict(zip(self.variables, points.T)))
-        except (DistalgError, ArithmeticError, ValueError):
+        except (DistalgError, ArithmeticError, ValueError) as error:
+            reraise_bug(error)
             if len(points) == 1:
                 return np.array([np.nan])
             return np.concatenate([self._values(half) for half in np.array_split(points, 2)])

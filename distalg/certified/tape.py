@@ -22,7 +22,7 @@ from distalg.certified.intervals import (
     Precise,
     working_precision,
 )
-from distalg.core.errors import AccuracyError
+from distalg.core.errors import AccuracyError, reraise_bug
 from distalg.core.interpret import _REWRITES
 from distalg.core.operations import Mod
 from distalg.core.stack import with_room
@@ -292,7 +292,8 @@ class RealTape:
             return self.slot(sp.nan)
         try:
             return self.slot(e.fdiff(index + 1))
-        except (Unsupported, ValueError):
+        except (Unsupported, ValueError) as error:
+            reraise_bug(error)
             return self.slot(sp.nan)
 
 

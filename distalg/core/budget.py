@@ -12,10 +12,12 @@ from typing import Any, TypeVar
 
 import mpmath
 
+from distalg.core.errors import GaveUp, reraise_bug
+
 T = TypeVar("T")
 
 
-class OutOfBudget(Exception):
+class OutOfBudget(GaveUp):
     """The work did not finish within its number of calls."""
 
 
@@ -77,8 +79,9 @@ def within_budget(calls: int, function: Callable[..., T], /, *args: Any, **kwarg
 
 
 def attempt(calls: int, function: Callable[..., T], /, *args: Any, **kwargs: Any) -> T | None:
-    """Like `within_budget`, but None if the work runs out or SymPy fails in any way."""
+    """Like `within_budget`, but None if the work runs out, gives up, or fails inside SymPy."""
     try:
         return within_budget(calls, function, *args, **kwargs)
-    except Exception:
+    except Exception as error:
+        reraise_bug(error)
         return None

@@ -1,11 +1,15 @@
 """The errors and warnings that the library raises."""
 
 import os
+import re
 import sys
+import traceback
 import warnings
 from types import FrameType
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+# These have no error of their own for what they cannot do, and raise any class at all.
+_MATHEMATICS = ("sympy", "mpmath", "flint")
 
 
 class DistalgError(Exception):
@@ -40,6 +44,10 @@ class LimitError(DistalgError):
     """A model, a table, an output or a loop is past one of the stated limits."""
 
 
+class GaveUp(Exception):
+    """One route to an answer ends here, and a caller tries another. A user never sees it."""
+
+
 class AccuracyWarning(UserWarning):
     """An estimate may be further from the truth than its standard error says."""
 
@@ -50,6 +58,28 @@ class IndependentCopiesWarning(UserWarning):
 
 class SlowPathWarning(UserWarning):
     """A function could not be traced, so it is called once for each draw."""
+
+
+def reraise_bug(error: Exception) -> None:
+    """Raise a caught error again, unless it only says that the mathematics could not be done.
+
+    Call it first in any handler of a built-in class round symbolic work.
+    """
+    if not _is_refusal(error):
+        raise error
+
+
+def _is_refusal(error: Exception) -> bool:
+    """Whether it is one of our own refusals, a full stack, or raised in SymPy, mpmath or FLINT."""
+    if isinstance(error, DistalgError | GaveUp | RecursionError):
+        return True
+    for frame, _ in reversed(list(traceback.walk_tb(error.__traceback__))):
+        file = frame.f_code.co_filename  # All that a frame of compiled Cython has.
+        package = re.split(r"[./\\]", frame.f_globals.get("__name__", file))[0]
+        # The standard library and generated code fail on their caller's behalf.
+        if package not in sys.stdlib_module_names and not file.startswith("<"):
+            return package in _MATHEMATICS
+    return False
 
 
 def warn(message: str, category: type[Warning]) -> None:

@@ -14,6 +14,7 @@ from typing import Any
 import attrs
 import sympy as sp
 
+from distalg.core.errors import GaveUp
 from distalg.dependence.weights import Ring, as_expression, length
 
 Point = tuple[Any, ...]
@@ -24,7 +25,7 @@ _ASKING = 25
 _TERM = 4
 
 
-class TooMuchWork(Exception):
+class TooMuchWork(GaveUp):
     """The tables have grown past the allowance."""
 
 

@@ -16,7 +16,7 @@ from distalg.algebra.program import Draw
 from distalg.algebra.restricted import Truncated
 from distalg.core import generics
 from distalg.core.distribution import Distribution
-from distalg.core.errors import ParameterError
+from distalg.core.errors import GaveUp, ParameterError
 from distalg.core.node import symbols_of, walk
 from distalg.core.scalars import indicator, to_scalar
 from distalg.dependence import linalg
@@ -37,7 +37,7 @@ _ONE_PROBABILITY = 100
 _MOST_COPIES = 1_000
 
 
-class NotFinite(Exception):
+class NotFinite(GaveUp):
     """A draw has infinitely many values, or too many, or a symbolic number of them."""
 
 

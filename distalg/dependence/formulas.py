@@ -12,7 +12,13 @@ from distalg.algebra.program import Expressions, unfold
 from distalg.core import generics
 from distalg.core.budget import attempt
 from distalg.core.distribution import Distribution
-from distalg.core.errors import NoClosedFormError, NoDensityError, ParameterError, UsageError
+from distalg.core.errors import (
+    NoClosedFormError,
+    NoDensityError,
+    ParameterError,
+    UsageError,
+    reraise_bug,
+)
 from distalg.core.layout import Layout
 from distalg.core.scalars import indicator, to_scalar
 from distalg.dependence import linalg
@@ -137,7 +143,8 @@ def _term(
 ) -> sp.Expr:
     try:
         model = model.at(values)
-    except (ParameterError, TypeError):
+    except (ParameterError, TypeError) as error:
+        reraise_bug(error)
         return sp.S.Zero  # A parameter is invalid there, or the inverse is not real.
     factors = list(model.factors)
     for item in model.evidence:

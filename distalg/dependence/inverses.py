@@ -15,6 +15,7 @@ import attrs
 import sympy as sp
 
 from distalg.algebra.law_calls import law_call, read_law_call
+from distalg.core.errors import GaveUp, reraise_bug
 from distalg.core.node import substitute
 from distalg.core.operations import Mod
 from distalg.dependence.regions import INEQUALITIES, Region
@@ -46,7 +47,7 @@ _INVERSES: dict[Any, tuple[Callable[[sp.Expr], sp.Expr], Any, Any]] = {
 }
 
 
-class NoInverse(Exception):
+class NoInverse(GaveUp):
     """No move fits, or there are too many branches."""
 
 
@@ -203,7 +204,8 @@ class _System:
         system = attrs.evolve(self, **changes)
         try:
             conditions = substitute((*system.conditions, *more), values)
-        except TypeError:
+        except TypeError as error:
+            reraise_bug(error)
             return None  # A root that is not real cannot be compared.
         if sp.false in conditions:
             return None

@@ -11,7 +11,7 @@ import sympy as sp
 from distalg.algebra.program import Draw, Program
 from distalg.algebra.refold import refold
 from distalg.core.distribution import Distribution
-from distalg.core.errors import ParameterError
+from distalg.core.errors import ParameterError, reraise_bug
 from distalg.core.layout import Layout
 from distalg.dependence import linalg
 from distalg.dependence.assembly import from_independent, named_apart, new_draw
@@ -42,7 +42,8 @@ class Piece:
         for condition in self.region.as_conditions():
             try:
                 tests.append(condition.func(*[side.xreplace(values) for side in condition.args]))
-            except TypeError:
+            except TypeError as error:
+                reraise_bug(error)
                 return sp.S.Zero  # The inverse is not real there.
         inside = sp.And(*tests)
         return sp.S.Zero if inside is sp.false else within(self.formula.xreplace(values), inside)

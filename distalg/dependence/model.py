@@ -14,6 +14,7 @@ from distalg.algebra.program import Draw, Expressions, Program, unfold
 from distalg.algebra.restricted import Given
 from distalg.core import generics
 from distalg.core.distribution import Distribution
+from distalg.core.errors import GaveUp
 from distalg.core.layout import Layout
 from distalg.core.node import substitute, symbols_of
 from distalg.dependence.data import DataSet
@@ -28,7 +29,7 @@ def _none(law: Distribution, fresh: bool) -> None:
     return None
 
 
-class Impossible(Exception):
+class Impossible(GaveUp):
     """What was observed has probability, or density, zero."""
 
 

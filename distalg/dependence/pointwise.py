@@ -14,7 +14,7 @@ from distalg.algebra.maps import Marginal
 from distalg.certified.envelope import envelope_of
 from distalg.core import generics
 from distalg.core.distribution import Distribution
-from distalg.core.errors import NoDensityError, ParameterError, UsageError
+from distalg.core.errors import NoDensityError, ParameterError, UsageError, reraise_bug
 from distalg.core.interpret import evaluate
 from distalg.core.node import substitute
 from distalg.core.scalars import Floats, from_float
@@ -201,7 +201,8 @@ def _averaged(model: Model, point: Mapping[sp.Symbol, sp.Expr], is_density: bool
         return -np.inf
     try:
         model = with_formulas(model.at(point), is_density)
-    except (ParameterError, TypeError):
+    except (ParameterError, TypeError) as error:
+        reraise_bug(error)
         return -np.inf  # A parameter is invalid there, or the inverse is not real.
     total = total_weight(model)
     if total is not None:

@@ -18,7 +18,7 @@ from distalg.certified.envelope import envelope_of
 from distalg.certified.groups import with_exact_numbers
 from distalg.core.budget import attempt
 from distalg.core.distribution import Distribution
-from distalg.core.errors import LimitError, ParameterError
+from distalg.core.errors import GaveUp, LimitError, ParameterError
 from distalg.core.function import Function
 from distalg.core.node import map_fields, symbols_of, walk
 from distalg.dependence.assembly import readable
@@ -43,7 +43,7 @@ _CALLS_FOR_ONE = 1_500_000
 _TABULATED = 200
 
 
-class NotShares(Exception):
+class NotShares(GaveUp):
     """The product is not a Dirichlet density in this draw, so it must be broken into scalars."""
 
     def __init__(self, draw: Draw) -> None:

@@ -13,7 +13,7 @@ import sympy as sp
 from distalg.algebra.cases import Cases, fixed_values
 from distalg.algebra.program import Draw
 from distalg.core.distribution import Distribution
-from distalg.core.errors import ParameterError
+from distalg.core.errors import ParameterError, reraise_bug
 from distalg.core.node import map_fields, substitute, symbols_of
 from distalg.core.scalars import indicator
 from distalg.core.stack import with_room
@@ -155,7 +155,8 @@ def _value(expression: sp.Basic, values: dict[sp.Symbol, Any]) -> sp.Basic:
     """NaN where it is undefined, which may be in a branch that is not taken."""
     try:
         return expression.xreplace(values)
-    except (TypeError, ValueError, ZeroDivisionError):
+    except (TypeError, ValueError, ZeroDivisionError) as error:
+        reraise_bug(error)
         if not isinstance(expression, sp.Piecewise):
             return sp.nan
     for piece, condition in expression.args:

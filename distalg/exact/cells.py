@@ -17,6 +17,7 @@ from typing import Any, Generic, ParamSpec, TypeVar
 import attrs
 import sympy as sp
 
+from distalg.core.errors import GaveUp
 from distalg.core.node import symbols_of
 from distalg.core.stack import with_room
 
@@ -28,11 +29,11 @@ _MOST_SECTIONS = 250
 SHARES = (sp.Rational(41, 97), sp.Rational(67, 89))
 
 
-class Stuck(Exception):
+class Stuck(GaveUp):
     """This route leads to no formula. The message, if there is one, is for the user."""
 
 
-class Cut(Exception):
+class Cut(GaveUp):
     """The sweep of `variable` must be cut at `point`."""
 
     def __init__(self, variable: sp.Symbol, point: sp.Expr) -> None:

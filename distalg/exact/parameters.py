@@ -9,7 +9,7 @@ import sympy as sp
 from distalg.algebra.arithmetic import IidSum, OrderStatistic
 from distalg.algebra.cases import Cases
 from distalg.core.distribution import Distribution
-from distalg.core.errors import ParameterError
+from distalg.core.errors import ParameterError, reraise_bug
 from distalg.core.node import substitute, walk
 from distalg.exact.cells import Section, Stuck, sweep
 from distalg.exact.signs import holds
@@ -75,7 +75,8 @@ class _Analysis:
                         return False
                 except Stuck:
                     continue
-                except TypeError:  # SymPy refuses to compare what is undefined.
+                except TypeError as error:  # SymPy refuses to compare what is undefined.
+                    reraise_bug(error)
                     return False
         return True
 
@@ -161,6 +162,7 @@ def _agrees(formula: sp.Expr, symbol: sp.Symbol, cut: sp.Expr, value: sp.Expr) -
     """Whether a formula gives the value at a cut too, as far as multiplying out shows."""
     try:
         there = substituted(formula, {symbol: cut})
-    except TypeError:  # SymPy refuses to compare what is undefined.
+    except TypeError as error:  # SymPy refuses to compare what is undefined.
+        reraise_bug(error)
         return False
     return bool(there == value or (is_finite(there) and sp.expand(there) == sp.expand(value)))

@@ -15,10 +15,12 @@ from distalg.core.budget import OutOfBudget, within_budget
 from distalg.core.distribution import Distribution
 from distalg.core.errors import (
     DistalgError,
+    GaveUp,
     NoClosedFormError,
     NoDensityError,
     ParameterError,
     UsageError,
+    reraise_bug,
 )
 from distalg.core.node import walk
 from distalg.exact import piecewise, series, transforms
@@ -37,15 +39,6 @@ _CALLS = 1_700_000
 _CALLS_AT_A_NUMBER = 400_000
 _CALLS_FOR_EACH_ROW = 1_000
 _CALLS_FOR_EACH_NODE = 10_000
-# How SymPy says that it cannot compare, expand or evaluate something.
-_SYMPY_FAILURES = (
-    TypeError,
-    ValueError,
-    ArithmeticError,
-    NotImplementedError,
-    RecursionError,
-    sp.PolynomialError,
-)
 
 # Each takes the law and the argument. The formulas of `_OF_X` are in `X`, and take no argument.
 _ANSWERS: dict[str, Callable[[Distribution, sp.Expr], sp.Expr]] = {
@@ -93,10 +86,11 @@ def _exact(law: Distribution, question: str, argument: sp.Expr = sp.S.Zero) -> s
         return _answer(law, question, argument)
     except DistalgError:
         raise
-    except (Stuck, OutOfBudget) as failure:
+    except GaveUp as failure:
         reason = f": {failure.args[0]}" if isinstance(failure, Stuck) and failure.args else ""
         raise _refusal(law, question, reason) from None
-    except _SYMPY_FAILURES as failure:
+    except Exception as failure:
+        reraise_bug(failure)
         raise _refusal(law, question, "") from failure
 
 

@@ -57,6 +57,8 @@ def _change_of_variables(law: Distribution) -> list[Line]:
 def _worked(law: Distribution) -> sp.Tuple:
     """The density, and then each branch's interval, inverse and Jacobian."""
     program = unfold(law)
+    if len(program.draws) != 1:
+        raise Stuck  # It is a constant at these values of the parameters.
     ((symbol,), source) = program.draws[0].symbols, measure_of(plain(program.draws[0].law))
     if source.atoms or source.runs:
         raise Stuck

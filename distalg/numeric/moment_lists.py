@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import sympy as sp
 
+from distalg.core.errors import GaveUp
 from distalg.core.scalars import from_float, to_float
 
 Moments = list[sp.Expr]
@@ -15,7 +16,7 @@ DIGITS = 120
 NOT_FINITE = (sp.oo, -sp.oo, sp.nan)
 
 
-class NoFormula(Exception):
+class NoFormula(GaveUp):
     """The moments of a part are no expression in the latent draws."""
 
 

@@ -14,6 +14,7 @@ import sympy as sp
 
 from distalg.bounds.symbolic.polynomials import Unknown, factored, put
 from distalg.bounds.symbolic.signs import ANY, Signs, possible_signs, sign_at
+from distalg.core.errors import GaveUp
 
 # Unremarkable values, so that a sample is unlikely to fall on a coincidence.
 _SAMPLES = ((7, 5), (3, 7), (23, 9), (9, 11), (11, 3), (2, 13), (19, 10))
@@ -139,7 +140,7 @@ def _is_monotone(image: sp.Expr, t: sp.Symbol) -> bool:
     return len(possible_signs(image.diff(t))) == 1
 
 
-class Split(Exception):
+class Split(GaveUp):
     """A sign differs across the cell, so the argument must be made on each of these parts."""
 
     def __init__(self, cells: list[Cell]) -> None:

@@ -12,6 +12,8 @@ from typing import Any
 import sympy as sp
 from flint import fmpq, fmpq_mpoly_ctx
 
+from distalg.core.errors import GaveUp
+
 _HIGHEST_DEGREE = 64
 _MOST_TERMS = 3_000
 _LARGEST_FACTORIAL = 300
@@ -19,7 +21,7 @@ _LARGEST_FACTORIAL = 300
 Factors = tuple[tuple[sp.Expr, int], ...]
 
 
-class Unknown(Exception):
+class Unknown(GaveUp):
     """The argument cannot be completed in closed form."""
 
 

@@ -12,6 +12,7 @@ from distalg.bounds.symbolic.polynomials import Unknown, multiply_out
 from distalg.bounds.symbolic.products import neat
 from distalg.bounds.symbolic.roots import RELATIONS
 from distalg.bounds.symbolic.signs import Signs
+from distalg.core.errors import reraise_bug
 
 _MOST_CELLS = 300
 
@@ -143,7 +144,8 @@ def _agree(general: Any, special: Any, cell: Cell) -> bool:
         if not cell.equalities or not isinstance(reduced, sp.Expr) or special.is_infinite:
             return False
         return not reduced.is_infinite and cell.sign(reduced - special) == 0
-    except (Unknown, TypeError, ValueError):
+    except (Unknown, TypeError, ValueError) as error:
+        reraise_bug(error)
         return False
 
 

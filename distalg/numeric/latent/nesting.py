@@ -15,6 +15,7 @@ import sympy as sp
 
 from distalg.algebra.law_calls import read_law_call
 from distalg.core.calls import Call
+from distalg.core.errors import reraise_bug
 from distalg.core.node import cached
 from distalg.core.scalars import from_float
 from distalg.numeric.curves import at_point, log_size, value_at
@@ -142,7 +143,8 @@ def _at(expression: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr:
         for call in met.atoms(Call):
             read_law_call(call)
         return met
-    except (TypeError, ValueError):  # A comparison, or a law, is undefined at this value.
+    except (TypeError, ValueError) as error:  # A comparison, or a law, is undefined at this value.
+        reraise_bug(error)
         return sp.nan
 
 

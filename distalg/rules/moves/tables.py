@@ -8,6 +8,7 @@ from distalg.algebra.mixture import Mixture
 from distalg.algebra.restricted import Truncated
 from distalg.core.calls import Call
 from distalg.core.distribution import Distribution
+from distalg.core.errors import reraise_bug
 from distalg.core.operations import apply_exactly
 from distalg.core.scalars import to_scalar
 from distalg.families import (
@@ -116,7 +117,8 @@ def _image(law: Distribution, value: sp.Expr) -> sp.Expr | None:
         if not _is_cheap(law.function.body.value) or len(law.function.variables) != 1:
             return None
         return law.function(value).value
-    except (TypeError, ValueError, ZeroDivisionError):
+    except (TypeError, ValueError, ZeroDivisionError) as error:
+        reraise_bug(error)
         return None  # SymPy refuses to compare or to round a value that is not real.
 
 
