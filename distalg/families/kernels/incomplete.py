@@ -32,6 +32,9 @@ _HUGE_SHAPE = 1e9
 # Below this a factor inside SciPy's incomplete beta function may underflow before the result does.
 _SMALL_BETA_TAIL = 1e-200
 
+# A tail that was subtracted from 1 has lost three digits here.
+_SMALL_COMPLEMENT = 1e-3
+
 
 def gamma_tail(upper: bool, a: Array, x: Array, log_x: Array) -> Array:
     """P(X > x) or P(X <= x) for Gamma(a, 1). `log_x` is right where x underflows."""
@@ -96,7 +99,14 @@ def _left_beta_tail(upper: bool, a: Array, b: Array, *point: Array) -> Array:
     tail = branch(is_huge, partial(_normal_like, upper), partial(_from_scipy, upper), a, b, *point)
     tail = mend(tail, x < TINY, near_zero, a, b, log_x)
     is_beyond_mean = (b * x - a * y > 1) if upper else (a * y > b * x)
-    return mend(tail, (tail < _SMALL_BETA_TAIL) & is_beyond_mean, far, a, b, *point)
+    is_complement = _are_large(a, b) & ~is_huge & (not upper)
+    small = np.where(is_complement, _SMALL_COMPLEMENT, _SMALL_BETA_TAIL)
+    return mend(tail, (tail < small) & is_beyond_mean, far, a, b, *point)
+
+
+def _are_large(a: Array, b: Array) -> Array:
+    """Whether `betainc` may round 1 - x below the mean too, as that of SciPy 1.15 does."""
+    return np.minimum(a, b) > _LARGE_SHAPE
 
 
 def _from_scipy(upper: bool, a: Array, b: Array, x: Array, y: Array, *logs: Array) -> Array:
@@ -111,7 +121,7 @@ def _from_scipy(upper: bool, a: Array, b: Array, x: Array, y: Array, *logs: Arra
 
     below = special.betainc(a, b, x)
     # Beyond the mean `betainc` raises the rounded 1 - x to the power b.
-    is_rounded = (b > _LARGE_SHAPE) & (b * x > a * y)
+    is_rounded = ((b > _LARGE_SHAPE) & (b * x > a * y)) | _are_large(a, b)
     if not upper:
         return mend(below, is_rounded, slowly, a, b, x, y)
     is_small = below > 0.75
