@@ -17,6 +17,7 @@ from distalg.core.calls import Handle
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError, UsageError
 from distalg.core.function import Function
+from distalg.core.isolation import in_turn
 from distalg.core.layout import Layout
 from distalg.core.node import Node, cached, node
 from distalg.core.scalars import to_list
@@ -75,6 +76,7 @@ class Conditional(Node, generics.Displayable):
             )
         return to_function(original.function, arguments)
 
+    @in_turn
     def __call__(self, /, *values: Any, **named: Any) -> Distribution:
         if sorted(named) != sorted(self.given[len(values) :]) or len(values) > len(self.given):
             raise UsageError(f"This Conditional takes the arguments ({', '.join(self.given)}).")

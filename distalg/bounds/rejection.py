@@ -20,10 +20,12 @@ from distalg.bounds.tuning import Tuning, tune
 from distalg.bounds.written import acceptance_test, shown, simplest_quotient
 from distalg.core.distribution import Distribution, resolve_symbols
 from distalg.core.errors import ParameterError, UnboundedRatioError, UsageError
+from distalg.core.isolation import in_turn
 from distalg.core.node import cached, symbols_of
 from distalg.core.scalars import Scalar
 
 
+@in_turn
 def rejection_bound(
     target: Distribution, proposal: Distribution, assume: Any = None
 ) -> RejectionBound:
@@ -73,6 +75,7 @@ class RejectionBound(Result):
         return known(self._pair.solution.argmax, "the argmax", self._problem)
 
     @property
+    @in_turn
     def conditions(self) -> sp.Basic:
         """When M is finite, given the assumptions."""
         finite = known(self._pair.solution.conditions, "the conditions", self._problem)
@@ -94,6 +97,7 @@ class RejectionBound(Result):
         return self._problem.variable
 
     @property
+    @in_turn
     def parameters(self) -> dict[sp.Symbol, sp.Expr]:
         """The values that `optimize` chose."""
         chosen: dict[sp.Symbol, sp.Expr] = {}
@@ -103,6 +107,7 @@ class RejectionBound(Result):
             return chosen
         return {s: value if value.is_Integer else value.evalf(15) for s, value in chosen.items()}
 
+    @in_turn
     def optimize(self, *symbols: sp.Symbol | str) -> RejectionBound:
         """The bound at the best values of these symbols, or of all that only the proposal has."""
         chosen = self._tunable(symbols)
@@ -134,6 +139,7 @@ class RejectionBound(Result):
             chosen += matches
         return list(dict.fromkeys(chosen)) or list(sp.ordered(own))
 
+    @in_turn
     def subs(self, mapping: Mapping[Any, Scalar]) -> RejectionBound:
         """The bound at these values. Raises outside `conditions` or `assume`."""
         values = resolve_symbols(mapping, self._pair.symbols | frozenset(self.parameters))
@@ -151,10 +157,12 @@ class RejectionBound(Result):
         tunings = tuple(tuning.subs(values) for tuning in self._tunings)
         return _solved(self._pair.subs(values), tunings)
 
+    @in_turn
     def explain(self) -> Explanation:
         """A worked solution, as text and as LaTeX in a notebook."""
         return worked.rejection(self._pair, self._tunings)
 
+    @in_turn
     def __repr__(self) -> str:
         solution = self._pair.solution
         if solution.constant is None:

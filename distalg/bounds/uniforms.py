@@ -34,6 +34,7 @@ from distalg.bounds.written import shown
 from distalg.certified.enclosure import round_up
 from distalg.core.distribution import Distribution, resolve_symbols
 from distalg.core.errors import DistalgError, UnboundedRatioError, UsageError
+from distalg.core.isolation import in_turn
 from distalg.core.node import cached, symbols_of
 from distalg.core.scalars import Scalar, indicator
 
@@ -41,6 +42,7 @@ _SIDES = ("a", "b_minus", "b_plus")
 _SIGNS = (Sign("a", "a"), Sign("b_minus", "b_-"), Sign("b_plus", "b_+"))
 
 
+@in_turn
 def ratio_of_uniforms_bounds(target: Distribution, assume: Any = None) -> RatioOfUniformsBounds:
     """The smallest rectangle about the ratio-of-uniforms region. A side may be infinite.
 
@@ -139,12 +141,14 @@ class RatioOfUniformsBounds(Result):
         }
         return next(s for s in ("estimated", "certified", "proved") if s in statuses)
 
+    @in_turn
     def subs(self, mapping: Mapping[Any, Scalar]) -> RatioOfUniformsBounds:
         """The rectangle at these values. Raises outside `assume`."""
         values = resolve_symbols(mapping, symbols_of((self._target, self._assumptions)))
         assumptions = narrowed(self._assumptions, values)
         return _solved(self._target.subs(values), assumptions)
 
+    @in_turn
     def explain(self) -> Explanation:
         """A worked solution, as text and as LaTeX in a notebook."""
         x, density = self.variable, self._problems[0].target
@@ -188,6 +192,7 @@ class RatioOfUniformsBounds(Result):
             lines.append((_SIGNS[index], worked.EQUALS, *worked.valued(side)))
         return Section(("The height", "The left side", "The right side")[index], tuple(lines))
 
+    @in_turn
     def __repr__(self) -> str:
         if not all(solution.is_empty or solution.status for solution in self._solutions):
             return f"<ratio-of-uniforms bounds for {self._target}: no closed form>"

@@ -5,9 +5,11 @@ from distalg.compiler.lowering import lower
 from distalg.compiler.passes import tidy
 from distalg.compiler.values import facts_of
 from distalg.core.distribution import Distribution
+from distalg.core.isolation import in_turn
 from distalg.plans.steps import Block, Listing
 
 
+@in_turn
 def listing_of(law: Distribution, builder: Builder) -> Listing:
     """The finished steps that draw from a law."""
     layout = law._layout

@@ -11,6 +11,7 @@ import sympy as sp
 from distalg.core import generics
 from distalg.core.errors import ParameterError, UsageError
 from distalg.core.exact_view import Exact
+from distalg.core.isolation import in_turn
 from distalg.core.layout import SCALAR, Layout
 from distalg.core.node import Node, fresh_copy, same, substitute, symbols_of, walk
 from distalg.core.operand import Operand
@@ -28,6 +29,7 @@ class Distribution(Operand, Node, generics.Displayable):
     """A probability law. Each mention of it is a fresh, independent draw."""
 
     _is_fixed = False  # True for a constant, of which two mentions cannot be a mistake.
+    _has_kernels = False  # True for a family, which answers at a point with floats alone.
 
     @property
     def _layout(self) -> Layout:
@@ -100,6 +102,7 @@ class Distribution(Operand, Node, generics.Displayable):
         """The symbols among the parameters."""
         return self._symbols
 
+    @in_turn
     def subs(self, mapping: Mapping[Any, Scalar]) -> Distribution:
         """Give values to symbols, by the symbol or its name. The values are validated."""
         values = resolve_symbols(mapping, self._symbols)

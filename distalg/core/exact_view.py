@@ -8,6 +8,7 @@ import sympy as sp
 
 from distalg.core import generics
 from distalg.core.errors import UsageError
+from distalg.core.isolation import in_turn
 from distalg.core.scalars import Scalar, to_scalar
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ class Exact:
     def __init__(self, law: Distribution) -> None:
         self._law = law
 
+    @in_turn
     def _ask(self, question: str, /, *args: Any, **named: Any) -> sp.Expr:
         if not self._law._layout.is_scalar:
             return generics.joint_exact(self._law, question, *args, **named)

@@ -7,10 +7,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import singledispatch
+from operator import attrgetter
 from typing import Any, TypeVar
 
 from distalg.core import latex
 from distalg.core.errors import UsageError
+from distalg.core.isolation import has_turn, in_turn
 from distalg.core.stack import with_room
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -31,15 +33,22 @@ def quietly(quiet: bool = True) -> Iterator[None]:
 class Generic:
     """A single-dispatch function that may recurse to any depth.
 
-    Its cases run `quietly`, unless it is one that builds what the user wrote.
+    Its cases run `quietly`, unless it is one that builds what the user wrote. They run `in_turn`,
+    except for the laws that `in_floats` says need no symbolic work.
     """
 
-    def __init__(self, name: str, *, builds: bool = False) -> None:
+    def __init__(
+        self,
+        name: str,
+        *,
+        builds: bool = False,
+        in_floats: Callable[[Any], bool] = lambda law: False,
+    ) -> None:
         def unsupported(law: object, /, *args: Any, **kwargs: Any) -> Any:
             raise UsageError(f"{name} is not defined for {type(law).__name__}.")
 
         self._cases = singledispatch(unsupported)
-        self._builds = builds
+        self._builds, self._in_floats = builds, in_floats
 
     def register(self, *classes: type) -> Callable[[F], F]:
         """A decorator that makes a function the case for these classes."""
@@ -56,12 +65,18 @@ class Generic:
         return self._cases.dispatch(cls)
 
     def __call__(self, law: object, /, *args: Any, **kwargs: Any) -> Any:
+        if not (has_turn.get() or self._in_floats(law)):
+            return self._in_turn(law, *args, **kwargs)
         case = self._cases.dispatch(type(law))
         if self._builds or is_quiet.get():
             return with_room(case, law, *args, **kwargs)
         with quietly():
             return with_room(case, law, *args, **kwargs)
 
+    _in_turn = in_turn(__call__)
+
+
+_has_kernels = attrgetter("_has_kernels")
 
 # Building. `law` is the first law among the arguments.
 operate = Generic("arithmetic", builds=True)  # (law, operation name, operands)
@@ -76,7 +91,7 @@ traced_question = Generic("a question at a traced value")  # (law, question, tra
 meaning = Generic("meaning")  # (law)
 
 # Numbers, for a law without free symbols. `question` is the name of the method.
-pointwise = Generic("a density, tail or quantile")  # (scalar law, question, points)
+pointwise = Generic("a density or tail", in_floats=_has_kernels)  # (scalar law, question, points)
 summary = Generic("a summary")  # (scalar law, question, *args)
 joint_pointwise = Generic("a joint density")  # (law, question, points or None, {name: points})
 joint_summary = Generic("a joint summary")  # (law, question, *args)
@@ -89,14 +104,15 @@ joint_exact = Generic("an exact joint formula")  # (law, question, *args, **name
 finite_table = Generic("a finite table")  # (scalar law) -> {SymPy value: SymPy probability}
 chain_rule = Generic("the chain rule")  # (law) -> an equal law built from scalar draws
 polynomial_summary = Generic("a moment")  # (scalar law, question, *args), of a vector draw
-under_formula = Generic("a cubature")  # (scalar law, question, *args), if a vector Density is in it
+# (scalar law, question, *args), if a vector Density is in it
+under_formula = Generic("a cubature", in_floats=_has_kernels)
 
 simplify = Generic("simplify")  # (law, provisos=True); False keeps a count or a scale of 0 valid
 explain = Generic("explain")  # (law)
 working = Generic("working")  # (law) -> [(words, SymPy value or None)], to end its explanation
 
 compile_law = Generic("compile")  # (law, rewrite, uniforms_only, engine)
-estimate = Generic("estimate")  # (law, f, **options)
+estimate = Generic("estimate", in_floats=lambda law: True)  # (law, f, **options)
 
 text = Generic("printing")  # (node, evaluable)
 law_latex = Generic("LaTeX")  # (law or Conditional) -> text for math mode

@@ -8,17 +8,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
-from typing import Any, Generic, NamedTuple, TypeVar, dataclass_transform
+from typing import Any, Generic, NamedTuple, TypeVar, cast, dataclass_transform
 
 import attrs
 import numpy as np
 import sympy as sp
 
 from distalg.core import limits
+from distalg.core.isolation import has_turn, in_turn
 from distalg.core.stack import with_room
 
 T = TypeVar("T")
 C = TypeVar("C", bound=type)
+
+_with_room_in_turn = in_turn(with_room)
 
 
 class Bound(sp.Symbol):  # type: ignore[misc]
@@ -42,14 +45,17 @@ class cached(Generic[T]):
     def __get__(self, instance: Any, owner: type | None = None) -> T:
         if instance is None:
             return self  # type: ignore[return-value]
-        value = instance.__dict__[self.compute.__name__] = with_room(self.compute, instance)
+        run = with_room if has_turn.get() else _with_room_in_turn
+        value = instance.__dict__[self.compute.__name__] = run(self.compute, instance)
         return value
 
 
 @dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(attrs.field,))
 def node(cls: C) -> C:
     """Declare a frozen attrs class whose equality and `repr` come from `Node`."""
-    return attrs.frozen(cls, eq=False, repr=False, slots=False)
+    declared: Any = attrs.frozen(cls, eq=False, repr=False, slots=False)
+    declared.__init__ = in_turn(declared.__init__)
+    return cast(C, declared)
 
 
 class Node:

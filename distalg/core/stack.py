@@ -7,6 +7,8 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
+from distalg.core.errors import LimitError
+
 T = TypeVar("T")
 
 # Leaves most of Python's default 1,000 frames to SymPy, which recurses freely.
@@ -38,5 +40,16 @@ def _on_new_stack(call: Callable[[], T]) -> T:
         except BaseException as error:
             outcome.set_exception(error)
 
-    threading.Thread(target=work, daemon=True).start()
-    return outcome.result()
+    try:
+        threading.Thread(target=work, daemon=True).start()
+    except RuntimeError:  # No thread can start, as in Pyodide.
+        pass
+    else:
+        return outcome.result()
+    try:
+        return call()
+    except RecursionError:
+        raise LimitError(
+            "The model is nested too deeply for one stack, and no thread can be started for "
+            "another. Write its steps as a Joint, or raise the limit with sys.setrecursionlimit."
+        ) from None

@@ -13,6 +13,7 @@ import numpy as np
 
 from distalg.core import limits
 from distalg.core.errors import ParameterError
+from distalg.core.isolation import ignoring_float_errors
 from distalg.core.limits import EXACT_INTEGERS
 from distalg.core.optional import require_installed
 from distalg.engines.control import calls_python
@@ -169,7 +170,7 @@ class Runner:
             _require_defined(outs[index])
 
 
-_run_quietly = np.errstate(all="ignore")(Routine.run)
+_run_quietly = ignoring_float_errors(Routine.run)
 
 
 def are_exact(values: Array) -> bool:

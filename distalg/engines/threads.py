@@ -8,17 +8,22 @@ import os
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from distalg.core.errors import ParameterError
+from distalg.core.isolation import has_turn, ignoring_float_errors
 from distalg.engines.workspace import Stopped
 
 _GRACE = 0.25  # Seconds for which a failure waits for the other threads.
 _WAKE = 0.1  # On Windows, Ctrl-C does not interrupt a wait.
 
 
+@ignoring_float_errors  # Once for all the threads, since older SciPy shares its settings.
 def for_each(work: Callable[[int, threading.Event], None], count: int, workers: int) -> None:
     """Call `work` for each number below `count`. The calling thread is one of the workers."""
+    if has_turn.get():
+        workers = 1  # Another might need the turn, and would wait for it for ever.
     tickets, stop = itertools.count(), threading.Event()
     failures: list[BaseException] = []
 
@@ -34,8 +39,9 @@ def for_each(work: Callable[[int, threading.Event], None], count: int, workers: 
 
     threads = [threading.Thread(target=serve, daemon=True) for _ in range(min(workers, count) - 1)]
     try:
-        for thread in threads:
-            thread.start()
+        with suppress(RuntimeError):  # No more can start, or none at all, as in Pyodide.
+            for thread in threads:
+                thread.start()
         serve()
         for thread in threads:
             while thread.is_alive() and not stop.is_set():

@@ -14,6 +14,7 @@ import sympy as sp
 from distalg.core.distribution import Parametric
 from distalg.core.domains import Domain
 from distalg.core.errors import ParameterError
+from distalg.core.isolation import ignoring_float_errors
 from distalg.core.node import cached
 from distalg.core.scalars import Floats, Scalar, to_float, to_scalar
 from distalg.families import summaries
@@ -71,6 +72,7 @@ class Family(Parametric):
     """
 
     _discrete: ClassVar[bool]
+    _has_kernels = True
 
     def __attrs_post_init__(self) -> None:
         owner = type(self).__name__
@@ -170,6 +172,7 @@ class Family(Parametric):
 
     # Numbers
 
+    @ignoring_float_errors
     def _evaluate(self, question: str, x: Floats, *arguments: Floats) -> Floats:
         """`pdf logpdf pmf logpmf cdf logcdf sf logsf ppf` or `isf`, at any floats.
 
@@ -179,13 +182,12 @@ class Family(Parametric):
         points = np.asarray(x, dtype=float)[()]
         given = [np.asarray(argument, dtype=float)[()] for argument in arguments]
         shape = np.broadcast_shapes(points.shape, *{argument.shape for argument in given})
-        with np.errstate(all="ignore"):
-            is_valid = ~np.isnan(points)
-            if given and not self._are_own(given):
-                is_valid = is_valid & self._are_valid(*given)
-            else:
-                given = []
-            answer = mend(np.nan, is_valid, partial(self._answer, question), points, *given)
+        is_valid = ~np.isnan(points)
+        if given and not self._are_own(given):
+            is_valid = is_valid & self._are_valid(*given)
+        else:
+            given = []
+        answer = mend(np.nan, is_valid, partial(self._answer, question), points, *given)
         return np.full(shape, answer + 0.0)
 
     def _summarise(self, question: str, *args: Any) -> Any:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import hashlib
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -16,6 +17,7 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -52,11 +54,18 @@ class Code:
         """Where the machine code is."""
         with _COMPILING:
             if self._compiled is None:
-                try:
-                    self._compiled = self.compile(cache=True)
-                except (RuntimeError, OSError):  # No folder can hold the cache.
-                    self._compiled = self.compile(cache=False)
+                self._compiled = self._loaded()
         return int(self._compiled.address)
+
+    def _loaded(self) -> Any:
+        # Unpickling a damaged file can raise any class. A fault in the kernel is raised again.
+        with suppress(Exception):
+            return self.compile(cache=True)
+        try:
+            FunctionCache(self._function).flush()
+            return self.compile(cache=True)
+        except (RuntimeError, OSError):  # No folder can hold the cache.
+            return self.compile(cache=False)
 
     def compile(self, *, cache: bool) -> Any:
         """Numba's object for the kernel."""

@@ -8,6 +8,7 @@ import sympy as sp
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError, UsageError
+from distalg.core.isolation import in_turn
 from distalg.core.scalars import to_scalar
 from distalg.families import Categorical, Geometric, NegativeBinomial, Normal
 from distalg.families.base import Family
@@ -15,6 +16,7 @@ from distalg.families.scipy_bridge.catalogue import BY_NAME, NEW_STYLE, POSITION
 from distalg.families.scipy_bridge.wrapped import Source, WrappedDensity, WrappedIntegers
 
 
+@in_turn
 def from_scipy(dist: Any) -> Distribution:
     """The law of a frozen or new-style SciPy distribution of one variable.
 

@@ -14,6 +14,7 @@ from distalg.algebra.program import Program, unfold
 from distalg.core.distribution import Distribution
 from distalg.core.function import Function
 from distalg.core.generics import quietly
+from distalg.core.isolation import in_turn
 from distalg.core.layout import Layout
 from distalg.core.scalars import to_scalar
 from distalg.rules.derivation import Line
@@ -27,6 +28,7 @@ from distalg.rules.equivalence.verdict import Equivalence, Witness
 from distalg.rules.facts import Facts
 
 
+@in_turn
 def equivalent(a: Distribution, b: Distribution) -> Equivalence:
     """Whether two laws are the same, for every value of their symbols at which both are valid.
 

@@ -1,0 +1,71 @@
+"""Keeping our work apart from the global state of NumPy, SciPy and mpmath.
+
+SymPy evaluates a number by setting mpmath's one global precision and putting it back, and it may
+do so for any comparison. Two threads at once get each other's precision, and leave a wrong one
+behind. So threads take turns at whatever can reach SymPy. Drawing, and a family's float kernels,
+cannot, and run side by side.
+"""
+
+import functools
+import os
+import threading
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from scipy import special
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# A context variable, because the turn follows a computation onto the new threads of `with_room`.
+has_turn: ContextVar[bool] = ContextVar("has_turn", default=False)
+_turn = threading.Lock()
+
+
+def ignoring_float_errors(function: F) -> F:
+    """Makes a function overflow and underflow in silence, whatever the user's `seterr` says."""
+
+    @functools.wraps(function)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        # Reading SciPy's settings takes a tenth of the time of writing them.
+        settings = special.geterr()
+        settings.pop("memory", None)  # That one is a real failure.
+        with np.errstate(all="ignore"):
+            if {*settings.values()} == {"ignore"}:
+                return function(*args, **kwargs)
+            with special.errstate(**dict.fromkeys(settings, "ignore")):
+                return function(*args, **kwargs)
+
+    return cast(F, call)
+
+
+def in_turn(function: F) -> F:
+    """Makes a function wait until no other thread is in such a function, and ignore float errors.
+
+    Generic functions, constructors and cached properties have it. Give it to any other way in.
+    """
+    quiet = ignoring_float_errors(function)
+
+    @functools.wraps(function)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        if has_turn.get():
+            return function(*args, **kwargs)
+        with _turn:
+            try:
+                has_turn.set(True)
+                return quiet(*args, **kwargs)
+            finally:
+                has_turn.set(False)
+
+    return cast(F, call)
+
+
+def _after_fork() -> None:
+    """The thread whose turn it was may not exist in the child."""
+    global _turn
+    _turn = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
