@@ -9,20 +9,21 @@ import sympy as sp
 
 from distalg.algebra.arithmetic import Affine, IidSum, Operation, Sum
 from distalg.algebra.cases import Point, as_law, fixed_values
-from distalg.algebra.finite import example_points, possible_values
+from distalg.algebra.finite import example_points, is_truth_valued, possible_values
 from distalg.algebra.joint import Conditional
 from distalg.algebra.lambdas import Arguments, to_event, to_function
 from distalg.algebra.maps import Compound, Map, Marginal, resolve_key, select
 from distalg.algebra.restricted import Given
 from distalg.algebra.sharing import note_sharing, take_reach
 from distalg.core import generics
+from distalg.core.bits import is_logic, slip
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError, UsageError
 from distalg.core.function import Function
 from distalg.core.layout import Layout
 from distalg.core.matrices import dimensions, to_matrix
-from distalg.core.operations import COMPARISONS, apply_exactly
-from distalg.core.scalars import is_scalar, to_condition, to_scalar, to_scalars
+from distalg.core.operations import BITWISE, COMPARISONS, LOGIC, apply_exactly
+from distalg.core.scalars import is_scalar, to_condition, to_list, to_scalar, to_scalars
 from distalg.core.traced import Traced, traced_vector
 from distalg.core.user_function import required_arguments
 
@@ -42,6 +43,12 @@ def _operate(law: Distribution, name: str, operands: tuple[Any, ...]) -> Any:
             "A joint has no arithmetic. Use joint.map(lambda x, y: x + y), or pick one variable "
             "with Marginal."
         )
+    if name in BITWISE:
+        for operand in operands:
+            _require_truth_values(name, operand)
+        name = BITWISE[name]
+    elif name in LOGIC:  # NumPy's logical functions take any number but 0 for true.
+        operands = tuple(map(_as_truth, operands))
     if name == "matmul":
         return _matmul(*operands)
     if name == "add" and type(operands[0]) is int and operands[0] == 0:
@@ -62,6 +69,21 @@ def _operate(law: Distribution, name: str, operands: tuple[Any, ...]) -> Any:
     if name in SPELLED:
         return note_sharing(Operation(name, tuple(parts)), parts)
     return _elementwise(name, parts)
+
+
+def _require_truth_values(name: str, operand: Any) -> None:
+    if not isinstance(operand, Distribution):
+        is_logic(name, [operand] if is_scalar(operand) else to_list(operand, name), strict=True)
+    elif (values := fixed_values(operand)) is not None:
+        is_logic(name, values, strict=True)
+    elif not is_truth_valued(operand):
+        raise slip(name, operand)
+
+
+def _as_truth(operand: Any) -> Any:
+    if isinstance(operand, Distribution):
+        return operand if is_truth_valued(operand) else operand != 0
+    return to_condition(operand) if is_scalar(operand) else operand
 
 
 def negated(law: Distribution) -> Distribution:

@@ -20,6 +20,7 @@ from distalg.algebra.maps import Compound, Map, Marginal, select
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.pinned import Pinned
 from distalg.algebra.restricted import Given, Truncated
+from distalg.core.bits import BITS
 from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError, reraise_bug
 from distalg.core.function import Function
@@ -31,7 +32,6 @@ from distalg.families.base import Family
 possible_values = Generic("possible values")  # (law) -> tuple[Values, ...]
 
 _MAX_COMBINATIONS = 50_000
-_BITS = frozenset([sp.S.Zero, sp.S.One])
 
 
 def values_given(function: Function, arguments: Sequence[Values]) -> tuple[Values, ...]:
@@ -64,6 +64,21 @@ def example_points(law: Distribution, keys: Sequence[Any] | None) -> list[list[f
     return np.column_stack(columns).astype(float).tolist()  # type: ignore[no-any-return]
 
 
+def is_truth_valued(law: Distribution) -> bool:
+    """Whether each scalar of a draw can only be 0 or 1."""
+    if all(values is not None and values <= BITS for values in possible_values(law)):
+        return True
+    if law._layout.is_vector:
+        return all(is_truth_valued(Marginal(law, index)) for index in range(law._layout.size))
+    draws = {value for (value,) in example_points(law, None)}
+    if not draws <= {0, 1}:
+        return False
+    try:
+        return bool(law.prob(lambda x: (x != 0) & (x != 1)) == 0)
+    except DistalgError:
+        return bool(draws)  # Only draws can tell what an untraced function returns.
+
+
 def _limited(values: Iterable[sp.Expr]) -> Values:
     found = frozenset(itertools.islice(values, _MAX_COMBINATIONS))
     usable = len(found) <= MAX_ENUMERATED and all(value.is_number for value in found)
@@ -78,7 +93,7 @@ def _union(answers: Sequence[tuple[Values, ...]]) -> tuple[Values, ...]:
 
 def _combine(name: str, *operands: Values) -> Values:
     if name in COMPARISONS or name in LOGIC:
-        return _BITS
+        return BITS
     known = [values for values in operands if values is not None]
     if len(known) < len(operands) or math.prod(map(len, known)) > _MAX_COMBINATIONS:
         return None

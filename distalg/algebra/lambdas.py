@@ -6,7 +6,8 @@ arguments that it looks up; or keep a snapshot of it, to be called draw by draw.
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import attrs
@@ -15,6 +16,7 @@ import sympy as sp
 
 from distalg.algebra import trace_check
 from distalg.algebra.cases import Deferred, as_law, cases, fixed, fixed_values
+from distalg.core.bits import Scope, Slip, current_scope
 from distalg.core.calls import Call, Handle
 from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError, ParameterError, SlowPathWarning, UsageError, warn
@@ -59,6 +61,8 @@ def to_function_unbound(function: Callable[..., Any], names: tuple[str, ...]) ->
     try:
         return tracing.traced()
     except Untraceable as failure:
+        if isinstance(failure.cause, Slip):
+            return None  # The arguments may turn out to be 0 or 1.
         slow = failure.needs_float and not failure.looked_up
         examples = tracing.repeatable_probes(failure)
         return tracing.opaque(failure, examples) if slow and examples else None
@@ -78,6 +82,8 @@ class _Tracing:
             for name, width in zip(arguments.names, arguments.widths)
             for _ in range(width or 1)
         ]
+        known = (arguments.values, cache(arguments.examples))
+        self.scope = Scope(self.symbols, *known, self.function.numpy_scalars, current_scope.get())
 
     def resolve(self) -> Function:
         try:
@@ -104,7 +110,7 @@ class _Tracing:
             for probe in trace_check.probes(self.function, self.widths, self._read):
                 if self.function.may_be_random:
                     trace_check.require_repeatable(self.function, self.widths, self._read, probe)
-                if not trace_check.agrees(result, probe):
+                if not (self.scope.negatable or trace_check.agrees(result, probe)):
                     cause = UsageError("it treats a plain number differently from a stand-in")
                     raise Untraceable(cause, Path(()))
         return result
@@ -112,7 +118,7 @@ class _Tracing:
     def repeatable_probes(
         self, failure: Untraceable, hints: Sequence[Sequence[float]] = ()
     ) -> list[trace_check.Probe]:
-        if isinstance(failure.cause, NameError | _NotACondition):
+        if isinstance(failure.cause, NameError | _NotACondition | Slip):
             raise _explained(self.function, failure.cause)
         outer = current_path.get()
         if outer is not None and self.function.holds_traced:
@@ -127,6 +133,7 @@ class _Tracing:
         return found
 
     def opaque(self, failure: Untraceable, examples: list[trace_check.Probe]) -> Function:
+        self._require_no_invert(self.symbols)
         if not is_quiet.get():
             warn(
                 f"The function {self.function.name} cannot be traced ({failure}), so it is called "
@@ -149,6 +156,15 @@ class _Tracing:
         components = [None] if layout.is_scalar else range(layout.size)
         return self._close(fixed([call(component) for component in components], layout))
 
+    def _require_no_invert(self, plain: Iterable[sp.Symbol]) -> None:
+        """Refuse to pass plain integers where ~ must mean "not"."""
+        if negated := self.scope.negatable.intersection(plain):
+            name = min(symbol.name for symbol in negated)
+            raise Slip(
+                f"The function {self.function.name} needs {name} as a plain integer, on which ~ "
+                f"does not mean not: ~1 is -2. Write {name} == 0 for ~{name}."
+            )
+
     def _enumerated(self, failure: Untraceable) -> Function | None:
         """Trace for each value of the looked-up arguments, adding more of them as they appear."""
         wanted = self._blamed(failure)
@@ -160,6 +176,8 @@ class _Tracing:
             try:
                 return self._table([s for _, s in chosen], [sorted(c) for c in choices])
             except Untraceable as another:
+                if isinstance(another.cause, Slip):
+                    raise another.cause from None
                 if self._blamed(another) <= wanted:
                     return None
                 wanted |= self._blamed(another)
@@ -176,13 +194,15 @@ class _Tracing:
         return {symbol for index, symbol in tested if self.arguments.values(index)}
 
     def _table(self, symbols: list[sp.Symbol], choices: list[list[sp.Expr]]) -> Function:
+        self._require_no_invert(symbols)
         rows, errors = [], []
         for values in itertools.product(*choices):
             condition = sp.And(*map(sp.Eq, symbols, values))
             try:
                 rows.append((condition, self._explore(dict(zip(symbols, values)))))
             except Untraceable as failure:
-                if failure.needs_float or not isinstance(failure.cause, LookupError | ValueError):
+                is_missing = isinstance(failure.cause, LookupError | ValueError)
+                if failure.needs_float or not is_missing or isinstance(failure.cause, Slip):
                     raise
                 if failure.looked_up and isinstance(failure.cause, IndexError):
                     raise  # NumPy reports a traced index this way.
@@ -210,9 +230,13 @@ class _Tracing:
             return entries[0] if width is None else np.array(entries, dtype=object)
 
         groups = Layout(self.widths).split(self.symbols)
-        return explore(
-            self.function, lambda: list(map(stand_in, groups, self.widths)), self._read, _join
-        )
+        token = current_scope.set(self.scope)
+        try:
+            return explore(
+                self.function, lambda: list(map(stand_in, groups, self.widths)), self._read, _join
+            )
+        finally:
+            current_scope.reset(token)
 
     def _read(self, result: Any, path: Path | None = None) -> Any:
         """A function's result as a condition or a law."""

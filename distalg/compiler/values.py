@@ -15,7 +15,7 @@ from distalg.compiler.facts import Facts, Number
 from distalg.core.errors import DistalgError, LimitError, ParameterError
 from distalg.core.limits import EXACT_INTEGERS
 from distalg.core.operand import Operand
-from distalg.core.operations import COMPARISONS, LOGIC, NUMERIC
+from distalg.core.operations import BITWISE, COMPARISONS, LOGIC, NUMERIC
 from distalg.plans.steps import Assign, Check, Step
 from distalg.plans.terms import Compound, Kind, Op, Term, Variable
 
@@ -54,7 +54,7 @@ class Value(Operand):
         return self.scale == 1 and self.shift == 0
 
     def _operate(self, name: str, *operands: Any) -> Any:
-        return self.writer.apply(name, *operands)
+        return self.writer.apply(BITWISE.get(name, name), *operands)
 
     def __bool__(self) -> bool:
         raise TypeError("A drawn value is not known while the plan is written.")

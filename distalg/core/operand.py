@@ -36,16 +36,12 @@ class Operand:
     __floordiv__, __rfloordiv__ = _forward("floor_divide"), _reflected("floor_divide")
     __mod__, __rmod__ = _forward("remainder"), _reflected("remainder")
     __pow__, __rpow__ = _forward("power"), _reflected("power")
-    __and__, __rand__ = _forward("logical_and"), _reflected("logical_and")
-    __or__, __ror__ = _forward("logical_or"), _reflected("logical_or")
-    __xor__, __rxor__ = _forward("logical_xor"), _reflected("logical_xor")
+    __and__, __rand__ = _forward("bitwise_and"), _reflected("bitwise_and")
+    __or__, __ror__ = _forward("bitwise_or"), _reflected("bitwise_or")
+    __xor__, __rxor__ = _forward("bitwise_xor"), _reflected("bitwise_xor")
     __lt__, __le__ = _forward("less"), _forward("less_equal")
     __gt__, __ge__ = _forward("greater"), _forward("greater_equal")
-    __neg__, __abs__, __invert__ = (
-        _forward("negative"),
-        _forward("absolute"),
-        _forward("logical_not"),
-    )
+    __neg__, __abs__, __invert__ = _forward("negative"), _forward("absolute"), _forward("invert")
     __floor__, __ceil__, __trunc__ = _forward("floor"), _forward("ceil"), _forward("trunc")
 
     def __pos__(self) -> Self:

@@ -154,6 +154,8 @@ SYMBOLIC: dict[str, Callable[..., Any]] = {
 
 COMPARISONS = ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal")
 LOGIC = ("logical_and", "logical_or", "logical_xor", "logical_not")
+# What &, |, ^ and ~ mean if their operands are 0 or 1.
+BITWISE = dict(zip(("bitwise_and", "bitwise_or", "bitwise_xor", "invert"), LOGIC))
 
 _ALIASES = {
     "fabs": "absolute",
@@ -164,17 +166,13 @@ _ALIASES = {
     "radians": "deg2rad",
     "degrees": "rad2deg",
     "conjugate": "positive",
-    "bitwise_and": "logical_and",
-    "bitwise_or": "logical_or",
-    "bitwise_xor": "logical_xor",
-    "invert": "logical_not",
 }
 
 
 def operation_named(name: str) -> str | None:
     """The operation that a NumPy or SciPy function of this name means, if there is one."""
     name = _ALIASES.get(name, name)
-    return name if name in SYMBOLIC else None
+    return name if name in SYMBOLIC or name in BITWISE else None
 
 
 def apply_exactly(name: str, *operands: Any) -> sp.Basic:

@@ -10,9 +10,10 @@ from typing import Any, NoReturn
 import numpy as np
 import sympy as sp
 
+from distalg.core.bits import is_logic
 from distalg.core.errors import UsageError
 from distalg.core.operand import Operand
-from distalg.core.operations import apply_exactly, operation_named
+from distalg.core.operations import BITWISE, apply_exactly, operation_named
 from distalg.core.scalars import is_scalar, to_condition, to_scalar
 
 MAX_DECISIONS = 100
@@ -65,8 +66,6 @@ class Traced(Operand):
         for operand in operands:
             if isinstance(operand, Operand) and not isinstance(operand, Traced):
                 return operand._operate(name, *operands)
-        if name.startswith("logical") and any(_is_number(operand) for operand in operands):
-            self._lacks("&, |, ^ and ~ on numbers need their bits")
         return apply_traced(name, *operands)
 
     def __eq__(self, other: object) -> Any:
@@ -150,9 +149,15 @@ class TracedVector(np.ndarray[Any, Any]):
 def apply_traced(name: str, *operands: Any) -> Any:
     """An operation on traced values, numbers, and arrays of them."""
     if all(map(is_scalar, operands)):
-        return Traced(apply_exactly(name, *operands))
-    each = np.frompyfunc(lambda *entries: Traced(apply_exactly(name, *entries)), len(operands), 1)
+        return _on_scalars(name, *operands)
+    each = np.frompyfunc(lambda *entries: _on_scalars(name, *entries), len(operands), 1)
     return _wrapped(each(*map(_plain, operands)))
+
+
+def _on_scalars(name: str, *operands: Any) -> Traced:
+    if name in BITWISE and not is_logic(name, operands):
+        Traced(sp.Tuple(*map(to_scalar, operands)))._lacks("&, | and ^ on numbers need their bits")
+    return Traced(apply_exactly(BITWISE.get(name, name), *operands))
 
 
 def traced_vector(expressions: Any) -> TracedVector:
@@ -188,10 +193,6 @@ def _interpolate(x: Any, xp: Any, fp: Any) -> Any:
 
 
 _PIECEWISE: dict[Any, Callable[..., Any]] = {np.select: _select, np.interp: _interpolate}
-
-
-def _is_number(operand: Any) -> bool:
-    return isinstance(operand, Traced) and isinstance(operand.expression, sp.Expr)
 
 
 def _plain(value: Any) -> Any:
