@@ -3,7 +3,17 @@
 import gc
 import importlib
 
-_PACKAGES = ("algebra", "rules", "exact", "numeric", "bounds", "dependence", "compiler", "display")
+_PACKAGES = (
+    "algebra",
+    "certified.constants",
+    "rules",
+    "exact",
+    "numeric",
+    "bounds",
+    "dependence",
+    "compiler",
+    "display",
+)
 
 # SymPy and SciPy make many objects as they load and no garbage, so collecting meanwhile only costs.
 _was_collecting = gc.isenabled()

@@ -17,6 +17,7 @@ from distalg.algebra.restricted import Given
 from distalg.algebra.sharing import note_sharing, take_reach
 from distalg.core import generics
 from distalg.core.bits import is_logic, slip
+from distalg.core.constants import decided
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError, UsageError
 from distalg.core.function import Function
@@ -112,7 +113,7 @@ def _against_infinity(name: str, operands: tuple[Any, ...]) -> Distribution:
 
 def _clip(law: Distribution, value: Any, low: Any, high: Any) -> Any:
     ends = [end if isinstance(end, Distribution) else to_scalar(end, "clip") for end in (low, high)]
-    if all(map(is_scalar, ends)) and (ends[0] <= ends[1]) is sp.false:
+    if all(map(is_scalar, ends)) and decided(ends[0] <= ends[1]) is sp.false:
         raise ParameterError(f"clip needs low <= high, but got {low} and {high}.")
     for name, end in zip(("maximum", "minimum"), ends):
         if isinstance(value, Distribution) or isinstance(end, Distribution):

@@ -7,6 +7,7 @@ import sympy as sp
 
 from distalg.algebra.lambdas import Arguments, to_function, value_of
 from distalg.core import generics
+from distalg.core.constants import decided
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError, UsageError
 from distalg.core.function import Function
@@ -67,7 +68,7 @@ class Density(Distribution):
     def _validate(self) -> None:
         for low, high in self._intervals:
             ordered = sp.ceiling(low) <= sp.floor(high) if self.discrete else low < high
-            if ordered is sp.false:
+            if decided(ordered) is sp.false:
                 raise ParameterError(f"Density: the support ({low}, {high}) is empty.")
 
     def _rebuild(self, **fields: Any) -> Distribution:

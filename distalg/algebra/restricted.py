@@ -5,6 +5,7 @@ import math
 import sympy as sp
 
 from distalg.algebra.cases import require_scalar
+from distalg.core.constants import decided
 from distalg.core.distribution import Distribution, Parametric
 from distalg.core.errors import ParameterError
 from distalg.core.function import Function
@@ -24,7 +25,7 @@ class Truncated(Parametric):
     def __init__(self, d: Distribution, low: Scalar = -math.inf, high: Scalar = math.inf) -> None:
         low = to_scalar(-math.inf if low is None else low, "Truncated: low")
         high = to_scalar(math.inf if high is None else high, "Truncated: high")
-        if (low <= high) is sp.false or low == sp.oo or high == -sp.oo:
+        if decided(low <= high) is sp.false or low == sp.oo or high == -sp.oo:
             raise ParameterError(
                 f"Truncated: no value lies from low = {low} to high = {high}, so the event is "
                 "impossible. Give low <= high."

@@ -2,6 +2,8 @@
 
 import sympy as sp
 
+from distalg.core.constants import evaluated
+
 # Below every finite log that is met, and finite so that a difference from it is never NaN.
 _FLOOR = sp.Float(-1e300)
 
@@ -28,9 +30,7 @@ def safe_log(formula: sp.Expr) -> sp.Expr:
 def _log_of_number(value: sp.Expr) -> sp.Expr:
     if value == 0:
         return -sp.oo
-    if value.is_Mul or value.is_Pow or isinstance(value, sp.exp):
-        return sp.log(abs(value.evalf(30)))
-    return sp.log(abs(value if value.is_Rational else value.evalf(30)))
+    return sp.log(abs(value if value.is_Rational else evaluated(value, 30)))
 
 
 def _log_of_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:

@@ -9,6 +9,7 @@ from distalg.algebra.mixture import Mixture
 from distalg.algebra.program import unfold
 from distalg.algebra.restricted import Truncated
 from distalg.core import generics
+from distalg.core.constants import evaluated
 from distalg.core.distribution import Distribution
 from distalg.core.errors import NoClosedFormError, NoDensityError
 from distalg.core.node import same
@@ -61,7 +62,7 @@ def _normalised(law: Distribution, x: sp.Symbol) -> sp.Expr:
     # The law's own numeric density, at a point where it is not small, fixes the scale.
     points = law.ppf([0.21, 0.47, 0.83])
     point = float(points[law.pdf(points).argmax()])
-    log = to_float(sp.log(shape.xreplace({x: sp.Rational(point)}).evalf(30)))
+    log = to_float(sp.log(evaluated(shape.xreplace({x: sp.Rational(point)}), 30)))
     scale = float(law.logpdf(point)) - log
     if not math.isfinite(scale):
         raise NoClosedFormError(f"The density of {law} is not finite at {point}.")

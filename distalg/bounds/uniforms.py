@@ -32,6 +32,7 @@ from distalg.bounds.symbolic.candidates import value_of
 from distalg.bounds.symbolic.outcomes import Divergence, Empty, Peak
 from distalg.bounds.written import shown
 from distalg.certified.enclosure import round_up
+from distalg.core.constants import evaluated
 from distalg.core.distribution import Distribution, resolve_symbols
 from distalg.core.errors import DistalgError, UnboundedRatioError, UsageError
 from distalg.core.isolation import in_turn
@@ -129,7 +130,7 @@ class RatioOfUniformsBounds(Result):
         if area == sp.oo:
             return sp.S.Zero
         rate = sp.piecewise_fold(total_mass(self._problems[0].target.law) / (2 * area))
-        return rate.evalf(15) if rate.has(sp.Float) else rate
+        return evaluated(rate, 15) if rate.has(sp.Float) else rate
 
     @property
     def status(self) -> str:

@@ -22,6 +22,7 @@ from distalg.bounds.tuning import Tuning
 from distalg.bounds.written import acceptance_test, simplest_quotient
 from distalg.core import latex
 from distalg.core.budget import attempt
+from distalg.core.constants import evaluated
 from distalg.core.errors import DistalgError
 
 EQUALS, ABOUT = Sign(" = ", "="), Sign(" = ", r"\approx")
@@ -55,7 +56,7 @@ def valued(value: sp.Expr) -> Line:
         return (value.evalf(10),)
     if not value.is_number or value.is_Integer or value.is_infinite:
         return (value,)
-    return (value, ABOUT, value.evalf(7))
+    return (value, ABOUT, evaluated(value, 7))
 
 
 def density_line(name: str, role: str, formula: Any, x: sp.Basic) -> Line:

@@ -8,6 +8,7 @@ from distalg.bounds.symbolic.cells import Cell
 from distalg.bounds.symbolic.outcomes import Peak
 from distalg.bounds.symbolic.products import exponential
 from distalg.core.budget import attempt
+from distalg.core.constants import evaluated
 
 _BUDGET = 300_000
 
@@ -16,7 +17,7 @@ def shown(value: sp.Expr) -> str:
     """A formula, followed by its decimal value where that says more."""
     if not value.is_number or value.is_Integer or value.is_infinite:
         return str(value)
-    return str(value.evalf(10)) if value.is_Float else f"{value} = {value.evalf(7)}"
+    return str(value.evalf(10)) if value.is_Float else f"{value} = {evaluated(value, 7)}"
 
 
 def tidy(value: sp.Expr, cell: Cell) -> sp.Expr:
@@ -35,7 +36,7 @@ def simplest_quotient(top: sp.Expr, bottom: sp.Expr, pair: Pair) -> sp.Expr:
     is_single = sum(len(c.equalities) == len(cells[0].equalities) for c in cells) == 1
     quotient = sp.powsimp(top / bottom, combine="exp") if not bottom.is_number else top / bottom
     if quotient.has(sp.Float):
-        return quotient.evalf(15)
+        return evaluated(quotient, 15)
     return tidy(quotient, cells[0]) if is_single else quotient
 
 
@@ -69,7 +70,7 @@ def _with_decimals(formula: sp.Expr) -> sp.Expr:
         number: sp.Float(number, 17) for number in formula.atoms(sp.Rational) if number.q > 10**6
     }
     factor, rest = formula.xreplace(long).as_independent(*formula.free_symbols, as_Add=False)
-    return factor.evalf(17) * rest
+    return evaluated(factor, 17) * rest
 
 
 def _closed(condition: sp.Basic) -> sp.Basic:

@@ -22,6 +22,7 @@ from distalg.certified.intervals import (
     Precise,
     working_precision,
 )
+from distalg.core.constants import settled
 from distalg.core.errors import AccuracyError, reraise_bug
 from distalg.core.interpret import _REWRITES
 from distalg.core.operations import Mod
@@ -60,7 +61,8 @@ def constant(number: sp.Basic) -> Precise:
     if number is sp.true or number is sp.false:
         return Precise.between(bool(number), bool(number))
     if number.is_Float:
-        number = sp.Rational(number)
+        negative, mantissa, exponent, _ = number._mpf_
+        return Precise.around(arb((int(-mantissa if negative else mantissa), int(exponent))))
     if number.is_Rational:
         return Precise.around(arb(number.p) / arb(number.q))
     if number in (sp.oo, -sp.oo):
@@ -75,8 +77,8 @@ def constant(number: sp.Basic) -> Precise:
         return _compound_constant(number)
     except Unsupported:
         # For a constant that Arb lacks, 40 of the 60 digits that SymPy gives are trusted.
-        value = number.evalf(60)
-    if not value.is_Number:
+        value = settled(number, 60)
+    if value is None or not value.is_Number:
         raise Unsupported(f"{number} could not be evaluated as a real number.")
     return constant(value) * Precise.around(arb(1, 1e-40))
 

@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import sympy as sp
 
+from distalg.core.constants import sign_of
 from distalg.core.errors import ParameterError
 from distalg.core.node import is_internal
 from distalg.core.scalars import to_float
@@ -45,6 +46,10 @@ class Domain:
                 return True
             if number not in (self.low, self.high):
                 return not self.low < number < self.high
+            if not value.is_Number:
+                side = sign_of(value - sp.Rational(number))
+                outside, is_open = (1, self.high_open) if number > self.low else (-1, self.low_open)
+                return side == outside or (side == 0 and is_open)
         elif any(map(is_internal, value.free_symbols)):
             return False  # A drawn parameter is checked when it is drawn.
         elif value.is_extended_real is False or (self.integer and value.is_integer is False):

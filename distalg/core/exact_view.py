@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from distalg.core import generics
+from distalg.core.constants import decided
 from distalg.core.errors import UsageError
 from distalg.core.isolation import in_turn
 from distalg.core.scalars import Scalar, to_scalar
@@ -29,7 +30,7 @@ class Exact:
         if len(args) != (question not in ("mean", "var", "cov")):
             raise UsageError(f"A scalar law's exact.{question} takes one number or symbol.")
         points = [to_scalar(arg, f"the argument of exact.{question}") for arg in args]
-        return generics.exact(self._law, question, *points)
+        return decided(generics.exact(self._law, question, *points))
 
     def pdf(self, /, *x: Any, **named: Any) -> sp.Expr:
         """The density of the continuous part."""

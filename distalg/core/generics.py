@@ -10,7 +10,6 @@ from functools import singledispatch
 from operator import attrgetter
 from typing import Any, TypeVar
 
-from distalg.core import latex
 from distalg.core.errors import UsageError
 from distalg.core.isolation import has_turn, in_turn
 from distalg.core.stack import with_room
@@ -100,6 +99,9 @@ joint_summary = Generic("a joint summary")  # (law, question, *args)
 exact = Generic("an exact formula")  # (scalar law, question, *SymPy args)
 joint_exact = Generic("an exact joint formula")  # (law, question, *args, **named)
 
+# The ends of an interval that holds a SymPy number, and that agree to `digits` if they can.
+enclosure = Generic("an enclosure")  # (number, digits)
+
 # Reductions of several variables to scalars. Each gives None, quickly, where it does not apply.
 finite_table = Generic("a finite table")  # (scalar law) -> {SymPy value: SymPy probability}
 chain_rule = Generic("the chain rule")  # (law) -> an equal law built from scalar draws
@@ -137,11 +139,6 @@ class Displayable:
 @rich.register(object)
 def _plain(value: object) -> dict[str, str]:
     return {}
-
-
-@law_latex.register(object)
-def _as_text(value: object) -> str:
-    return latex.text(str(value))
 
 
 @working.register(object)

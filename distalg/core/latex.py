@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
+from distalg.core import generics
 from distalg.core.calls import Call
 
 _PLAIN_NAME = re.compile(r"[A-Za-z]+[0-9]*(_[A-Za-z0-9]+)?")
@@ -56,3 +57,8 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
 def latex(expression: Any, names: Mapping[sp.Symbol, str] | None = None) -> str:
     """A SymPy value for math mode. `names` gives ready LaTeX for some of its symbols."""
     return str(_Printer({"symbol_names": dict(names or {})}).doprint(expression))
+
+
+@generics.law_latex.register(object)
+def _as_text(value: object) -> str:
+    return text(str(value))

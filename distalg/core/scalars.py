@@ -14,6 +14,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from distalg.core import limits
+from distalg.core.constants import evaluated, is_misjudged
 from distalg.core.errors import ParameterError, UsageError
 
 Scalar: TypeAlias = Any
@@ -138,6 +139,8 @@ def _from_sympy(value: sp.Expr, name: str) -> sp.Expr:
     floats = {f: from_float(float(f)) for f in value.atoms(sp.Float) if f == sp.Float(float(f))}
     if typed := {f: exact for f, exact in floats.items() if not exact.is_Float}:
         value = value.xreplace(typed)
+    if value.is_number and is_misjudged(value):
+        return evaluated(value, 30)
     if value.is_number and value.is_extended_real is False:
         raise ParameterError(f"{name} must be real, but is {value}.")
     return value
@@ -183,5 +186,5 @@ def to_float(value: sp.Expr) -> float:
             return math.inf if value.p > 0 else -math.inf
     if value.is_Number:
         return float(value)
-    approximation = value.evalf(20)
+    approximation = evaluated(value, 20)
     return float(approximation) if approximation.is_Number else math.nan

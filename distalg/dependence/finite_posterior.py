@@ -9,6 +9,7 @@ import sympy as sp
 
 from distalg.algebra.cases import Cases
 from distalg.algebra.program import Draw
+from distalg.core.constants import evaluated
 from distalg.core.distribution import Distribution
 from distalg.core.errors import LimitError
 from distalg.core.operations import power
@@ -51,7 +52,7 @@ def weight_of(evidence: Evidence) -> tuple[sp.Expr, int]:
         except Impossible:
             return sp.S.Zero, 0
         value = with_plain_logs(log.value)
-        weight = sp.exp(value.evalf(25) if value.is_number and value.has(sp.Float) else value)
+        weight = sp.exp(evaluated(value, 25) if value.is_number and value.has(sp.Float) else value)
         return within(weight, sp.And(*log.conditions)), log.order
     weight, order = sp.S.One, 0
     for single, count in rows:
@@ -177,12 +178,12 @@ def probabilities(weights: Sequence[sp.Expr]) -> list[sp.Expr]:
     """Weights divided by their sum, in a form whose sum is plainly 1."""
     total = sp.Add(*weights)
     if total.is_number and (total.has(sp.Float) or _is_long(total) or len(total.args) > 12):
-        numbers = [weight.evalf(25) for weight in weights]
+        numbers = [evaluated(weight, 25) for weight in weights]
         total = sp.Add(*numbers)
         return [sp.Float(to_float(number / total)) for number in numbers]
     if total.is_Rational or not total.is_number:
         return [linalg.tidy_entry(weight / total) for weight in weights]
-    largest = max(range(len(weights)), key=lambda index: weights[index].evalf())
+    largest = max(range(len(weights)), key=lambda index: evaluated(weights[index], 15))
     ratios = [sp.expand_mul(weight / weights[largest]) for weight in weights]
     shares = [ratio / sp.Add(*ratios) for ratio in ratios]
     shares[largest] = 1 - sp.Add(*shares[:largest], *shares[largest + 1 :])

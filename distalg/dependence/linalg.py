@@ -10,6 +10,8 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from distalg.core.budget import attempt
+from distalg.core.constants import sign_of
+from distalg.core.errors import AccuracyError
 from distalg.core.scalars import Floats, to_float
 
 Array: TypeAlias = NDArray[Any]
@@ -80,7 +82,12 @@ def vanishes(entry: sp.Expr) -> bool:
     """Whether a tidy entry is zero for every value of its symbols."""
     if entry.is_Atom or not entry.is_number:
         return bool(entry.is_zero)
-    return bool(entry.evalf(30, chop=1e-80, maxn=200) == 0)
+    if (side := sign_of(entry)) is None:
+        raise AccuracyError(
+            f"It could not be decided whether {str(entry)[:200]} is 0, and so whether a covariance "
+            "is singular. Write it without the cancellation, or give it as a float."
+        )
+    return side == 0
 
 
 def ldl(matrix: Array) -> tuple[Array, Array] | None:

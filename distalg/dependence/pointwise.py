@@ -13,6 +13,7 @@ from distalg.algebra.law_calls import law_call
 from distalg.algebra.maps import Marginal
 from distalg.certified.envelope import envelope_of
 from distalg.core import generics
+from distalg.core.constants import evaluated
 from distalg.core.distribution import Distribution
 from distalg.core.errors import NoDensityError, ParameterError, UsageError, reraise_bug
 from distalg.core.interpret import evaluate
@@ -206,7 +207,7 @@ def _averaged(model: Model, point: Mapping[sp.Symbol, sp.Expr], is_density: bool
         return -np.inf  # A parameter is invalid there, or the inverse is not real.
     total = total_weight(model)
     if total is not None:
-        return -np.inf if total.is_zero else float(sp.log(total).evalf())
+        return -np.inf if (value := evaluated(total, 30)).is_zero else float(sp.log(value))
     return float(np.log(hidden_law(model).mean()))
 
 

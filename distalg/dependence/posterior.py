@@ -18,6 +18,7 @@ from distalg.algebra.program import Draw, Program, unfold
 from distalg.algebra.refold import refold
 from distalg.algebra.restricted import Given
 from distalg.core.budget import attempt
+from distalg.core.constants import evaluated
 from distalg.core.errors import LimitError, NoClosedFormError, ParameterError
 from distalg.core.function import Function
 from distalg.core.layout import Layout
@@ -337,5 +338,5 @@ def _renamed(solution: Solution) -> Draw:
 
 def _exp(log: sp.Expr) -> sp.Expr:
     if log.is_number and (log.has(sp.Float, sp.loggamma) or sp.count_ops(log) > 60):
-        return sp.exp(log.evalf(25))
+        return sp.exp(evaluated(log, 25))
     return sp.exp(sp.expand_mul(log))

@@ -17,6 +17,7 @@ from distalg.algebra.restricted import Truncated
 from distalg.certified.envelope import envelope_of
 from distalg.certified.groups import with_exact_numbers
 from distalg.core.budget import attempt
+from distalg.core.constants import evaluated
 from distalg.core.distribution import Distribution
 from distalg.core.errors import GaveUp, LimitError, ParameterError
 from distalg.core.function import Function
@@ -196,7 +197,7 @@ class _Product:
         for draw in self._model.draws:
             if _is_bare_formula(draw.law, self._model):
                 total -= log_normaliser(draw.law)  # type: ignore[arg-type]
-        return total.evalf(25) if self._inexact and total.is_number else total
+        return evaluated(total, 25) if self._inexact and total.is_number else total
 
     def lines(self) -> Iterator[Line]:
         _, log = self._start.as_independent(*self._model.symbols, as_Add=True)

@@ -10,6 +10,8 @@ from typing import Any
 
 import sympy as sp
 
+from distalg.core.constants import evaluated
+
 # A monomial is an integer with this many bits for the exponent of each generator.
 _BITS = 32
 # A number such as exp(-2)/3 + ... stays exact up to this many terms or generators.
@@ -26,7 +28,7 @@ class Ring:
 
     def weight(self, value: sp.Expr) -> Weight:
         if value.is_number and (value.has(sp.Float) or len(self.generators) > _EXACT_TERMS):
-            value = value if value.is_Rational else value.evalf(_DIGITS)
+            value = value if value.is_Rational else evaluated(value, _DIGITS)
         if value.is_Number:
             return Weight(self, {0: sp.QQ(value.p, value.q) if value.is_Rational else value})
         if value.is_Add or value.is_Mul:
@@ -68,7 +70,7 @@ class Weight:
     def _settled(self, terms: dict[int, Any]) -> Weight:
         weight = Weight(self.ring, {monomial: c for monomial, c in terms.items() if c})
         if len(terms) > _EXACT_TERMS and not self.ring.has_symbols:
-            return Weight(self.ring, {0: weight.expression().evalf(_DIGITS)})
+            return Weight(self.ring, {0: evaluated(weight.expression(), _DIGITS)})
         return weight
 
     def expression(self) -> sp.Expr:
@@ -77,7 +79,7 @@ class Weight:
             return sp.Mul(*[g ** ((monomial >> _BITS * i) % 2**_BITS) for g, i in generators])
 
         total = sp.Add(*[sp.sympify(c) * product(m) for m, c in self.terms.items()])
-        return total.evalf(_DIGITS) if total.is_number and total.has(sp.Float) else total
+        return evaluated(total, _DIGITS) if total.is_number and total.has(sp.Float) else total
 
 
 def as_expression(weight: Weight | int) -> sp.Expr:

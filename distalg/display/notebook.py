@@ -8,6 +8,7 @@ from distalg.bounds.rejection import RejectionBound
 from distalg.bounds.uniforms import RatioOfUniformsBounds
 from distalg.compiler.plan import Plan
 from distalg.core import generics, latex
+from distalg.core.constants import evaluated
 from distalg.core.errors import NoClosedFormError
 from distalg.core.node import Node
 
@@ -49,7 +50,7 @@ def _rectangle(bounds: RatioOfUniformsBounds) -> dict[str, str]:
 def _equals(value: sp.Expr) -> str:
     shown = f"= {latex.latex(value)}"
     is_formula = value.is_number and not value.is_Number
-    return rf"{shown} \approx {latex.latex(value.evalf(7))}" if is_formula else shown
+    return rf"{shown} \approx {latex.latex(evaluated(value, 7))}" if is_formula else shown
 
 
 def _aligned(rows: list[tuple[str, str]]) -> dict[str, str]:

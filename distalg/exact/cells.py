@@ -17,6 +17,7 @@ from typing import Any, Generic, ParamSpec, TypeVar
 import attrs
 import sympy as sp
 
+from distalg.core.constants import evaluated
 from distalg.core.errors import GaveUp
 from distalg.core.node import symbols_of
 from distalg.core.stack import with_room
@@ -279,7 +280,7 @@ def sample(share: sp.Rational = SHARES[0]) -> dict[sp.Symbol, sp.Expr]:
 def _rational(value: sp.Expr) -> sp.Expr:
     if value.is_Rational or value in (sp.oo, -sp.oo):
         return value
-    number = value.evalf(30)
+    number = evaluated(value, 30)
     if not (number.is_Float or number.is_Rational):
         raise Stuck
     return sp.Rational(number)

@@ -4,6 +4,7 @@ import attrs
 import sympy as sp
 
 from distalg.core.budget import attempt
+from distalg.core.constants import evaluated
 from distalg.exact.cells import Axis, Stuck, extent, innermost, sample, sweep
 from distalg.exact.limits import end_value
 from distalg.exact.measure import K, Measure, Piece, Run, X, at, tally
@@ -77,13 +78,13 @@ def _lambert(g: sp.Expr, w: sp.Symbol, y: sp.Expr) -> list[sp.Expr]:
 
 def _is_solution(candidate: sp.Expr, g: sp.Expr, y: sp.Expr, axis: Axis) -> bool:
     values = sample()
-    number = candidate.xreplace(values).evalf(40)
+    number = evaluated(candidate.xreplace(values), 40)
     if not number.is_Number or number is sp.nan:
         return False
     low, high = (end.xreplace(values) for end in (axis.low, axis.high))
     if compare(number, low) < 0 or compare(number, high) > 0:
         return False
-    wanted = y.xreplace(values).evalf(40)
+    wanted = evaluated(y.xreplace(values), 40)
     error = (g.xreplace({**values, axis.variable: number}) - wanted).evalf(40)
     return bool(error.is_Number and abs(error) <= 1e-12 * (abs(wanted) or 1))
 

@@ -12,6 +12,7 @@ from mpmath.libmp import to_rational
 from distalg.algebra.law_calls import read_law_call
 from distalg.core import generics
 from distalg.core.calls import Call
+from distalg.core.constants import sign_of
 from distalg.exact.cells import Cut, Periodic, Stuck, innermost, remembered, sample
 from distalg.exact.solving import Solver
 
@@ -107,14 +108,9 @@ def _sign(e: sp.Expr) -> int:
 
 
 def _of_number(e: sp.Expr) -> int:
-    value = e.evalf(20)
-    if not value.is_Number or value is sp.nan:
-        if sp.expand(e) == 0:
-            return 0
+    if (found := sign_of(e)) is None:
         raise Stuck
-    if value.is_Float and value._prec <= 1:  # Not one digit survives the cancellation.
-        return 0
-    return 1 if value.is_extended_positive else -1 if value.is_extended_negative else 0
+    return found
 
 
 def _of_power(base: sp.Expr, exponent: sp.Expr) -> int:

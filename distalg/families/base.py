@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 import sympy as sp
 
+from distalg.core.constants import decided
 from distalg.core.distribution import Parametric
 from distalg.core.domains import Domain
 from distalg.core.errors import ParameterError
@@ -107,7 +108,7 @@ class Family(Parametric):
 
     def _validate(self) -> None:
         for wording, holds in self._constraints(*self._arguments).items():
-            if holds is sp.false:
+            if decided(holds) is sp.false:
                 raise ParameterError(f"{self} needs {wording}.")
 
     def _assumptions(self) -> tuple[sp.Basic, ...]:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
+from distalg.core.constants import evaluated
 from distalg.core.operations import power
 from distalg.core.scalars import is_count
 
@@ -143,7 +144,7 @@ def moment_from_cumulants(k: sp.Expr, cumulant: Callable[[int], sp.Expr]) -> sp.
 def _collapsed(value: sp.Expr) -> sp.Expr:
     """One float in place of a number that has a float in it, so that products stay short."""
     bits = [number._prec for number in value.atoms(sp.Float)]
-    return value.evalf(max(bits) // 3) if bits and value.is_number else value
+    return evaluated(value, max(bits) // 3) if bits and value.is_number else value
 
 
 def surprise(p: sp.Expr) -> sp.Expr:

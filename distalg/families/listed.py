@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
+from distalg.core.constants import evaluated
 from distalg.core.node import cached
 from distalg.core.scalars import indicator, to_float, to_scalar
 from distalg.families import formulas
@@ -112,7 +113,7 @@ class ListedFamily(DiscreteFamily):
 
 
 def _to_fraction(value: sp.Expr) -> Fraction:
-    exact = sp.Rational(value if value.is_Number else value.evalf(40))
+    exact = sp.Rational(value if value.is_Number else evaluated(value, 40))
     return Fraction(int(exact.p), int(exact.q))
 
 

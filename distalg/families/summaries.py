@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
+from distalg.core.constants import evaluated
 from distalg.core.domains import REAL
 from distalg.core.scalars import to_float, to_scalar
 
@@ -36,17 +37,19 @@ def summarise(law: Family, question: str, *args: Any) -> float | None:
         formula = wide._moment(order if order.is_Integer else _wide(order, digits))
     else:
         formula = {"mean": wide._mean, "var": wide._variance, "entropy": wide._entropy}[question]()
-    return None if formula is None else to_float(formula.evalf(digits))
+    return None if formula is None else to_float(evaluated(formula, digits))
 
 
 def _digits(value: sp.Expr) -> int:
     """How many digits it takes to write a number as a fraction."""
-    exact = value if value.is_Rational else sp.Rational(value.evalf(17))
+    exact = value if value.is_Rational else sp.Rational(evaluated(value, 17))
+    if exact.is_Integer and not value.is_Number:  # A formula may subtract it from that integer.
+        exact += sp.Rational(evaluated(value - exact, 17))
     return 1 + int(max(abs(exact.p), exact.q).bit_length() * math.log10(2))
 
 
 def _wide(value: sp.Expr, digits: int) -> sp.Expr:
-    return sp.Float(value, digits) if value.is_Number and value != 0 else value.evalf(digits)
+    return sp.Float(value, digits) if value.is_Number and value != 0 else evaluated(value, digits)
 
 
 def widened(law: Family, digits: int) -> Family:
@@ -67,7 +70,7 @@ def _skewness(law: Family, digits: int, negligible: sp.Expr) -> float | None:
     third = law._moment(sp.Integer(3))
     if third is None:
         return None
-    mean, variance, third = (v.evalf(digits) for v in (law._mean(), law._variance(), third))
+    mean, variance, third = (evaluated(v, digits) for v in (law._mean(), law._variance(), third))
     if not variance.is_finite or variance.is_zero:
         return math.nan
     skewness = (third - 3 * mean * variance - mean**3) / sp.sqrt(variance) ** 3

@@ -9,7 +9,7 @@ from distalg.bounds.symbolic.polynomials import Unknown, is_zero
 from distalg.bounds.symbolic.products import collect_logs, exponential, tidy_log
 from distalg.bounds.symbolic.regimes import Provided
 from distalg.bounds.symbolic.roots import decide
-from distalg.bounds.symbolic.signs import approximate
+from distalg.core.constants import evaluated, seen_sign
 
 
 @attrs.frozen
@@ -28,7 +28,7 @@ def value_of(log: sp.Expr, cell: Cell) -> sp.Expr:
         product = collect_logs(log, cell)
     terms = sp.Add.make_args(product.log(lambda base: 1))
     numbers, rest = (sp.Add(*part) for part in sp.sift(terms, lambda t: t.is_number, binary=True))
-    return sp.exp(numbers.evalf(40)).evalf(17) * exponential(rest, cell)
+    return sp.exp(evaluated(numbers, 40)).evalf(17) * exponential(rest, cell)
 
 
 def highest(candidates: list[Candidate], cell: Cell, stretches: list[Stretch]) -> Peak:
@@ -71,8 +71,8 @@ def _order(a: sp.Expr, b: sp.Expr, cell: Cell) -> int | None:
     gap = a - b
     if gap == 0:
         return 0
-    if gap.is_number and (seen := approximate(gap)) is not None and not seen.is_zero:
-        return int(sp.sign(seen))
+    if gap.is_number and (side := seen_sign(gap)):
+        return side
     product = collect_logs(gap, cell)
     try:
         if not product.powers:

@@ -17,6 +17,7 @@ from distalg.bounds.symbolic.polynomials import (
     is_zero,
     multiply_out,
 )
+from distalg.core.constants import seen_sign, simplifies_to_zero
 
 Signs = frozenset[int]
 POSITIVE, ZERO, NEGATIVE = frozenset([1]), frozenset([0]), frozenset([-1])
@@ -39,17 +40,19 @@ def approximate(expression: sp.Expr, values: dict[Any, Any] | None = None) -> sp
 
 def sign_at(expression: sp.Expr, values: dict[Any, Any] | None = None) -> int:
     """The sign at exact values of all the symbols. A zero is proved, and never just observed."""
-    value = expression if expression.is_Number else approximate(expression, values)
+    if expression.is_number and (side := seen_sign(expression)) is not None:
+        return side
+    value = approximate(expression, values)
     if value is not None and (not value.is_Number or value is sp.nan):
         raise NotReal
-    if value is not None and (expression.is_Number or not value.is_zero):
+    if value and not expression.is_number:
         return int(sp.sign(value))
     exact = expression.xreplace(values or {})
     if is_zero(exact) or is_zero(sp.expand_log(exact, factor=True)):
         return 0
     # SymPy takes exp(n) for a polynomial of degree n, with integers that no budget can interrupt.
     steep = any(is_unwieldy(sp.Integer(2), power.exp) for power in exact.atoms(sp.exp))
-    if not steep and sp.simplify(exact) == 0:
+    if not steep and simplifies_to_zero(exact):
         return 0
     raise Unknown
 

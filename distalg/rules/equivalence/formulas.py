@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from itertools import pairwise, product
-from typing import Any
 
 import sympy as sp
 
 from distalg.algebra.finite import possible_values
 from distalg.algebra.program import unfold
 from distalg.core.budget import attempt
+from distalg.core.constants import seen_sign, simplifies_to_zero
 from distalg.rules.derivation import Line
 from distalg.rules.equivalence.asking import Laws, ask_each
 from distalg.rules.equivalence.verdict import Witness
@@ -22,7 +22,6 @@ from distalg.rules.traits import is_continuous, signs_of
 
 _CALLS = 1_000_000
 _MOST_CELLS = 400
-_DIGITS = 50
 
 
 def prove(laws: Laws, facts: Facts) -> list[Line] | None:
@@ -101,7 +100,7 @@ def _is_zero(expression: sp.Expr) -> bool:
     if equal(expression, sp.S.Zero):
         return True
     expression = expression.rewrite(sp.gamma) if expression.has(sp.beta) else expression
-    return bool(sp.simplify(sp.expand_func(expression)) == 0)
+    return simplifies_to_zero(sp.expand_func(expression))
 
 
 def _cells(laws: Laws) -> list[tuple[sp.Expr, ...]] | None:
@@ -147,12 +146,8 @@ def exact_witness(laws: Laws, points: list[sp.Expr]) -> Witness | None:
         answers = ask_each(laws, f"exact.{question}", *arguments, calls=_CALLS // 4)
         if answers is None or answers[0] == answers[1] or any(a.has(sp.Float) for a in answers):
             continue
-        values: list[Any] = [
-            attempt(_CALLS // 8, answer.evalf, _DIGITS, strict=True) for answer in answers
-        ]
-        if not all(isinstance(value, sp.Float) or value == 0 for value in values):
-            continue
-        first, second = values
-        if abs(first - second) > max(abs(first), abs(second)) * 10.0 ** (10 - _DIGITS):
+        difference = answers[0] - answers[1]
+        side = attempt(_CALLS // 4, seen_sign, difference)
+        if side and difference.is_finite is not False:
             return Witness(f"exact.{question}", point, answers)
     return None

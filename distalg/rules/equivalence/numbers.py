@@ -105,7 +105,7 @@ def _by_support(laws: Laws) -> Witness | None:
             abs(outer - inner) / 2, 1e-3 * max(abs(inner), 1)
         )
         logs = ask_each(laws, f"log{tail}", point)
-        if logs is not None and np.isinf(logs[0]) != np.isinf(logs[1]):
+        if logs is not None and np.isinf(logs).any() and np.isfinite(logs).any():
             return Witness("support", None, supports)
     return None
 
