@@ -7,7 +7,10 @@ import traceback
 import warnings
 from types import FrameType
 
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+import numpy as np
+
+_FOLDERS = (os.path.dirname(os.path.dirname(__file__)), os.path.dirname(np.__file__))
+_NOT_THE_USERS = (*[folder + os.sep for folder in _FOLDERS], "<attrs")
 # These have no error of their own for what they cannot do, and raise any class at all.
 _MATHEMATICS = ("sympy", "mpmath", "flint")
 
@@ -86,6 +89,6 @@ def warn(message: str, category: type[Warning]) -> None:
     """Warn at the nearest line that is the user's own."""
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame and frame.f_code.co_filename.startswith((_PACKAGE, "<attrs")):
+    while frame and frame.f_code.co_filename.startswith(_NOT_THE_USERS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

@@ -21,21 +21,21 @@ F = TypeVar("F", bound=Callable[..., Any])
 # A context variable, because the turn follows a computation onto the new threads of `with_room`.
 has_turn: ContextVar[bool] = ContextVar("has_turn", default=False)
 _turn = threading.Lock()
+# SciPy's defaults. Running out of memory is a real failure.
+_SILENT = {kind: "raise" if kind == "memory" else "ignore" for kind in special.geterr()}
 
 
 def ignoring_float_errors(function: F) -> F:
     """Makes a function overflow and underflow in silence, whatever the user's `seterr` says."""
+    quiet = np.errstate(all="ignore")(function)
 
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
         # Reading SciPy's settings takes a tenth of the time of writing them.
-        settings = special.geterr()
-        settings.pop("memory", None)  # That one is a real failure.
-        with np.errstate(all="ignore"):
-            if {*settings.values()} == {"ignore"}:
-                return function(*args, **kwargs)
-            with special.errstate(**dict.fromkeys(settings, "ignore")):
-                return function(*args, **kwargs)
+        if special.geterr() == _SILENT:
+            return quiet(*args, **kwargs)
+        with special.errstate(**_SILENT):
+            return quiet(*args, **kwargs)
 
     return cast(F, call)
 

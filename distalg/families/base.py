@@ -182,7 +182,9 @@ class Family(Parametric):
         """
         points = np.asarray(x, dtype=float)[()]
         given = [np.asarray(argument, dtype=float)[()] for argument in arguments]
-        shape = np.broadcast_shapes(points.shape, *{argument.shape for argument in given})
+        shape = points.shape
+        if given:
+            shape = np.broadcast_shapes(shape, *{argument.shape for argument in given})
         is_valid = ~np.isnan(points)
         if given and not self._are_own(given):
             is_valid = is_valid & self._are_valid(*given)
