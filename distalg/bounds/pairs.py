@@ -56,7 +56,7 @@ class Pair:
         """Raises `UnboundedRatioError` if no value of the symbols gives a finite constant."""
         solution = solve(self.problem)
         if solution.is_empty:
-            raise empty_target(self.problem)
+            raise empty_target(self.problem, solution.status)
         if solution.divergence is not None:
             always = "For every value of the symbols, " if self.problem.symbols else ""
             reason = why_unbounded(solution.divergence, self.problem)

@@ -9,7 +9,7 @@ from distalg.bounds.problem import Problem
 from distalg.bounds.solution import describe
 from distalg.bounds.symbolic.outcomes import Divergence
 from distalg.core import generics
-from distalg.core.errors import NoClosedFormError, ParameterError, warn
+from distalg.core.errors import AccuracyError, DistalgError, NoClosedFormError, ParameterError, warn
 
 T = TypeVar("T")
 
@@ -89,8 +89,13 @@ def warn_of_estimate(problem: Problem) -> None:
     )
 
 
-def empty_target(problem: Problem) -> ParameterError:
-    """The error for a target without mass."""
+def empty_target(problem: Problem, status: str | None) -> DistalgError:
+    """The error for a target without mass, or one in which a search found none."""
+    if status == "estimated":
+        return AccuracyError(
+            f"{problem.target.law} was zero, or could not be evaluated, wherever it was looked at. "
+            "Write it with distalg's or NumPy's functions, or narrow its support to its mass."
+        )
     return ParameterError(
         f"{problem.target.law} is zero or undefined on all of its support, so there is nothing "
         "to bound. Check its formula and its support."

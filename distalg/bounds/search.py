@@ -54,8 +54,8 @@ class Landscape:
         try:
             return np.broadcast_to(run(self.log, at), len(points)).astype(float)
         except (AccuracyError, ParameterError):
-            if len(points) == 1:
-                return np.full(1, np.nan)
+            if len(points) == 1 or not self.log.has(Call):
+                return np.full(len(points), np.nan)
             return np.concatenate([self.raw(half) for half in np.array_split(points, 2)])
 
     def __call__(self, points: Floats) -> Floats:

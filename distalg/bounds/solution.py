@@ -249,7 +249,7 @@ def _estimated(problem: Problem) -> Solution:
         upper = math.exp(log) if log < 709 else math.inf
         return _from_floats("estimated", problem, found.point, upper, log, found.log)
     if isinstance(found, Empty):
-        return Solution(is_empty=True)
+        return Solution("estimated", is_empty=True)
     return Solution("estimated", divergence=found)
 
 

@@ -56,7 +56,7 @@ def ratio_of_uniforms_bounds(target: Distribution, assume: Any = None) -> RatioO
 def _solved(target: Distribution, assumptions: tuple[sp.Basic, ...]) -> RatioOfUniformsBounds:
     bounds = RatioOfUniformsBounds(target, assumptions)
     if bounds._solutions[0].is_empty:
-        raise empty_target(bounds._problems[0])
+        raise empty_target(bounds._problems[0], bounds._solutions[0].status)
     if bounds._solutions[0].status == "estimated":
         warn_of_estimate(bounds._problems[0])
     return bounds
