@@ -1,5 +1,6 @@
 """The log of a formula's size, in a form that neither overflows nor hides cancellation."""
 
+import math
 from collections.abc import Sequence
 from functools import reduce
 from typing import Any
@@ -17,6 +18,8 @@ from distalg.core.calls import Call
 from distalg.core.errors import DistalgError
 
 _MOST_SQUARED = 4
+_LONGEST_PRODUCT = 8
+_SINGULAR = (LogAbs, LogGamma, special.LogScaledK, -sp.oo)
 _STEEP = (sp.exp, sp.gamma, sp.factorial, sp.binomial, sp.erfc, sp.cosh, sp.besseli, sp.besselk)
 
 
@@ -24,7 +27,15 @@ def prepared(formula: sp.Expr) -> sp.Expr:
     """The formula with like terms grouped, laws' formulas written out and floats made exact."""
     formula = grouped(formula)
     formula = formula.xreplace({call: _written_out(call) for call in formula.atoms(Call)})
-    return with_exact_numbers(formula)
+    formula = with_exact_numbers(formula)
+    return formula.xreplace({e: _binomial(*e.args) for e in formula.atoms(sp.binomial)})
+
+
+def _binomial(n: sp.Expr, k: sp.Expr) -> sp.Expr:
+    """A short product, as a quotient of gamma functions has no value at a negative whole n."""
+    if k.is_Integer and 0 <= k <= _LONGEST_PRODUCT:
+        return sp.Mul(*[n - i for i in range(k)]) / sp.factorial(k)
+    return sp.binomial(n, k)
 
 
 def _written_out(call: Call) -> sp.Expr:
@@ -158,9 +169,23 @@ class _Logs:
             _balanced([log_form(term, self.ranges) for term, s in zip(e.args, signs) if s == side])
             for side in sorted(set(signs), reverse=True)
         ]
-        if not second:
-            return first
-        return first + LogAbs(1 - sp.exp(tidied(second[0] - first, self.ranges), evaluate=False))
+        return self.log_of_difference(first, *second) if second else first
+
+    def log_of_difference(self, a: sp.Expr, b: sp.Expr) -> sp.Expr:
+        """log|exp(a) - exp(b)|. The term that is taken out must not be 0 where the other is not."""
+        gap = tidied(b - a, self.ranges)
+        if not (self.may_vanish(a) and self.may_vanish(-gap)):
+            return a + LogAbs(1 - sp.exp(gap, evaluate=False))
+        top = sp.Max(a, b, evaluate=False)
+        return top + LogAbs(1 - sp.exp(-sp.Abs(gap, evaluate=False), evaluate=False))
+
+    def may_vanish(self, log: sp.Expr) -> bool:
+        """Whether a log may be -oo at a point of the box, and not just tend to it."""
+        singular = [term for term in sp.Add.make_args(log) if term.has(*_SINGULAR)]
+        try:
+            return not values_on(sp.Add(*singular), self.ranges).low > -math.inf
+        except Unsupported:
+            return True
 
     def exponent(self, e: sp.Expr) -> sp.Expr:
         """An expression that is already a log, with the logs inside it taken apart."""

@@ -15,9 +15,11 @@ from distalg.certified import monomials
 from distalg.certified.asymptotics import expansion
 from distalg.certified.enclosure import Ends
 from distalg.certified.intervals import INFINITY, Precise
+from distalg.certified.logs import degree
 from distalg.certified.pieces import WAVES, switches
 from distalg.certified.series import Ray, Series
 from distalg.certified.tape import RealTape, constant
+from distalg.core.budget import attempt
 from distalg.core.operations import Mod
 from distalg.core.scalars import to_float
 
@@ -32,6 +34,9 @@ _SHARE = sp.Dummy("share", real=True)  # How far an angle is through its turn.
 _PHASES = 8
 _RESIDUES = 12
 _MOST_TRIED = 6
+_MOST_SWITCHES = 100
+_HIGHEST_DEGREE = 4
+_CANCEL_BUDGET = 100_000
 
 
 def far_limit(log: sp.Expr, path: Path, discrete: bool) -> arb:
@@ -127,7 +132,8 @@ def _is_equidistributed(angle: sp.Expr, path: Path) -> bool:
 def _at_residues(log: sp.Expr, path: Path) -> Iterator[sp.Expr]:
     """The formula on each class of whole steps on which (-1)**k, k % 3 and the like are fixed."""
     signs = [e for e in log.atoms(sp.Pow) if e.base == -1]
-    periodic = [e for e in (*log.atoms(*WAVES, sp.Mod, Mod), *signs) if not e.is_number]
+    repeating = (*log.atoms(*WAVES, sp.Mod, Mod), *signs)
+    periodic = [e for e in repeating if 0 < max(map(degree, e.args)) <= _HIGHEST_DEGREE]
     count = sp.Dummy("count", integer=True, positive=True)
     for residue in range(_RESIDUES if periodic else 0):
         step = _RESIDUES * count + residue
@@ -148,14 +154,14 @@ def _across_zeros(log: sp.Expr, ranges: Mapping[sp.Symbol, Ends], point: Sequenc
     log = log.replace(sp.tan, lambda z: sp.Mul(sp.sin(z), 1 / sp.cos(z), evaluate=False))
     parts = [part for part in dict.fromkeys(switches(log)) if not part.is_number]
     ray, small, best = Ray(arb(_START)), sp.Dummy("small", real=True), -INFINITY
-    for part in parts:
+    for part in parts[:_MOST_SWITCHES]:
         tape = RealTape(part, list(ranges), slopes=len(ranges))
         seen = [tape.value(corner) for corner in corners]
         crosses = any(v.low > 0 for v in seen) and any(v.high < 0 for v in seen)
         if not (crosses and all(v.is_bounded() for v in tape.value_and_gradient(box))):
             continue
-        ratios = {other: sp.cancel(other / part) for other in parts}
-        same = {other: ratio * small for other, ratio in ratios.items() if ratio.is_number}
+        ratios = {other: attempt(_CANCEL_BUDGET, sp.cancel, other / part) for other in parts}
+        same = {other: r * small for other, r in ratios.items() if r is not None and r.is_number}
         tests = {t: t.func(same[g], 0) for t in log.atoms(sp.Rel) if (g := t.lhs - t.rhs) in same}
         for side in (sp.S.One, -sp.S.One):
             values = dict(zip(ranges, map(ray.number, box))) | {small: ray.term(_RECIPROCAL, side)}

@@ -66,7 +66,7 @@ class Target:
         """A first cover; the log that it bounds; and the constant that was taken out of that."""
         log = self._log(settled(self.body, self.ranges | self.given, self.discrete), self.ranges)
         level = log.as_independent(*self.variables, as_Add=True)[0]
-        if level.has(sp.oo, -sp.oo, sp.nan):
+        if level.has(sp.oo, -sp.oo, sp.nan, sp.zoo):
             level = sp.S.Zero
         cover = self._on_a_line(level) if len(self.ranges) == 1 else self._on_boxes(log - level)
         return (

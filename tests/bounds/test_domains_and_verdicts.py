@@ -33,6 +33,16 @@ SUPREMA = {
         Uniform(-4, 1),
         15,
     ),
+    "a difference whose first term is 0": lambda: (
+        Density(lambda x: (floor(x) - 2 * exp(-x * cos(x))) ** 2, (0, 1.1)),
+        Uniform(0, 1.1),
+        4.4,
+    ),
+    "binomial of a negative number": lambda: (
+        Density(sp.binomial(x - 3, 2) + 1, (0, 6), discrete=True),
+        DiscreteUniform(0, 6),
+        49,
+    ),
     "two negative factors": lambda: (
         Density(lambda x, y: (x - 1) * (y - 1), [(0, 1), (0, 1)]),
         SQUARE,
@@ -91,3 +101,8 @@ def test_a_part_that_is_not_real_is_refused(formula):
 def test_growth_that_is_real_is_still_found(formula):
     with pytest.raises(UnboundedRatioError):
         rejection_bound(Density(formula, (0, 1)), Uniform(0, 1))
+
+
+def test_a_search_that_finds_no_mass_does_not_say_that_there_is_none():
+    with pytest.raises(AccuracyError, match="wherever it was looked at"):
+        rejection_bound(Density(sp.expint(2, x), (1, 3)), Uniform(1, 3))

@@ -214,3 +214,11 @@ def test_a_support_may_be_a_set_of_whole_numbers():
         Density(lambda k: 2**-k, sp.Naturals0)
     with pytest.raises(DistalgError, match="not an interval"):
         Density(lambda k: 2**-k, sp.Range(0, sp.oo, 2), discrete=True)
+
+
+def test_a_difference_keeps_its_mass_where_its_first_term_is_zero():
+    def mass(x):
+        return np.expm1(2 * x) / 2 + np.where(x > 1, x - 1 - 2 * (np.exp(x) - math.e), 0)
+
+    law = Density(lambda x: (floor(x) - exp(x)) ** 2, (0, 2))
+    assert_fits(law.sample(50_000, rng=1), lambda x: mass(x) / mass(2.0))
