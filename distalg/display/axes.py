@@ -7,6 +7,7 @@ import numpy as np
 from distalg.core.distribution import Distribution
 from distalg.core.optional import require_installed
 from distalg.core.scalars import Floats
+from distalg.numeric import outer_ends
 
 _TITLE_CHARACTERS = 60
 _POINTS = 400
@@ -36,7 +37,7 @@ def window(law: Distribution) -> tuple[float, float]:
     reach = (high - low) or (far_high - far_low) or 2.0
     low, high = max(far_low, low - reach / 2), min(far_high, high + reach / 2)
     margin = 0.15 * ((high - low) or reach)
-    first, last = law.support()
+    first, last = outer_ends(law)
     return first if low - first < margin else low, last if last - high < margin else high
 
 

@@ -61,6 +61,21 @@ class Answers:
             self._measures[depth] = self.builder.of_tree(self.tree, depth)
         return self._measures[depth]
 
+    def end(self, upper: bool) -> float:
+        """An end of the support. It is settled where bounds from outside and from inside meet."""
+        end = float(self.measure().ends[upper]) + 0.0
+        if self.builder.settling.has_failed and self._inner_ends[upper] != end:
+            low, high = sorted((end, self._inner_ends[upper]))
+            raise refusal(
+                f"the {'upper' if upper else 'lower'} end of its support is only known to lie "
+                f"between {low:.12g} and {high:.12g}"
+            )
+        return end
+
+    @cached
+    def _inner_ends(self) -> tuple[float, float]:
+        return Builder(is_inward=True).of_tree(self.tree, self.depths[0]).ends
+
     @cached
     def _short_model(self) -> Model | None:
         """A few dependent densities, if the tree would fit an integral over some of them."""
@@ -156,8 +171,9 @@ class Answers:
 
     def _quantiles(self, q: Array, upper: bool) -> Array:
         result = np.full(len(q), np.nan)
-        low, high = self.measure().ends
-        result[q == float(upper)], result[q == float(not upper)] = low, high
+        for is_high in (False, True):
+            if (is_end := q == float(is_high != upper)).any():
+                result[is_end] = self.end(is_high)
         is_inner = (q > 0) & (q < 1)
         shares = q[is_inner]
         levels = np.log(np.minimum(shares, 1 - shares))

@@ -40,6 +40,7 @@ from distalg.numeric.parts import MARGIN
 from distalg.numeric.poisson import poisson_copies
 from distalg.numeric.preparation import as_tree, simplified
 from distalg.numeric.products import multiply
+from distalg.numeric.ranges import Settling, settling
 from distalg.numeric.standard import centred
 from distalg.numeric.sums import STEP_IN_DEPTH
 from distalg.numeric.tabulation import tabulate
@@ -54,14 +55,17 @@ _node_measure = generics.Generic("a numeric law")  # (node of a tree, Builder, d
 class Builder:
     """Builds the measures of one law's parts, each once for a depth."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, is_inward: bool = False) -> None:
+        """With `is_inward`, an end that cannot be settled is a value, and otherwise a bound."""
+        self.settling = Settling(is_inward)
         self._built: dict[Distribution, tuple[float, Measure]] = {}
 
     def of_tree(self, tree: Distribution, depth: float) -> Measure:
         known = self._built.get(tree)
         if known is not None and (known[0] == depth or known[1].depth == np.inf):
             return known[1]
-        measure: Measure = _node_measure(tree, self, depth)
+        with settling(self.settling):
+            measure: Measure = _node_measure(tree, self, depth)
         if len(self._built) < _MOST_REMEMBERED:
             self._built[tree] = depth, measure
         return measure

@@ -59,6 +59,22 @@ class Table(Discrete):
         kept = self.values[is_kept], self.log_masses[is_kept]
         return Table(*kept, self.ends, min(depth, self.depth))
 
+    def may_continue_to(self, x: Array) -> Array:
+        """Whether each x is a value, or goes on from outermost values that are evenly spaced."""
+        found = grids.is_same(x, self.nearest_atom(x))
+        for edge in (self.values[:4], self.values[:-5:-1]) if len(self.values) > 3 else ():
+            if np.allclose(np.diff(edge), edge[1] - edge[0], rtol=1e-9, atol=0):
+                steps = (x - edge[0]) / (edge[0] - edge[1])
+                found |= (steps > 0) & (steps < 2**50) & (np.abs(steps - np.rint(steps)) < 1e-9)
+        return found
+
+    def reaching(self, low: float, high: float) -> Table:
+        """With ends at least this far out, through values that were left out."""
+        first, last = self.values[[0, -1]].tolist()
+        low = first if low > first or grids.is_same(low, first) else low
+        high = last if high < last or grids.is_same(high, last) else high
+        return Table(self.values, self.log_masses, (low, high), self.depth)
+
     def moved(self, scale: sp.Expr, shift: sp.Expr) -> Table:
         low, high = np.sort(grids.moved(np.array(self.ends), scale, shift)).tolist()
         return Table(

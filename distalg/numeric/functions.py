@@ -18,7 +18,7 @@ from distalg.numeric.partition import is_endless
 from distalg.numeric.parts import NESTED_COST, Continuous, Discrete
 from distalg.numeric.periodic import wrapped
 from distalg.numeric.products import logged, magnitudes, powered
-from distalg.numeric.tabulation import evaluate_exactly, linear_cuts, tabulate
+from distalg.numeric.tabulation import evaluate_exactly, tabulate
 from distalg.numeric.warps import exponential, moved
 
 _LONG_TABLE = 100_000
@@ -76,7 +76,7 @@ def _of_density(part: Continuous, expression: sp.Expr, x: sp.Symbol, depth: floa
 
 def _of_steps(part: Continuous, expression: sp.Expr, x: sp.Symbol) -> Measure | None:
     """A choice between numbers by where x lies needs a few tails, and no fit of the density."""
-    cuts = linear_cuts(expression, x) if takes_few_values(expression) else None
+    cuts = _linear_cuts(expression, x) if takes_few_values(expression) else None
     if cuts is None:
         return None
     edges = np.unique(np.clip([*cuts, *part.ends], *part.ends))
@@ -85,6 +85,17 @@ def _of_steps(part: Continuous, expression: sp.Expr, x: sp.Symbol) -> Measure | 
     values = evaluate_exactly(expression, {x: within}).astype(float)
     masses = part.log_between((edges[:-1], 0.0), (edges[1:], 0.0))
     return Measure.of(Table(values, masses, (values.min(), values.max()), part.depth))
+
+
+def _linear_cuts(expression: sp.Expr, x: sp.Symbol) -> list[float] | None:
+    """Where the expression's comparisons switch, or None unless all are linear in x alone."""
+    cuts = []
+    for relation in expression.atoms(sp.core.relational.Relational):
+        shift, rest = (relation.lhs - relation.rhs).as_independent(x, as_Add=True)
+        if not ((slope := rest / x).is_number and shift.is_number) or slope == 0:
+            return None
+        cuts.append(to_float(-shift / slope))
+    return cuts
 
 
 def takes_few_values(expression: sp.Expr) -> bool:

@@ -14,7 +14,7 @@ from distalg.algebra.cases import as_law
 from distalg.algebra.density import Density
 from distalg.core import generics
 from distalg.core.distribution import Distribution
-from distalg.core.errors import ParameterError, UsageError
+from distalg.core.errors import AccuracyError, ParameterError, UsageError
 from distalg.core.function import Function
 from distalg.core.scalars import Floats, to_float, to_scalar
 from distalg.families.base import Family
@@ -148,7 +148,7 @@ _SUMMARIES: dict[str, Any] = {
     "moment": _moment,
     "skewness": _skewness,
     "entropy": _entropy,
-    "support": lambda answers: tuple(float(end) + 0.0 for end in answers.measure().ends),
+    "support": lambda answers: (answers.end(False), answers.end(True)),
 }
 
 
@@ -159,6 +159,16 @@ def atoms_of(law: Distribution) -> tuple[Floats, Floats]:
         if atoms is None:
             return np.empty(0), np.empty(0)
         return atoms[1].values.copy(), np.exp(atoms[0] + atoms[1].log_masses)
+
+
+def outer_ends(law: Distribution) -> tuple[float, float]:
+    """The ends of a scalar law's support, or bounds on them where they cannot be settled."""
+    try:
+        low, high = law.support()
+    except AccuracyError:
+        with working():
+            low, high = answers_of(law).measure().ends
+    return low, high
 
 
 def continuous_mass(law: Distribution) -> float:

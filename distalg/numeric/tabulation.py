@@ -2,21 +2,23 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from functools import reduce
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from distalg.core.calls import Callee
+from distalg.core.calls import Call, Callee
 from distalg.core.errors import ParameterError
 from distalg.core.interpret import interpret
-from distalg.core.operations import COMPARISONS, NUMERIC
+from distalg.core.operations import COMPARISONS, NUMERIC, Mod
 from distalg.core.scalars import to_float
 from distalg.numeric import grids
 from distalg.numeric.discrete import Table
 from distalg.numeric.effort import refusal, spend
 from distalg.numeric.floats import Array, log_sum, tidy
+from distalg.numeric.ranges import NUDGES, Axis, Region, range_of
 
 _MOST_CELLS = 20_000_000
 
@@ -98,39 +100,69 @@ def tabulate_where(
         raise undefined(shown(expression), lost)
     if not is_defined.any():
         return None
-    # The values that the tables leave out reach to their ends.
-    outlines = [
-        _outline(table, linear_cuts(expression, symbol) or [])
-        for symbol, table in zip(symbols, tables)
-    ]
-    reach = values[is_defined]
-    if len(tables) <= 2 and any(table.depth < np.inf for table in tables):
-        point = dict(zip(symbols, np.ix_(*outlines)))
-        reach = np.append(
-            reach, evaluate_exactly(expression, point)[evaluate_exactly(event, point)]
-        )
-    ends = float(np.nanmin(reach)), float(np.nanmax(reach))
     total = float(log_sum(log_masses[is_defined]))
-    depth = min((table.depth for table in tables), default=np.inf) + total
-    return total, Table(values[is_defined], log_masses[is_defined], ends, depth)
+    depth = min((table.depth for table in tables), default=np.inf)
+    table = Table(values[is_defined], log_masses[is_defined], None, depth + total)
+    if depth < np.inf:
+        table = table.reaching(*_reach(expression, event, dict(zip(symbols, tables)), table))
+    return total, table
 
 
-def _outline(table: Table, cuts: Sequence[float]) -> Array:
-    """A few listed values, the ends, and points about each cut that lies among those left out."""
-    near = np.add.outer(cuts, [-1.0, 0.0, 1.0]).ravel().clip(*table.ends)
-    left_out = near[(near < table.values[0]) | (near > table.values[-1])]
-    return np.concatenate([table.ends, left_out, table.values[:: len(table.values) // 200 + 1]])
+def _reach(
+    expression: sp.Expr, event: sp.Basic, tables: Mapping[sp.Symbol, Table], listed: Table
+) -> tuple[float, float]:
+    """The ends of the expression, with the values that the tables leave out."""
+
+    def values_at(point: Mapping[sp.Symbol, Array]) -> Array:
+        values = evaluate_exactly(expression, point).astype(float)
+        return np.where(evaluate_exactly(event, point), values, np.nan)
+
+    def on_lattices(point: Mapping[sp.Symbol, Array]) -> Array:
+        is_atom = [table.may_continue_to(point[x]) for x, table in tables.items()]
+        return np.where(np.all(is_atom, axis=0), values_at(point), np.nan)
+
+    def corners(nudge: float) -> Array:
+        if any(part.has(Mod, sp.sin, sp.cos, sp.tan) for part in (expression, event)):
+            return np.array(listed.ends)  # A far float says nothing of the far values' phase.
+        count = int(1000 ** (1 / len(tables)))
+        sides = [
+            np.append(
+                t.values[:: len(t.values) // count + 1], np.clip(t.ends, -1 / nudge, 1 / nudge)
+            )
+            for t in tables.values()
+        ]
+        return np.append(values_at(dict(zip(tables, np.ix_(*sides)))), listed.ends)
+
+    axes = []
+    for x, table in tables.items():
+        period = _period(sp.Tuple(expression, event), x)
+        repeats = (
+            not (table.values % 1).any()
+            and period
+            and len(np.unique(table.values % period)) == period
+        )
+        axes.append(Axis.of_table(x, Table(table.values, table.log_masses) if repeats else table))
+    if all(axis.ends == tuple(table.values[[0, -1]]) for axis, table in zip(axes, tables.values())):
+        return listed.ends
+    whole = {axis.symbol: sp.Dummy(integer=True) for axis in axes if axis.is_whole}
+    return range_of(
+        expression, Region(axes, event, on_lattices), [corners(nudge) for nudge in NUDGES],
+        is_whole=bool(expression.xreplace(whole).is_integer),
+        is_estimated=bool(expression.has(Call) or event.has(Call)),
+    )  # fmt: skip
 
 
-def linear_cuts(expression: sp.Expr, x: sp.Symbol) -> list[float] | None:
-    """Where the expression's comparisons switch, or None unless all are linear in x alone."""
-    cuts = []
-    for relation in expression.atoms(sp.core.relational.Relational):
-        shift, rest = (relation.lhs - relation.rhs).as_independent(x, as_Add=True)
-        if not ((slope := rest / x).is_number and shift.is_number) or slope == 0:
-            return None
-        cuts.append(to_float(-shift / slope))
-    return cuts
+def _period(expression: sp.Basic, x: sp.Symbol) -> int | None:
+    """A whole step of x that changes nothing, as x enters only through remainders and angles."""
+    parts = [part for part in expression.atoms(Mod, sp.sin, sp.cos) if part.free_symbols == {x}]
+    turns = [part.args[0] / (part.args[1] if part.func is Mod else 2 * sp.pi) for part in parts]
+    if expression.xreplace({part: sp.Dummy() for part in parts}).has(x):
+        return None
+    if not all(turn.is_polynomial(x) for turn in turns):
+        return None
+    shares = [to_float(share) for turn in turns for share in sp.Poly(turn, x).all_coeffs()[:-1]]
+    period = math.lcm(*[Fraction(share).limit_denominator(1000).denominator for share in shares])
+    return period if all(abs(s * period - round(s * period)) < 1e-12 for s in shares) else None
 
 
 def shown(expression: sp.Basic) -> str:

@@ -21,7 +21,7 @@ from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError
 from distalg.core.interpret import evaluate
 from distalg.core.scalars import Floats
-from distalg.numeric import atoms_of, continuous_mass
+from distalg.numeric import atoms_of, continuous_mass, outer_ends
 
 # Half the step of the uniform draws. It stands for u = 0, whose quantile may be infinite.
 SMALLEST = 2.0**-54
@@ -69,7 +69,7 @@ def _choose(law: Distribution) -> Table | sp.Expr | Polynomials | None:
     table = table_of(law)
     if table is not None and len(table.values) <= 64:
         return table
-    formula = None if table is not None and np.isfinite(law.support()).all() else _formula(law)
+    formula = None if table is not None and np.isfinite(outer_ends(law)).all() else _formula(law)
     if formula is not None and _is_accurate(law, formula):
         return formula
     if table is not None:
@@ -107,7 +107,7 @@ def invert(builder: Builder, law: Distribution, scope: Scope, why: str = "invers
         return table_value(builder, method, builder.search(edges, u, "cdf") if len(edges) else 0)
     if isinstance(method, Polynomials):
         builder.remark(f"{why}: numerical, with |F(x) - u| <= {U_ERROR:g}")
-        return _evaluated(builder, method, u, law.support())
+        return _evaluated(builder, method, u, outer_ends(law))
     builder.remark(f"{why}: {'by root finding' if method is None else 'closed form'}")
     return quantile(builder, law, u, scope, method)
 

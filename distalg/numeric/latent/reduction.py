@@ -25,6 +25,7 @@ from distalg.numeric.functions import mapped
 from distalg.numeric.latent.marginals import LatentDensity, LatentIntegers
 from distalg.numeric.latent.model import Model, branches, collapsed, is_closed, opened
 from distalg.numeric.latent.nesting import Integral
+from distalg.numeric.latent.outlines import outline_of
 from distalg.numeric.latent.variables import Closed, Parameterised, Rebuilt, Variable
 from distalg.numeric.measure import Measure, Term
 from distalg.numeric.offsets import Near
@@ -228,8 +229,13 @@ def _integrated(model: Model, variables: list[Variable], depth: float) -> list[T
         y = sp.Dummy(real=True)
         event = sp.And(model.event, sp.Eq(model.output, y))
         logs = Integral(variables, event, model.weight, y, depth)(values, 0.0)
-        total = float(log_sum(logs))
-        return [(total, Table(values, logs, None, depth + total))] if total != -np.inf else []
+        if (total := float(log_sum(logs))) == -np.inf:
+            return []
+        table = Table(values, logs, None, depth + total)
+        if any(own.depth < np.inf for own in _tables([v for v in variables if v.is_discrete])):
+            ends = outline_of(model, variables, is_whole=bool((values % 1 == 0).all()))[:2]
+            table = table.reaching(*ends)
+        return [(total, table)]
     whole = {v.symbol: sp.Dummy(integer=True) for v in used if v.is_whole}
     unit = sp.Integer(math.lcm(*[int(r.q) for r in model.output.atoms(sp.Rational)], 1))
     if sp.expand(model.output * unit).xreplace(whole).is_integer:

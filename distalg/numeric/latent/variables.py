@@ -21,6 +21,7 @@ from distalg.numeric.floats import LOG_HALF, Array, log_difference, ragged
 from distalg.numeric.measure import Measure
 from distalg.numeric.offsets import Near
 from distalg.numeric.quantiles import quantiles
+from distalg.numeric.ranges import Axis
 
 Point: TypeAlias = Mapping[sp.Symbol, Near]
 
@@ -96,6 +97,12 @@ class Closed(Variable):
             self.table = atoms[1]
             self.is_whole = bool((self.table.values % 1 == 0).all())
         self.measure, self.depth = measure, measure.depth
+
+    @property
+    def axis(self) -> Axis:
+        if self.measure.continuous:
+            return Axis(self.symbol, self.measure.continuous[1].spans)
+        return Axis.of_table(self.symbol, self.table)
 
     def ends(self, point: Point) -> tuple[Near, Near]:
         return Near(self.measure.ends[0]), Near(self.measure.ends[1])

@@ -1,0 +1,188 @@
+"""The ends of a model's output, and the values at which its density may break."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+import sympy as sp
+
+from distalg.core.calls import Call
+from distalg.core.scalars import from_float
+from distalg.numeric.curves import at_point, log_size, value_at
+from distalg.numeric.effort import refusal
+from distalg.numeric.enclosures import Ends, outer_support
+from distalg.numeric.floats import EPS, Array
+from distalg.numeric.inequalities import guards_in, is_never_negative
+from distalg.numeric.latent.model import Model
+from distalg.numeric.latent.nesting import Level, Sign, breaks_of, is_possible, levels_for, rows_of
+from distalg.numeric.latent.solving import is_usable
+from distalg.numeric.latent.variables import Closed, Parameterised, Point, Rebuilt, Variable
+from distalg.numeric.offsets import Near
+from distalg.numeric.partition import is_opaque
+from distalg.numeric.ranges import NUDGES, Axis, Region, range_of
+from distalg.numeric.tabulation import evaluate_exactly
+
+_FLAT = (sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.sign, sp.floor, sp.ceiling, Call)
+_MOST_CORNERS = 300_000
+
+
+class Outline(NamedTuple):
+    low: float
+    high: float
+    breaks: Array
+
+
+def outline_of(model: Model, variables: Sequence[Variable], *, is_whole: bool = False) -> Outline:
+    """The corners of the draws' space suggest the ends, and interval arithmetic settles them."""
+    model = _without_free_tests(model, variables)
+    levels = _levels(model, variables)
+    (far, is_corner), (near, _), (nearest, _) = (_corners(model, levels, n) for n in NUDGES)
+    ends = range_of(
+        model.output, _region(model, variables), (far, near, nearest), is_whole=is_whole,
+        is_estimated=any(is_opaque(part) for part in (model.output, model.event)),
+    )  # fmt: skip
+    steady = np.intersect1d(far[is_corner], near)
+    return Outline(*ends, np.unique(np.where(np.abs(steady) < 1e-20, 0.0, steady)))
+
+
+def outputs_at(model: Model, variables: Sequence[Variable], point: Point) -> Array:
+    """The output at points, and NaN at those that the draws, the event or the weight rule out."""
+    is_kept = _is_counted(model, variables, point)
+    for variable in variables:
+        x = point[variable.symbol]
+        if not variable.is_discrete:
+            is_kept = is_kept & is_possible(variable, x, point)
+        elif isinstance(variable, Closed):
+            is_kept = is_kept & (variable.measure.log_mass(x.total) > -np.inf)
+        else:
+            is_kept = is_kept & (variable.log_density(x, point) > -np.inf)
+    values = at_point(model.output, point).total
+    return np.where(is_kept & np.isfinite(values), values, np.nan)
+
+
+def _is_counted(model: Model, variables: Sequence[Variable], point: Point) -> Array:
+    discrete = {variable.symbol for variable in variables if variable.is_discrete}
+    holds = log_size(model.weight, lambda part: value_at(part, point))[1] != -np.inf
+    for factor in sp.And.make_args(model.event):
+        if factor.free_symbols <= discrete and factor.free_symbols:
+            values = {s: point[s].total for s in factor.free_symbols}
+            holds = holds & evaluate_exactly(factor, values)
+        else:
+            holds = holds & (at_point(factor, point).total > 0)
+    return holds
+
+
+def _without_free_tests(model: Model, variables: Sequence[Variable]) -> Model:
+    """Without a test such as u < exp(-x*x), which some u passes for any x, though no float may."""
+    tests = list(sp.And.make_args(model.event))
+    used = model.output.free_symbols.union(*[v.parents for v in variables])
+    ranges = {v.symbol: v.axis.ends for v in variables if isinstance(v, Closed)}
+    for variable in variables:
+        u = variable.symbol
+        own = [test for test in tests if test.has(u)]
+        if variable.is_discrete or u not in ranges.keys() - used or len(own) != 1:
+            continue
+        for guard, end in product(guards_in(own[0]), filter(np.isfinite, ranges[u])):
+            logs = {} if end else {sp.log(u): -sp.oo}
+            there = guard.xreplace({u: from_float(end), **logs})
+            is_analytic = is_usable(there.xreplace({sp.oo: sp.S.One})) and not there.has(*_FLAT)
+            if is_analytic and there != 0 and is_never_negative(there, ranges):
+                tests.remove(own[0])
+                break
+    return attrs.evolve(model, event=sp.And(*tests))
+
+
+def _region(model: Model, variables: Sequence[Variable]) -> Region:
+    """A box of the draws' values, and the conditions that cut it down to those that can occur."""
+    axes, tests = [], [model.event]
+    ranges: dict[sp.Symbol, Ends] = {}
+    for variable in variables:
+        x, is_whole = variable.symbol, variable.is_discrete and variable.is_whole
+        if isinstance(variable, Closed):
+            axes.append(variable.axis)
+        else:
+            assert isinstance(variable, Parameterised | Rebuilt)
+            axes.append(Axis(x, np.array([outer_support(variable.law, ranges)]), is_whole))
+        if isinstance(variable, Parameterised):
+            low, high = variable.law._support()
+            tests += [sp.Ge(a, b) for a, b in ((x, low), (high, x)) if (a - b).free_symbols != {x}]
+        ranges[x] = axes[-1].ends
+    if model.weight.has(sp.Piecewise, sp.Min, sp.Max):
+        tests.append(model.weight > 0)
+
+    def values_at(point: Mapping[sp.Symbol, Array]) -> Array:
+        if any(isinstance(variable, Rebuilt) for variable in variables):  # Each point is a build.
+            return np.nan * point[variables[0].symbol]
+        return outputs_at(model, variables, {s: Near(x, 0 * x) for s, x in point.items()})
+
+    return Region(axes, sp.And(*tests), values_at)
+
+
+def _levels(model: Model, variables: Sequence[Variable]) -> list[Level]:
+    output = model.output
+    guards = breaks_of(model.event) + breaks_of(output)
+    if model.weight.has(sp.Piecewise, sp.Min, sp.Max):
+        guards += breaks_of(model.weight)
+    if not output.has(Call, sp.floor, sp.ceiling, sp.Mod):
+        guards += [Sign(output.diff(v.symbol), True) for v in variables if not v.is_discrete]
+    return levels_for(variables, guards)
+
+
+def _corners(model: Model, levels: Sequence[Level], nudge: float) -> tuple[Array, Array]:
+    """The output just beside each cut of each draw in turn, and whether all the cuts are breaks."""
+    point: Point = {}
+    is_corner = np.ones(1, dtype=bool)
+    for number, level in enumerate(levels):
+        variable, count = level.variable, len(is_corner)
+        step = nudge * 1e-4**number  # A sliver that an outer step opens has room for an inner one.
+        if variable.is_discrete:
+            row, x, is_hard = _some_values(variable, point, count, step)
+        else:
+            cuts, hard = level.cuts(point, count)
+            if isinstance(variable, Rebuilt):
+                ends = np.column_stack([end.total for end in variable.ends(point)])
+                cuts = Near(np.hstack([cuts.base, ends]), np.pad(cuts.change, ((0, 0), (0, 2))))
+                hard = np.append(hard, [True, True])
+            far = np.full((count, 1), 1 / step)
+            base = np.hstack([cuts.base, cuts.base, 0 * far, 0 * far])
+            beside = np.maximum(step, 64 * EPS * np.abs(cuts.change))
+            change = np.hstack([cuts.change - beside, cuts.change + beside, -far, far])
+            row, column = np.nonzero(np.isfinite(base))
+            x = Near(base[row, column], change[row, column])
+            is_hard = np.concatenate([hard, hard, [True, True]])[column]
+            is_inside = is_possible(variable, x, rows_of(point, row))
+            row, is_hard = row[is_inside], is_hard[is_inside]
+            x = Near(x.base[is_inside], x.change[is_inside])
+        if len(row) > _MOST_CORNERS:
+            raise refusal("its latent variables have too many combinations")
+        point, is_corner = {**rows_of(point, row), variable.symbol: x}, is_corner[row] & is_hard
+    values = at_point(model.output, point).total + 0 * is_corner
+    is_kept = _is_counted(model, [level.variable for level in levels], point) & ~np.isnan(values)
+    return values[is_kept], is_corner[is_kept]
+
+
+def _some_values(
+    variable: Variable, point: Point, count: int, step: float
+) -> tuple[Array, Near, Array]:
+    """The ends of a discrete variable's support, and values across its bulk."""
+    low, high = (
+        np.clip(end.total, -1 / step, 1 / step) + np.zeros(count) for end in variable.ends(point)
+    )
+    if variable.parents:
+        row = np.repeat(np.arange(count), 12)
+        values = np.where(np.abs(low) < 1e15, low, 0.0)[row] + np.tile(np.arange(12), count)
+        values, low, high = np.minimum(values, high[row]), np.rint(low), np.rint(high)
+    else:
+        row, values = variable.listed(point, count, 20.0)
+    values = np.concatenate([values, low, high])
+    row = np.concatenate([row, np.arange(count), np.arange(count)])
+    if isinstance(variable, Parameterised):
+        # A parameter at the edge of its domain, as a rate of 0, leaves the law a single value.
+        spread = value_at(variable.law._variance(), rows_of(point, row))
+        is_kept = (spread != 0) | (values == value_at(variable.law._mean(), rows_of(point, row)))
+        row, values = row[is_kept], values[is_kept]
+    return row, Near(values, 0 * values), np.ones(len(row), dtype=bool)
