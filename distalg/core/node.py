@@ -16,6 +16,7 @@ import sympy as sp
 
 from distalg.core import limits
 from distalg.core.isolation import has_turn, in_turn
+from distalg.core.relations import replaced
 from distalg.core.stack import with_room
 
 T = TypeVar("T")
@@ -250,7 +251,7 @@ def substitute(value: Any, mapping: Mapping[sp.Symbol, sp.Expr]) -> Any:
 
     def change(part: Any) -> Any:
         if isinstance(part, sp.Basic):
-            return part.xreplace(mapping)
+            return replaced(part, mapping)
         if isinstance(part, Node) and any(symbol in mapping for symbol in part._symbols):
             custom = getattr(part, "_substitute", None)
             if custom is not None:

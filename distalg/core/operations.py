@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
+from distalg.core.relations import steady
 from distalg.core.scalars import indicator, to_condition, to_scalar
 
 _LARGEST_EXPONENT = 100_000
@@ -178,7 +179,8 @@ def operation_named(name: str) -> str | None:
 def apply_exactly(name: str, *operands: Any) -> sp.Basic:
     """The operation on numbers, symbols and conditions: a SymPy expression or boolean."""
     conditions = len(operands) if name in LOGIC else 1 if name == "where" else 0
-    return SYMBOLIC[name](
+    result = SYMBOLIC[name](
         *map(to_condition, operands[:conditions]),
         *[to_scalar(operand, f"an operand of {name}") for operand in operands[conditions:]],
     )
+    return steady(result) if name in COMPARISONS else result

@@ -197,6 +197,8 @@ class _Solver:
                 solutions.append(inner.solve(model))
             except Impossible:
                 continue
+        if len(solutions) > 1:
+            solutions = [s for s in solutions if s.log_mass() not in (sp.zoo, -sp.oo)]
         if not solutions:
             raise Impossible
         order = min(solution.order for solution in solutions)

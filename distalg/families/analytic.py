@@ -135,8 +135,10 @@ class IntegerFamily(Analytic, DiscreteFamily):
         mean, variance = self._bulk(*parameters)
         return mean + np.sqrt(variance) * special.ndtri(q) * (-1 if upper else 1)
 
-    def _chance(self, p: Array) -> saddle.Share:
+    def _chance(self, p: Array, rest: Array = None) -> saddle.Share:
         """The `Share` of the parameter `p`. The law's own has an exact complement."""
+        if rest is not None:
+            return saddle.share(p, np.clip(rest, 0.0, 1.0))
         own = self.__dict__["p"]
         is_own = not np.ndim(p) and own.is_number and p == to_float(own)
         return saddle.share(p, np.float64(to_float(1 - own)) if is_own else 1 - p)

@@ -88,6 +88,9 @@ class Family(Parametric):
         fields = attrs.fields(cls)  # type: ignore[arg-type]
         return {f.name: f.metadata["domain"] for f in fields if "domain" in f.metadata}
 
+    def _whole_parameters(self) -> list[str]:
+        return [name for name, domain in self._domains().items() if domain.integer]
+
     @staticmethod
     def _constraints(*parameters: Any) -> Mapping[str, Any]:
         """Conditions between parameters, by their wording: `{"low < high": low < high}`.
@@ -173,12 +176,14 @@ class Family(Parametric):
 
     # Numbers
 
+    _takes_complement: ClassVar[bool] = False
+
     @ignoring_float_errors
     def _evaluate(self, question: str, x: Floats, *arguments: Floats) -> Floats:
         """`pdf logpdf pmf logpmf cdf logcdf sf logsf ppf` or `isf`, at any floats.
 
         `arguments`, if given, replace the law's own scalar parameters, and broadcast with `x`.
-        The answer is NaN where they are not valid.
+        The answer is NaN where they are not valid. With `_takes_complement`, 1 - p may follow them.
         """
         points = np.asarray(x, dtype=float)[()]
         given = [np.asarray(argument, dtype=float)[()] for argument in arguments]
@@ -187,7 +192,7 @@ class Family(Parametric):
             shape = np.broadcast_shapes(shape, *{argument.shape for argument in given})
         is_valid = ~np.isnan(points)
         if given and not self._are_own(given):
-            is_valid = is_valid & self._are_valid(*given)
+            is_valid = is_valid & self._are_valid(*given[: len(self._arguments)])
         else:
             given = []
         answer = mend(np.nan, is_valid, partial(self._answer, question), points, *given)

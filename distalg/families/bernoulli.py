@@ -56,8 +56,10 @@ class Bernoulli(IntegerFamily):
     def _entropy(self) -> sp.Expr:
         return formulas.surprise(self.p) + formulas.surprise(1 - self.p)
 
-    def _prepare(self, p: Array) -> tuple[Array, ...]:
-        return self._chance(p)
+    _takes_complement = True
+
+    def _prepare(self, p: Array, rest: Array = None) -> tuple[Array, ...]:
+        return self._chance(p, rest)
 
     def _limits(self, p: Array, rest: Array, log_p: Array, log_rest: Array) -> tuple[Array, Array]:
         return np.where(rest == 0, 1.0, 0.0), np.where(p == 0, 0.0, 1.0)

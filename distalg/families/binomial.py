@@ -54,8 +54,10 @@ class Binomial(IntegerFamily):
     def _cf(self, t: sp.Expr) -> sp.Expr:
         return self._mgf(sp.I * t)
 
-    def _prepare(self, n: Array, p: Array) -> tuple[Array, ...]:
-        return n, *self._chance(p)
+    _takes_complement = True
+
+    def _prepare(self, n: Array, p: Array, rest: Array = None) -> tuple[Array, ...]:
+        return n, *self._chance(p, rest)
 
     def _limits(self, n: Array, *chance: Array) -> tuple[Array, Array]:
         p, rest, _, _ = chance

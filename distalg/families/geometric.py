@@ -75,8 +75,10 @@ class Geometric(IntegerFamily):
     def _entropy(self) -> sp.Expr:
         return (formulas.surprise(self.p) + formulas.surprise(1 - self.p)) / self.p
 
-    def _prepare(self, p: Array) -> tuple[Array, ...]:
-        _, rest, _, log_rest = self._chance(p)
+    _takes_complement = True
+
+    def _prepare(self, p: Array, rest: Array = None) -> tuple[Array, ...]:
+        _, rest, _, log_rest = self._chance(p, rest)
         return p, rest, log_rest
 
     def _limits(self, p: Array, rest: Array, log_rest: Array) -> tuple[Array, Array]:

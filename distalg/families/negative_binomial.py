@@ -35,6 +35,9 @@ class NegativeBinomial(IntegerFamily):
         if self.counts == "trials":
             COUNT.check(self.n, "n", 'NegativeBinomial with counts="trials"')
 
+    def _whole_parameters(self) -> list[str]:
+        return ["n"] if self.counts == "trials" else []
+
     def _constraints(self, *parameters: Any) -> Mapping[str, Any]:  # type: ignore[override]
         n, _ = parameters
         if self.counts == "failures" or isinstance(n, sp.Basic):
@@ -88,8 +91,10 @@ class NegativeBinomial(IntegerFamily):
         ratio = (1 - self.p) * sp.exp(sp.I * t)
         return sp.exp(sp.I * t * self._first) * power(self.p / (1 - ratio), self.n)
 
-    def _prepare(self, n: Array, p: Array) -> tuple[Array, ...]:
-        return n if self.counts == "trials" else np.float64(0), n, *self._chance(p)
+    _takes_complement = True
+
+    def _prepare(self, n: Array, p: Array, rest: Array = None) -> tuple[Array, ...]:
+        return n if self.counts == "trials" else np.float64(0), n, *self._chance(p, rest)
 
     def _limits(self, first: Array, n: Array, *chance: Array) -> tuple[Array, Array]:
         _, rest, _, _ = chance

@@ -15,13 +15,14 @@ from distalg.algebra.cases import fixed_values
 from distalg.algebra.density import Density
 from distalg.algebra.maps import Compound, Map
 from distalg.algebra.mixture import Mixture
+from distalg.algebra.program import Draw
 from distalg.algebra.restricted import Given, Truncated
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError
 from distalg.core.function import Function
 from distalg.core.node import walk
-from distalg.core.operations import apply_exactly
+from distalg.core.operations import Mod, apply_exactly
 from distalg.core.scalars import to_float, to_scalar
 from distalg.families.base import Family
 from distalg.families.listed import ListedFamily
@@ -38,7 +39,7 @@ from distalg.numeric.leaves import Named, NamedIntegers
 from distalg.numeric.measure import DEPTHS, Measure, Term
 from distalg.numeric.parts import MARGIN
 from distalg.numeric.poisson import poisson_copies
-from distalg.numeric.preparation import as_tree, simplified
+from distalg.numeric.preparation import as_tree, innermost, simplified
 from distalg.numeric.products import multiply
 from distalg.numeric.ranges import Settling, settling
 from distalg.numeric.standard import centred
@@ -190,8 +191,7 @@ def _operation(law: Operation, builder: Builder, depth: float) -> Measure:
     expression = to_scalar(apply_exactly(law.name, *values))
     random = [(x, operand) for x, operand in zip(symbols, law.operands) if x in values]
     if len(random) == 1:
-        x, operand = random[0]
-        return mapped(builder.of_tree(operand, depth), expression, x, depth)
+        return _of_one(random[0][1], random[0][0], expression, builder, depth)
     measures = [builder.of_tree(operand, depth + STEP_IN_DEPTH) for _, operand in random]
     if law.name in ("maximum", "minimum"):
         way = _ONE if law.name == "maximum" else -_ONE
@@ -211,6 +211,18 @@ def _operation(law: Operation, builder: Builder, depth: float) -> Measure:
         exponent = multiply(mapped(measures[0], sp.log(x), x, depth), measures[1], 1, depth)
         return mapped(exponent, sp.exp(x), x, depth)
     return _latent(law, builder, depth)
+
+
+def _of_one(
+    operand: Distribution, x: sp.Dummy, expression: sp.Expr, builder: Builder, depth: float
+) -> Measure:
+    """A periodic function of a count's function repeats with the count, which settles its ends."""
+    measure = builder.of_tree(operand, depth)
+    if expression.has(Mod, sp.sin, sp.cos) and not measure.continuous:
+        source, y, whole = innermost(Draw((x,), operand), expression)
+        if whole.free_symbols == {y} and not builder.of_tree(source, depth).continuous:
+            return mapped(builder.of_tree(source, depth), whole, y, depth)
+    return mapped(measure, expression, x, depth)
 
 
 def _conditioned(
@@ -269,7 +281,7 @@ def _function(law: Map | Compound, builder: Builder, depth: float) -> Measure:
     if (values := fixed_values(body)) is None:
         return _latent(law, builder, depth)
     if len(operands) == 1:
-        return mapped(builder.of_tree(operands[0], depth), values[0], symbols[0], depth)
+        return _of_one(operands[0], symbols[0], values[0], builder, depth)
     if (single := _of_one_combination(values[0], symbols, operands)) is not None:
         return builder.measure(single, depth)
     return _latent(law, builder, depth)

@@ -64,6 +64,8 @@ def value_at(expression: sp.Basic, point: Mapping[sp.Symbol, Near]) -> Array:
     is_near = np.zeros(np.shape(result), dtype=bool)
     for value in () if expression.is_Atom else point.values():
         is_near |= (np.abs(value.change) < 1e-3 * np.abs(value.base)) & (value.change != 0)
+    if expression.is_Add:  # As in 1 - p, where p rounds to 1.
+        is_near |= np.abs(result) < 1e-4 * abs(float(expression.as_coeff_Add()[0]))
     if is_near.any():
         some = {
             symbol: Near(*(np.broadcast_to(v, is_near.shape)[is_near] for v in (x.base, x.change)))

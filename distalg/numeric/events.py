@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from distalg.core.calls import Call
 from distalg.numeric.discrete import Table
 from distalg.numeric.floats import Array, log_sum
 from distalg.numeric.images import bulk_of
 from distalg.numeric.knots import Knots, knots_at
-from distalg.numeric.measure import Measure, Term
+from distalg.numeric.measure import DEPTHS, Measure, Term
 from distalg.numeric.partition import Partition, is_endless
 from distalg.numeric.quantiles import quantiles
 from distalg.numeric.tabulation import evaluate_exactly
@@ -42,6 +43,22 @@ def partition_over(measure: Measure, expression: sp.Basic, x: sp.Symbol, depth: 
         )
         low, high = low - width, high + width
     return Partition(expression, x, knots, np.array([[low, high]]), bulk, is_monotone=False)
+
+
+def is_one_to_one(measure: Measure, function: sp.Expr, x: sp.Symbol) -> bool:
+    """Whether a smooth function rises, or falls, all the way between a measure's ends."""
+    if is_endless(function) or function.has(sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.sign, Call):
+        return False
+    over = partition_over(measure, function, x, DEPTHS[0])
+    partition = Partition(function, x, over.knots, over.spans, over.bulk)
+    halves = partition.halves
+    values, slopes = (part.total for part in halves.at(function, x, partition.distances))
+    ordered = np.where(halves.sign[:, None] > 0, values, values[:, ::-1]).ravel()
+    if np.isnan(halves.at(function, x, np.abs(halves.guide - halves.anchor))[0].total).any():
+        return False
+    ordered = ordered[np.isfinite(ordered)]
+    steps, noise = np.diff(ordered), 1e-9 * np.abs(ordered[1:])
+    return any(not (way * slopes < 0).any() and (way * steps >= -noise).all() for way in (1, -1))
 
 
 def intervals_of(partition: Partition) -> list[Interval]:

@@ -17,7 +17,7 @@ from distalg.numeric.fitted import affordable
 from distalg.numeric.floats import Array, log_product, log_sum
 from distalg.numeric.images import partition_on
 from distalg.numeric.measure import DEPTHS, Measure, Term
-from distalg.numeric.panels import concatenated, graded, panels_of
+from distalg.numeric.panels import Panels, concatenated, graded, panels_of
 from distalg.numeric.partition import PERIODIC, Halves, is_endless
 from distalg.numeric.parts import MARGIN, NESTED_COST, Continuous
 from distalg.numeric.periodic import wrapped
@@ -204,6 +204,7 @@ class _Integral:
         span = np.abs(np.log(d[row, last] / d[row, before]))
         slack = 1e-9 * span + 1e-14 * np.abs(mass[row, last])
         rises = (logs[row, last] >= logs[row, before] - slack) & (logs[row, last] > -np.inf)
+        rises &= ~(is_outrun := rises & _is_outrun(size, mass, d, last))
         rises &= mass[row, last] < mass[row, before] - 1e-6 * span
         is_cut_off = (d[row, last] != d[:, -1]) & (self.depth < 1e9) & is_known.any(axis=1)
         is_undecided = rises & is_cut_off & (not is_last)
@@ -216,8 +217,16 @@ class _Integral:
         )
         # A function that fails, as by overflow, takes the rest of the integrand with it.
         fall[~(size[row, np.minimum(last + 1, d.shape[1] - 1)] < np.inf)] = 0.0
-        fringe = np.where(is_undecided, np.inf, logs[row, last] - fall)[is_cut_off]
+        fringe = np.where(is_undecided | is_outrun, np.inf, logs[row, last] - fall)
+        fringe = fringe[is_cut_off | is_outrun]
         return diverges, float(fringe.max(initial=-np.inf)), d[row, logs.argmax(axis=1)]
+
+    def _require_mass(self, panels: Panels) -> None:
+        def density(row: Array, column: Array, d: Array) -> Array:
+            return self._logs(self.halves.where(column[:, 0]), d)[0]
+
+        if not abs(integrate_panels(density, panels, 1)[0]) < 2e-10:
+            raise refusal("part of its mass lies closer to a point than floats can tell")
 
     def _shares(self, length: Array) -> Array:
         halves = self.halves
@@ -239,13 +248,29 @@ class _Integral:
                 )
                 raise undefined(shown(self.expression), float(log_sum(mass)))
             is_counted = (sign == 1 - 2 * row) & ~is_undefined & (density > -1e12)
+            # Where the probes saw it die away, a function may overflow without harm.
+            is_counted &= (size < np.inf) | (density > -1e4)
             return np.where(is_counted, density + size, -np.inf)
 
+        if isinstance(self.expression, Surprise):
+            self._require_mass(panels.where(panels.row == 0))
         shares = integrate_panels(integrand, panels, 2)
         if np.isnan(shares).sum() == 1:  # The smaller share needs no digits of its own.
             shares = integrate_panels(integrand, panels, 2, float(np.nanmax(shares)) - 36)
         # A divergence would have shown in the probes.
         return np.where(shares == np.inf, np.nan, shares)
+
+
+def _is_outrun(size: Array, mass: Array, d: Array, last: Array) -> Array:
+    """Whether a function grows as a power of log(d), which the fall of the mass overtakes later."""
+    row, rungs = np.arange(len(d))[:, None], np.maximum(last[:, None] - [8, 4, 0], 0)
+    reach = np.abs(np.log(d[row, rungs]))
+    rise, step, bend = (np.diff(v, axis=1) for v in (size[row, rungs], reach, np.log(reach)))
+    # The rise is a*step + b*bend, where a is the power of d that the function follows.
+    power = rise[:, 0] * bend[:, 1] - rise[:, 1] * bend[:, 0]
+    power /= step[:, 0] * bend[:, 1] - step[:, 1] * bend[:, 0]
+    fall = -np.diff(mass[row, rungs], axis=1)[:, 1] / step[:, 1]
+    return (reach[:, 0] > 100) & (power < fall / 2) & (fall > 1e-9)
 
 
 def _extent(halves: Halves) -> tuple[tuple[Array, Array], tuple[Array, Array]]:

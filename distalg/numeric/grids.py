@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from distalg.core.scalars import from_float, to_float
-from distalg.numeric.floats import EPS, Array, added
+from distalg.numeric.floats import EPS, Array, added, tidy
 
 _EXACT_INTEGERS = 2.0**51
 
@@ -45,7 +45,7 @@ def times(a: Array, b: Array) -> Array:
     """`a * b`, broadcast."""
     first, second = denominator(a), denominator(b)
     if first is None or second is None or first * second > 10**22:
-        return a * b + 0.0
+        return tidy(a * b, 2 * np.abs(a * b))
     return np.rint(a * float(first)) * np.rint(b * float(second)) / float(first * second) + 0.0
 
 

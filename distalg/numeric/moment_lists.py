@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 
 import sympy as sp
 
@@ -12,7 +13,7 @@ Moments = list[sp.Expr]
 """E[X**k] for k from 0."""
 
 HIGHEST_ORDER = 64
-DIGITS = 120
+digits: ContextVar[int] = ContextVar("digits", default=120)
 NOT_FINITE = (sp.oo, -sp.oo, sp.nan)
 
 
@@ -44,9 +45,9 @@ def exact(value: float) -> sp.Expr:
 def settled(value: sp.Expr) -> sp.Expr:
     """A number as a short fraction or a wide float, so that nothing cancels and nothing swells."""
     if not value.is_number or value in NOT_FINITE:
-        return value.xreplace({f: sp.Float(f, DIGITS) for f in value.atoms(sp.Float)})
+        return value.xreplace({f: sp.Float(f, digits.get()) for f in value.atoms(sp.Float)})
     is_short = value.is_Rational and max(abs(value.p), value.q).bit_length() < 600
-    return value if is_short else sp.Float(value.evalf(DIGITS), DIGITS)
+    return value if is_short else sp.Float(value.evalf(digits.get()), digits.get())
 
 
 def diverge(moments: Sequence[sp.Expr]) -> bool:

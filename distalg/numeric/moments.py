@@ -12,36 +12,36 @@ from contextlib import suppress
 from functools import partial, reduce
 
 import attrs
+import numpy as np
 import sympy as sp
 
 from distalg.algebra.arithmetic import Affine, IidSum, Operation, Sum
 from distalg.algebra.cases import Cases, as_law, fixed_values
 from distalg.algebra.maps import Compound, Map, Marginal
 from distalg.algebra.mixture import Mixture
-from distalg.algebra.program import Draw, symbols_for, unfold
+from distalg.algebra.program import Draw, unfold
 from distalg.core import generics
 from distalg.core.distribution import Distribution, Parametric
 from distalg.core.errors import AccuracyError, NoClosedFormError
-from distalg.core.operations import apply_exactly
-from distalg.core.scalars import indicator, to_scalar
+from distalg.core.scalars import indicator
 from distalg.families.base import Family
 from distalg.families.listed import ListedFamily
 from distalg.families.summaries import widened
 from distalg.numeric.building import Builder
 from distalg.numeric.effort import refusal
-from distalg.numeric.expectation import expectation
+from distalg.numeric.expectation import difference, expectation
 from distalg.numeric.functions import takes_few_values
 from distalg.numeric.latent.model import Model, branches, model_of
 from distalg.numeric.latent.reduction import Reduction
 from distalg.numeric.measure import DEPTHS
 from distalg.numeric.moment_lists import (
-    DIGITS,
     HIGHEST_ORDER,
     NOT_FINITE,
     Moments,
     NoFormula,
     about_mean,
     coefficients_of,
+    digits,
     diverge,
     divergent_times,
     exact,
@@ -54,7 +54,7 @@ from distalg.numeric.moment_lists import (
     terms_of,
 )
 from distalg.numeric.parts import NESTED_COST
-from distalg.numeric.preparation import as_tree
+from distalg.numeric.preparation import as_tree, innermost, one_step
 
 _node_moments = generics.Generic("moments")  # (node of a tree, Averager, order)
 
@@ -91,7 +91,15 @@ class Averager:
             with suppress(AccuracyError):
                 output = expression.xreplace({x: model.output})
                 return self._by_nesting(attrs.evolve(model, output=output))
-        return exact(expectation(lambda depth: self.builder.of_tree(tree, depth), expression, x))
+        try:
+            return exact(expectation(partial(self.builder.of_tree, tree), expression, x))
+        except AccuracyError:
+            if not expression.has(sp.log) or self.builder.of_tree(tree, DEPTHS[0]).ends[0] != 0:
+                raise
+        # The law of the log reaches the mass that lies below the smallest float.
+        logged = partial(self.builder.of_tree, Operation("log", (tree,)))
+        in_logs = sp.expand_log(expression.xreplace({x: sp.exp(x)}))
+        return exact(expectation(logged, in_logs, x))
 
     def integrated(
         self, tree: Distribution, x: sp.Symbol, expression: sp.Expr | None, order: int
@@ -146,15 +154,18 @@ class Averager:
 
     def _by_nesting(self, model: Model) -> sp.Expr:
         """A mean as nested integrals, which must not depend on where any tails were cut off."""
-        means = []
-        for depth in DEPTHS[:2]:
-            reduction = Reduction(self.builder, depth)
-            means.append(reduction.mean(model, reduction.log_mass(model)))
-            if not reduction.has_cut_tails or not math.isfinite(means[-1]):
-                return exact(means[-1])
-        if not math.isclose(*means, rel_tol=1e-10, abs_tol=1e-14):
-            raise refusal("a mean depends on values too far in the tails")
-        return exact(means[-1])
+        reduction = Reduction(self.builder, DEPTHS[0])
+        shares = reduction.shares(model)
+        if reduction.has_cut_tails and min(shares) < math.inf:
+            # Each share must settle, or the difference is only a principal value.
+            rough, shares = shares, Reduction(self.builder, DEPTHS[1]).shares(model)
+            top = max([share for share in shares if share < math.inf], default=0.0)
+            moves = [
+                abs(np.exp(a - top) - np.exp(b - top)) for a, b in zip(rough, shares) if a != b
+            ]
+            if not all(move <= 1e-10 for move in moves):
+                raise refusal("a mean depends on values too far in the tails")
+        return exact(difference(*shares))
 
 
 @_node_moments.register(Distribution)
@@ -181,7 +192,7 @@ def _family(law: Family, averager: Averager, order: int) -> Moments:
         return _of_drawn_family(law, order)
     if not isinstance(law, ListedFamily) or len(law._columns()[0]) < 200:
         try:
-            wide = law if isinstance(law, ListedFamily) else widened(law, DIGITS)
+            wide = law if isinstance(law, ListedFamily) else widened(law, digits.get())
             moments = [sp.S.One, *[wide._moment(sp.Integer(k)) for k in range(1, order + 1)]]
             if None not in moments:
                 return moments
@@ -286,30 +297,10 @@ def _operation(law: Operation, averager: Averager, order: int) -> Moments:
     return moments
 
 
-def _one_step(law: Distribution) -> tuple[list[Draw], Distribution] | None:
-    """The independent draws that a node takes, and its law given them."""
-    if isinstance(law, Map | Compound):
-        operands = (law.source,) if isinstance(law, Map) else law.operands
-    elif isinstance(law, Operation | Affine):
-        operands = law.operands if isinstance(law, Operation) else (law.d,)
-    else:
-        return None
-    if not all(operand._layout.is_scalar for operand in operands):
-        return None
-    draws = [Draw(symbols_for(operand), operand) for operand in operands]
-    values = [(fixed_values(draw.law) or draw.symbols)[0] for draw in draws]
-    draws = [draw for draw in draws if not draw.law._is_fixed]
-    if isinstance(law, Map | Compound):
-        return draws, law.function(*values)
-    if isinstance(law, Affine):
-        return draws, as_law(law.scale * values[0] + law.shift)
-    return draws, as_law(to_scalar(apply_exactly(law.name, *values)))
-
-
 @_node_moments.register(Map, Compound)
 def _of_function(law: Distribution, averager: Averager, order: int) -> Moments:
     """By total expectation, about the mean, so that the variance is a sum of positive terms."""
-    step = _one_step(law)
+    step = one_step(law)
     if step is None:
         return _of_vector_draws(law, averager, order)
     draws, body = step
@@ -321,7 +312,10 @@ def _of_function(law: Distribution, averager: Averager, order: int) -> Moments:
                 source = averager.builder.of_tree(draws[0].law, DEPTHS[0])
                 if not source.is_listable(DEPTHS[0]):
                     raise NoFormula  # Its flat pieces may make the function's own law short.
-            return averager.integrated(*_innermost(draws[0], values[0]), order)
+            try:
+                return averager.integrated(*innermost(draws[0], values[0]), order)
+            except AccuracyError as error:
+                raise NoFormula from error  # The function's own law may be easier.
     # An odd moment given the draws may hide a divergence, which the next even one would show.
     may_hide = values is None and not isinstance(body, IidSum) and not _is_one_signed(body)
     checked = order + order % 2 * may_hide
@@ -375,15 +369,3 @@ def _where_it_exists(moment: sp.Expr, draws: list[Draw], averager: Averager) -> 
 
 def _is_one_signed(body: Distribution) -> bool:
     return isinstance(body, Family) and bool(body._support()[0].is_nonnegative)
-
-
-def _innermost(draw: Draw, expression: sp.Expr) -> tuple[Distribution, sp.Symbol, sp.Expr]:
-    """A function of a function of a draw is integrated over that draw."""
-    for _ in range(8):
-        step = _one_step(draw.law)
-        if step is None or len(step[0]) != 1 or (inner := fixed_values(step[1])) is None:
-            break
-        if inner[0].has(sp.floor, sp.ceiling, sp.Piecewise):
-            break
-        draw, expression = step[0][0], expression.xreplace({draw.symbols[0]: inner[0]})
-    return draw.law, draw.symbols[0], expression

@@ -12,6 +12,7 @@ import numpy as np
 
 from distalg.numeric.floats import EPS, Array
 
+_SLIGHT = 1e-5
 _GAUSS_PAIR = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 
 
@@ -36,7 +37,13 @@ class Near:
         base = self.base + other.base
         # Bases are roots and constants, which cancel exactly but for their rounding.
         base = np.where(np.abs(base) < 16 * EPS * np.abs(self.base), 0.0, base)
-        return Near(base, self.change + other.change)
+        change, size = self.change + other.change, np.abs(self.base * other.base)
+        if (is_slight := (size > 0) & (size < _SLIGHT * base * base)).any():
+            # A term such as exp(-40) beside 1 would be rounded away in the base.
+            is_first = np.abs(self.base) < np.abs(other.base)
+            small, large = (np.where(is_first == i, self.base, other.base) for i in (True, False))
+            return Near(np.where(is_slight, large, base), change + np.where(is_slight, small, 0.0))
+        return Near(base, change)
 
     def __sub__(self, other: Any) -> Near:
         return self + -near(other)

@@ -18,7 +18,7 @@ from distalg.numeric.blackbox import rough_points
 from distalg.numeric.curves import along, at_point
 from distalg.numeric.effort import refusal, spend
 from distalg.numeric.floats import EPS, Array, ragged, tidy
-from distalg.numeric.knots import Knots, covers, cuts_for, joined, knots_at
+from distalg.numeric.knots import Knots, cuts_for, joined, knots_at
 from distalg.numeric.offsets import Near
 from distalg.numeric.panels import spread_widths
 from distalg.numeric.roots import solve
@@ -180,7 +180,9 @@ class Partition:
         self.distances = self.halves.ladder(self.bulk[1] - self.bulk[0])
 
     def _add(self, points: Array) -> None:
-        points = np.setdiff1d(points[covers(self.spans, points, strictly=True)], self.breaks)
+        # A break in a gap of the support still parts the pieces on its two sides.
+        is_inside = (self.spans[0, 0] < points) & (points < self.spans[-1, 1])
+        points = np.setdiff1d(points[is_inside], self.breaks)
         if len(points):
             self.breaks = np.union1d(self.breaks, points)
             self._lay_out()

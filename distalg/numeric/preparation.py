@@ -9,13 +9,16 @@ from contextvars import ContextVar
 import attrs
 import sympy as sp
 
-from distalg.algebra.arithmetic import Operation, Sum
+from distalg.algebra.arithmetic import Affine, Operation, Sum
+from distalg.algebra.cases import as_law, fixed_values
 from distalg.algebra.maps import Compound, Map
 from distalg.algebra.program import Draw, Program, symbols_for, unfold
 from distalg.algebra.refold import refold
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.node import substitute, walk
+from distalg.core.operations import apply_exactly
+from distalg.core.scalars import to_scalar
 from distalg.core.stack import with_room
 from distalg.families import Constant, Normal
 from distalg.families.base import Family
@@ -114,3 +117,35 @@ def _with_pooled_normals(program: Program) -> Program | None:
     centre = output.xreplace({x: law.mu for x, (law, _) in slopes.items()})
     spread = sp.sqrt(sp.Add(*[(law.sigma * slope) ** 2 for law, slope in slopes.values()]))
     return Program((*program.draws, noise), (centre + spread * noise.symbols[0],), program.layout)
+
+
+def one_step(law: Distribution) -> tuple[list[Draw], Distribution] | None:
+    """The independent draws that a node takes, and its law given them."""
+    if isinstance(law, Map | Compound):
+        operands = (law.source,) if isinstance(law, Map) else law.operands
+    elif isinstance(law, Operation | Affine):
+        operands = law.operands if isinstance(law, Operation) else (law.d,)
+    else:
+        return None
+    if not all(operand._layout.is_scalar for operand in operands):
+        return None
+    draws = [Draw(symbols_for(operand), operand) for operand in operands]
+    values = [(fixed_values(draw.law) or draw.symbols)[0] for draw in draws]
+    draws = [draw for draw in draws if not draw.law._is_fixed]
+    if isinstance(law, Map | Compound):
+        return draws, law.function(*values)
+    if isinstance(law, Affine):
+        return draws, as_law(law.scale * values[0] + law.shift)
+    return draws, as_law(to_scalar(apply_exactly(law.name, *values)))
+
+
+def innermost(draw: Draw, expression: sp.Expr) -> tuple[Distribution, sp.Symbol, sp.Expr]:
+    """A function of a function of a draw, as an expression in that draw."""
+    for _ in range(8):
+        step = one_step(draw.law)
+        if step is None or len(step[0]) != 1 or (inner := fixed_values(step[1])) is None:
+            break
+        if inner[0].has(sp.floor, sp.ceiling, sp.Piecewise):
+            break
+        draw, expression = step[0][0], expression.xreplace({draw.symbols[0]: inner[0]})
+    return draw.law, draw.symbols[0], expression

@@ -12,6 +12,7 @@ from distalg.algebra.arithmetic import Affine, Operation
 from distalg.algebra.building import event_indicator
 from distalg.algebra.cases import as_law
 from distalg.algebra.density import Density
+from distalg.algebra.program import Draw
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import AccuracyError, ParameterError, UsageError
@@ -21,11 +22,15 @@ from distalg.families.base import Family
 from distalg.numeric.answers import Answers, answers_of
 from distalg.numeric.densities import density_measure
 from distalg.numeric.effort import working
-from distalg.numeric.events import Interval, intervals_of, partition_over
+from distalg.numeric.events import Interval, intervals_of, is_one_to_one, partition_over
 from distalg.numeric.expectation import Surprise, expectation
 from distalg.numeric.measure import DEPTHS
-from distalg.numeric.moment_lists import HIGHEST_ORDER
+from distalg.numeric.moment_lists import HIGHEST_ORDER, digits
+from distalg.numeric.moments import Averager
 from distalg.numeric.points import like, to_points
+from distalg.numeric.preparation import innermost
+
+_MOST_DIGITS = 650  # From the largest float to the smallest.
 
 
 @generics.pointwise.register(Distribution)
@@ -110,18 +115,30 @@ def _moment(answers: Answers, order: sp.Expr) -> float:
     )
 
 
+def _raw_moments(answers: Answers, order: int) -> list[sp.Expr]:
+    """With digits enough that the central ones survive the cancellation."""
+    moments = answers.averager.of_tree(answers.tree, order)
+    mean, square = moments[1:3]
+    if square.is_finite and square - mean**2 <= square / 10 ** (150 // order - 10):
+        token = digits.set(_MOST_DIGITS * order)
+        try:
+            moments = Averager(answers.builder).of_tree(answers.tree, order)
+        finally:
+            digits.reset(token)
+    return moments
+
+
 def _variance(answers: Answers) -> float:
-    _, mean, square = answers.averager.of_tree(answers.tree, 2)
+    _, mean, square = _raw_moments(answers, 2)
     if not square.is_finite:
         return math.nan if mean is sp.nan else math.inf
-    variance = square - mean**2
-    return to_float(variance) if variance > square / 10**100 else 0.0
+    return max(to_float(square - mean**2), 0.0)
 
 
 def _skewness(answers: Answers) -> float:
     if not 0 < _variance(answers) < math.inf:
         return math.nan
-    _, mean, square, cube = answers.averager.of_tree(answers.tree, 3)
+    _, mean, square, cube = _raw_moments(answers, 3)
     skewness = to_float(
         (cube - 3 * mean * square + 2 * mean**3) / (square - mean**2) ** sp.Rational(3, 2)
     )
@@ -129,7 +146,17 @@ def _skewness(answers: Answers) -> float:
 
 
 def _entropy(answers: Answers) -> float:
-    measure, tree = answers.measure(), answers.tree
+    tree, x = answers.tree, sp.Dummy(real=True)
+    source, y, function = innermost(Draw((x,), tree), x)
+    if source is not tree and function.free_symbols == {y}:
+        inner = answers.builder.of_tree(source, DEPTHS[0])
+        if len(inner.terms) == 1 and is_one_to_one(inner, function, y):
+            # This needs no values of the function, which may all round to the same float.
+            stretch = sp.log(sp.Abs(function.diff(y))) if inner.continuous else sp.S.Zero
+            return float(source.entropy()) + to_float(
+                answers.averager.average([Draw((y,), source)], stretch)
+            )
+    measure = answers.measure()
     if measure.continuous and measure.discrete:
         raise UsageError(
             "A law with point masses beside a density has neither a differential nor a discrete "
@@ -139,7 +166,7 @@ def _entropy(answers: Answers) -> float:
         return float(tree.d.entropy()) + math.log(abs(to_float(tree.scale))) * bool(
             measure.continuous
         )
-    return expectation(answers.measure, Surprise(), sp.Dummy(real=True))
+    return expectation(answers.measure, Surprise(), x)
 
 
 _SUMMARIES: dict[str, Any] = {

@@ -58,5 +58,5 @@ def _check(part: Distribution, draws: tuple[Draw, ...]) -> None:
 
 def _whole_parameters(part: Distribution) -> list[str]:
     if isinstance(part, Family):
-        return [name for name, domain in part._domains().items() if domain.integer]
+        return part._whole_parameters()
     return {IidSum: ["n"], OrderStatistic: ["k", "n"]}.get(type(part), [])

@@ -21,13 +21,22 @@ from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.layout import SCALAR
 from distalg.core.node import substitute
+from distalg.core.relations import one_sided
 from distalg.families.base import Family
 from distalg.families.listed import ListedFamily
 from distalg.numeric.effort import refusal
 from distalg.numeric.preparation import has_integral
 
 _MOST_BRANCHES = 64
-_SMOOTH = (sp.exp, sp.log, sp.atan, sp.tanh, sp.erf, sp.Abs)
+_SMOOTH = (sp.exp, sp.log, sp.atan, sp.tanh, sp.erf, sp.erfc, sp.Abs)
+
+
+def _one_sided(part: sp.Basic) -> Any:
+    """Comparisons of draws as comparisons with 0, which stay as they are under any substitution."""
+    tests = part.atoms(sp.core.relational.Relational)
+    return part.xreplace(
+        {t: one_sided(t) for t in tests if t.lhs.free_symbols and t.rhs.free_symbols}
+    )
 
 
 @attrs.frozen
@@ -35,8 +44,8 @@ class Model:
     """The law of `output` on the part of the draws' space where `event` holds, times `weight`."""
 
     draws: tuple[Draw, ...]
-    output: sp.Expr
-    event: sp.Basic = sp.true
+    output: sp.Expr = attrs.field(converter=_one_sided)
+    event: sp.Basic = attrs.field(default=sp.true, converter=_one_sided)
     weight: sp.Expr = sp.S.One
 
     @property

@@ -19,7 +19,6 @@ from distalg.families.base import Family
 from distalg.numeric.discrete import Lattice, Table, point_mass
 from distalg.numeric.effort import refusal, spend
 from distalg.numeric.events import on_event
-from distalg.numeric.expectation import difference
 from distalg.numeric.floats import log_sum
 from distalg.numeric.functions import mapped
 from distalg.numeric.latent.marginals import LatentDensity, LatentIntegers
@@ -183,23 +182,22 @@ class Reduction:
         terms = self.terms(attrs.evolve(model, output=sp.S.Zero))
         return float(log_sum(np.array([weight for weight, _ in terms])))
 
-    def mean(self, model: Model, log_total: float = 0.0) -> float:
-        """The mean of the output, as its positive share less its negative one."""
+    def shares(self, model: Model) -> tuple[float, float]:
+        """The logs of two positive means, whose difference is the mean of the output."""
+        log_total = self.log_mass(model)
         if model.output.has(sp.sin, sp.cos) or is_opaque(model.output):
             # Squares need no search for the places where such a function changes its sign.
             size = math.exp((self.log_mass(model.times(model.output**2)) - log_total) / 2)
             if 0 < size < math.inf:
                 squares = [model.times((model.output + way * size) ** 2) for way in (1, -1)]
-                return difference(*[self.log_mass(s) - log_total for s in squares]) / (4 * size)
+                first, second = (self.log_mass(s) - log_total - math.log(4 * size) for s in squares)
+                return first, second
         shares = []
-        for sign in (1, -1):
-            size = sign * model.output
+        for size in (model.output, -model.output):
             is_known = size.is_nonnegative or size.is_nonpositive
-            share = model.given(sp.S(bool(size.is_nonnegative)) if is_known else size > 0).times(
-                size
-            )
-            shares.append(self.log_mass(share) - log_total)
-        return difference(*shares)
+            share = model.given(sp.S(bool(size.is_nonnegative)) if is_known else size > 0)
+            shares.append(self.log_mass(share.times(size)) - log_total)
+        return shares[0], shares[1]
 
 
 def _counts(law: Distribution) -> bool:

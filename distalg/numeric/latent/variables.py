@@ -138,6 +138,7 @@ class Parameterised(Variable):
     def __init__(self, symbol: sp.Symbol, law: Family) -> None:
         self.symbol, self.law = symbol, law
         self.is_discrete, self.parents = law._discrete, law._symbols
+        self._arguments = law._arguments + (1 - law._arguments[-1],) * law._takes_complement
         self.breaks = tuple(end for end in (*law._support(), *law._kinks()) if not end.is_infinite)
         mean, spread = law._mean(), 2 * sp.sqrt(law._variance())
         if not (mean + spread).has(sp.Piecewise, sp.nan, sp.oo):
@@ -150,7 +151,7 @@ class Parameterised(Variable):
         return at_point(low, point), at_point(high, point)
 
     def _ask(self, question: str, x: Array, point: Point) -> Array:
-        arguments = [value_at(argument, point) for argument in self.law._arguments]
+        arguments = [value_at(argument, point) for argument in self._arguments]
         return self.law._evaluate(question, x, *arguments)
 
     def log_density(self, x: Near, point: Point) -> Array:
