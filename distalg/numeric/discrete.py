@@ -30,9 +30,9 @@ class Table(Discrete):
 
     def __init__(
         self, values: Array, log_masses: Array, ends: tuple[float, float] | None = None,
-        depth: float = np.inf,
+        depth: float = np.inf, blur: float = 0.0,
     ) -> None:  # fmt: skip
-        """Values may come in any order and repeat. Masses are relative."""
+        """Values may come in any order, repeat, and be off by `blur`. Masses are relative."""
         values, log_masses = np.ravel(values) + 0.0, np.ravel(log_masses)
         if np.isnan(log_masses).any():
             raise refusal("some probabilities could not be computed")
@@ -41,12 +41,12 @@ class Table(Discrete):
         if not (values[1:] > values[:-1]).all():
             order = np.argsort(values)
             values = values[order]
-            is_new = np.concatenate([[True], ~grids.is_same(values[1:], values[:-1])])
+            is_new = np.concatenate([[True], ~grids.is_same(values[1:], values[:-1], blur)])
             log_masses = log_sum_by(np.cumsum(is_new) - 1, log_masses[order], int(is_new.sum()))
             values = values[is_new]
         self.values, self.log_masses = values, log_masses - log_sum(log_masses)
         self._ends = (float(values[0]), float(values[-1])) if ends is None else ends
-        self.depth = depth
+        self.depth, self.blur = depth, blur
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -57,7 +57,7 @@ class Table(Discrete):
         if len(self.values) < 500 or is_kept.all():
             return self
         kept = self.values[is_kept], self.log_masses[is_kept]
-        return Table(*kept, self.ends, min(depth, self.depth))
+        return Table(*kept, self.ends, min(depth, self.depth), self.blur)
 
     def may_continue_to(self, x: Array) -> Array:
         """Whether each x is a value, or goes on from outermost values that are evenly spaced."""
@@ -73,13 +73,13 @@ class Table(Discrete):
         first, last = self.values[[0, -1]].tolist()
         low = first if low > first or grids.is_same(low, first) else low
         high = last if high < last or grids.is_same(high, last) else high
-        return Table(self.values, self.log_masses, (low, high), self.depth)
+        return Table(self.values, self.log_masses, (low, high), self.depth, self.blur)
 
     def moved(self, scale: sp.Expr, shift: sp.Expr) -> Table:
         low, high = np.sort(grids.moved(np.array(self.ends), scale, shift)).tolist()
-        return Table(
-            grids.moved(self.values, scale, shift), self.log_masses, (low, high), self.depth
-        )
+        values, blur = grids.moved(self.values, scale, shift), abs(to_float(scale)) * self.blur
+        blur += grids.blur_of(self.values * to_float(scale), to_float(shift))
+        return Table(values, self.log_masses, (low, high), self.depth, blur)
 
     def nearest_atom(self, x: Array) -> Array:
         return self.values[nearest(self.values, x)]
@@ -98,16 +98,17 @@ class Table(Discrete):
             max(low, self.ends[0]) if low < self.values[0] else float(values[0]),
             min(high, self.ends[1]) if high > self.values[-1] else float(values[-1]),
         )
-        return log_total, Table(values, log_masses, ends, self.depth + log_total)
+        return log_total, Table(values, log_masses, ends, self.depth + log_total, self.blur)
 
     def _count(self, x: Array) -> tuple[Array, Array]:
         """How many values are at most x, and whether x is the last of them."""
         index: Array = np.searchsorted(self.values, x, "right")
         before = self.values[np.maximum(index - 1, 0)]
         after = self.values[np.minimum(index, len(self.values) - 1)]
-        index = index + (grids.is_same(x, after) & (after - x < np.abs(x - before)) & (after > x))
-        index = np.where((index == 0) & grids.is_same(x, after), 1, index)
-        return index, (index > 0) & grids.is_same(x, self.values[index - 1])
+        is_next = grids.is_same(x, after, self.blur)
+        index = index + (is_next & (after - x < np.abs(x - before)) & (after > x))
+        index = np.where((index == 0) & is_next, 1, index)
+        return index, (index > 0) & grids.is_same(x, self.values[index - 1], self.blur)
 
     def log_density(self, base: Array, offset: Array) -> Array:
         index, is_atom = self._count(base + offset)

@@ -113,4 +113,4 @@ def _kept(
             ends[0] if ends[0] < table.values[0] else float(values[0]),
             ends[1] if ends[1] > table.values[-1] else float(values[-1]),
         )
-    return [(weight + share, Table(values, log_masses, ends, table.depth + share))]
+    return [(weight + share, Table(values, log_masses, ends, table.depth + share, table.blur))]

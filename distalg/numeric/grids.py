@@ -61,7 +61,14 @@ def moved(values: Array, scale: sp.Expr, shift: sp.Expr) -> Array:
     return added(values * to_float(scale), to_float(shift))
 
 
-def is_same(x: Array, value: Array) -> Array:
+def blur_of(a: Array, b: Array) -> float:
+    """The rounding error of the sums `a + b` in which values that are no fractions cancel."""
+    size = np.maximum(np.abs(a), np.abs(b))
+    largest = np.max(size, where=np.abs(a + b) < size / 2, initial=0.0)
+    return 4 * EPS * float(largest) if largest and denominator(a, b) is None else 0.0
+
+
+def is_same(x: Array, value: Array, blur: float = 0.0) -> Array:
     """Whether x is a law's value. A whole number is exact; any other may have been rounded."""
-    slack = np.where(value == np.rint(value), 0.0, 3 * EPS * np.abs(value))
-    return (x == value) | (np.abs(x - value) <= slack)
+    slack = np.clip(blur, 3 * EPS * np.abs(value), 1e-10 * np.abs(value))
+    return (x == value) | (np.abs(x - value) <= np.where(value == np.rint(value), 0.0, slack))

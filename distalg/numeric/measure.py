@@ -168,4 +168,5 @@ def _pooled(terms: list[tuple[float, Table]]) -> tuple[float, Table]:
         np.concatenate([weight + table.log_masses for weight, table in terms]),
         (min(lows), max(highs)),
         min(table.depth - weight + total for weight, table in terms),
+        max(table.blur for _, table in terms),
     )

@@ -153,9 +153,8 @@ def _entropy(answers: Answers) -> float:
         if len(inner.terms) == 1 and is_one_to_one(inner, function, y):
             # This needs no values of the function, which may all round to the same float.
             stretch = sp.log(sp.Abs(function.diff(y))) if inner.continuous else sp.S.Zero
-            return float(source.entropy()) + to_float(
-                answers.averager.average([Draw((y,), source)], stretch)
-            )
+            gain = answers.averager.average([Draw((y,), source)], stretch)
+            return float(source.entropy()) + to_float(gain)
     measure = answers.measure()
     if measure.continuous and measure.discrete:
         raise UsageError(

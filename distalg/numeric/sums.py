@@ -113,8 +113,11 @@ def add_densities(first: Continuous, second: Continuous, depth: float) -> Contin
 
 def add_tables(first: Table, second: Table, depth: float) -> Table:
     low, high = grids.plus(np.array(first.ends), np.array(second.ends)).tolist()
-    values, log_masses = _on_lattice(first, second) or _by_pairs(first, second)
-    return Table(values, log_masses, (low, high), min(first.depth, second.depth)).table(depth)
+    found, blur = _on_lattice(first, second), first.blur + second.blur
+    if found is None:
+        found = _by_pairs(first, second)
+        blur += grids.blur_of(first.values[:, None], second.values)
+    return Table(*found, (low, high), min(first.depth, second.depth), blur).table(depth)
 
 
 def _by_pairs(first: Table, second: Table) -> tuple[Array, Array]:

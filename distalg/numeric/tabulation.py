@@ -36,6 +36,8 @@ def undefined(what: object, log_probability: float) -> ParameterError:
 class _Exactly:
     """The semantics in which each float stands for the fraction that it is nearest to."""
 
+    blur = 0.0
+
     def number(self, value: sp.Basic) -> Any:
         return np.float64(to_float(value)) if isinstance(value, sp.Expr) else np.bool_(bool(value))
 
@@ -46,7 +48,9 @@ class _Exactly:
     def apply(self, name: str, *operands: Array) -> Array:
         a, b = operands[0], operands[-1]
         if name in ("add", "subtract"):
-            return grids.plus(a, b if name == "add" else -b)
+            b = b if name == "add" else -b
+            self.blur += grids.blur_of(a, b)
+            return grids.plus(a, b)
         if name in ("multiply", "square"):
             return grids.times(a, b)
         if name in ("divide", "remainder"):
@@ -58,7 +62,7 @@ class _Exactly:
         if name == "power" and np.ndim(b) == 0 and b in (3, 4, 5, 6):
             return reduce(grids.times, [a] * int(b))
         if name in COMPARISONS:
-            return NUMERIC[name](np.where(grids.is_same(a, b), b, a), b)
+            return NUMERIC[name](np.where(grids.is_same(a, b, self.blur), b, a), b)
         result = NUMERIC[name](*operands)
         if result.dtype.kind != "f" or name in ("where", "minimum", "maximum", "negative"):
             return result
@@ -68,10 +72,12 @@ class _Exactly:
         return tidy(result, np.maximum(np.abs(result), size))
 
 
-def evaluate_exactly(expression: sp.Basic, values: Mapping[sp.Symbol, Array]) -> Array:
+def evaluate_exactly(
+    expression: sp.Basic, values: Mapping[sp.Symbol, Array], semantics: _Exactly | None = None
+) -> Array:
     """The expression at the values of discrete laws; NaN where it is undefined."""
     shape = np.broadcast_shapes(*map(np.shape, values.values()))
-    return np.broadcast_to(interpret(expression, values, _Exactly()), shape)
+    return np.broadcast_to(interpret(expression, values, semantics or _Exactly()), shape)
 
 
 def tabulate(expression: sp.Expr, symbols: Sequence[sp.Symbol], tables: Sequence[Table]) -> Table:
@@ -91,7 +97,7 @@ def tabulate_where(
         raise refusal("a function of discrete laws has too many combinations of values")
     spend(cells)
     point = dict(zip(symbols, np.ix_(*[table.values for table in tables])))
-    values = evaluate_exactly(expression, point).astype(float)
+    values = evaluate_exactly(expression, point, semantics := _Exactly()).astype(float)
     log_masses = reduce(np.add.outer, [table.log_masses for table in tables], np.zeros(()))
     log_masses = log_masses + np.log(evaluate_exactly(weight, point))
     holds = evaluate_exactly(event, point) & (log_masses != -np.inf)
@@ -102,7 +108,8 @@ def tabulate_where(
         return None
     total = float(log_sum(log_masses[is_defined]))
     depth = min((table.depth for table in tables), default=np.inf)
-    table = Table(values[is_defined], log_masses[is_defined], None, depth + total)
+    blur = semantics.blur + sum(table.blur for table in tables)
+    table = Table(values[is_defined], log_masses[is_defined], None, depth + total, blur)
     if depth < np.inf:
         table = table.reaching(*_reach(expression, event, dict(zip(symbols, tables)), table))
     return total, table
