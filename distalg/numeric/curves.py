@@ -14,12 +14,14 @@ import sympy as sp
 from scipy import special
 
 from distalg.algebra.law_calls import LawMethod
+from distalg.certified.tape import Tape
 from distalg.core.calls import Callee
 from distalg.core.interpret import evaluate, interpret
 from distalg.core.operations import COMPARISONS, LOGIC, NUMERIC
 from distalg.core.scalars import to_float
 from distalg.numeric import offsets
 from distalg.numeric.blackbox import derivative, leniently
+from distalg.numeric.cancellation import cancels, delicate_parts, worked_out
 from distalg.numeric.floats import Array
 from distalg.numeric.offsets import Near, choose
 
@@ -39,7 +41,7 @@ def along(
 ) -> tuple[Near, Near]:
     """The expression's value and slope at x."""
     start = Curve(x, _ONE if with_slope else None, guide)
-    value, slope, _ = interpret(expression, {symbol: start}, _Curves())
+    value, slope, _ = _read(expression, {symbol: start}, _Curves())
     nothing = np.zeros(np.broadcast_shapes(x.base.shape, x.change.shape))
     slope = slope or _ZERO
     return (
@@ -53,8 +55,33 @@ def at_point(
 ) -> Near:
     """An expression in several variables, or its slope in one. The point is its own guide."""
     starts = {s: Curve(v, _ONE if s == slope_in else None, None) for s, v in point.items()}
-    value, slope, _ = interpret(expression, starts, _Unguided())
+    value, slope, _ = _read(expression, starts, _Unguided())
     return value if slope_in is None else slope or _ZERO
+
+
+def _read(expression: sp.Basic, starts: Mapping[sp.Symbol, Curve], semantics: _Curves) -> Curve:
+    outer, parts = delicate_parts(expression)
+    inner = {name: _carefully(*parts[name], starts) for name in parts}
+    return interpret(outer, {**starts, **inner}, semantics)
+
+
+def _carefully(part: sp.Expr, tape: Tape, starts: Mapping[sp.Symbol, Curve]) -> Curve:
+    """In floats, but in more digits where a sum and its slope both cancel, as at no simple root."""
+    (symbol,) = part.free_symbols
+    (x, wanted, guide), watch = starts[symbol], _Watching()
+    start = Curve(x, _ONE, x.total if guide is None else guide)
+    value, slope, guide = interpret(part, {symbol: start}, watch)
+    assert slope is not None
+    overflows = ~np.isfinite(value.total + slope.total) | (slope.total == 0)
+    is_lost = watch.is_lost | (overflows & (np.abs(np.log10(np.abs(x.total))) > 30))
+    if (is_lost := is_lost & np.isfinite(x.total) & (x.total != 0)).any():
+        some = Near(*(np.broadcast_to(v, is_lost.shape)[is_lost] for v in (x.base, x.change)))
+        rows = np.zeros((2, *is_lost.shape))
+        rows[:, is_lost] = worked_out(tape, some)
+        is_new = is_lost & (watch.is_lost | ~np.isnan(rows))
+        value = choose(is_new[0], Near(0.0, rows[0]), value)
+        slope = choose(is_new[1], Near(0.0, rows[1]), slope)
+    return Curve(value, slope if wanted else None, guide)
 
 
 def value_at(expression: sp.Basic, point: Mapping[sp.Symbol, Near]) -> Array:
@@ -64,6 +91,8 @@ def value_at(expression: sp.Basic, point: Mapping[sp.Symbol, Near]) -> Array:
     is_near = np.zeros(np.shape(result), dtype=bool)
     for value in () if expression.is_Atom else point.values():
         is_near |= (np.abs(value.change) < 1e-3 * np.abs(value.base)) & (value.change != 0)
+    if delicate_parts(expression)[1]:
+        return at_point(expression, point).total
     if expression.is_Add:  # As in 1 - p, where p rounds to 1.
         is_near |= np.abs(result) < 1e-4 * abs(float(expression.as_coeff_Add()[0]))
     if is_near.any():
@@ -172,6 +201,17 @@ class _Curves:
 
         slope = _chained(operands, lambda: map(partial, range(len(operands))))
         return Curve(Near(0.0, function(*points)), slope, guide)
+
+
+class _Watching(_Curves):
+    is_lost: Array = np.False_
+
+    def apply(self, name: str, *operands: Curve) -> Curve:
+        result, a, b = super().apply(name, *operands), operands[0], operands[-1]
+        if name in ("add", "subtract") and result.slope and a.slope and b.slope:
+            is_flat = cancels(result.slope, a.slope, b.slope)
+            self.is_lost = self.is_lost | (is_flat & cancels(result.value, a.value, b.value))
+        return result
 
 
 class _Unguided(_Curves):

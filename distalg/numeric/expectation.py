@@ -270,7 +270,7 @@ def _is_outrun(size: Array, mass: Array, d: Array, last: Array) -> Array:
     power = rise[:, 0] * bend[:, 1] - rise[:, 1] * bend[:, 0]
     power /= step[:, 0] * bend[:, 1] - step[:, 1] * bend[:, 0]
     fall = -np.diff(mass[row, rungs], axis=1)[:, 1] / step[:, 1]
-    return (reach[:, 0] > 100) & (power < fall / 2) & (fall > 1e-9)
+    return (reach[:, 0] > 100) & (power < fall - np.minimum(fall / 2, 2e-5)) & (fall > 1e-9)
 
 
 def _extent(halves: Halves) -> tuple[tuple[Array, Array], tuple[Array, Array]]:

@@ -65,6 +65,14 @@ def image(part: Continuous, expression: sp.Expr, x: sp.Symbol, depth: float) -> 
     is_defined = ~np.isnan(value.total)
     if (lost := float(log_sum(masses[~is_defined]))) > LOG_UNDEFINED:
         raise undefined(shown(expression), lost)
+    heaviest = np.nanargmax(np.where(is_defined, masses, -np.inf))
+    level, spread = (
+        value.base[heaviest],
+        (np.abs(value.change) + np.abs(slope.total) * inner)[heaviest],
+    )
+    if level in (-1, 1) and 0 < spread < 1e-6 and expression.as_coeff_Add()[0] != -int(level):
+        # The values crowd against a limit, and keep their digits as distances from it.
+        return image(part, expression - int(level), x, depth).moved(sp.S.One, sp.Integer(level))
     typical = np.zeros(pieces.max() + 1)
     typical[pieces] = slope.total
     deviates = np.abs(slopes.total - typical[pieces, None]) > 4 * EPS * np.abs(
@@ -179,6 +187,25 @@ class Image(Costly):
         return snapped(start, distinct, np.abs(start)), stop
 
     @cached
+    def _outruns(self) -> Array:
+        """The halves on which a slow function has mass before the ladder, and past it."""
+        first, last = self.distances[:, 0], self.distances[:, -1]
+        before = masses_of(self.source, self.halves, 0 * first, first)
+        past = masses_of(self.source, self.halves, last, np.maximum(self.halves.length, last))
+        is_moderate = np.abs(self._table.total[:, [0, -1]].T) < 1e100
+        matters = (np.array([before, past]) > -100) & np.isinf([self._start, self._stop])
+        return matters & is_moderate
+
+    @cached
+    def _rests(self) -> Array:
+        """What the starts and the stops lack where they round to a limit, as tanh(40) does."""
+        base = np.array([self._origin.base, self._table.base[:, -1]])
+        change = np.array([self._origin.change, self._table.change[:, -1]])
+        is_rounded = (base == [self._start, self._stop]) & (np.abs(change) < EPS * np.abs(base))
+        is_rounded[1] &= np.isfinite(self.halves.length)
+        return np.where(is_rounded, change, 0.0)
+
+    @cached
     def knots(self) -> Knots:
         halves, index = self.halves, np.arange(len(self._masses))
         is_seen = self._masses > -min(self.depth, 800.0)
@@ -201,8 +228,9 @@ class Image(Costly):
         """Which halves lie wholly below each point or above, and where the rest reach it."""
         low, high = np.minimum(self._start, self._stop), np.maximum(self._start, self._stop)
         top = self.ends[1]
-        above_low = (base[:, None] - low) + offset[:, None] >= 0
-        above_high = (base[:, None] - high) + offset[:, None] >= 0
+        low_rest, high_rest = np.where(self._way > 0, self._rests, self._rests[::-1])
+        above_low = (base[:, None] - low) + (offset[:, None] - low_rest) >= 0
+        above_high = (base[:, None] - high) + (offset[:, None] - high_rest) >= 0
         is_top = (base[:, None] == top) & (offset[:, None] == 0) & (high == top)
         point, index = np.nonzero(above_low & (~above_high | is_top))
         base, offset, way = base[point], offset[point], self._way[index]
@@ -233,6 +261,9 @@ class Image(Costly):
             np.where(at_below >= 0, 0.0, at_above),
         )
         d = np.where(at_below >= 0, 0.0, d)
+        if ((at_below > 0) | (at_above < 0)).any():
+            before, past = self._outruns[:, index]
+            d = np.where(((at_below > 0) & before) | ((at_above < 0) & past), np.nan, d)
         return above_high & ~is_top, ~above_low, point, index, d
 
     def _each_block(self, base: Array, offset: Array, upper: bool | None) -> Array:

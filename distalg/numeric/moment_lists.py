@@ -85,9 +85,12 @@ def divergent_times(moment: sp.Expr, k: int, ends: tuple[float, float] | None) -
 def about_mean(mean_of: Callable[[sp.Expr], sp.Expr], expression: sp.Expr, order: int) -> Moments:
     """Moments from integrals about the mean, in which nothing cancels."""
     mean = mean_of(expression)
-    if order <= 1:
-        return [sp.S.One, mean]
     centre = sp.S.Zero if mean in NOT_FINITE else mean
+    # A function that levels off at 1 may have a mean that a float cannot tell from 1.
+    if (whole := sp.Integer(round(centre))) != 0 and abs(centre - whole) < 1e-6:
+        centre = whole
+    elif order <= 1:
+        return [sp.S.One, mean]
     central = [mean_of((expression - centre) ** k) for k in range(1, order + 1)]
     return of_sum([sp.S.One, *central], powers_of(centre, order))
 

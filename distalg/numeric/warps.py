@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from distalg.core.node import cached
-from distalg.numeric.floats import Array, added, nearest, two_sum
+from distalg.numeric.floats import EPS, Array, added, nearest, two_sum
 from distalg.numeric.knots import Knots, joined, knots_at
 from distalg.numeric.parts import Continuous
 
@@ -37,6 +37,10 @@ class Warp(Continuous):
         inner = np.union1d(self.source.knots.breaks, self.source.spans)
         outer = self.forward(inner)
         is_usable = np.isfinite(inner) & np.isfinite(outer)
+        # Breaks that round to one float cannot be told apart by it.
+        is_crowded = np.abs(np.diff(outer)) < 64 * EPS * np.abs(outer[1:])
+        is_crowded &= np.abs(np.diff(inner)) > 1e-9 * np.abs(inner[1:])
+        is_usable &= ~(np.append(is_crowded, False) | np.append(False, is_crowded)) | (inner == 0)
         order = np.argsort(outer[is_usable])
         return outer[is_usable][order], inner[is_usable][order]
 
@@ -99,7 +103,8 @@ class Moved(Warp):
             return None
         x = self.scale * inner + self.shift
         # Next to an end at 0, the sum has cancelled, and a search does better.
-        cancels = (np.abs(x) < 1e-4 * abs(self.shift)) & (np.minimum(q, 1 - q) < 1e-3)
+        is_narrow = self.knots.width.max(initial=0.0) < 1e-4 * abs(self.shift)
+        cancels = (np.abs(x) < 1e-4 * abs(self.shift)) & ((np.minimum(q, 1 - q) < 1e-3) | is_narrow)
         return np.where(cancels, np.nan, np.clip(x, *self.ends))
 
 
