@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from contextlib import nullcontext, suppress
-from functools import lru_cache
+import math
+from contextlib import nullcontext
+from functools import cache, lru_cache
 
 import numpy as np
 import sympy as sp
@@ -13,6 +14,7 @@ from distalg.certified.intervals import Precise, working_precision
 from distalg.certified.tape import Tape, Unsupported
 from distalg.core.calls import Call
 from distalg.core.operations import Mod
+from distalg.core.stack import with_room
 from distalg.numeric.effort import spend
 from distalg.numeric.floats import Array
 from distalg.numeric.offsets import Near
@@ -24,20 +26,36 @@ _WORK_FOR_A_POINT = 2000
 @lru_cache(maxsize=1024)
 def delicate_parts(expression: sp.Basic) -> tuple[sp.Basic, dict[sp.Symbol, tuple[sp.Expr, Tape]]]:
     """With a symbol for each largest smooth part in one variable that has a sum of curves in it."""
-    parts = {}
-    walk = sp.preorder_traversal(expression)
-    for part in walk:
+    parts: dict[sp.Symbol, tuple[sp.Expr, Tape]] = {}
+
+    @cache
+    def marked(part: sp.Basic) -> sp.Basic:
+        if not any(map(_may_cancel, part.atoms(sp.Add))):
+            return part
         if isinstance(part, sp.Expr) and len(part.free_symbols) == 1 and not part.has(*_ROUGH):
-            walk.skip()
-            if any(map(_may_cancel, part.atoms(sp.Add))):
-                with suppress(Unsupported), working_precision():
-                    parts[sp.Dummy(real=True)] = part, Tape(part, tuple(part.free_symbols), 1)
-    return expression.xreplace({part: name for name, (part, _) in parts.items()}), parts
+            try:
+                with working_precision():
+                    tape = Tape(part, tuple(part.free_symbols), 1)
+            except Unsupported:
+                return part
+            parts[name := sp.Dummy(real=True)] = part, tape
+            return name
+        pieces = part.args
+        if part.is_Add and len(part.free_symbols) > 1:
+            groups = sp.sift(pieces, lambda term: frozenset(term.free_symbols)).values()
+            pieces = tuple(sp.Add(*group) for group in groups) if len(groups) > 1 else pieces
+        new = tuple(with_room(marked, piece) for piece in pieces)
+        return part if new == pieces else part.func(*new)
+
+    return marked(expression), parts
 
 
 def _may_cancel(total: sp.Add) -> bool:
-    curves = [term for term in total.args if term.free_symbols]
-    return len(curves) > 1 and not total.is_polynomial()
+    groups = sp.sift(total.args, lambda term: frozenset(term.free_symbols))
+    return any(
+        len(symbols) == 1 and len(terms) > 1 and not all(term.is_polynomial() for term in terms)
+        for symbols, terms in groups.items()
+    )
 
 
 def cancels(total: Near, first: Near, second: Near) -> Array:
@@ -45,17 +63,35 @@ def cancels(total: Near, first: Near, second: Near) -> Array:
 
 
 def worked_out(tape: Tape, x: Near) -> Array:
-    """A formula's values and slopes as two rows, in as many digits as they need; or else NaN."""
+    """Rows of a formula's bases, changes and slopes, in as many digits as they need; or NaN."""
     points, place = np.unique(x.base + 1j * x.change, return_inverse=True)
     spend(_WORK_FOR_A_POINT * len(points))
-    found = np.full((2, len(points)), np.nan)
+    found = np.full((3, len(points)), np.nan)
     for index, pair in enumerate(points.tolist()):
+        reach = math.copysign(1e-290 if abs(pair.imag) < 1 else 1e290, pair.imag)
+        limit = _limit(tape, pair.real, reach)
         for setting in (nullcontext, working_precision.raised):
             with working_precision(), setting():
-                point = Precise.around(arb(pair.real)) + Precise.around(arb(pair.imag))
-                low, high = np.transpose([v.floats() for v in tape.value_and_gradient([point])])
-            is_known = high - low <= 1e-15 * np.abs(high) + 1e-320
-            found[:, index] = np.where(is_known, low / 2 + high / 2, np.nan)
-            if is_known.all():
+                value, slope = tape.value_and_gradient([_point(pair.real, pair.imag)])
+                is_near = abs(value - limit).high < abs(limit).low / 2
+                parts = (limit, value - limit) if is_near else (value.between(0, 0), value)
+                found[:, index] = [_as_float(part) for part in (*parts, slope)]
+            if not np.isnan(found[:, index]).any():
                 break
     return found[:, place]
+
+
+@lru_cache(maxsize=1024)
+def _limit(tape: Tape, base: float, reach: float) -> Precise:
+    """The value next to a cut, or far from it, from which nearby values are measured."""
+    with working_precision.raised():
+        return tape.value([_point(base, reach)])
+
+
+def _point(base: float, change: float) -> Precise:
+    return Precise.around(arb(base) + arb(change))
+
+
+def _as_float(value: Precise) -> float:
+    low, high = value.floats()
+    return low / 2 + high / 2 if high - low <= 1e-15 * abs(high) + 1e-320 else math.nan

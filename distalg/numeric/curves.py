@@ -76,11 +76,11 @@ def _carefully(part: sp.Expr, tape: Tape, starts: Mapping[sp.Symbol, Curve]) -> 
     is_lost = watch.is_lost | (overflows & (np.abs(np.log10(np.abs(x.total))) > 30))
     if (is_lost := is_lost & np.isfinite(x.total) & (x.total != 0)).any():
         some = Near(*(np.broadcast_to(v, is_lost.shape)[is_lost] for v in (x.base, x.change)))
-        rows = np.zeros((2, *is_lost.shape))
+        rows = np.zeros((3, *is_lost.shape))
         rows[:, is_lost] = worked_out(tape, some)
         is_new = is_lost & (watch.is_lost | ~np.isnan(rows))
-        value = choose(is_new[0], Near(0.0, rows[0]), value)
-        slope = choose(is_new[1], Near(0.0, rows[1]), slope)
+        value = choose(is_new[1], Near(rows[0], rows[1]), value)
+        slope = choose(is_new[2], Near(0.0, rows[2]), slope)
     return Curve(value, slope if wanted else None, guide)
 
 

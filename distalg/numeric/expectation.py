@@ -247,7 +247,7 @@ class _Integral:
                     *_extent(halves.where(np.unique(column[is_undefined.any(1)])))
                 )
                 raise undefined(shown(self.expression), float(log_sum(mass)))
-            is_counted = (sign == 1 - 2 * row) & ~is_undefined & (density > -1e12)
+            is_counted = (sign == 1 - 2 * row) & ~is_undefined & ~(density <= -1e12)
             # Where the probes saw it die away, a function may overflow without harm.
             is_counted &= (size < np.inf) | (density > -1e4)
             return np.where(is_counted, density + size, -np.inf)

@@ -152,6 +152,16 @@ class Image(Costly):
         bias = self._bias.base[index].reshape((-1,) + (1,) * (d.ndim - 1))
         return (slope.base - bias) + slope.change
 
+    def _log_slope(self, index: Array, d: Array) -> Array:
+        """Where the slope is past the range of floats, the function is a power of the distance."""
+        logs = np.log(np.abs(self._slope(index, d)))
+        if (is_lost := np.isinf(logs) & (np.abs(np.log(d)) > 50)).any():
+            index, d = index[is_lost], d[is_lost]
+            here, beside = (np.abs(self._value(index, share * d).change) for share in (1.0, 0.5))
+            found = np.log(here) - np.log(d) + np.log(np.abs(np.log2(here / beside)))
+            logs[is_lost] = np.where(np.isfinite(found), found, logs[is_lost])
+        return logs
+
     def _rise(self, index: Array, d: Array) -> Array:
         slopes = self._slope(index, d[:, None] * (1 + _GAUSS_NODES) / 2)
         return self.halves.sign[index] * d * (slopes @ _GAUSS_WEIGHTS) / 2
@@ -280,8 +290,7 @@ class Image(Costly):
         if upper is None:
             inside = np.maximum(d, self.distances[index, 0])
             logs = self.source.log_density(halves.anchor, halves.sign * inside)
-            slopes = np.abs(self._slope(index, inside))
-            logs = np.where(logs == -np.inf, logs, logs - np.log(slopes))
+            logs = np.where(logs == -np.inf, logs, logs - self._log_slope(index, inside))
             logs = np.where((d == 0) & (logs > 200), np.inf, logs)
             logs = np.where((d == 0) & (logs < -200), -np.inf, logs)
             return log_sum_by(point, logs, len(base)) - self.log_total
