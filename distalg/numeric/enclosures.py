@@ -17,8 +17,9 @@ from distalg.algebra.mixture import Mixture
 from distalg.algebra.program import unfold
 from distalg.algebra.restricted import Given, Truncated
 from distalg.certified.boxes import Boxes
+from distalg.certified.domains import requirements
 from distalg.certified.intervals import Batch, working_precision
-from distalg.certified.tape import Tape, Unsupported, centred
+from distalg.certified.tape import RealTape, Unsupported, centred
 from distalg.core.calls import Call
 from distalg.core.distribution import Distribution
 from distalg.core.operations import Mod
@@ -32,30 +33,33 @@ Ranges = Mapping[sp.Symbol, Ends]
 LINE = (-math.inf, math.inf)
 _REACH = 64.0  # An endless side is cut this many times farther out than it starts.
 
-_tape = lru_cache(maxsize=256)(Tape)
+_tape = lru_cache(maxsize=256)(RealTape)
 
 
 class Enclosure:
     """A box is a row of lows and a row of highs, with a column for each symbol of `ranges`.
 
     A function without interval arithmetic stands for any value that it can have, and the
-    enclosure is then not `is_exact`: it does not close in on a point's value.
+    enclosure is then not `is_exact`: it does not close in on a point's value. The gradient is by the
+    first `slopes` symbols.
     """
 
     def __init__(
         self, expression: sp.Basic, ranges: Ranges, whole: Collection[sp.Symbol] = (), *,
-        with_slopes: bool = False,
+        slopes: int = 0,
     ) -> None:  # fmt: skip
         calls = {call: sp.Dummy(real=True) for call in expression.atoms(Call)}
         self._others = [Batch.between(*_values_of_call(call, ranges)) for call in calls]
         self._blind = [any(call.has(x) for call in calls) for x in ranges]
         expression = _with_largest_remainders(expression.xreplace(calls), whole)
-        symbols, count = (*ranges, *calls.values()), len(ranges) * with_slopes
+        symbols = (*ranges, *calls.values())
         self.is_exact = not calls
         try:
-            self._tape = _tape(expression, symbols, count)
+            self._tape = _tape(expression, symbols, slopes)
+            self._needs = [_tape(needed, symbols, 0) for needed in requirements(expression)]
         except Unsupported:
-            self._tape, self.is_exact = _tape(sp.nan, symbols, count), False
+            self._needs = []
+            self._tape, self.is_exact = _tape(sp.nan, symbols, slopes), False
             self._blind = [True] * len(ranges)
 
     def _sides(self, low: Array, high: Array) -> list[Batch]:
@@ -63,6 +67,10 @@ class Enclosure:
 
     def on(self, low: Array, high: Array) -> Batch:
         return _spread(self._tape.value(self._sides(low, high)), len(low))
+
+    def may_be_real(self, low: Array, high: Array) -> Array:
+        needs = [_spread(tape.value(self._sides(low, high)), len(low)) for tape in self._needs]
+        return np.all([needed.high >= 0 for needed in needs], axis=0)
 
     def with_slopes(self, low: Array, high: Array) -> tuple[Batch, Batch]:
         """The values on each box, and the gradient there."""

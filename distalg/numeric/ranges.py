@@ -182,7 +182,7 @@ class _Search:
         event = self.event
         if len(event.atoms(sp.core.relational.Relational)) <= _MOST_TESTS:
             event = sp.to_dnf(event)
-        objective = Enclosure(self.output, self.ranges, self.whole, with_slopes=True)
+        objective = Enclosure(self.output, self.ranges, self.whole, slopes=len(self.ranges))
         bounds = [self._narrowed(objective, part, low, high) for part in sp.Or.make_args(event)]
         if self.best > -math.inf:
             self.bound = min(self.bound, max(self.best, *bounds))
@@ -208,7 +208,9 @@ class _Search:
     def _narrowed(self, objective: Enclosure, event: sp.Basic, low: Array, high: Array) -> float:
         """A bound where the event holds. The highest boxes are cut up while that gains anything."""
         tests = [Enclosure(test, self.ranges) for test in sp.And.make_args(event)]
-        guards = [Enclosure(guard, self.ranges, with_slopes=True) for guard in guards_in(event)]
+        guards = [
+            Enclosure(guard, self.ranges, slopes=len(self.ranges)) for guard in guards_in(event)
+        ]
         bound, gains = np.array([self.bound]), []
         value, shares = np.zeros(1), np.ones(low.shape)
         for _ in range(_ROUNDS):

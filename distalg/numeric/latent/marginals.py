@@ -16,10 +16,10 @@ from distalg.numeric.fitted import Costly
 from distalg.numeric.floats import Array
 from distalg.numeric.knots import Knots, bump, joined, knots_at, thinned
 from distalg.numeric.latent.model import Model
-from distalg.numeric.latent.nesting import Integral, rows_of
+from distalg.numeric.latent.nesting import Integral
 from distalg.numeric.latent.outlines import outline_of, outputs_at
 from distalg.numeric.latent.solving import zeros
-from distalg.numeric.latent.variables import Point, Variable
+from distalg.numeric.latent.variables import Point, Variable, rows_of
 from distalg.numeric.offsets import Near
 from distalg.numeric.partition import is_endless, is_opaque
 from distalg.numeric.parts import NESTED_COST

@@ -17,26 +17,33 @@ from distalg.algebra.law_calls import read_law_call
 from distalg.core.calls import Call
 from distalg.core.errors import reraise_bug
 from distalg.core.node import cached
+from distalg.core.operations import Mod
 from distalg.core.scalars import from_float
 from distalg.numeric.curves import at_point, log_size, value_at
 from distalg.numeric.effort import refusal, spend
 from distalg.numeric.floats import EPS, Array, blocks, log_product, log_sum_by
 from distalg.numeric.images import partition_on
+from distalg.numeric.latent.scanning import folds, scan
 from distalg.numeric.latent.solving import is_usable, zeros
-from distalg.numeric.latent.variables import Closed, Parameterised, Point, Variable
+from distalg.numeric.latent.variables import (
+    Closed,
+    Parameterised,
+    Point,
+    Rebuilt,
+    Variable,
+    as_columns,
+    rows_of,
+)
 from distalg.numeric.offsets import Near
 from distalg.numeric.partition import guards_of, inside_out
 from distalg.numeric.quadrature import ascending, gaps_between, integrate
-from distalg.numeric.roots import solve
 from distalg.numeric.tabulation import evaluate_exactly
 
 MOST_INTEGRALS = 2
 _FIRST_FLOOR = -38.0
 _MOST_GUARDS = 40
 _STEPS = (sp.floor, sp.ceiling, sp.Mod, sp.frac)
-_TAILS = np.concatenate(
-    [10.0 ** -np.array([200, 100, 50, 25, 12, 6, 4, 3]), np.linspace(0.01, 0.5, 20)]
-)
+_ROUGH = (Call, sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.sign, Mod, *_STEPS)
 
 
 class Sign(NamedTuple):
@@ -56,6 +63,8 @@ class Level:
         ]
         self.guards = [guard for guard in guards if x in guard.expression.free_symbols]
         self.solved = {guard: zeros(guard.expression, x) for guard in self.guards}
+        # The guards without a formula in later variables, and those variables.
+        self.unsolved: list[tuple[sp.Expr, tuple[Variable, ...]]] = []
 
     def passed_on(self) -> Iterable[Sign]:
         """The guards of the integral over this variable, in the earlier ones."""
@@ -63,9 +72,7 @@ class Level:
         points, central = list(self.own), self.variable.marks[1::3]
         for guard, roots in self.solved.items():
             points += [Sign(root, guard.is_hard) for root in roots or () if guard.is_hard]
-            if guard.is_hard and not guard.expression.has(
-                Call, sp.Piecewise, sp.Min, sp.Max, sp.Abs, *_STEPS
-            ):
+            if guard.is_hard and not guard.expression.has(*_ROUGH):
                 turns = zeros(guard.expression.diff(x), x) or ()
                 points += [Sign(turn, True) for turn in turns]
         for guard in self.guards:
@@ -86,7 +93,10 @@ class Level:
         for guard, roots in self.solved.items():
             positions += [Sign(root, guard.is_hard) for root in roots or ()]
             if roots is None:
-                scanned.append((self.scan(guard, point, count), guard.is_hard))
+                found = scan(guard.expression, self.variable, point, count, guard.is_hard)
+                scanned.append((found, guard.is_hard))
+        for expression, inner in self.unsolved:
+            scanned.append((folds(expression, (self.variable, *inner), point, count), True))
         columns = [(at_point(e, point), is_hard) for e, is_hard in dict.fromkeys(positions)]
         columns += [(Near(column), is_hard) for roots, is_hard in scanned for column in roots.T]
         spend(count * len(columns))
@@ -98,43 +108,6 @@ class Level:
             base = np.where(np.abs(base - edge) <= 8 * EPS * np.abs(edge), edge, base)
         base = np.where(np.isfinite(base + change), base, np.nan)
         return Near(base, change), np.array([is_hard for _, is_hard in columns], dtype=bool)
-
-    def scan(self, sign: Sign, point: Point, count: int) -> Array:
-        """The zeros of a guard without a formula for them, between its turning points on a grid."""
-        x, variable, guard = self.variable.symbol, self.variable, sign.expression
-        shares = _TAILS if sign.is_hard else _TAILS[::3]
-        wide = {s: Near(v.base[:, None], v.change[:, None]) for s, v in point.items()}
-        tails = np.broadcast_to(shares, (count, len(shares)))
-        grid = np.hstack([variable.quantile(tails, wide, upper) for upper in (False, True)])
-        if guard.has(sp.sin, sp.cos, sp.tan):
-            ends = np.sort(grid, axis=1)[:, [3, -4]]
-            grid = np.hstack([grid, np.linspace(ends[:, 0], ends[:, 1], 200).T])
-        for slope_in in (x, None) if sign.is_hard else (None,):
-            grid = np.sort(grid, axis=1)
-            spend(grid.size * 4)
-            values = at_point(guard, {**wide, x: Near(grid)}, slope_in).total + 0 * grid
-            row, column = np.nonzero(
-                ((values[:, 1:] < 0) != (values[:, :-1] < 0)) & ~np.isnan(np.diff(values))
-            )
-            below, above = np.where(
-                values[row, column] < 0, [column, column + 1], [column + 1, column]
-            )
-
-            def function(
-                at: Array, i: Array, row: Array = row, slope_in: sp.Symbol | None = slope_in
-            ) -> Array:
-                return (
-                    at_point(guard, {**rows_of(point, row[i]), x: Near(at)}, slope_in).total
-                    + 0 * at
-                )
-
-            found = solve(
-                function, grid[row, below], grid[row, above], values[row, below], values[row, above]
-            )
-            roots = np.full((count, np.bincount(row, minlength=1).max()), np.nan)
-            roots[row, np.arange(len(row)) - np.searchsorted(row, row)] = found
-            grid = np.hstack([grid, roots])
-        return roots
 
 
 def _at(expression: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr:
@@ -157,10 +130,6 @@ def breaks_of(expression: sp.Basic) -> list[Sign]:
             if not guard.is_periodic and (is_hard or not guard.expression.has(sp.sin, sp.cos)):
                 found.append(Sign(guard.expression, is_hard))
     return found
-
-
-def rows_of(point: Point, row: Array) -> dict[sp.Symbol, Near]:
-    return {symbol: Near(value.base[row], value.change[row]) for symbol, value in point.items()}
 
 
 def in_order(cuts: Near, is_hard: Array) -> tuple[Near, Array, Array]:
@@ -314,8 +283,7 @@ class Integral:
 
     @staticmethod
     def _is_supported(variable: Variable, point: Point, cuts: Near, gaps: Array) -> Array:
-        wide = {s: Near(v.base[:, None], v.change[:, None]) for s, v in point.items()}
-        return is_possible(variable, inside(cuts, gaps), wide)
+        return is_possible(variable, inside(cuts, gaps), as_columns(point))
 
     def _integrand(self, point: Point, count: int) -> Array:
         if not count:
@@ -346,8 +314,7 @@ class Integral:
         sample = inside(cuts, gaps)
         if variable.is_discrete:
             sample = Near(np.ceil(sample.total))
-        wide = {s: Near(v.base[:, None], v.change[:, None]) for s, v in point.items()}
-        holds = self._holds({**wide, variable.symbol: sample}) & (gaps > 0)
+        holds = self._holds({**as_columns(point), variable.symbol: sample}) & (gaps > 0)
         # Neighbouring intervals join, so that a tail is asked for in one piece.
         joined = np.where(gaps > 0, np.arange(gaps.shape[1]), 0)
         holds = np.take_along_axis(holds, np.maximum.accumulate(joined, axis=1), 1)
@@ -365,7 +332,9 @@ class Integral:
         assert equation is not None
         formulas = level.solved[Sign(equation, True)]
         if formulas is None:
-            columns = [Near(column) for column in level.scan(Sign(equation, True), point, count).T]
+            columns = [
+                Near(column) for column in scan(equation, level.variable, point, count, True).T
+            ]
         else:
             columns = [at_point(formula, point) for formula in formulas]
         nothing = np.zeros(count)
@@ -398,6 +367,20 @@ def inside(cuts: Near, gaps: Array) -> Near:
     return Near(base, change + np.where(starts, step, -step))
 
 
+def _unsolved(
+    variable: Variable, later: Sequence[Level]
+) -> list[tuple[sp.Expr, tuple[Variable, ...]]]:
+    found = []
+    for guard in (g for level in later for g, roots in level.solved.items() if roots is None):
+        used = guard.expression.free_symbols
+        inner = [level.variable for level in later]
+        inner = inner[: max(place for place, v in enumerate(inner) if v.symbol in used) + 1]
+        is_smooth = not guard.expression.has(*_ROUGH) and guard.is_hard and variable.symbol in used
+        if is_smooth and not any(v.is_discrete or isinstance(v, Rebuilt) for v in inner):
+            found.append((guard.expression, tuple(inner)))
+    return found
+
+
 def levels_for(
     variables: Sequence[Variable],
     guards: list[Sign],
@@ -413,6 +396,8 @@ def levels_for(
         guards = sorted(distinct, key=lambda guard: not guard.is_hard)[:_MOST_GUARDS]
         is_listed = variable.is_discrete and not (is_summed and is_summed(variable))
         level = Level(variable, [] if is_listed else guards)
+        if not variable.is_discrete:
+            level.unsolved = _unsolved(variable, levels)
         levels.insert(0, level)
         guards = [guard for guard in guards if variable.symbol not in guard.expression.free_symbols]
         if not all(earlier.is_discrete for earlier in variables[:place]):

@@ -18,9 +18,16 @@ from distalg.numeric.enclosures import Ends, outer_support
 from distalg.numeric.floats import EPS, Array
 from distalg.numeric.inequalities import guards_in, is_never_negative
 from distalg.numeric.latent.model import Model
-from distalg.numeric.latent.nesting import Level, Sign, breaks_of, is_possible, levels_for, rows_of
+from distalg.numeric.latent.nesting import Level, Sign, breaks_of, is_possible, levels_for
 from distalg.numeric.latent.solving import is_usable
-from distalg.numeric.latent.variables import Closed, Parameterised, Point, Rebuilt, Variable
+from distalg.numeric.latent.variables import (
+    Closed,
+    Parameterised,
+    Point,
+    Rebuilt,
+    Variable,
+    rows_of,
+)
 from distalg.numeric.offsets import Near
 from distalg.numeric.partition import is_opaque
 from distalg.numeric.ranges import NUDGES, Axis, Region, range_of

@@ -29,6 +29,14 @@ SHARES = (sp.Rational(1, 40), sp.S.Half, sp.Rational(39, 40))
 _MOST_VALUES = 5_000_000
 
 
+def rows_of(point: Point, row: Array) -> dict[sp.Symbol, Near]:
+    return {symbol: Near(value.base[row], value.change[row]) for symbol, value in point.items()}
+
+
+def as_columns(point: Point) -> dict[sp.Symbol, Near]:
+    return rows_of(point, (slice(None), None))
+
+
 class Variable:
     """Questions take the point so far, and broadcast with it."""
 
