@@ -39,9 +39,9 @@ _tape = lru_cache(maxsize=256)(RealTape)
 class Enclosure:
     """A box is a row of lows and a row of highs, with a column for each symbol of `ranges`.
 
-    A function without interval arithmetic stands for any value that it can have, and the
-    enclosure is then not `is_exact`: it does not close in on a point's value. The gradient is by the
-    first `slopes` symbols.
+    A function without interval arithmetic stands for any value that it can have. The enclosure is
+    then not `is_exact`: it does not close in on a point's value. The gradient is by the first
+    `slopes` symbols.
     """
 
     def __init__(

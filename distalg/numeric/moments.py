@@ -160,7 +160,8 @@ class Averager:
             # Each share must settle, or the difference is only a principal value.
             rough, shares = shares, Reduction(self.builder, DEPTHS[1]).shares(model)
             top = max([share for share in shares if share < math.inf], default=0.0)
-            if not np.allclose(*np.exp(np.subtract([rough, shares], top)), rtol=0, atol=1e-10):
+            before, now = np.exp(np.subtract([rough, shares], top))
+            if not np.allclose(before, now, rtol=0, atol=1e-10):
                 raise refusal("a mean depends on values too far in the tails")
         return exact(difference(*shares))
 

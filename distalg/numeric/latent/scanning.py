@@ -29,7 +29,7 @@ _NEWTON_STEPS = 25
 
 
 def scan(guard: sp.Expr, variable: Variable, point: Point, count: int, is_hard: bool) -> Array:
-    """Each row's zeros, in columns and NaN where absent. A blurred guard's need not all be found."""
+    """Each row's zeros as columns, NaN where absent. Only a hard guard's must all be found."""
     x, wide = variable.symbol, as_columns(point)
     shares = _TAILS if is_hard else _TAILS[::3]
     tails = np.broadcast_to(shares, (count, len(shares)))
@@ -38,8 +38,8 @@ def scan(guard: sp.Expr, variable: Variable, point: Point, count: int, is_hard: 
         ends = np.sort(grid, axis=1)[:, [3, -4]]
         grid = np.hstack([grid, np.linspace(ends[:, 0], ends[:, 1], 200).T])
     if is_hard:
-        ends = np.fmin.reduce(grid, axis=1)[:, None], np.fmax.reduce(grid, axis=1)[:, None]
-        row, low, high = _paved(guard, (x,), 1, point, *ends, keeps_all=True)
+        first, last = np.fmin.reduce(grid, axis=1)[:, None], np.fmax.reduce(grid, axis=1)[:, None]
+        row, low, _ = _paved(guard, (x,), 1, point, first, last, keeps_all=True)
         grid = np.hstack([grid, _in_columns(row, low[:, 0], count)])
     for slope_in in (x, None) if is_hard else (None,):
         grid = np.sort(grid, axis=1)
@@ -59,8 +59,9 @@ def scan(guard: sp.Expr, variable: Variable, point: Point, count: int, is_hard: 
             there = {**rows_of(point, row[i]), x: Near(at)}
             return at_point(guard, there, slope_in).total + 0 * at
 
-        ends = known[row, below], known[row, above]
-        found = solve(function, *ends, values[row, below], values[row, above])
+        found = solve(
+            function, known[row, below], known[row, above], values[row, below], values[row, above]
+        )
         roots = _in_columns(row, found, count)
         grid = np.hstack([grid, roots])
     return roots
