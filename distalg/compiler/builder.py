@@ -29,6 +29,7 @@ class Builder(Writer):
     """
 
     has_loops = True  # Without loops, every draw takes a fixed number of uniforms.
+    only_rejects = False  # Whether events are met by rejection alone, which needs no integrals.
     is_brief = False  # Whether short steps and tables matter more than speed.
 
     def __init__(self) -> None:

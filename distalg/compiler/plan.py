@@ -132,6 +132,13 @@ def _compile(law: Distribution, rewrite: bool, uniforms_only: bool, engine: str)
     return plans[key]
 
 
+@generics.plain_plan.register(Distribution)
+def _plain_plan(law: Distribution) -> Plan:
+    builder = Builder()
+    builder.only_rejects = True
+    return Plan(law, listing_of(law, builder), "numpy", False)
+
+
 def _rewritten(law: Distribution) -> Distribution:
     """A joint keeps its own steps: as one multivariate normal it would draw no less."""
     simpler = law.simplify()

@@ -114,6 +114,7 @@ explain = Generic("explain")  # (law)
 working = Generic("working")  # (law) -> [(words, SymPy value or None)], to end its explanation
 
 compile_law = Generic("compile")  # (law, rewrite, uniforms_only, engine)
+plain_plan = Generic("compile")  # (law), with every event met by rejection
 estimate = Generic("estimate", in_floats=lambda law: True)  # (law, f, **options)
 
 text = Generic("printing")  # (node, evaluable)

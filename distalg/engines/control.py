@@ -15,6 +15,7 @@ import numpy as np
 from distalg.core.errors import LimitError
 from distalg.engines.numpy_kernels import NumpyKernels
 from distalg.engines.workspace import Array, Workspace
+from distalg.numeric.effort import spend
 from distalg.plans.steps import Fold, Foreign, Paired, Repeat, Step, Switch, all_steps
 from distalg.plans.terms import Invoke
 
@@ -77,6 +78,7 @@ class Control:
             given = space.borrow(routine.input_shapes, len(rows))
             for place, buffer in zip(self._places[index], given):
                 self.kernels.gather(inputs[place], rows, buffer)
+        spend(len(outs[0]) * routine.length / 40)  # Draws for a second opinion have a limit.
         spent = routine.run(space, len(outs[0]), given, outs)
         space.top = top
         return spent

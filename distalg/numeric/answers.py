@@ -23,6 +23,8 @@ from distalg.numeric.latent.nesting import MOST_INTEGRALS
 from distalg.numeric.latent.reduction import Reduction
 from distalg.numeric.measure import DEPTHS, Measure
 from distalg.numeric.moments import Averager
+from distalg.numeric.notes import noting
+from distalg.numeric.opinion import Opinion, trial_draws
 from distalg.numeric.parts import MARGIN
 from distalg.numeric.preparation import as_tree, has_integral, simplified, uses_rules
 from distalg.numeric.quantiles import quantiles
@@ -64,12 +66,14 @@ class Answers:
     def end(self, upper: bool) -> float:
         """An end of the support. It is settled where bounds from outside and from inside meet."""
         end = float(self.measure().ends[upper]) + 0.0
-        if self.builder.settling.has_failed and self._inner_ends[upper] != end:
+        if self.builder.notes.has_unsettled_end and self._inner_ends[upper] != end:
             low, high = sorted((end, self._inner_ends[upper]))
             raise refusal(
                 f"the {'upper' if upper else 'lower'} end of its support is only known to lie "
                 f"between {low:.12g} and {high:.12g}"
             )
+        if self.builder.notes.has_integrals:
+            self._opinion  # noqa: B018 (it tests the ends)
         return end
 
     @cached
@@ -97,7 +101,8 @@ class Answers:
             return self.measure(depth)
         if depth not in self._nested:
             reduction = Reduction(self.builder, depth)
-            terms = reduction.integrated(self._short_model, depth)
+            with noting(self.builder.notes):
+                terms = reduction.integrated(self._short_model, depth)
             self._nested[depth] = Measure(terms, reduction.reached)
         return self._nested[depth]
 
@@ -109,11 +114,20 @@ class Answers:
                 f"Use {question.replace('pdf', 'pmf')} for the probability of a value."
             )
         if question in ("ppf", "isf"):
-            return self._quantiles(x, question == "isf")
-        if len(x) > BLOCK:
+            found = self._quantiles(x, question == "isf")
+        elif len(x) > BLOCK:
             parts = np.array_split(x, len(x) // BLOCK + 1)
-            return np.concatenate([self._at_block(question, part) for part in parts])
-        return self._at_block(question, x)
+            found = np.concatenate([self._at_block(question, part) for part in parts])
+        else:
+            found = self._at_block(question, x)
+        if self.builder.notes.has_integrals:
+            self._opinion.check(question, x, found)
+        return found
+
+    @cached
+    def _opinion(self) -> Opinion:
+        built = next(iter((self._measures or self._nested).values()), None) or self.measure()
+        return Opinion(trial_draws(simplified(self.law)), built)
 
     def _at_block(self, question: str, x: Array) -> Array:
         result = np.full(len(x), np.nan)

@@ -37,11 +37,11 @@ from distalg.numeric.latent.model import Model, model_of
 from distalg.numeric.latent.reduction import Computed, Reduction
 from distalg.numeric.leaves import Named, NamedIntegers
 from distalg.numeric.measure import DEPTHS, Measure, Term
+from distalg.numeric.notes import Notes, noting
 from distalg.numeric.parts import MARGIN
 from distalg.numeric.poisson import poisson_copies
 from distalg.numeric.preparation import as_tree, innermost, simplified
 from distalg.numeric.products import multiply
-from distalg.numeric.ranges import Settling, settling
 from distalg.numeric.standard import centred
 from distalg.numeric.sums import STEP_IN_DEPTH
 from distalg.numeric.tabulation import tabulate
@@ -57,15 +57,14 @@ class Builder:
     """Builds the measures of one law's parts, each once for a depth."""
 
     def __init__(self, *, is_inward: bool = False) -> None:
-        """With `is_inward`, an end that cannot be settled is a value, and otherwise a bound."""
-        self.settling = Settling(is_inward)
+        self.notes = Notes(is_inward)
         self._built: dict[Distribution, tuple[float, Measure]] = {}
 
     def of_tree(self, tree: Distribution, depth: float) -> Measure:
         known = self._built.get(tree)
         if known is not None and (known[0] == depth or known[1].depth == np.inf):
             return known[1]
-        with settling(self.settling):
+        with noting(self.notes):
             measure: Measure = _node_measure(tree, self, depth)
         if len(self._built) < _MOST_REMEMBERED:
             self._built[tree] = depth, measure
@@ -99,6 +98,7 @@ def _family(law: Family, builder: Builder, depth: float) -> Measure:
 
 @_node_measure.register(Density)
 def _density(law: Density, builder: Builder, depth: float) -> Measure:
+    builder.notes.has_integrals = True
     return density_measure(law, depth)[1]
 
 

@@ -23,12 +23,15 @@ def refusal(reason: str) -> AccuracyError:
 
 
 @contextmanager
-def working(limit: float = WORK_LIMIT) -> Iterator[None]:
-    """The setting of all numeric work: a limit, and silent infinities and NaNs."""
-    token = _allowances.set((*_allowances.get(), [limit]))
+def working(limit: float = WORK_LIMIT) -> Iterator[list[float]]:
+    """The setting of all numeric work: a limit, and silent infinities and NaNs.
+
+    The one entry of the list is the work that is left.
+    """
+    token = _allowances.set((*_allowances.get(), left := [limit]))
     try:
         with np.errstate(all="ignore"):
-            yield
+            yield left
     finally:
         _allowances.reset(token)
 

@@ -48,7 +48,13 @@ class Sums(NamedTuple):
 def expectation(
     measure_at: Callable[[float], Measure], expression: sp.Expr | Surprise, x: sp.Symbol
 ) -> float:
-    """E[expression], from ever deeper measures until what they leave out does not matter."""
+    return difference(*shares_of(measure_at, expression, x))
+
+
+def shares_of(
+    measure_at: Callable[[float], Measure], expression: sp.Expr | Surprise, x: sp.Symbol
+) -> tuple[float, float]:
+    """The logs of the positive and the negative share of a mean, from ever deeper measures."""
     oscillates = isinstance(expression, sp.Basic) and is_endless(expression)
     depths = (_SHALLOW,) * oscillates + DEPTHS[:3]
     is_smooth = (
@@ -74,9 +80,9 @@ def expectation(
         reached = min(measure.depth, depth if oscillates or sums.fringe > -np.inf else np.inf)
         is_seen = size >= MARGIN - 5 - reached or (is_last and size < -700)
         if min(sums[:2]) == np.inf or (sums.fringe <= size + _NEGLIGIBLE and is_seen):
-            return difference(sums.positive, sums.negative)
+            return sums.positive, sums.negative
         if is_last and size == np.inf:
-            return difference(sums.positive, sums.negative)
+            return sums.positive, sums.negative
     raise refusal("a mean depends on values too far in the tails")
 
 

@@ -15,6 +15,7 @@ from distalg.numeric.chebyshev import CLOSEST, Fit, Function, fit, mass_level, o
 from distalg.numeric.effort import WORK_LIMIT, refusal, working
 from distalg.numeric.floats import EPS, Array, log_sum
 from distalg.numeric.knots import Knots, bump, covers, cuts_for, recentred
+from distalg.numeric.notes import current_notes
 from distalg.numeric.panels import Panels
 from distalg.numeric.parts import LEAST_DEPTH, MARGIN, Continuous, outside
 from distalg.numeric.quadrature import integrate_panels
@@ -207,6 +208,7 @@ def affordable(part: Continuous, depth: float) -> Continuous:
         return part
     if isinstance(part, Moved):
         return moved(affordable(part.source, depth), part.scale, part.shift)
+    current_notes().has_integrals = True
     depth = 50 * math.ceil(max(depth, LEAST_DEPTH) / 50)  # So that near depths share one fit.
     copies: dict[float, Continuous] = part.__dict__.setdefault("_copies", {})
     return copies.setdefault(depth, _Copy(part, depth))

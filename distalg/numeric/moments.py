@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial, reduce
+from functools import cache, partial, reduce
 
 import attrs
 import numpy as np
@@ -28,8 +28,9 @@ from distalg.families.base import Family
 from distalg.families.listed import ListedFamily
 from distalg.families.summaries import widened
 from distalg.numeric.building import Builder
+from distalg.numeric.curves import value_at
 from distalg.numeric.effort import refusal
-from distalg.numeric.expectation import difference, expectation
+from distalg.numeric.expectation import difference, shares_of
 from distalg.numeric.functions import takes_few_values
 from distalg.numeric.latent.model import Model, branches, model_of
 from distalg.numeric.latent.reduction import Reduction
@@ -53,6 +54,8 @@ from distalg.numeric.moment_lists import (
     settled,
     terms_of,
 )
+from distalg.numeric.offsets import Near
+from distalg.numeric.opinion import check_shares, trial_draws
 from distalg.numeric.parts import NESTED_COST
 from distalg.numeric.preparation import as_tree, innermost, one_step
 
@@ -65,6 +68,7 @@ class Averager:
     def __init__(self, builder: Builder) -> None:
         self.builder = builder
         self._known: dict[Distribution, Moments] = {}
+        self._draws = cache(trial_draws)
 
     def of_tree(self, tree: Distribution, order: int) -> Moments:
         known = self._known.get(tree, [sp.S.One])
@@ -92,14 +96,17 @@ class Averager:
                 output = expression.xreplace({x: model.output})
                 return self._by_nesting(attrs.evolve(model, output=output))
         try:
-            return exact(expectation(partial(self.builder.of_tree, tree), expression, x))
+            shares = shares_of(partial(self.builder.of_tree, tree), expression, x)
         except AccuracyError:
             if not expression.has(sp.log) or self.builder.of_tree(tree, DEPTHS[0]).ends[0] != 0:
                 raise
-        # The law of the log reaches the mass that lies below the smallest float.
-        logged = partial(self.builder.of_tree, Operation("log", (tree,)))
-        in_logs = sp.expand_log(expression.xreplace({x: sp.exp(x)}))
-        return exact(expectation(logged, in_logs, x))
+            # The law of the log reaches the mass that lies below the smallest float.
+            logged = partial(self.builder.of_tree, Operation("log", (tree,)))
+            shares = shares_of(logged, sp.expand_log(expression.xreplace({x: sp.exp(x)})), x)
+        if self.builder.notes.has_integrals and not isinstance(tree, Family):
+            draws = self._draws(tree)
+            check_shares(value_at(expression, {x: Near(draws)}) + 0 * draws, shares)
+        return exact(difference(*shares))
 
     def integrated(
         self, tree: Distribution, x: sp.Symbol, expression: sp.Expr | None, order: int
@@ -163,6 +170,7 @@ class Averager:
             before, now = np.exp(np.subtract([rough, shares], top))
             if not np.allclose(before, now, rtol=0, atol=1e-10):
                 raise refusal("a mean depends on values too far in the tails")
+        check_shares(self._draws(model.law()), shares)
         return exact(difference(*shares))
 
 

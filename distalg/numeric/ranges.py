@@ -7,13 +7,10 @@ that cannot be settled is returned as the enclosure's, which is safe, and is not
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 import sympy as sp
 
@@ -30,6 +27,7 @@ from distalg.numeric.inequalities import (
     is_never_negative,
     with_whole_steps,
 )
+from distalg.numeric.notes import current_notes
 
 NUDGES = (1e-24, 1e-48, 1e-96)  # Distances from a finite corner, and their inverses toward others.
 
@@ -38,26 +36,6 @@ _VAST = 1e15  # Times the typical size. Values beyond it that nothing bounds are
 _ROUNDS, _PATIENCE = 60, 5
 _BOXES = 600  # In a round, whose fixed cost is that of about as many.
 _MOST_TESTS = 8  # In an event that is taken apart into its alternatives.
-
-
-@attrs.define
-class Settling:
-    """Whether an end that cannot be settled is taken from inside, and whether there was one."""
-
-    is_inward: bool = False
-    has_failed: bool = False
-
-
-_settling: ContextVar[Settling | None] = ContextVar("settling", default=None)
-
-
-@contextmanager
-def settling(setting: Settling) -> Iterator[None]:
-    token = _settling.set(setting)
-    try:
-        yield
-    finally:
-        _settling.reset(token)
 
 
 class Axis(NamedTuple):
@@ -115,7 +93,7 @@ def range_of(
     sizes = np.abs(corners[0][np.isfinite(corners[0])])
     size = float(np.median(sizes[sizes > 1e-12].tolist() or [1.0]))
     size = min(size, 1 / size, float(sizes.max(initial=0.0)) or 1.0)
-    ends, setting = [], _settling.get() or Settling()
+    ends, notes = [], current_notes()
     for way in (-1, 1):
         with working_precision():
             search = _Search(way, output, region, size, is_whole)
@@ -123,10 +101,10 @@ def range_of(
             grows = nearest - near >= 0.99 * (near - far) > 1e-6 * max(abs(far), size)
             search.run(math.inf if grows else max(far, near, nearest))
         if not search.is_settled:
-            setting.has_failed |= not is_estimated or search.best == -np.inf
-            if (is_estimated or setting.is_inward) and search.best > -np.inf:
+            notes.has_unsettled_end |= not is_estimated or search.best == -np.inf
+            if (is_estimated or notes.is_inward) and search.best > -np.inf:
                 search.bound = search.best if abs(search.best) > EPS * size else max(search.best, 0)
-            elif setting.is_inward:
+            elif notes.is_inward:
                 raise refusal("no value of the law was found next to an end of its support")
         ends.append(way * search.end + 0.0)
     return ends[0], ends[1]

@@ -17,6 +17,7 @@ from distalg.numeric.fitted import Fitted, affordable
 from distalg.numeric.floats import Array, added, blocks, snapped, two_sum
 from distalg.numeric.knots import Knots, merged, of_sum
 from distalg.numeric.measure import Measure, Term
+from distalg.numeric.notes import current_notes
 from distalg.numeric.parts import LEAST_DEPTH, Continuous
 from distalg.numeric.quadrature import ascending, gaps_between, integrate
 from distalg.numeric.warps import moved
@@ -102,6 +103,7 @@ def add_densities(first: Continuous, second: Continuous, depth: float) -> Contin
     """The sum of two continuous parts, down to `depth`."""
     if depth < 0 or isinstance(first, Negligible) or isinstance(second, Negligible):
         return Negligible(_spans_of_sum(first, second))
+    current_notes().has_integrals = True
     operands = {}
     for part in (first, second):
         # A fit of the whole part is kept on it, and serves its sums with point masses too.

@@ -37,7 +37,8 @@ def _given(law: Given, builder: Builder, scope: Scope) -> list[Entry]:
         raise _impossible(law)
     if not builder.has_loops and law._layout.is_scalar:
         return [invert(builder, law, scope)]
-    chance = None if law._symbols else trial_rate(lambda trial: _proposal(law, trial, {}))
+    is_plain = law._symbols or builder.only_rejects
+    chance = None if is_plain else trial_rate(lambda trial: _proposal(law, trial, {}))
     likely = LIKELY if isinstance(law.source, Family) else LIKELY_IF_COMPOSED
     if chance is not None and chance < likely and not is_pinned(law.source):
         try:

@@ -42,7 +42,7 @@ def _truncated(law: Truncated, builder: Builder, scope: Scope) -> list[Entry]:
         return [_each_own_range(law, d, builder, scope)]
     if not builder.has_loops:
         return [invert(builder, law, scope)]
-    if law._symbols:
+    if law._symbols or builder.only_rejects:
         return _by_rejection(law, None, builder, scope)
     if isinstance(d, Density):
         return _of_formula(law, d, builder, scope)

@@ -27,6 +27,7 @@ from distalg.numeric.latent.nesting import Integral
 from distalg.numeric.latent.outlines import outline_of
 from distalg.numeric.latent.variables import Closed, Parameterised, Rebuilt, Variable
 from distalg.numeric.measure import Measure, Term
+from distalg.numeric.notes import current_notes
 from distalg.numeric.offsets import Near
 from distalg.numeric.partition import is_opaque
 from distalg.numeric.tabulation import tabulate, tabulate_where
@@ -162,7 +163,7 @@ class Reduction:
         self.has_cut_tails |= any(v.depth < math.inf or v.is_discrete for v in variables)
         if all(v.is_discrete and isinstance(v, Closed) for v in variables):
             return self._tabulated(model, variables)
-        self.reached = min(self.reached, self.depth)
+        self.reached, current_notes().has_integrals = min(self.reached, self.depth), True
         terms: list[Term] = []
         for condition, output in branches(model.output):
             piece = attrs.evolve(model.given(condition), output=output)
