@@ -33,6 +33,11 @@ _AS_ELEMENTARY: dict[Any, Any] = {
     sp.atanh: lambda z: (sp.log(1 + z) - sp.log(1 - z)) / 2,
     sp.loggamma: special.LogGamma,
 }
+# Euler's reflection formula, which shows the poles at negative whole numbers.
+_REFLECTED = {
+    sp.gamma: sp.pi / (sp.sin(sp.pi * _Z) * sp.gamma(1 - _Z)),
+    special.LogGamma: sp.log(sp.pi) - special.LogAbs(sp.sin(sp.pi * _Z)) - special.LogGamma(1 - _Z),
+}
 
 
 def towards(
@@ -108,6 +113,8 @@ class _Expander:
             return self._size(z).log()
         if isinstance(e, sp.Abs):
             return self._size(z)
+        if e.func in _REFLECTED and z.range.high <= 0:
+            return self._given(_REFLECTED[e.func], z)
         if isinstance(e, sp.floor | sp.ceiling) and growth(z.leading[0]) > 0:
             return self._given(_Z - _SHARE if isinstance(e, sp.floor) else _Z + _SHARE, z)
         return self._function(e, z)
@@ -233,6 +240,10 @@ def _far_right(e: sp.Basic, least: arb) -> tuple[Any, ...] | None:
     if isinstance(e, special.LogGamma):  # Stirling's series envelops the function.
         stirling = (z - sp.S.Half) * sp.log(z) - z + (sp.log(2) + sp.log(sp.pi)) / 2
         return (stirling + 1 / (12 * z) - _SHARE / (360 * z**3),)
+    if isinstance(e, sp.polygamma) and order.is_Integer and order >= 0:
+        # Its sum of powers is above their integral, by less than the first of them.
+        main = sp.log(z) - _SHARE / z
+        return (main.diff(z, order),)
     if isinstance(e, special.LogErfc):  # From the first two convergents of the Mills ratio.
         return (-(z**2) - sp.log(z) - sp.log(sp.pi) / 2 - _SHARE / (2 * z**2),)
     if isinstance(e, special.LogScaledK) and least > constant(order).high:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import lru_cache, partial, reduce
 from typing import Any, cast
 
@@ -78,9 +77,7 @@ def constant(number: sp.Basic) -> Precise:
         return _compound_constant(number)
     except Unsupported:
         # For a constant that Arb lacks, 40 of the 60 digits that SymPy gives are trusted.
-        value = None
-        with suppress(ValueError):  # From mpmath, outside the domain of erfinv.
-            value = settled(number, 60)
+        value = settled(number, 60)
     if value is None or not value.is_Number:
         raise Unsupported(f"{number} could not be evaluated as a real number.")
     return constant(value) * Precise.around(arb(1, 1e-40))

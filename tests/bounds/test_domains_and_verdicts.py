@@ -96,7 +96,13 @@ def test_a_part_that_is_not_real_is_refused(formula):
 
 
 @pytest.mark.parametrize(
-    "formula", [sp.sin(1 / x) ** 2 / x, sp.tan(2 * x) ** 2, 1 / sp.Abs(sp.cos(x) - x)]
+    "formula",
+    [
+        sp.sin(1 / x) ** 2 / x,
+        sp.tan(2 * x) ** 2,
+        1 / sp.Abs(sp.cos(x) - x),
+        sp.Abs(2 + sp.gamma(-3 * x / 2 - 0.5)),
+    ],
 )
 def test_growth_that_is_real_is_still_found(formula):
     with pytest.raises(UnboundedRatioError):

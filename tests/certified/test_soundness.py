@@ -63,6 +63,9 @@ SPECIAL = [
     sp.betainc(THIRD, 2, 0, x / (1 + x)),
     sp.atan2(x, 2 - x),
     sp.acosh(1 + x),
+    sp.exp(sp.digamma(1 + x)),
+    sp.trigamma(x + 1),
+    sp.gamma(-2 + 1 / (x + 1 / x)),
 ]
 
 

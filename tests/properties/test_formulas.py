@@ -118,7 +118,7 @@ def check_enclosures(formula, boxes):
 
 
 def test_enclosures_hold_every_real_value(request):
-    hunt(request, check_enclosures, formula_and_boxes, quick=120, long=20_000)
+    hunt(request, check_enclosures, formula_and_boxes, quick=120, long=22_000)
 
 
 # A way to make a density of a formula, and whether that is bounded whatever the formula is.
