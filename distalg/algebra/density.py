@@ -26,7 +26,8 @@ class Density(Distribution):
 
     `formula` is a lambda or a SymPy expression in `variable`, and need not be normalised. With
     `log=True` it is the log of the density, and with `discrete=True` a weight for each integer.
-    A lambda of several arguments takes a list of intervals, and gives a vector law.
+    A lambda of several arguments takes a list of intervals, and gives a vector law. An interval
+    is a (low, high) pair, or a SymPy set without gaps, such as `Interval(0, 1)` or `Naturals0`.
     """
 
     _formula: Function  # Its body is a SymPy expression.

@@ -9,9 +9,11 @@ import attrs
 import numpy as np
 import scipy.special
 import sympy as sp
+from flint import arb
 
 from distalg.certified import special
 from distalg.certified.groups import group_of
+from distalg.certified.intervals import working_precision
 from distalg.certified.tape import constant
 from distalg.core.calls import Call, Handle
 from distalg.core.scalars import Floats
@@ -60,13 +62,29 @@ def _call(function: Any, *arguments: sp.Basic) -> sp.Expr:
     return Call(Handle(_Special(function)), *arguments)
 
 
+def _upper_gamma_in_arb(a: Floats, z: Floats) -> Any:
+    """For a <= 0, where SciPy's gammaincc is NaN, and its hyperu can lose ten digits."""
+    with working_precision():
+        return [float(arb(x).gamma_upper(order)) for order, x in zip(a.tolist(), z.tolist())]
+
+
+def _upper_gamma(a: sp.Expr, z: sp.Expr) -> sp.Expr:
+    if a.is_nonpositive:
+        return _call(_upper_gamma_in_arb, a, z)
+    return _call(scipy.special.gammaincc, a, z) * sp.gamma(a)
+
+
+def _floored(log: sp.Expr) -> sp.Expr:
+    return sp.Max(log, sp.Float(-1e300), evaluate=False)
+
+
 _IN_SCIPY: dict[Any, Callable[..., sp.Expr]] = {
     special.LogErfc: lambda z: _call(scipy.special.log_ndtr, -math.sqrt(2) * z) + math.log(2),
     special.LogScaledK: partial(_call, _log_scaled_k),
     special.LogScaledI: partial(_call, _log_scaled_i),
     special.LogBesselSeries: partial(_call, _log_bessel_series),
     sp.lowergamma: lambda a, z: _call(scipy.special.gammainc, a, z) * sp.gamma(a),
-    sp.uppergamma: lambda a, z: _call(scipy.special.gammaincc, a, z) * sp.gamma(a),
+    sp.uppergamma: _upper_gamma,
     sp.polygamma: partial(_call, scipy.special.polygamma),
     sp.betainc: lambda a, b, _, z: (
         _call(scipy.special.betainc, a, b, z) * _call(scipy.special.beta, a, b)
@@ -92,8 +110,11 @@ def in_plain_functions(e: sp.Basic) -> sp.Basic:
     if isinstance(e, special.LogSum):
         # The floor keeps the gap defined where both terms are -inf.
         top = sp.Max(*parts, evaluate=False)
-        gap = sp.Min(*parts, evaluate=False) - sp.Max(top, sp.Float(-1e300), evaluate=False)
+        gap = sp.Min(*parts, evaluate=False) - _floored(top)
         return top + sp.log(1 + sp.exp(gap, evaluate=False), evaluate=False)
+    if e.is_Mul and sum(not part.is_number for part in e.args) > 1:
+        # The log of 0**0 is 0, but 0 * -inf is NaN.
+        parts = [_floored(p) if isinstance(a, special.LogAbs) else p for a, p in zip(e.args, parts)]
     if e.func in _IN_SCIPY:
         return _IN_SCIPY[e.func](*parts)
     if tuple(parts) == e.args:

@@ -222,3 +222,15 @@ def test_a_difference_keeps_its_mass_where_its_first_term_is_zero():
 
     law = Density(lambda x: (floor(x) - exp(x)) ** 2, (0, 2))
     assert_fits(law.sample(50_000, rng=1), lambda x: mass(x) / mass(2.0))
+
+
+def test_zero_to_the_power_zero_has_its_mass():
+    law = Density(lambda k: k**k, (0, 2), discrete=True)
+    assert law.pmf([0, 1, 2]) == pytest.approx([1 / 6, 1 / 6, 4 / 6], rel=1e-12)
+
+
+def test_an_upper_gamma_function_may_have_a_negative_order():
+    x = sp.Symbol("x", real=True)
+    weights = [float(sp.uppergamma(-0.25, k)) for k in (1, 2, 3)]
+    law = Density(sp.uppergamma(-0.25, x), (1, 3), discrete=True)
+    assert law.pmf([1, 2, 3]) == pytest.approx(np.divide(weights, sum(weights)), rel=1e-9)

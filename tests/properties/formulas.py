@@ -79,6 +79,7 @@ _SPELLED_OUT = {
     # mpmath's gammainc(a, 0, z) may never return for a negative z.
     sp.lowergamma: lambda a, z: z**a / a * mpmath.hyp1f1(a, a + 1, -z),
     sp.loggamma: lambda z: mpmath.loggamma(z).real,  # In distalg it is SciPy's gammaln.
+    sp.Ei: mpmath.ei,
     sp.polygamma: lambda n, z: mpmath.psi(int(n), z),
 }
 _JUMPS = {
