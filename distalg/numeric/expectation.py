@@ -222,9 +222,10 @@ class _Integral:
             0, None
         )
         # A function that fails, as by overflow, takes the rest of the integrand with it.
-        fall[~(size[row, np.minimum(last + 1, d.shape[1] - 1)] < np.inf)] = 0.0
+        fails = ~(size[row, np.minimum(last + 1, d.shape[1] - 1)] < np.inf)
+        fall[fails] = 0.0
         fringe = np.where(is_undecided | is_outrun, np.inf, logs[row, last] - fall)
-        fringe = fringe[is_cut_off | is_outrun]
+        fringe = fringe[is_cut_off | is_outrun | (fails & (mass[row, last] < -200))]
         return diverges, float(fringe.max(initial=-np.inf)), d[row, logs.argmax(axis=1)]
 
     def _require_mass(self, panels: Panels) -> None:
@@ -255,7 +256,7 @@ class _Integral:
                 raise undefined(shown(self.expression), float(log_sum(mass)))
             is_counted = (sign == 1 - 2 * row) & ~is_undefined & ~(density <= -1e12)
             # Where the probes saw it die away, a function may overflow without harm.
-            is_counted &= (size < np.inf) | (density > -1e4)
+            is_counted &= (size < np.inf) | (density > -300)
             return np.where(is_counted, density + size, -np.inf)
 
         if isinstance(self.expression, Surprise):

@@ -116,7 +116,8 @@ def atoms_in(draws):
         np.searchsorted(draws, likely + way * 1e-10 * np.abs(likely), side)
         for way, side in ((-1, "left"), (1, "right"))
     ]
-    return draws[places[0]], places[1] - places[0]
+    is_short = likely == likely.round(6)
+    return np.where(is_short, likely, draws[sum(places) // 2]), places[1] - places[0]
 
 
 def masses(law, draws, _):

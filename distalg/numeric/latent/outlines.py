@@ -136,7 +136,10 @@ def _levels(model: Model, variables: Sequence[Variable]) -> list[Level]:
         guards += breaks_of(model.weight)
     if not output.has(Call, sp.floor, sp.ceiling, sp.Mod):
         guards += [Sign(output.diff(v.symbol), True) for v in variables if not v.is_discrete]
-    return levels_for(variables, guards)
+    levels = levels_for(variables, guards)
+    for level in levels:
+        level.unsolved = []  # The search for the ends needs no such hints, which are dear.
+    return levels
 
 
 def _corners(model: Model, levels: Sequence[Level], nudge: float) -> tuple[Array, Array]:
