@@ -5,6 +5,7 @@ a + q >= q - a, go round in a circle. A comparison with 0 never does.
 """
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -24,9 +25,11 @@ def steady(test: sp.Basic) -> sp.Basic:
 
 def replaced(expression: sp.Basic, mapping: Mapping[Any, sp.Basic]) -> sp.Basic:
     """`xreplace`, which keeps the comparisons steady."""
-    if tests := expression.atoms(sp.Rel) if expression.args else ():
-        mapping = dict(mapping)
-        for test in tests:
-            if test.lhs.free_symbols and test.rhs.free_symbols:
-                mapping[test] = steady(test.xreplace(mapping))
+    if expression.args and (tests := two_sided_tests(expression)):
+        mapping = {**mapping, **{test: steady(test.xreplace(mapping)) for test in tests}}
     return expression.xreplace(mapping)
+
+
+@lru_cache(maxsize=4096)
+def two_sided_tests(expression: sp.Basic) -> tuple[sp.Rel, ...]:
+    return tuple(t for t in expression.atoms(sp.Rel) if t.lhs.free_symbols and t.rhs.free_symbols)

@@ -17,6 +17,7 @@ from distalg.core.scalars import Floats, to_float
 Array: TypeAlias = NDArray[Any]
 
 EPSILON = float(np.finfo(float).eps)
+_LONGEST_NUMBER = 50  # Operations. A longer one swells when it is multiplied out.
 _TIDY_CALLS = 200_000
 
 
@@ -67,7 +68,7 @@ def tidy_entry(entry: sp.Expr) -> sp.Expr:
     if entry.is_Atom:
         return entry
     if entry.is_number:
-        return sp.expand(entry)
+        return sp.expand(entry) if entry.count_ops() <= _LONGEST_NUMBER else entry
     cancelled = attempt(_TIDY_CALLS, lambda: sp.factor(sp.cancel(entry)))
     if cancelled is None:
         return entry

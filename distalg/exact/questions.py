@@ -35,7 +35,7 @@ from distalg.exact.spans import span_of
 from distalg.exact.tidying import substituted, tidy
 from distalg.families.base import Family
 
-_CALLS = 1_700_000
+_CALLS = 2_000_000
 _CALLS_AT_A_NUMBER = 400_000
 _CALLS_FOR_EACH_ROW = 1_000
 _CALLS_FOR_EACH_NODE = 10_000

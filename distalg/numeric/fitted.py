@@ -262,4 +262,11 @@ class Costly(Continuous):
         return self._answer_at(base, offset, None)
 
     def log_tail(self, base: Array, offset: Array, upper: bool) -> Array:
-        return self._answer_at(base, offset, upper)
+        x = base + offset
+        if not np.isinf(x).any():
+            return self._answer_at(base, offset, upper)
+        base, offset = np.broadcast_arrays(base, offset)
+        result, is_finite = np.where((x > 0) == upper, -np.inf, 0.0), ~np.isinf(x)
+        if is_finite.any():
+            result[is_finite] = self._answer_at(base[is_finite], offset[is_finite], upper)
+        return result

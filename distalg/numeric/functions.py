@@ -37,6 +37,7 @@ def mapped(measure: Measure, expression: sp.Expr, x: sp.Symbol, depth: float) ->
     for weight, part in measure.terms:
         if isinstance(part, Continuous):
             result = _of_density(part, expression, x, max(depth + weight, 60.0))
+            result = result.checked() if part.depth > 25 else result
         else:
             assert isinstance(part, Discrete)
             result = _of_atoms(part, expression, x, depth)

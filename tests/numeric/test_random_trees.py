@@ -47,7 +47,7 @@ def random_tree(rng, depth):
     return nodes[rng.integers(len(nodes))]()
 
 
-@pytest.mark.parametrize("seed", [0, *range(5, 12), *range(13, 22), 23])
+@pytest.mark.parametrize("seed", range(24))
 def test_a_random_tree_is_a_law_and_agrees_with_its_sampler(seed):
     law = random_tree(np.random.default_rng(seed), 2)
     assert continuous_mass(law) + atoms_of(law)[1].sum() == pytest.approx(1, abs=1e-10)

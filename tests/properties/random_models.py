@@ -69,6 +69,8 @@ class Writer:
             f"({x} / ({b} + abs({y})))", f"maximum({x}, {y})", f"minimum({x}, {y})",
             f"minimum({x}, {a})", f"abs({x} - {a})", f"({x})**2", f"sqrt(abs({x}))",
             f"exp(-abs({x}))", f"log(1 + abs({x}))", f"arctan({x})", f"floor({x})",
+            f"tanh({x})", f"cos({x})", f"({x})**3", f"(floor({x}) % 3)", f"sign({x} - {a})",
+            f"({x} + {self.pick(*names)} * {y})",
             lambda: f"where({self.test(names, 0)}, {x}, {y} + {a})",
         )  # fmt: skip
 
@@ -86,6 +88,8 @@ class Writer:
         names, members = ["x", "y", "z"][: self.pick(1, 2, 2, 2, 2, 2, 3)], []
         for place, name in enumerate(names):
             law = self.pick(self.leaf, self.leaf, self.leaf, self.operand)
+            if self.rng.random() < 0.04:
+                law = self.joint()
             if place and self.rng.random() < 0.35:
                 parent = self.pick(*names[:place])
                 law = f"lambda {parent}: {self.child(parent)}"
@@ -93,6 +97,10 @@ class Writer:
         text, arguments = f"Joint({', '.join(members)})", ", ".join(names)
         if self.rng.random() < 0.55:
             text += f".given(lambda {arguments}: {self.test(names, self.pick(0, 1, 1, 2))})"
+        is_count = members[-1][2:].split(": ")[-1].startswith(("Poisson", "Bi", "Ber", "Geo"))
+        if is_count and len(names) > 1 and self.rng.random() < 0.25:
+            text += f".given({names.pop()}={self.rng.integers(3)})"
+            arguments = ", ".join(names)
         if self.rng.random() < 0.25:
             return f"Marginal({text}, {self.pick(*names)!r})"
         return f"{text}.map(lambda {arguments}: {self.formula(names, self.pick(1, 2, 2, 3))})"
@@ -127,8 +135,10 @@ def simulated(text, rng):
         def map(self, function):
             return function(*[self.values[name] for name in inspect.signature(function).parameters])
 
-        def given(self, event):
+        def given(self, event=lambda: True, **values):
             kept[:] &= self.map(event)
+            for name, value in values.items():
+                kept[:] &= self.values[name] == value
             return self
 
     def drawn(sampler):
@@ -166,3 +176,4 @@ def simulated(text, rng):
 
 
 FUNCTIONS = ["maximum", "minimum", "clip", "where", "exp", "log", "sqrt", "arctan", "floor"]
+FUNCTIONS += ["tanh", "cos", "sign"]

@@ -12,9 +12,10 @@ from distalg import AccuracyError, IndependentCopiesWarning
 from distalg.core.errors import NoDensityError
 from distalg.numeric import continuous_mass
 from distalg.numeric.effort import working
-from tests.properties.random_models import Writer, simulated
+from tests.properties.random_models import FUNCTIONS, Writer, simulated
 
 NAMES = {name: getattr(distalg, name) for name in distalg.__all__}
+NAMES |= {name: getattr(np, name) for name in FUNCTIONS if name not in NAMES}
 NAMES["given"] = lambda law, event: law.given(event)
 QUICK, LONG, BATCH = 30, 2000, 10
 WORK = 2_000_000  # For each question. A dearer one counts as refused.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -18,10 +18,12 @@ from distalg.algebra.program import Draw, Program, symbols_for, unfold
 from distalg.algebra.refold import refold
 from distalg.algebra.restricted import Given, Truncated
 from distalg.core import generics
+from distalg.core.calls import Call
 from distalg.core.distribution import Distribution
 from distalg.core.layout import SCALAR
 from distalg.core.node import substitute
-from distalg.core.relations import one_sided
+from distalg.core.relations import one_sided, two_sided_tests
+from distalg.core.stack import with_room
 from distalg.families.base import Family
 from distalg.families.listed import ListedFamily
 from distalg.numeric.effort import refusal
@@ -33,10 +35,7 @@ _SMOOTH = (sp.exp, sp.log, sp.atan, sp.tanh, sp.erf, sp.erfc, sp.Abs)
 
 def _one_sided(part: sp.Basic) -> Any:
     """Comparisons of draws as comparisons with 0, which stay as they are under any substitution."""
-    tests = part.atoms(sp.core.relational.Relational)
-    return part.xreplace(
-        {t: one_sided(t) for t in tests if t.lhs.free_symbols and t.rhs.free_symbols}
-    )
+    return part.xreplace({test: one_sided(test) for test in two_sided_tests(part)})
 
 
 @attrs.frozen
@@ -265,6 +264,39 @@ def branches(expression: sp.Expr) -> list[tuple[sp.Basic, sp.Expr]]:
             if (both := sp.And(condition, test)) is not sp.false:
                 pending.append((both, value.xreplace({choice: form})))
     return done
+
+
+def flat_branches(
+    expression: sp.Expr, continuous: Collection[sp.Symbol]
+) -> list[tuple[sp.Basic, sp.Expr]]:
+    """`branches`, with one of its own wherever a count makes a draw drop out, as 0 does in k*x."""
+    found = []
+    for condition, form in branches(expression):
+        for test, simpler in dict(_flat_places(form, continuous)).items():
+            inner = with_room(flat_branches, simpler, continuous)
+            found += [(sp.And(condition, test, own), value) for own, value in inner]
+            condition = sp.And(condition, sp.Not(test))
+        found.append((condition, form))
+    if len(found) > _MOST_BRANCHES:
+        raise refusal("a function of several draws has too many branches")
+    return found
+
+
+def _flat_places(
+    form: sp.Expr, continuous: Collection[sp.Symbol]
+) -> Iterator[tuple[sp.Basic, sp.Expr]]:
+    """Equations in what takes separate values, each with the simpler form that it leaves."""
+    steps = {step: sp.Dummy(real=True) for step in form.atoms(sp.floor, sp.ceiling)}
+    smooth, back = form.xreplace(steps), {name: step for step, name in steps.items()}
+    moving = sorted(smooth.free_symbols.intersection(continuous), key=sp.default_sort_key)
+    for x in moving if len(moving) < len(smooth.free_symbols) and not smooth.has(Call) else ():
+        for factor in sp.Mul.make_args(sp.factor_terms(smooth.diff(x))):
+            # A power is 0 where its base is, or nowhere.
+            zero = factor.base if factor.is_Pow and not factor.exp.is_negative else factor
+            if zero.free_symbols and not zero.has(*moving):
+                simpler = smooth.xreplace({zero: sp.S.Zero}).xreplace({x: sp.S.One})
+                if not simpler.has(sp.zoo, sp.nan, sp.I):
+                    yield sp.Eq(zero, 0).xreplace(back), simpler.xreplace(back)
 
 
 def _choices(part: sp.Basic) -> list[tuple[sp.Basic, sp.Expr]]:

@@ -22,7 +22,7 @@ from distalg.numeric.events import on_event
 from distalg.numeric.floats import log_sum
 from distalg.numeric.functions import mapped
 from distalg.numeric.latent.marginals import LatentDensity, LatentIntegers
-from distalg.numeric.latent.model import Model, branches, collapsed, is_closed, opened
+from distalg.numeric.latent.model import Model, collapsed, flat_branches, is_closed, opened
 from distalg.numeric.latent.nesting import Integral
 from distalg.numeric.latent.outlines import outline_of
 from distalg.numeric.latent.variables import Closed, Parameterised, Rebuilt, Variable
@@ -165,7 +165,8 @@ class Reduction:
             return self._tabulated(model, variables)
         self.reached, current_notes().has_integrals = min(self.reached, self.depth), True
         terms: list[Term] = []
-        for condition, output in branches(model.output):
+        continuous = [variable.symbol for variable in variables if not variable.is_discrete]
+        for condition, output in flat_branches(model.output, continuous):
             piece = attrs.evolve(model.given(condition), output=output)
             if piece.event is not sp.false:
                 terms += _integrated(piece, variables, depth)

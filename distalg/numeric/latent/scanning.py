@@ -94,7 +94,9 @@ def folds(guard: sp.Expr, variables: Sequence[Variable], point: Point, count: in
         step[is_moving] = np.linalg.solve(slopes, values)[..., 0]
         at[is_moving] -= step[is_moving]
         # A point that strays far from its box is on its way to another box's solution, if to any.
-        step[(np.maximum(low - at, at - high) > 30 * (high - low) + 1e-9 * np.abs(at)).any(axis=1)] = np.nan
+        step[
+            (np.maximum(low - at, at - high) > 30 * (high - low) + 1e-9 * np.abs(at)).any(axis=1)
+        ] = np.nan
         is_moving &= np.abs(step[:, -1]) > 4 * EPS * np.abs(at[:, -1])
     found = np.where(np.abs(step[:, -1]) <= 1e-9 * np.abs(at[:, -1]), at[:, -1], np.nan)
     # Where the method fails, as at a cusp, the boxes' own hull marks the place.

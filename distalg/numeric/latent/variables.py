@@ -17,7 +17,7 @@ from distalg.families.base import Family
 from distalg.numeric.curves import at_point, value_at
 from distalg.numeric.effort import refusal, spend
 from distalg.numeric.fitted import affordable
-from distalg.numeric.floats import LOG_HALF, Array, log_difference, ragged
+from distalg.numeric.floats import EPS, LOG_HALF, Array, log_complement, log_difference, ragged
 from distalg.numeric.measure import Measure
 from distalg.numeric.offsets import Near
 from distalg.numeric.quantiles import quantiles
@@ -163,10 +163,34 @@ class Parameterised(Variable):
         return self.law._evaluate(question, x, *arguments)
 
     def log_density(self, x: Near, point: Point) -> Array:
-        return self._ask("logpmf" if self.is_discrete else "logpdf", x.total, point)
+        if self.is_discrete:
+            return self._ask("logpmf", x.total, point)
+        return self._near_ends("logpdf", x, point)
 
     def log_tail(self, x: Near, point: Point, upper: bool) -> Array:
-        return self._ask("logsf" if upper else "logcdf", x.total, point)
+        question = "logsf" if upper else "logcdf"
+        if self.is_discrete:
+            return self._ask(question, x.total, point)
+        return self._near_ends(question, x, point)
+
+    def _near_ends(self, question: str, x: Near, point: Point) -> Array:
+        """Closer to an end than floats can tell, the law follows a power of the distance."""
+        result = self._ask(question, x.total, point)
+        for way, tail, end in zip((1, -1), ("logcdf", "logsf"), self.law._support()):
+            if end.is_infinite or end == 0:
+                continue
+            exact = at_point(end, point)
+            distance, edge = way * (x - exact).total, exact.total
+            if (is_near := (distance > 0) & (distance < 1e-7 * np.abs(edge))).any():
+                own = question if question == "logpdf" else tail
+                first = np.maximum(distance, 4 * EPS * np.abs(edge))
+                at = [edge + way * first * share for share in (1, 2)]
+                near, far = (self._ask(own, a, point) for a in at)
+                step, longer = (np.abs(a - edge) for a in at)
+                logs = near + (far - near) * np.log(distance / step) / np.log(longer / step)
+                logs = logs if own == question else log_complement(logs)
+                result = np.where(is_near & ~np.isnan(logs), logs, result)
+        return result
 
     def quantile(self, q: Array, point: Point, upper: bool) -> Array:
         return self._ask("isf" if upper else "ppf", q, point)
