@@ -76,6 +76,8 @@ def shares_of(
             if oscillates:
                 part = wrapped(part, expression, x, max(depth, DEPTHS[0]))
             sums = sums.plus(_Integral(part, expression, x, depth).sums(is_last), weight)
+        if np.isnan(sums[:2]).any():
+            raise refusal("an integral for a mean did not converge")
         size = max(sums.positive, sums.negative)
         reached = min(measure.depth, depth if oscillates or sums.fringe > -np.inf else np.inf)
         is_seen = size >= MARGIN - 5 - reached or (is_last and size < -700)

@@ -94,6 +94,11 @@ class Moved(Warp):
         position, width, order = self.source.knots
         return knots_at(self.forward(position), width * abs(self.scale), order)
 
+    @property
+    def is_narrow(self) -> bool:
+        """Whether the shift takes many of the digits of the values."""
+        return bool(self.shift and self.knots.width.max(initial=0.0) < 1e-4 * abs(self.shift))
+
     def log_density(self, base: Array, offset: Array) -> Array:
         return self.source.log_density(*self._inner(base, offset)) - np.log(abs(self.scale))
 
@@ -103,8 +108,9 @@ class Moved(Warp):
             return None
         x = self.scale * inner + self.shift
         # Next to an end at 0, the sum has cancelled, and a search does better.
-        is_narrow = self.knots.width.max(initial=0.0) < 1e-4 * abs(self.shift)
-        cancels = (np.abs(x) < 1e-4 * abs(self.shift)) & ((np.minimum(q, 1 - q) < 1e-3) | is_narrow)
+        cancels = (np.abs(x) < 1e-4 * abs(self.shift)) & (
+            (np.minimum(q, 1 - q) < 1e-3) | self.is_narrow
+        )
         return np.where(cancels, np.nan, np.clip(x, *self.ends))
 
 

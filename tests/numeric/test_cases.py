@@ -21,9 +21,16 @@ def quad(f, *points):
         return float(mpmath.quad(f, list(points)))
 
 
+def polar():
+    """Marsaglia's method, whose far tails come from next to a point where it is 0/0."""
+    square = distalg.Joint(u=distalg.Uniform(-1, 1), v=distalg.Uniform(-1, 1))
+    disc = square.given(lambda u, v: u * u + v * v < 1)
+    return disc.map(lambda u, v: u * np.sqrt(-2 * np.log(u * u + v * v) / (u * u + v * v)))
+
+
 NAMES = {name: getattr(distalg, name) for name in distalg.__all__}
 NAMES |= {"math": math, "mp": mpmath, "np": np, "sc": special, "st": stats, "quad": quad}
-NAMES["nan"] = math.nan
+NAMES |= {"nan": math.nan, "polar": polar}
 
 
 def cases(name):
@@ -47,6 +54,11 @@ def check(line):
 def test_faults_that_other_libraries_have_had(line, setting):
     with setting():
         check(line)
+
+
+@pytest.mark.parametrize("line", cases("claims.txt"))
+def test_ends_atoms_and_values_that_a_scan_or_a_float_would_miss(line):
+    check(line)
 
 
 @pytest.mark.filterwarnings("ignore::distalg.SlowPathWarning")

@@ -123,11 +123,12 @@ def atoms_in(draws):
 
 def masses(law, draws, _):
     x, counts = atoms_in(draws)
-    # A single draw is no sign of an atom, and nor are draws that have rounded to a limit.
     chance = law.pmf(x)
-    is_told = (counts > 5) & ((chance > 0) | (counts > 0.01 * len(draws)))
+    # A few draws are no sign of an atom, and nor are draws that crowd against a limit and round.
+    crowds = np.array([len(np.unique(draws[np.abs(draws - value) < 1e-11])) > 20 for value in x])
+    is_told = (counts > 5) & ~crowds
     assert_frequency(chance[is_told], counts[is_told], draws)
-    assert (chance[~is_told] < 30 / len(draws) + 0.02 * (counts[~is_told] > 5)).all(), (x, chance)
+    assert (chance <= (1.5 * counts + 40) / len(draws)).all(), (x, chance)
 
 
 def density(law, draws, _):
@@ -142,7 +143,9 @@ def density(law, draws, _):
     steps = 1e-5 * width * np.array([-1, 0, 1])
     before, after = (np.diff(law.cdf(x[:, None] + steps), axis=1) / steps[2]).T
     noise = 1e-5 / width + 1e-4 * after + abs(after - before)
-    assert (np.abs(law.pdf(x) - (before + after) / 2) <= noise).all(), (x, law.pdf(x), after)
+    is_smooth = abs(after - before) < 0.01 * after + 1e-5 / width  # No pole or jump is that near.
+    misses = np.abs(law.pdf(x) - (before + after) / 2)
+    assert (misses <= noise)[is_smooth].all(), (x, misses, after)
 
 
 def quantiles(law, draws, _):

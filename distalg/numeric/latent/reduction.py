@@ -31,6 +31,7 @@ from distalg.numeric.notes import current_notes
 from distalg.numeric.offsets import Near
 from distalg.numeric.partition import is_opaque
 from distalg.numeric.tabulation import tabulate, tabulate_where
+from distalg.numeric.warps import Moved
 
 _FEW_VALUES = 12
 _MOST_VALUES = 4000
@@ -158,7 +159,19 @@ class Reduction:
         # Sums go outside integrals, so that the integrals know where their breaks are.
         return sorted(found, key=lambda v: not (v.is_discrete and isinstance(v, Closed)))
 
+    def _centred(self, model: Model, depth: float) -> Model:
+        """A draw that crowds against a shift, as 1 + exp(-40) does, is measured from there."""
+        for (x,), law in [(draw.symbols, draw.law) for draw in model.draws if is_closed(draw.law)]:
+            _, part = self.builder.measure(law, depth).continuous or (0.0, None)
+            if isinstance(part, Moved) and part.is_narrow:
+                source = self.builder.measure(law, depth + 30).moved(
+                    sp.S.One, -from_float(part.shift)
+                )
+                model = _with_measure(model.replaced({x: x + from_float(part.shift)}), x, source)
+        return model
+
     def integrated(self, model: Model, depth: float) -> list[Term]:
+        model = self._centred(model, depth)
         variables = self.variables(model.draws, depth)
         self.has_cut_tails |= any(v.depth < math.inf or v.is_discrete for v in variables)
         if all(v.is_discrete and isinstance(v, Closed) for v in variables):
