@@ -2,16 +2,17 @@
 
 import importlib.util
 from collections.abc import Callable, Iterator
-from functools import reduce
+from functools import partial, reduce
 from operator import add
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import mpmath as mp
 import numpy as np
 
 import distalg as da
 from benchmarks.timing import best, once, table
-from distalg.numeric import answers
+from distalg.numeric import answers, moments
 
 HAS_OPENTURNS = importlib.util.find_spec("openturns") is not None
 
@@ -67,8 +68,8 @@ def gamma_tail(shape: float, x: Any) -> Any:
     return mp.gammainc(shape, x, mp.inf, regularized=True)
 
 
-def afresh(build: Callable[[], da.Distribution]) -> da.Distribution:
-    """The law, with nothing remembered from an equal one."""
+def afresh(build: Callable[[], Any]) -> Any:
+    """A law or an answer, with nothing remembered from an equal law."""
     answers.shared_answers.cache_clear()
     return build()
 
@@ -123,6 +124,39 @@ def whole_models() -> Iterator[list[str]]:
     yield ["a sum of 10^6 LogNormals", f"{once(lambda: copies.cdf(1.65e6)):.2f}"]
 
 
+def pair() -> da.Distribution:
+    return da.Joint(x=da.Uniform(), y=da.Exponential()).given(lambda x, y: x + y < 1)
+
+
+CHECKED: dict[str, Callable[[], object]] = {
+    "A fitted sum, `cdf`": lambda: (da.Normal() + da.Uniform()).cdf(1),
+    "A fitted product, `pdf`": lambda: (da.Gamma(3) * da.Uniform(1, 2)).pdf(3),
+    "A `Density`, `ppf`": lambda: da.Density(lambda x: da.exp(-(x**4) - x)).ppf(0.9),
+    "A mixed count, `pmf`": lambda: da.Poisson(da.LogNormal()).pmf(3),
+    "A conditioned pair, `cdf`": lambda: da.Marginal(pair(), "x").cdf(0.3),
+    "A conditioned pair, `pdf`": lambda: da.Marginal(pair(), "x").pdf(0.3),
+    "A conditioned pair, `mean`": lambda: da.Marginal(pair(), "x").mean(),
+    "A random sum, `sf`": lambda: da.LogNormal().sum(da.Poisson(4)).sf(20),
+}
+
+
+def second_opinions() -> Iterator[list[str]]:
+    def no_draws(law: da.Distribution) -> Any:
+        return np.empty(0)
+
+    for name, ask in CHECKED.items():
+        times = []
+        for _ in range(9):
+            checked = once(partial(afresh, ask))
+            with (
+                patch.object(answers, "trial_draws", no_draws),
+                patch.object(moments, "trial_draws", no_draws),
+            ):
+                times.append((checked, once(partial(afresh, ask))))
+        checked, plain = np.min(times, axis=0)
+        yield [name, f"{plain * 1e3:.0f}", f"{checked / plain - 1:+.0%}"]
+
+
 def main() -> None:
     (da.Normal() + da.Laplace()).cdf(0)  # The rules are indexed at their first use.
     header = [
@@ -137,3 +171,4 @@ def main() -> None:
         header.append("Faster a point")
     table(header, map(measured, CASES))
     table(["Model", "Seconds"], whole_models())
+    table(["Question", "Without the second opinion, ms", "With it"], second_opinions())
