@@ -41,6 +41,17 @@ def test_a_fault_in_our_code_comes_out(place, fault, monkeypatch):
     assert raised.type is fault
 
 
+def test_a_fault_in_a_stand_in_is_not_blamed_on_the_lambda(monkeypatch):
+    monkeypatch.delattr("distalg.core.traced.apply_exactly")
+    with pytest.raises(NameError, match="apply_exactly"):
+        Normal().map(lambda x: x + 1)
+
+
+@pytest.mark.parametrize("source", ["lambda k: [5, 7][k]", "[5, 7].__getitem__"])
+def test_a_function_without_a_file_may_fail_at_trial_values(source):
+    assert Bernoulli(0.5).map(eval(source)).mean() == 6
+
+
 def throw(error):
     raise error
 

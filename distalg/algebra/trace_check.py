@@ -8,7 +8,7 @@ import sympy as sp
 
 from distalg.algebra.cases import fixed_values
 from distalg.core.distribution import Distribution
-from distalg.core.errors import UsageError, reraise_bug
+from distalg.core.errors import UsageError, reraise_bug, reraise_unless_users
 from distalg.core.function import Function
 from distalg.core.interpret import evaluate
 from distalg.core.node import Node, leaves
@@ -37,7 +37,8 @@ def probes(
     for point in (*hints, *points):
         try:
             result = read(function.at(point, widths))
-        except Exception:
+        except Exception as error:
+            reraise_unless_users(error)
             continue  # Outside the function's domain.
         yield point, result
         found += 1

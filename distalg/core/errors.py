@@ -9,8 +9,8 @@ from types import FrameType
 
 import numpy as np
 
-_FOLDERS = (os.path.dirname(os.path.dirname(__file__)), os.path.dirname(np.__file__))
-_NOT_THE_USERS = (*[folder + os.sep for folder in _FOLDERS], "<attrs")
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_NOT_THE_USERS = (_PACKAGE, os.path.dirname(np.__file__) + os.sep, "<attrs")
 # These have no error of their own for what they cannot do, and raise any class at all.
 _MATHEMATICS = ("sympy", "mpmath", "flint")
 
@@ -68,21 +68,31 @@ def reraise_bug(error: Exception) -> None:
 
     Call it first in any handler of a built-in class round symbolic work.
     """
-    if not _is_refusal(error):
+    is_refusal = isinstance(error, DistalgError | GaveUp | RecursionError)
+    if not is_refusal and _origin(error) not in _MATHEMATICS:
         raise error
 
 
-def _is_refusal(error: Exception) -> bool:
-    """Whether it is one of our own refusals, a full stack, or raised in SymPy, mpmath or FLINT."""
-    if isinstance(error, DistalgError | GaveUp | RecursionError):
-        return True
+def reraise_unless_users(error: Exception) -> None:
+    """Like `reraise_bug`, round a user's function, which may fail in almost any way.
+
+    So may our stand-ins, as numbers would, and a built-in function fails in its caller's frame.
+    """
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    is_ours = frame.f_code.co_filename.startswith(_PACKAGE)
+    if is_ours and isinstance(error, NameError | AssertionError | ImportError):
+        raise error
+
+
+def _origin(error: Exception) -> str | None:
+    """The package in which it was raised."""
     for frame, _ in reversed(list(traceback.walk_tb(error.__traceback__))):
         file = frame.f_code.co_filename  # All that a frame of compiled Cython has.
         package = re.split(r"[./\\]", frame.f_globals.get("__name__", file))[0]
         # The standard library and generated code fail on their caller's behalf.
         if package not in sys.stdlib_module_names and not file.startswith("<"):
-            return package in _MATHEMATICS
-    return False
+            return package
+    return None
 
 
 def warn(message: str, category: type[Warning]) -> None:

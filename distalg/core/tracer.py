@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import sympy as sp
 
-from distalg.core.errors import UsageError
+from distalg.core.errors import UsageError, reraise_unless_users
 from distalg.core.traced import Path, current_path
 
 T = TypeVar("T")
@@ -51,6 +51,7 @@ def explore(
         except Warning:
             raise  # The user has asked for warnings to be errors.
         except Exception as error:
+            reraise_unless_users(error)
             raise Untraceable(error, path) from error
         finally:
             current_path.reset(token)

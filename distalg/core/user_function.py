@@ -15,7 +15,7 @@ import numpy as np
 
 from distalg.core.distribution import Distribution
 from distalg.core.elementwise import in_floats
-from distalg.core.errors import DistalgError, ParameterError, UsageError
+from distalg.core.errors import DistalgError, ParameterError, UsageError, reraise_unless_users
 from distalg.core.generics import quietly
 from distalg.core.layout import Layout
 from distalg.core.scalars import Floats, to_float, to_list, to_scalar
@@ -140,6 +140,7 @@ class Opaque:
         except DistalgError:
             raise
         except Exception as error:
+            reraise_unless_users(error)
             raise ParameterError(
                 f"The function {self.function.name} failed at {', '.join(map(str, point))} with "
                 f"{error!r}. It must work for every value that its arguments can take."
