@@ -104,7 +104,8 @@ def _sign(e: sp.Expr) -> int:
             factors = sp.Mul.make_args(joined)
             if sum(not factor.is_number for factor in factors) > 1:
                 return reduce(operator.mul, map(sign, factors))
-    return _by_roots(e)
+    # SymPy does not call a hypergeometric function of numbers a number.
+    return _by_roots(e) if e.free_symbols else _of_number(e)
 
 
 def _of_number(e: sp.Expr) -> int:

@@ -130,3 +130,11 @@ def test_the_explanation_shows_each_branch_and_its_jacobian():
     assert "x = sqrt(y)" in text
     assert "|dx/dy| = 1/(2*sqrt(y))" in text
     assert "Jacobian" not in str((Normal() + Uniform()).explain())
+
+
+def test_a_density_whose_limit_at_a_cut_is_hypergeometric():
+    def weighted(r):
+        return stats.pareto.pdf(r, 2**0.5) * stats.laplace.pdf(0.5 / r, 1) / r
+
+    density = (Pareto(sqrt(2), 1) * Laplace(1, 1)).exact.pdf(x)
+    assert float(density.subs(x, 0.5)) == pytest.approx(integrate.quad(weighted, 1, inf)[0])
