@@ -58,6 +58,16 @@ def _may_cancel(total: sp.Add) -> bool:
     )
 
 
+@lru_cache(maxsize=1024)
+def has_complement(expression: sp.Basic) -> bool:
+    """Whether a curve is taken from a constant that it may round to, as in 1 - tanh(x)."""
+    return any(
+        term.as_coeff_Mul()[0] * total.as_coeff_Add()[0] < 0 and not term.is_polynomial()
+        for total in expression.atoms(sp.Add)
+        for term in total.args
+    )
+
+
 def cancels(total: Near, first: Near, second: Near) -> Array:
     return np.abs(total.total) < 1e-2 * np.minimum(np.abs(first.total), np.abs(second.total))
 

@@ -21,7 +21,7 @@ from distalg.core.operations import COMPARISONS, LOGIC, NUMERIC
 from distalg.core.scalars import to_float
 from distalg.numeric import offsets
 from distalg.numeric.blackbox import derivative, leniently
-from distalg.numeric.cancellation import cancels, delicate_parts, worked_out
+from distalg.numeric.cancellation import cancels, delicate_parts, has_complement, worked_out
 from distalg.numeric.floats import Array
 from distalg.numeric.offsets import Near, choose
 
@@ -85,16 +85,14 @@ def _carefully(part: sp.Expr, tape: Tape, starts: Mapping[sp.Symbol, Curve]) -> 
 
 
 def value_at(expression: sp.Basic, point: Mapping[sp.Symbol, Near]) -> Array:
-    """`at_point` as floats: by plain arithmetic, except next to a cut."""
+    """`at_point` as floats: by plain arithmetic, except next to a cut or where terms may cancel."""
     point = {symbol: point[symbol] for symbol in expression.free_symbols}
+    if delicate_parts(expression)[1] or has_complement(expression):
+        return at_point(expression, point).total
     result = evaluate(expression, {symbol: value.total for symbol, value in point.items()})
     is_near = np.zeros(np.shape(result), dtype=bool)
     for value in () if expression.is_Atom else point.values():
         is_near |= (np.abs(value.change) < 1e-3 * np.abs(value.base)) & (value.change != 0)
-    if delicate_parts(expression)[1]:
-        return at_point(expression, point).total
-    if expression.is_Add:  # As in 1 - p, where p rounds to 1.
-        is_near |= np.abs(result) < 1e-4 * abs(float(expression.as_coeff_Add()[0]))
     if is_near.any():
         some = {
             symbol: Near(*(np.broadcast_to(v, is_near.shape)[is_near] for v in (x.base, x.change)))

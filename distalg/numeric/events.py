@@ -9,13 +9,13 @@ import sympy as sp
 
 from distalg.core.calls import Call
 from distalg.numeric.discrete import Table
-from distalg.numeric.floats import Array, log_sum
-from distalg.numeric.images import bulk_of
+from distalg.numeric.images import bulk_of, unclipped_ends
 from distalg.numeric.knots import Knots, knots_at
 from distalg.numeric.measure import DEPTHS, Measure, Term
 from distalg.numeric.partition import Partition, is_endless
+from distalg.numeric.parts import Continuous
 from distalg.numeric.quantiles import quantiles
-from distalg.numeric.tabulation import evaluate_exactly
+from distalg.numeric.tabulation import evaluate_exactly, tabulate_where
 
 
 class Interval(NamedTuple):
@@ -85,32 +85,30 @@ def on_event(
     for weight, part in measure.terms:
         alone = Measure.of(part)
         if isinstance(part, Table) and part.depth == np.inf:
-            terms += _kept(part, weight, evaluate_exactly(event, {x: part.values}), None)
+            terms += _kept(part, weight, event, x)
             continue
         partition = partition_over(alone, event, x, depth)
         intervals = intervals_of(partition)
         reached = min(reached, depth if partition.is_clipped else np.inf)
-        if alone.discrete and len(intervals) > 4 and (atoms := alone.atoms(depth)):
-            holds = evaluate_exactly(event, {x: atoms[1].values})
-            terms += _kept(atoms[1], weight, holds, part.ends)
+        if (
+            alone.discrete
+            and (len(intervals) > 4 or partition.is_clipped)
+            and (atoms := alone.atoms(depth))
+        ):
+            terms += _kept(atoms[1], weight, event, x)
             continue
-        for low, high, *closed in intervals:
-            terms += [
-                (weight + w, piece) for w, piece in alone.between(low, high, (closed[0], closed[1]))
-            ]
+        kept = [
+            term for low, high, *closed in intervals
+            for term in alone.between(low, high, (closed[0], closed[1]))
+        ]  # fmt: skip
+        if kept and partition.is_clipped and isinstance(part, Continuous):
+            inside = Measure(kept, depth)
+            ends = unclipped_ends(part, x, event, x, inside.ends)
+            kept = inside.widened(*ends).weighted(inside.log_total)
+        terms += [(weight + w, piece) for w, piece in kept]
     return terms, reached
 
 
-def _kept(
-    table: Table, weight: float, holds: Array, ends: tuple[float, float] | None
-) -> list[Term]:
-    if not holds.any():
-        return []
-    values, log_masses = table.values[holds], table.log_masses[holds]
-    share = float(log_sum(log_masses))
-    if ends is not None:
-        ends = (
-            ends[0] if ends[0] < table.values[0] else float(values[0]),
-            ends[1] if ends[1] > table.values[-1] else float(values[-1]),
-        )
-    return [(weight + share, Table(values, log_masses, ends, table.depth + share, table.blur))]
+def _kept(table: Table, weight: float, event: sp.Basic, x: sp.Symbol) -> list[Term]:
+    found = tabulate_where(x, (x,), (table,), event, sp.S.One)
+    return [(weight + found[0], found[1])] if found else []

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import sympy as sp
 
 from distalg.core.node import cached
 from distalg.numeric.blends import restricted
+from distalg.numeric.curves import at_point
 from distalg.numeric.discrete import Integers, Table
 from distalg.numeric.effort import spend
 from distalg.numeric.fitted import Costly
 from distalg.numeric.floats import EPS, Array, added, blocks, log_sum, log_sum_by, snapped, tidy
-from distalg.numeric.knots import Knots, joined, knots_at, merged, thinned
+from distalg.numeric.knots import Knots, covers, joined, knots_at, merged, thinned
 from distalg.numeric.measure import Measure, Term
+from distalg.numeric.notes import current_notes
 from distalg.numeric.offsets import Near
-from distalg.numeric.partition import Halves, Partition
+from distalg.numeric.partition import Halves, Partition, is_opaque
 from distalg.numeric.parts import Continuous
+from distalg.numeric.ranges import NUDGES, Axis, Region, grows, range_of
 from distalg.numeric.roots import solve
 from distalg.numeric.tabulation import LOG_UNDEFINED, shown, undefined
 from distalg.numeric.warps import moved
@@ -98,7 +103,27 @@ def image(part: Continuous, expression: sp.Expr, x: sp.Symbol, depth: float) -> 
     else:
         curved = Image(part, partition, is_sloped, masses[is_sloped], depth)
         terms.append((curved.log_total, curved))
-    return Measure(terms, min(depth, part.depth))
+    measure = Measure(terms, min(depth, part.depth))
+    if partition.is_clipped:
+        return measure.widened(*unclipped_ends(part, expression, sp.true, x, measure.ends))
+    return measure
+
+
+def unclipped_ends(
+    part: Continuous, expression: sp.Expr, event: sp.Basic, x: sp.Symbol, seen: Array
+) -> tuple[float, float]:
+    """The ends of an expression where an event holds, with the tails that a partition left out."""
+
+    def values_at(point: Mapping[sp.Symbol, Array]) -> Array:
+        there = {x: Near(point[x], 0 * point[x])}
+        is_kept = covers(part.spans, point[x]) & (at_point(event, there).total > 0)
+        return np.where(is_kept, at_point(expression, there).total, np.nan)
+
+    far = np.outer([-1, 1], np.geomspace(1, 2, 40)).ravel()
+    corners = [np.append(seen, values_at({x: far / nudge})) for nudge in NUDGES]
+    region = Region([Axis(x, part.spans)], event, values_at)
+    is_whole, is_estimated = bool(expression.is_integer), is_opaque(sp.Tuple(expression, event))
+    return range_of(expression, region, corners, is_whole=is_whole, is_estimated=is_estimated)
 
 
 class Image(Costly):
@@ -185,7 +210,9 @@ class Image(Costly):
             moves = np.abs(total[:, last] - total[:, before])
             is_slight = is_open & (np.abs(change[:, last]) <= 1e-20 * size)
             end = np.where(is_slight, base[:, last], total[:, last])
-            end = np.where(is_open & ~(moves <= 1e-6 * size), way * np.inf, end)
+            if (is_moving := is_open & (moves != 0) & ~(moves <= 1e-20 * size)).any():
+                is_steady = moves <= 1e-6 * size
+                end = np.where(is_moving, self._approached(last, way, end, is_steady), end)
             ends.append(
                 np.where(np.isinf(total[:, last]), total[:, last], tidy(end, 2 * np.abs(end)))
             )
@@ -196,15 +223,32 @@ class Image(Costly):
         distinct = thinned(knots_at(start)).position
         return snapped(start, distinct, np.abs(start)), stop
 
+    def _approached(self, side: int, way: Array, last: Array, is_steady: Array) -> Array:
+        """The limits at the halves' anchors, or at infinity, of values that still move."""
+        index, nudges = np.arange(len(way)), np.array(NUDGES) ** (-1 if side else 1)
+        there = self._value(index, np.full(len(way), np.inf if side else 0.0)).total
+        values = way[:, None] * self._value(index, np.tile(nudges, (len(way), 1))).total
+        is_endless = (there == way * np.inf) | (~is_steady & ~(np.abs(last) < 1e100))
+        far, near, nearest = values.T
+        is_endless |= ~is_steady & np.isnan(there) & grows(far, near, nearest, 0.0)
+        is_known = ~is_steady & np.isfinite(there) & (way * there >= way * last)
+        is_unsettled = ~(is_endless | is_steady | is_known) & (
+            (self.halves.length == np.inf) | (side == 0)
+        )
+        notes = current_notes()
+        notes.has_unsettled_end |= bool(is_unsettled.any())
+        is_endless |= is_unsettled & (not notes.is_inward)
+        return np.where(is_endless, way * np.inf, np.where(is_known, there, last))
+
     @cached
     def _outruns(self) -> Array:
         """The halves on which a slow function has mass before the ladder, and past it."""
         first, last = self.distances[:, 0], self.distances[:, -1]
         before = masses_of(self.source, self.halves, 0 * first, first)
         past = masses_of(self.source, self.halves, last, np.maximum(self.halves.length, last))
-        is_moderate = np.abs(self._table.total[:, [0, -1]].T) < 1e100
-        matters = (np.array([before, past]) > -100) & np.isinf([self._start, self._stop])
-        return matters & is_moderate
+        values = self._table.total[:, [0, -1]].T
+        is_short = np.abs([self._start, self._stop] - values) > 1e-6 * np.abs(values)
+        return (np.array([before, past]) > -100) & is_short & (np.abs(np.log10(abs(values))) < 100)
 
     @cached
     def _rests(self) -> Array:

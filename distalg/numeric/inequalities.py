@@ -15,7 +15,7 @@ from distalg.numeric.partition import guards_of, inside_out, is_endless
 
 _NOTHING = 1e-140  # What outward rounding makes of 0, after a root.
 _LONGEST = 40  # Operations in an expression that is rewritten.
-_REWRITINGS = 4
+_REWRITINGS = 6
 
 
 def guards_in(event: sp.Basic) -> list[sp.Expr]:
@@ -93,7 +93,7 @@ def _sign(expression: sp.Expr, ranges: Ranges, rewritings: int) -> int:
     if not (expression.is_Add and rewritings) or not _is_short(expression):
         return 0
     if (factored := sp.factor(sp.together(expression))) != expression:
-        return _sign(factored, ranges, rewritings - factored.is_Add)
+        return _sign(factored, ranges, rewritings - 1)
     for term in expression.args:  # A root that is the larger in size decides the sign of a sum.
         if any(f.is_Pow and f.exp is sp.S.Half and f.free_symbols for f in sp.Mul.make_args(term)):
             excess = sp.expand(term**2 - (expression - term) ** 2)

@@ -6,6 +6,7 @@ from contextvars import ContextVar
 
 import sympy as sp
 
+from distalg.core.constants import evaluated
 from distalg.core.errors import GaveUp
 from distalg.core.scalars import from_float, to_float
 
@@ -47,7 +48,7 @@ def settled(value: sp.Expr) -> sp.Expr:
     if not value.is_number or value in NOT_FINITE:
         return value.xreplace({f: sp.Float(f, digits.get()) for f in value.atoms(sp.Float)})
     is_short = value.is_Rational and max(abs(value.p), value.q).bit_length() < 600
-    return value if is_short else sp.Float(value.evalf(digits.get()), digits.get())
+    return value if is_short else sp.Float(evaluated(value, digits.get()), digits.get())
 
 
 def diverge(moments: Sequence[sp.Expr]) -> bool:

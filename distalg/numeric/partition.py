@@ -14,6 +14,7 @@ import sympy as sp
 
 from distalg.algebra.law_calls import read_law_call
 from distalg.core.calls import Call
+from distalg.core.scalars import to_float
 from distalg.numeric.blackbox import rough_points
 from distalg.numeric.curves import along, at_point
 from distalg.numeric.effort import refusal, spend
@@ -83,6 +84,23 @@ def inside_out(expression: sp.Basic) -> list[sp.Basic]:
 def is_endless(expression: sp.Basic) -> bool:
     """Whether an expression may have breaks without end, so that only a bounded range is cut."""
     return bool(expression.has(*PERIODIC)) or is_opaque(expression)
+
+
+def period_of(expression: sp.Basic, x: sp.Symbol) -> float | None:
+    """A common period, if x enters only through sines, tangents and remainders of a*x + b."""
+    periods = {}
+    for part in expression.atoms(sp.sin, sp.cos, sp.tan, sp.Mod):
+        slope = sp.expand_mul(part.args[0]).as_independent(x, as_Add=True)[1] / x
+        length = part.args[1] if isinstance(part, sp.Mod) else 2 * sp.pi
+        if slope.is_number and slope != 0 and length.is_number:
+            periods[part] = abs(length / slope)
+    if not periods or x in expression.xreplace({p: sp.Dummy() for p in periods}).free_symbols:
+        return None
+    first = min(periods.values())
+    ratios = [period / first for period in periods.values()]
+    if not all(ratio.is_Rational for ratio in ratios):
+        return None
+    return to_float(first * sp.ilcm(1, *[ratio.p for ratio in ratios]))
 
 
 def is_opaque(expression: sp.Basic) -> bool:

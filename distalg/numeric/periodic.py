@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 import sympy as sp
 
-from distalg.core.scalars import to_float
 from distalg.numeric.effort import refusal, spend
 from distalg.numeric.fitted import Fitted, affordable
 from distalg.numeric.floats import Array, blocks, log_sum, snapped, tidy
 from distalg.numeric.images import bulk_of
 from distalg.numeric.knots import Knots, joined, knots_at, thinned
+from distalg.numeric.partition import period_of
 from distalg.numeric.parts import Continuous
 
 _MANY_PERIODS = 2000
@@ -20,27 +20,10 @@ _MOST_TERMS = 50_000
 
 def wrapped(part: Continuous, expression: sp.Basic, x: sp.Symbol, depth: float) -> Continuous:
     """A part that gives the expression the same law, and spans one period if `part` spans many."""
-    period = _period(expression, x)
+    period = period_of(expression, x)
     if period is None or np.ptp(bulk_of(part, depth)) < _MANY_PERIODS * period:
         return part
     return _Wrapped(affordable(part, depth), period, depth)
-
-
-def _period(expression: sp.Basic, x: sp.Symbol) -> float | None:
-    """A common period, if x enters only through sines, tangents and remainders of a*x + b."""
-    periods = {}
-    for part in expression.atoms(sp.sin, sp.cos, sp.tan, sp.Mod):
-        slope = sp.expand_mul(part.args[0]).as_independent(x, as_Add=True)[1] / x
-        length = part.args[1] if isinstance(part, sp.Mod) else 2 * sp.pi
-        if slope.is_number and slope != 0 and length.is_number:
-            periods[part] = abs(length / slope)
-    if not periods or x in expression.xreplace({p: sp.Dummy() for p in periods}).free_symbols:
-        return None
-    first = min(periods.values())
-    ratios = [period / first for period in periods.values()]
-    if not all(ratio.is_Rational for ratio in ratios):
-        return None
-    return to_float(first * sp.ilcm(1, *[ratio.p for ratio in ratios]))
 
 
 class _Wrapped(Fitted):

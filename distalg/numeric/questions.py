@@ -55,7 +55,7 @@ def _is_for_family(family: Family, question: str, is_as_written: bool) -> bool:
 @generics.summary.register(Distribution)
 def _summary(law: Distribution, question: str, *args: Any) -> Any:
     if question == "std":
-        return math.sqrt(law.var())
+        return _standard_deviation(law)
     if question == "cov":
         return law.var()
     if question == "median":
@@ -79,6 +79,16 @@ def _summary(law: Distribution, question: str, *args: Any) -> Any:
         tree = law if isinstance(law, Family) else answers_of(law).tree
         known = tree._summarise(question, *args) if isinstance(tree, Family) else None
         return _SUMMARIES[question](answers_of(law), *args) if known is None else known
+
+
+def _standard_deviation(law: Distribution) -> float:
+    """It is a float over twice as many orders of magnitude as the variance is."""
+    variance = law.var()
+    if 1e-300 < variance < math.inf or math.isnan(variance):
+        return math.sqrt(variance)
+    with working():
+        _, mean, square = _raw_moments(answers_of(law), 2)
+    return to_float(sp.sqrt(abs(square - mean**2))) if square.is_finite else math.inf
 
 
 def _interval(law: Distribution, p: Any) -> tuple[Any, Any]:

@@ -16,6 +16,7 @@ import sympy as sp
 
 from distalg.certified.intervals import Batch, working_precision
 from distalg.core.node import cached
+from distalg.core.operations import Mod
 from distalg.core.scalars import from_float, to_float
 from distalg.numeric.discrete import Table
 from distalg.numeric.effort import refusal, spend
@@ -28,6 +29,7 @@ from distalg.numeric.inequalities import (
     with_whole_steps,
 )
 from distalg.numeric.notes import current_notes
+from distalg.numeric.partition import period_of
 
 NUDGES = (1e-24, 1e-48, 1e-96)  # Distances from a finite corner, and their inverses toward others.
 
@@ -61,6 +63,14 @@ class Axis(NamedTuple):
     def is_continuous(self) -> bool:
         return not self.is_whole and bool((self.spans[:, 0] < self.spans[:, 1]).all())
 
+    def once(self, period: float | None) -> Axis:
+        """Cut down to one period, if it spans that much of a function that repeats."""
+        for low, high in self.spans.tolist() if self.is_continuous else ():
+            if period and high - low >= period:
+                start = min(max(low, 0.0), high - period)
+                return self._replace(spans=np.array([[start, start + period]]))
+        return self
+
     def narrowed(self, low: Array, high: Array) -> tuple[Array, Array]:
         """Intervals, moved in to the nearest values. An empty one comes back reversed."""
         starts, stops = self.spans.T
@@ -82,6 +92,13 @@ class Region(NamedTuple):
     values_at: Callable[[Mapping[sp.Symbol, Array]], Array]
 
 
+def grows(far: Array, near: Array, nearest: Array, size: Array) -> Array:
+    """Whether values at the `NUDGES` rise without slowing, as even log(log(x)) does."""
+    return (nearest - near >= 0.99 * (near - far)) & (
+        near - far > 1e-6 * np.maximum(abs(far), size)
+    )
+
+
 def range_of(
     output: sp.Expr, region: Region, corners: Sequence[Array], *, is_whole: bool = False,
     is_estimated: bool = False,
@@ -90,6 +107,15 @@ def range_of(
 
     With `is_estimated`, an end that no enclosure reaches is the farthest value that was seen.
     """
+    # As a remainder, x - floor(x) is seen to repeat.
+    steps = {step: step.args[0] - Mod(step.args[0], 1) for step in output.atoms(sp.floor)}
+    for x in [axis.symbol for axis in region.axes if axis.is_continuous and steps]:
+        if period_of(output.xreplace(steps), x):
+            output = output.xreplace(steps)
+    axes = [
+        axis.once(period_of(sp.Tuple(output, region.event), axis.symbol)) for axis in region.axes
+    ]
+    region = region._replace(axes=axes)
     sizes = np.abs(corners[0][np.isfinite(corners[0])])
     size = float(np.median(sizes[sizes > 1e-12].tolist() or [1.0]))
     size = min(size, 1 / size, float(sizes.max(initial=0.0)) or 1.0)
@@ -98,8 +124,7 @@ def range_of(
         with working_precision():
             search = _Search(way, output, region, size, is_whole)
             far, near, nearest = (float(np.nanmax(way * c, initial=-np.inf)) for c in corners)
-            grows = nearest - near >= 0.99 * (near - far) > 1e-6 * max(abs(far), size)
-            search.run(math.inf if grows else max(far, near, nearest))
+            search.run(math.inf if grows(far, near, nearest, size) else max(far, near, nearest))
         if not search.is_settled:
             notes.has_unsettled_end |= not is_estimated or search.best == -np.inf
             if (is_estimated or notes.is_inward) and search.best > -np.inf:

@@ -10,6 +10,7 @@ from pathlib import Path
 import mpmath
 import numpy as np
 import pytest
+import sympy
 from scipy import special, stats
 
 import distalg
@@ -30,7 +31,7 @@ def polar():
 
 NAMES = {name: getattr(distalg, name) for name in distalg.__all__}
 NAMES |= {"math": math, "mp": mpmath, "np": np, "sc": special, "st": stats, "quad": quad}
-NAMES |= {"nan": math.nan, "polar": polar}
+NAMES |= {"nan": math.nan, "polar": polar, "sp": sympy}
 
 
 def cases(name):

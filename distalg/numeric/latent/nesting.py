@@ -263,7 +263,7 @@ class Integral:
         matters = np.flatnonzero(level > (least if self.weight == 1 else -1e12))
         inner = self._from(index + 1, rows_of(point, matters), (floor[row] - level)[matters])
         # Parameters overflow, or lose their meaning, only where there is no mass to speak of.
-        is_lost = np.isnan(inner) & (level[matters] < -min(self.depth, 250.0))
+        is_lost = ~(inner < np.inf) & (level[matters] < -min(self.depth, 250.0))
         result = np.where(np.isnan(density), np.nan, -np.inf)
         result[matters] = np.where(is_lost, -np.inf, log_product(density[matters], inner))
         return result
