@@ -186,7 +186,9 @@ def power(base: V, exponent: V) -> V:
     size = real_power((-base).larger(zero), exponent)
     below = size.hull(-size).where(even, -size).where(odd, size)
     above = real_power(base, exponent)
-    return below.where(base.high < 0, below.hull(above)).where((base.low < 0) & (even | odd), above)
+    both = below.hull(above).where((base.low < 0) & (even | odd), above)
+    # With no real value nothing may be said, or a centred form would start from it.
+    return below.where(even | odd, base.whole()).where(base.high < 0, both)
 
 
 def log_sum(a: V, b: V) -> V:

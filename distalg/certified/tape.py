@@ -214,7 +214,12 @@ class RealTape:
             return self._emit(power, self.slot(base))
         if exponent is sp.S.Half:
             return self._image(functions.SQRT, base)
-        return self._emit(functions.power, self.slot(base), self.slot(exponent))
+        is_root = exponent.is_Rational and not exponent.is_Integer
+        return self._emit(
+            functions.real_power if is_root else functions.power,
+            self.slot(base),
+            self.slot(exponent),
+        )
 
     def _total(self, group: Group, slopes: bool) -> int:
         inner = RealTape(

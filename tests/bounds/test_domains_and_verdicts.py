@@ -112,3 +112,8 @@ def test_growth_that_is_real_is_still_found(formula):
 def test_a_search_that_finds_no_mass_does_not_say_that_there_is_none():
     with pytest.raises(AccuracyError, match="wherever it was looked at"):
         rejection_bound(Density(sp.expint(2, x), (1, 3)), Uniform(1, 3))
+
+
+def test_a_formula_that_is_infinite_on_one_piece_is_not_called_zero():
+    with pytest.raises(UnboundedRatioError):
+        rejection_bound(Density(lambda x: 1 / floor(x), (0, 2)), Uniform(0, 2))

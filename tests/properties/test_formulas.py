@@ -117,6 +117,11 @@ def check_enclosures(formula, boxes):
     return compared
 
 
+def test_a_centred_form_does_not_start_from_a_power_that_is_not_real():
+    formula = sp.Min(-sp.S.Half, sp.floor(Y**X))
+    assert check_enclosures(formula, [[(-1.25, -1.0), (-6.01, -6.0)]])
+
+
 def test_enclosures_hold_every_real_value(request):
     hunt(request, check_enclosures, formula_and_boxes, quick=120, long=22_000)
 

@@ -112,7 +112,8 @@ def first_fault(pieces: list[Piece]) -> Outcome | None:
         span = piece.span
         place = sp.Interval.open(span.low, span.high)
         if piece.target.has(sp.nan, sp.zoo) or piece.proposal.has(sp.nan, sp.zoo):
-            return Empty()
+            has_mass = any(p.target != 0 and not p.target.has(sp.nan, sp.zoo) for p in pieces)
+            return Negative(place) if has_mass and piece.target.has(sp.nan, sp.zoo) else Empty()
         if piece.proposal == 0 or piece.target == sp.oo:
             uncovered = uncovered or Divergence("uncovered", place, span.x)
         elif _sign(piece.target, span) < 0 or _sign(piece.proposal, span) < 0:
