@@ -23,6 +23,9 @@ def _of_power(base: sp.Expr, exponent: sp.Expr) -> list[sp.Expr]:
         return []
     if exponent.is_Rational:
         return [base]
+    if exponent.has(sp.Piecewise):  # Inside a condition, SymPy would work out each branch.
+        part = sp.sign(exponent - sp.floor(exponent, evaluate=False), evaluate=False)
+        return [sp.Min(base, 0, evaluate=False) * sp.Abs(part, evaluate=False)]
     return [sp.Piecewise((0, _is_whole(exponent)), (base, True), evaluate=False)]
 
 

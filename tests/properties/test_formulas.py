@@ -122,6 +122,11 @@ def test_a_centred_form_does_not_start_from_a_power_that_is_not_real():
     assert check_enclosures(formula, [[(-1.25, -1.0), (-6.01, -6.0)]])
 
 
+def test_a_branch_of_an_exponent_may_have_no_value():
+    formula = Y ** sp.erfinv(sp.Piecewise((X, X < 1), (3, True)))
+    assert check_enclosures(formula, [[(0.0, 0.25), (-1.0, 2.0)]])
+
+
 def test_enclosures_hold_every_real_value(request):
     hunt(request, check_enclosures, formula_and_boxes, quick=120, long=22_000)
 
