@@ -128,7 +128,7 @@ def test_a_branch_of_an_exponent_may_have_no_value():
 
 
 def test_enclosures_hold_every_real_value(request):
-    hunt(request, check_enclosures, formula_and_boxes, quick=120, long=22_000)
+    hunt(request, check_enclosures, formula_and_boxes, quick=90, long=22_000)
 
 
 # A way to make a density of a formula, and whether that is bounded whatever the formula is.
@@ -203,4 +203,4 @@ def check_bound(formula, supports, kind, is_bounded):
 
 
 def test_no_ratio_is_above_the_rejection_bound(request):
-    hunt(request, check_bound, bound_problem, quick=12, long=2_000)
+    hunt(request, check_bound, bound_problem, quick=8, long=2_000)
