@@ -145,7 +145,7 @@ def _smooth_pieces(
             yield piece, conditions
             continue
         for value, tests in ways(rough, region):
-            if not _contradictory(joined := (*conditions, *tests)):
+            if not _contradictory(joined := (*conditions, *tests), unknowns):
                 waiting.append((substitute(piece, {rough: value}), joined))
     raise NoInverse
 
@@ -156,8 +156,13 @@ def ways(part: sp.Expr, region: Region) -> Roots:
         tests = [test for _, test in part.args]
         return [(v, (*[~t for t in tests[:i]], tests[i])) for i, (v, _) in enumerate(part.args)]
     if isinstance(part, sp.Max | sp.Min):
-        beats = sp.Gt if isinstance(part, sp.Max) else sp.Lt
-        return [(a, tuple(beats(a, b) for b in part.args if b != a)) for a in part.args]
+        # Counts can tie. The first of them is then the maximum, and the last is the minimum.
+        beats, reaches, step = (sp.Gt, sp.Ge, 1) if isinstance(part, sp.Max) else (sp.Lt, sp.Le, -1)
+        order = part.args[::step]
+        return [
+            (a, (*[beats(a, b) for b in order[:i]], *[reaches(a, b) for b in order[i + 1 :]]))
+            for i, a in enumerate(order)
+        ]
     inner = part.args[0]
     if isinstance(part, sp.Abs | sp.sign):
         size = inner if isinstance(part, sp.Abs) else ONE
@@ -183,9 +188,11 @@ def _cells(expression: sp.Expr, region: Region) -> range:
     return range(math.floor(low + 1e-12), math.ceil(high - 1e-12))
 
 
-def _contradictory(conditions: Conditions) -> bool:
-    gaps = {test.gts - test.lts for test in conditions if isinstance(test, INEQUALITIES)}
-    return sp.false in conditions or any(-gap in gaps for gap in gaps)
+def _contradictory(conditions: Conditions, unknowns: frozenset[sp.Symbol]) -> bool:
+    """Two weak inequalities can both hold, with some probability, if they are about counts."""
+    gaps = {test: test.gts - test.lts for test in conditions if isinstance(test, INEQUALITIES)}
+    untied = [g for t, g in gaps.items() if isinstance(t, sp.Gt | sp.Lt) or g.has(*unknowns)]
+    return sp.false in conditions or any(-gap in gaps.values() for gap in untied)
 
 
 @attrs.frozen

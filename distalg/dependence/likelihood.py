@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from distalg.algebra.arithmetic import IidSum, OrderStatistic
 from distalg.algebra.cases import Cases, Deferred, fixed_values
 from distalg.algebra.density import Density
 from distalg.algebra.law_calls import law_call
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.program import Expressions, unfold
+from distalg.algebra.restricted import Given, Truncated
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import NoClosedFormError, NoDensityError
@@ -44,7 +46,7 @@ def likelihood_or_call(law: Distribution, point: Expressions) -> Likelihood:
     except NoClosedFormError:
         if not law._layout.is_scalar or isinstance(law, Deferred):
             raise
-    mass = ZERO if _has_no_atoms(law) else law_call(law, "pmf", point[0])
+    mass = ZERO if has_no_atoms(law) else law_call(law, "pmf", point[0])
     settled = mass.is_number and mass != 0
     return Likelihood(mass, ZERO if settled or is_discrete(law) else law_call(law, "pdf", point[0]))
 
@@ -75,13 +77,40 @@ def is_discrete(law: Distribution) -> bool:
         return law._discrete if isinstance(law, Family) else law.discrete
     if not any(map(_is_continuous, walk(law))):
         return True
-    if isinstance(law, Cases | Mixture):
-        return all(map(is_discrete, law._children))  # type: ignore[arg-type]
+    if sources := _sources(law):
+        return all(map(is_discrete, sources))
     program = unfold(law)
     if any(draw.law is law for draw in program.draws):
         return False
     smooth = {s for draw in program.draws if not is_discrete(draw.law) for s in draw.symbols}
     return all(is_stepwise(output, smooth) for output in program.outputs)
+
+
+def is_on_integers(law: Distribution) -> bool:
+    """Whether every scalar of a draw is an integer, as far as the law's form shows."""
+    if isinstance(law, Family | Density):
+        table = law._table() if isinstance(law, Family) else None
+        return is_discrete(law) and all(value.is_integer for value, _ in table or ())
+    if sources := _sources(law):
+        return all(map(is_on_integers, sources))
+    program = unfold(law)
+    if any(draw.law is law for draw in program.draws):
+        return False
+    integers = {s: as_integer(s) for d in program.draws if is_on_integers(d.law) for s in d.symbols}
+    return all(output.xreplace(integers).is_integer for output in program.outputs)
+
+
+def as_integer(symbol: sp.Dummy) -> sp.Dummy:
+    return symbol if symbol.is_integer else sp.Dummy(symbol.name, integer=True)
+
+
+def _sources(law: Distribution) -> Sequence[Distribution]:
+    """The laws whose draws this one picks among, or adds up."""
+    if isinstance(law, Truncated | IidSum | OrderStatistic):
+        return [law.d]
+    if isinstance(law, Cases | Mixture):
+        return law.laws if isinstance(law, Cases) else law.components
+    return [law.source] if isinstance(law, Given) else []
 
 
 def is_stepwise(expression: sp.Expr, smooth: set[sp.Dummy]) -> bool:
@@ -98,7 +127,7 @@ def _is_continuous(part: object) -> bool:
     return plain or (isinstance(part, Density) and not part.discrete)
 
 
-def _has_no_atoms(law: Distribution) -> bool:
+def has_no_atoms(law: Distribution) -> bool:
     program = unfold(law)
     steps = (sp.floor, sp.ceiling, sp.sign, sp.Piecewise, sp.Max, sp.Min)
     smooth = all(_is_continuous(draw.law) for draw in program.draws)
@@ -122,7 +151,7 @@ def _composed(law: Distribution, point: Expressions) -> Likelihood:
         return Likelihood(simpler.exact.pmf(*point), ZERO)
     if not law._layout.is_scalar:
         return Likelihood(ZERO, simpler.exact.pdf(*point))
-    mass = ZERO if _has_no_atoms(simpler) else simpler.exact.pmf(*point)
+    mass = ZERO if has_no_atoms(simpler) else simpler.exact.pmf(*point)
     try:
         return Likelihood(mass, simpler.exact.pdf(*point))
     except NoDensityError:

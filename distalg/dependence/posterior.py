@@ -8,6 +8,7 @@ and it is a product of densities.
 import itertools
 from collections.abc import Iterator, Sequence
 
+import attrs
 import sympy as sp
 
 from distalg.algebra.cases import Cases
@@ -16,9 +17,10 @@ from distalg.algebra.maps import Marginal
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.program import Draw, Program, unfold
 from distalg.algebra.refold import refold
-from distalg.algebra.restricted import Given
+from distalg.algebra.restricted import Given, Truncated
 from distalg.core.budget import attempt
 from distalg.core.constants import evaluated
+from distalg.core.distribution import Distribution
 from distalg.core.errors import LimitError, NoClosedFormError, ParameterError
 from distalg.core.function import Function
 from distalg.core.layout import Layout
@@ -30,8 +32,21 @@ from distalg.dependence.dirichlet import Dirichlet
 from distalg.dependence.elimination import Allowance, TooMuchWork
 from distalg.dependence.finite_posterior import categorical, finite_posterior, weight_of
 from distalg.dependence.inverses import invert, ways
-from distalg.dependence.likelihood import is_discrete, is_stepwise, likelihood
-from distalg.dependence.model import Evidence, Impossible, Model, ancestors, without_constants
+from distalg.dependence.likelihood import (
+    has_no_atoms,
+    is_discrete,
+    is_on_integers,
+    is_stepwise,
+    likelihood,
+)
+from distalg.dependence.model import (
+    Evidence,
+    Impossible,
+    Model,
+    ancestors,
+    model_of,
+    without_constants,
+)
 from distalg.dependence.multivariate_normal import MultivariateNormal
 from distalg.dependence.normal_posterior import normal_posterior
 from distalg.dependence.product_posterior import NotShares, product_posterior
@@ -51,6 +66,8 @@ from distalg.dependence.terms import ONE, linear
 from distalg.families import Constant
 from distalg.families.base import Family
 from distalg.rules.derivation import Line
+from distalg.rules.facts import Facts
+from distalg.rules.traits import is_continuous
 
 MOST_BRANCHES = 512
 _CALLS_TO_INVERT = 2_000_000
@@ -105,7 +122,8 @@ class _Solver:
             return found
         if any(draw.law._is_fixed for draw in model.draws):
             return self.solve(without_constants(model))
-        for move in (self._by_choice, self._by_equation, self._as_event, self._by_densities):
+        moves = self._by_choice, self._by_source, self._by_equation, self._as_event
+        for move in (*moves, self._by_densities):
             if (found := move(model)) is not None:
                 return found
         raise AssertionError("The last move always answers.")
@@ -128,6 +146,20 @@ class _Solver:
             if (models := by_value(model, draw, self._branches.rows)) is not None:
                 return self._mixed(models)
         return None
+
+    def _by_source(self, model: Model) -> Solution | None:
+        """Put a restricted law's source in its place, and its event among the conditions."""
+        draw = next((draw for draw in model.draws if _needs_its_source(draw.law)), None)
+        if draw is None:
+            return None
+        inner = _unrestricted(draw.law)
+        chance = scalar_law(inner.draws, indicator(sp.And(*inner.conditions)))
+        model = model.but(conditions=[*model.conditions, *inner.conditions])
+        model = model.replacing(draw, inner.draws, inner.outputs)
+        if chance._symbols:
+            return self.solve(model.but(factors=[*model.factors, 1 / chance.exact.mean()]))
+        found = self.solve(model)
+        return attrs.evolve(found, log_mass=lambda: found.log_mass() - sp.log(chance.mean()))
 
     def _by_equation(self, model: Model) -> Solution | None:
         if not model.equations:
@@ -275,6 +307,28 @@ def _counted_for(model: Model, draw: Draw, side: sp.Expr, value: sp.Expr) -> lis
     return [
         model.but(evidence=[*model.evidence, Evidence(draw.law, point)]).replacing(draw, (), point)
     ]
+
+
+def _needs_its_source(law: Distribution) -> bool:
+    """Whether a restricted law has point masses, which its own formula is no good for."""
+    if not isinstance(law, Given | Truncated):
+        return False
+    if isinstance(law, Truncated) or law._layout.is_scalar:
+        return is_discrete(law) and not is_on_integers(law)
+    if is_on_integers(law):
+        # Its formula needs a normaliser in closed form, but may have fewer unknowns.
+        return not law._symbols and len(_unrestricted(law).symbols) <= law._layout.size
+    source = unfold(law.source)
+    margins = (scalar_law(source.draws, output).simplify() for output in source.outputs)
+    return not (has_no_atoms(law.source) or all(is_continuous(m, Facts.about(m)) for m in margins))
+
+
+def _unrestricted(law: Distribution) -> Model:
+    if not isinstance(law, Truncated):
+        return model_of(law, is_part=True)
+    model = model_of(law.d, is_part=True)
+    (x,) = model.outputs
+    return model.but(conditions=[*model.conditions, x >= law.low, x <= law.high])
 
 
 def _require_one_kind(draw: Draw) -> None:

@@ -27,7 +27,13 @@ from distalg.dependence.cubature import log_normaliser
 from distalg.dependence.dirichlet import Dirichlet
 from distalg.dependence.finite import table_of
 from distalg.dependence.finite_posterior import categorical
-from distalg.dependence.likelihood import conditions_of, is_discrete, kernel
+from distalg.dependence.likelihood import (
+    as_integer,
+    conditions_of,
+    is_discrete,
+    is_on_integers,
+    kernel,
+)
 from distalg.dependence.model import Evidence, Impossible, Model
 from distalg.dependence.recognition import Recognised, recognise, recognise_count, recognise_shares
 from distalg.dependence.regions import Region
@@ -53,6 +59,8 @@ class NotShares(GaveUp):
 
 def product_posterior(model: Model) -> Solution:
     """For a model without equations, whose draws all have a density or are all integers."""
+    for draw in [draw for draw in model.draws if is_discrete(draw.law)]:
+        model = _with_integers(model, draw.symbols)
     parts = [_prior(draw, model) for draw in model.draws]
     observed = [log_weight(item) for item in model.evidence]
     for factor in model.factors:
@@ -71,6 +79,18 @@ def product_posterior(model: Model) -> Solution:
     product.finish()
     order = sum(part.order for part in observed)
     return Solution(tuple(product.draws), model.outputs, product.log_mass, order, product.lines)
+
+
+def _with_integers(model: Model, symbols: Sequence[sp.Dummy]) -> Model:
+    """With a discrete draw's symbols declared as integers, for which < and <= differ."""
+    draw = next(draw for draw in model.draws if draw.symbols == symbols)
+    if not is_on_integers(draw.law):
+        raise LimitError(
+            f"given: the unknown {symbols[0].name} has many values, which are not seen to be "
+            "integers. Write it as a function of a variable whose values are."
+        )
+    integers = tuple(map(as_integer, symbols))
+    return model.replacing(draw, [Draw(integers, draw.law)], integers)
 
 
 def _prior(draw: Draw, model: Model) -> LogWeight:
@@ -114,7 +134,7 @@ class _Product:
         self._inexact = log.has(sp.Float)
         self._log = with_exact_numbers(log)
         self._left = list(model.symbols)
-        self._discrete = {s for draw in model.draws if is_discrete(draw.law) for s in draw.symbols}
+        self._discrete = {symbol for symbol in model.symbols if symbol.is_integer}
 
     def eliminate(self) -> None:
         for draw in self._model.draws:

@@ -1,6 +1,7 @@
-"""Conditions on continuous variables, as a box and what is left over.
+"""Conditions, as a box and what is left over.
 
-A boundary has probability zero, so strict and weak inequalities are not told apart.
+Strict and weak inequalities are told apart only where their boundary may have some probability:
+for symbols that are declared as integers, and for expressions that may be flat.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import attrs
 import sympy as sp
 
+from distalg.algebra.law_calls import read_law_call
 from distalg.certified.enclosure import enclose
 from distalg.certified.tape import Unsupported
 from distalg.core.operations import Mod
@@ -99,15 +101,19 @@ def _narrow(box: dict[sp.Symbol, Ends], test: sp.Basic) -> bool:
 
 
 def _simplified(test: sp.Basic) -> Iterator[sp.Basic]:
-    if (
-        isinstance(test, sp.Eq)
-        and isinstance(test.lhs, sp.floor | sp.ceiling)
-        and test.rhs.is_Integer
-    ):
-        low = test.rhs - int(isinstance(test.lhs, sp.ceiling))
-        yield from _simplified(test.lhs.args[0] >= low)
-        yield from _simplified(test.lhs.args[0] <= low + 1)
-    elif isinstance(test, INEQUALITIES) and not (test.gts.is_infinite or test.lts.is_infinite):
+    for step in test.atoms(sp.floor, sp.ceiling):
+        n = sp.Dummy(integer=True)
+        box, in_steps = {n: (-sp.oo, sp.oo)}, test.xreplace({step: n})
+        is_alone = in_steps.free_symbols == {n} and not _may_be_flat(step.args[0])
+        if is_alone and _narrow(box, in_steps):
+            (low, high), shift = box[n], int(isinstance(step, sp.ceiling))
+            yield from _simplified(step.args[0] >= low - shift) if low.is_finite else ()
+            yield from _simplified(step.args[0] <= high + 1 - shift) if high.is_finite else ()
+            return
+    if isinstance(test, INEQUALITIES) and not (test.gts.is_infinite or test.lts.is_infinite):
+        if _may_be_flat(test.gts - test.lts):
+            yield test
+            return
         gap = _same_sign(test.gts - test.lts)
         if gap.is_number or _sign(gap):
             yield sp.false if gap.is_negative or _sign(gap) < 0 else sp.true
@@ -116,6 +122,18 @@ def _simplified(test: sp.Basic) -> Iterator[sp.Basic]:
             yield (-rest <= constant) if rest.could_extract_minus_sign() else (rest >= -constant)
     else:
         yield test
+
+
+def _may_be_flat(gap: sp.Expr) -> bool:
+    """Whether an expression may be constant on an interval, as floor(x) and x + |x| are."""
+
+    def is_flat(part: sp.Basic) -> bool:
+        if part.is_Add:
+            return sum(not term.is_number for term in part.args) > 1 and part.has(sp.Abs, Mod)
+        steps = (sp.floor, sp.ceiling, sp.sign, sp.Piecewise, sp.Max, sp.Min)
+        return isinstance(part, steps) or read_law_call(part) is not None
+
+    return any(is_flat(part) and part.free_symbols for part in sp.preorder_traversal(gap))
 
 
 def _sign(e: sp.Expr) -> int:
