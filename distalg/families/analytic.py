@@ -18,6 +18,8 @@ from distalg.families.kernels.arrays import HUGE, Array, Kernel, branch, mend
 
 # Below this a tail is near underflow, and its log is computed by itself.
 _SMALLEST_TAIL = 1e-295
+# Above this, the rounding in the terms of a log mass would show in its twelfth digit.
+_LOG_NEAR_ONE = -0.01
 
 
 class Analytic(Family):
@@ -152,7 +154,15 @@ class IntegerFamily(Analytic, DiscreteFamily):
         height = partial(_once_each, partial(super()._any_height, in_logs))
         is_uncertain = (x == np.floor(x)) & (low < high)
         certain = np.where(x == low, everything, nothing)
-        return np.minimum(mend(certain, is_uncertain, height, x, *parameters), everything)
+        found = mend(certain, is_uncertain, height, x, *parameters)
+        if in_logs:
+            is_near_one = is_uncertain & (found > _LOG_NEAR_ONE)
+            found = mend(found, is_near_one, self._log_mass_from_tails, x, *parameters)
+        return np.minimum(found, everything)
+
+    def _log_mass_from_tails(self, x: Array, *parameters: Array) -> Array:
+        below = self._any_tail(False, x - 1, *parameters)
+        return np.log1p(-below - self._any_tail(True, x, *parameters))
 
     def _any_tail(self, upper: bool, x: Array, *parameters: Array) -> Array:
         return _once_each(partial(super()._any_tail, upper), np.floor(x), *parameters)

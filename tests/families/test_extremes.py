@@ -159,3 +159,16 @@ def test_sums_too_long_to_add():
 )
 def test_summaries_that_cancel_or_diverge(law, question, expected):
     assert_allclose(getattr(law, question)(), expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("law", "value", "rest"),
+    [
+        (BetaBinomial(1, 1e-20, 1), 0, 1e-20),
+        (BetaBinomial(1, 1, 1e-20), 1, 1e-20),
+        (Hypergeometric(10**15, 1, 1), 0, 1e-15),
+        (Geometric(0.999999999999), 1, 1e-12),
+    ],
+)
+def test_the_log_of_a_mass_near_one(law, value, rest):
+    assert_allclose(law.logpmf(value), math.log1p(-rest), rtol=1e-12)
