@@ -13,7 +13,7 @@ from distalg.algebra.arithmetic import Affine, Operation, Sum
 from distalg.algebra.pinned import Pinned
 from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError
-from distalg.core.node import leaves, map_fields, walk
+from distalg.core.node import leaves, map_fields, same, walk
 from distalg.core.scalars import to_float
 from distalg.core.stack import with_room
 from distalg.families.base import Family
@@ -191,7 +191,7 @@ def _is_usable(law: Distribution, before: Distribution) -> bool:
         if not _fits(value):
             return False
         if domain.high == 1 and value.is_number and 0 < to_float(1 - value) < _NEAREST_TO_ONE:
-            return any(getattr(part, "p", None) == value for part in walk(before))
+            return any(same(getattr(part, "p", None), value) for part in walk(before))
     return True
 
 

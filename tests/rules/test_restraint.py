@@ -130,3 +130,7 @@ def test_threads_and_pickles_get_the_same_result():
     copies = [law, law, *[pickle.loads(pickle.dumps(law)) for _ in range(4)]]
     with ThreadPoolExecutor(4) as pool:
         assert set(pool.map(Distribution.simplify, copies)) == {Beta(2, 3)}
+
+
+def test_a_drawn_probability_near_one_keeps_its_complement():
+    assert Bernoulli(Beta(1e7, 1)).pmf(0) == pytest.approx(1 / (1 + 1e7), rel=1e-9, abs=0)
