@@ -18,6 +18,7 @@ from distalg.algebra import trace_check
 from distalg.algebra.cases import Deferred, as_law, cases, fixed, fixed_values
 from distalg.core.bits import Scope, Slip, current_scope
 from distalg.core.calls import Call, Handle
+from distalg.core.constants import ordered_by_value
 from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError, ParameterError, SlowPathWarning, UsageError, warn
 from distalg.core.function import Function
@@ -174,7 +175,7 @@ class _Tracing:
             if not chosen or not 0 < math.prod(map(len, choices)) <= MAX_ENUMERATED:
                 return None
             try:
-                return self._table([s for _, s in chosen], [sorted(c) for c in choices])
+                return self._table([s for _, s in chosen], list(map(ordered_by_value, choices)))
             except Untraceable as another:
                 if isinstance(another.cause, Slip):
                     raise another.cause from None

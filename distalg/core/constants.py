@@ -4,7 +4,8 @@
 a function, as in gamma(1 - erf(20)) or log(erf(20)). So it is trusted alone only on plain numbers.
 """
 
-from functools import lru_cache
+from collections.abc import Iterable
+from functools import cmp_to_key, lru_cache
 from typing import Any
 
 import sympy as sp
@@ -75,6 +76,15 @@ def sign_of(number: sp.Expr) -> int | None:
     """-1, 0 or 1, by its digits or by algebra. None if it is not real, or neither shows it."""
     side = seen_sign(number)
     return 0 if side is None and _is_proved_zero(number) else side
+
+
+def ordered_by_value(numbers: Iterable[sp.Expr]) -> list[sp.Expr]:
+    """In ascending order. `sorted` fails on two spellings of a number, as log(4) and 2*log(2)."""
+
+    def compare(a: sp.Expr, b: sp.Expr) -> int:
+        return (seen_sign(gap) or 0) if (gap := a - b).is_number else 0
+
+    return sorted(sorted(numbers, key=sp.default_sort_key), key=cmp_to_key(compare))
 
 
 def decided(formula: Any) -> Any:

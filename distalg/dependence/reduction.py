@@ -18,6 +18,7 @@ from distalg.algebra.mixture import Mixture
 from distalg.algebra.program import Draw, Expressions, unfold
 from distalg.algebra.restricted import Given
 from distalg.core import generics
+from distalg.core.constants import ordered_by_value
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError, UsageError
 from distalg.core.function import Function
@@ -268,7 +269,7 @@ def by_value(model: Model, draw: Draw, most: float) -> list[Model] | None:
         return None
     return [
         model.but(evidence=[*model.evidence, Evidence(law, point)]).replacing(draw, (), point)
-        for point in itertools.product(*map(sorted, columns))
+        for point in itertools.product(*map(ordered_by_value, columns))
     ]
 
 

@@ -152,3 +152,8 @@ def test_laws_that_give_no_numbers_are_unknown():
 def test_text_is_refused():
     with pytest.raises(ParameterError, match="equivalent"):
         equivalent(Normal(), "Normal()")
+
+
+def test_a_value_may_have_two_spellings():
+    a, b = DiscreteUniform(1, 4), DiscreteUniform(1, 4)
+    assert equivalent(log(a) + log(b), log(a * b)).status == "proved"

@@ -11,7 +11,7 @@ import sympy as sp
 from distalg.algebra.finite import possible_values
 from distalg.algebra.program import unfold
 from distalg.core.budget import attempt
-from distalg.core.constants import seen_sign, simplifies_to_zero
+from distalg.core.constants import ordered_by_value, seen_sign, simplifies_to_zero
 from distalg.rules.derivation import Line
 from distalg.rules.equivalence.asking import Laws, ask_each
 from distalg.rules.equivalence.verdict import Witness
@@ -108,7 +108,7 @@ def _cells(laws: Laws) -> list[tuple[sp.Expr, ...]] | None:
     for law in laws:
         columns = possible_values(law)
         if None not in columns and math.prod(map(len, columns)) <= _MOST_CELLS:
-            return list(product(*map(sorted, columns)))
+            return list(product(*map(ordered_by_value, columns)))
     return None
 
 

@@ -11,6 +11,7 @@ from distalg.algebra.joint import Joint
 from distalg.algebra.maps import Compound, Map, Marginal
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.restricted import Given, Truncated
+from distalg.core.constants import ordered_by_value
 from distalg.core.distribution import Distribution
 from distalg.core.function import Function
 from distalg.core.operations import apply_exactly
@@ -177,10 +178,11 @@ def _pieces(
         len(ends) == 1 or all(e.is_number for e in ends)
     ):
         return None
-    chances: list[Any] = [_chance_below(law, end, facts) for end in sorted(ends)]
+    ordered = ordered_by_value(ends)
+    chances: list[Any] = [_chance_below(law, end, facts) for end in ordered]
     if any(chance is None for chance in chances):
         return None
-    marks = [(-sp.oo, 0), *zip(sorted(ends), chances), (sp.oo, 1)]
+    marks = [(-sp.oo, 0), *zip(ordered, chances), (sp.oo, 1)]
     return [(low, high, q - p) for (low, p), (high, q) in pairwise(marks)]
 
 
