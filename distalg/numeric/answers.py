@@ -16,7 +16,7 @@ from distalg.core.node import cached, walk
 from distalg.families.base import Family
 from distalg.numeric.building import Builder
 from distalg.numeric.effort import WORK_LIMIT, refusal, working
-from distalg.numeric.floats import BLOCK, Array, tidy
+from distalg.numeric.floats import BLOCK, Array, log_complement, tidy
 from distalg.numeric.knots import covers
 from distalg.numeric.latent.model import Model
 from distalg.numeric.latent.nesting import MOST_INTEGRALS
@@ -217,6 +217,12 @@ def _logs(measure: Measure, kind: str, x: Array, is_log: bool) -> tuple[Array, A
         return logs, np.where(covers(spans, x, strictly=True), levels, np.inf)
     if kind == "pmf":
         logs = measure.log_mass(x)
+        if is_log and (is_sure := logs > -1e-3).any():
+            tails = (
+                measure.log_tail_before(x[is_sure], False),
+                measure.log_tail(x[is_sure], 0.0, True),
+            )
+            logs[is_sure] = log_complement(np.logaddexp(*tails))
         return logs, np.where(measure.may_have_mass(x), logs, np.inf)
     upper = kind == "sf"
     if is_log or measure.discrete:

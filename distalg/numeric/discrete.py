@@ -44,7 +44,10 @@ class Table(Discrete):
             is_new = np.concatenate([[True], ~grids.is_same(values[1:], values[:-1], blur)])
             log_masses = log_sum_by(np.cumsum(is_new) - 1, log_masses[order], int(is_new.sum()))
             values = values[is_new]
-        self.values, self.log_masses = values, log_masses - log_sum(log_masses)
+        # The heaviest mass may be so near 1 that its log is minus the sum of the others.
+        log_masses = log_masses - log_masses[heaviest := log_masses.argmax()]
+        total = np.log1p(np.exp(np.delete(log_masses, heaviest)).sum())
+        self.values, self.log_masses = values, log_masses - total
         self._ends = (float(values[0]), float(values[-1])) if ends is None else ends
         self.depth, self.blur = depth, blur
 

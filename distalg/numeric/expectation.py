@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from distalg.numeric.curves import log_size
+from distalg.numeric.cancellation import has_complement
+from distalg.numeric.curves import log_size, value_at
 from distalg.numeric.densities import Series
 from distalg.numeric.discrete import Lattice, Table
 from distalg.numeric.effort import refusal
@@ -17,6 +18,7 @@ from distalg.numeric.fitted import affordable
 from distalg.numeric.floats import Array, log_product, log_sum
 from distalg.numeric.images import partition_on
 from distalg.numeric.measure import DEPTHS, Measure, Term
+from distalg.numeric.offsets import Near
 from distalg.numeric.panels import Panels, concatenated, graded, panels_of
 from distalg.numeric.partition import PERIODIC, Halves, is_endless
 from distalg.numeric.parts import MARGIN, NESTED_COST, Continuous
@@ -55,6 +57,9 @@ def shares_of(
     measure_at: Callable[[float], Measure], expression: sp.Expr | Surprise, x: sp.Symbol
 ) -> tuple[float, float]:
     """The logs of the positive and the negative share of a mean, from ever deeper measures."""
+    if isinstance(expression, sp.Basic) and (shift := measure_at(DEPTHS[0]).centred()[1]):
+        shifted_at, expression = measure_at, expression.xreplace({x: x + shift})
+        measure_at = lambda depth: shifted_at(depth).moved(sp.S.One, -shift)  # noqa: E731
     oscillates = isinstance(expression, sp.Basic) and is_endless(expression)
     depths = (_SHALLOW,) * oscillates + DEPTHS[:3]
     is_smooth = (
@@ -115,7 +120,7 @@ def _over_table(table: Table, expression: sp.Expr | Surprise, x: sp.Symbol, is_l
     if isinstance(expression, Surprise):
         sign, size = 1.0, np.log(np.maximum(-table.log_masses, 0.0))
     else:
-        sign, size = log_size(expression, lambda part: evaluate_exactly(part, {x: table.values}))
+        sign, size = log_size(expression, lambda part: _at_atoms(part, x, table.values))
         is_pole = np.isnan(evaluate_exactly(expression, {x: table.values})) & (size == np.inf)
         size = np.where(is_pole, np.nan, size)
     sign, logs = np.broadcast_arrays(sign, size + table.log_masses)
@@ -132,6 +137,14 @@ def _over_table(table: Table, expression: sp.Expr | Surprise, x: sp.Symbol, is_l
         if is_fringe[last] and logs[last] >= logs[before] - 1e-9 and logs[last] > -np.inf:
             shares[bool(sign[last] < 0)] = np.inf
     return Sums(shares[0], shares[1], float(log_sum(logs[is_fringe])))
+
+
+def _at_atoms(part: sp.Expr, x: sp.Symbol, values: Array) -> Array:
+    """Ties need exact fractions, and a smooth function that cancels needs its own digits."""
+    is_smooth = not is_endless(part) and not part.has(sp.Piecewise, sp.sign)
+    if is_smooth and not part.is_rational_function(x) and has_complement(part):
+        return value_at(part, {x: Near(values)})
+    return evaluate_exactly(part, {x: values})
 
 
 class _Integral:

@@ -32,6 +32,9 @@ def mapped(measure: Measure, expression: sp.Expr, x: sp.Symbol, depth: float) ->
         return Measure.of(point_mass(to_float(shift)))
     if core == x or (scale, shift) != (1, 0):
         return (measure if core == x else mapped(measure, core, x, depth)).moved(scale, shift)
+    measure, shift = measure.centred()
+    if shift:
+        return mapped(measure, expression.xreplace({x: x + shift}), x, depth)
     terms: list[Term] = []
     reached = measure.depth
     for weight, part in measure.terms:

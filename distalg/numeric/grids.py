@@ -27,7 +27,9 @@ def denominator(*groups: Array) -> int | None:
         if not len(off_grid):
             return common
         meant = from_float(float(off_grid[0]))
-        if not meant.is_Rational or common % meant.q == 0 or float(meant.q) != int(meant.q):
+        if not meant.is_Rational or common % meant.q == 0 or meant.q > 1e300:
+            return None
+        if float(meant.q) != int(meant.q):
             return None
         common = math.lcm(common, int(meant.q))
     return None

@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from distalg.core.calls import Call
+from distalg.core.scalars import from_float
 from distalg.numeric.enclosures import Enclosure, Ranges, outer_range
 from distalg.numeric.floats import Array
 from distalg.numeric.partition import guards_of, inside_out, is_endless
@@ -44,7 +45,7 @@ class Monotonicity:
     def __init__(self, expression: sp.Expr, ranges: Ranges) -> None:
         self._slopes: list[Enclosure] = []
         if _is_short(expression) and not is_endless(expression):
-            self._slopes = [Enclosure(sp.factor(expression.diff(x)), ranges) for x in ranges]
+            self._slopes = [Enclosure(_as_product(expression.diff(x)), ranges) for x in ranges]
             parts = [part for part in inside_out(expression) if not _is_entire(part)]
             self._breaks = [Enclosure(g.expression, ranges) for p in parts for g in guards_of(p)]
 
@@ -57,6 +58,10 @@ class Monotonicity:
         rises = np.column_stack([is_smooth & (slope.low > -1e-300) for slope in slopes])
         falls, rises = falls & np.isfinite(low), rises & np.isfinite(high)
         return np.where(rises & ~falls, high, low), np.where(falls, low, high)
+
+
+def _as_product(slope: sp.Expr) -> sp.Expr:
+    return sp.factor(slope) if slope.is_rational_function() else sp.factor_terms(slope)
 
 
 def _is_entire(part: sp.Basic) -> bool:
@@ -98,7 +103,14 @@ def _sign(expression: sp.Expr, ranges: Ranges, rewritings: int) -> int:
         if any(f.is_Pow and f.exp is sp.S.Half and f.free_symbols for f in sp.Mul.make_args(term)):
             excess = sp.expand(term**2 - (expression - term) ** 2)
             return _sign(term, ranges, 0) * (_sign(excess, ranges, rewritings - 1) == 1)
+        if isinstance(term, sp.log):
+            return _sign(term.args[0] - sp.exp(term - expression), ranges, rewritings - 1)
     for x in sorted(expression.free_symbols, key=sp.default_sort_key):
+        is_line = expression.is_polynomial(x) and sp.degree(expression, x) == 1
+        if is_line and np.isfinite(ranges.get(x, math.inf)).all():
+            ends = [expression.xreplace({x: from_float(end)}) for end in ranges[x]]
+            signs = {_sign(end, ranges, min(rewritings - 1, 2)) for end in ends if end != 0}
+            return signs.pop() if len(signs) == 1 else 0
         if expression.is_polynomial(x) and sp.degree(expression, x) == 2:
             a, b, c = sp.Poly(expression, x).all_coeffs()
             if _sign(sp.expand(4 * a * c - b * b), ranges, rewritings - 1) == 1:

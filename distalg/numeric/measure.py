@@ -7,14 +7,14 @@ from collections.abc import Iterable
 import numpy as np
 import sympy as sp
 
-from distalg.core.scalars import to_float
+from distalg.core.scalars import from_float, to_float
 from distalg.numeric.blends import Blend, Negligible, restricted
 from distalg.numeric.discrete import Lattice, Table
 from distalg.numeric.effort import refusal
 from distalg.numeric.floats import LOG_HALF, Array, log_complement, log_sum
 from distalg.numeric.grids import is_same
 from distalg.numeric.parts import Continuous, Discrete, Part
-from distalg.numeric.warps import moved
+from distalg.numeric.warps import Moved, moved
 
 # The depths at which a law is built, in turn, until the answer is well above what was left out.
 DEPTHS = (115.0, 290.0, 790.0, 6e3, 1e5, 1e7)
@@ -133,6 +133,13 @@ class Measure:
             weight, part = self.continuous
             terms.append((weight, moved(part, to_float(scale), to_float(shift))))
         return Measure(terms, self.depth)
+
+    def centred(self) -> tuple[Measure, sp.Expr]:
+        """Less a shift that takes most digits of its values, as in 1 + exp(-40); and that shift."""
+        part = self.terms[0][1]
+        if len(self.terms) > 1 or not (isinstance(part, Moved) and part.is_narrow):
+            return self, sp.S.Zero
+        return self.moved(sp.S.One, -from_float(part.shift)), from_float(part.shift)
 
     def between(
         self, low: float, high: float, closed: tuple[bool, bool] = (True, True)

@@ -29,7 +29,8 @@ from distalg.families.listed import ListedFamily
 from distalg.families.summaries import widened
 from distalg.numeric.building import Builder
 from distalg.numeric.curves import value_at
-from distalg.numeric.effort import refusal
+from distalg.numeric.effort import WORK_LIMIT, refusal, working
+from distalg.numeric.enclosures import outer_range, outer_support
 from distalg.numeric.expectation import difference, shares_of
 from distalg.numeric.functions import takes_few_values
 from distalg.numeric.latent.model import Model, branches, model_of
@@ -127,7 +128,10 @@ class Averager:
                 if len(coefficients) <= HIGHEST_ORDER:
                     moments = self.of_tree(draw.law, len(coefficients) - 1)
                     if not diverge(moments):
-                        expression = sp.Add(*map(sp.Mul, coefficients, moments))
+                        simpler = sp.Add(*map(sp.Mul, coefficients, moments))
+                        if self._has_no_mean(coefficients[1:], draws):
+                            return self._of_divergent(draw, draws, expression, simpler)
+                        expression = simpler
                         continue
             rest.append(draw)
         rest = [draw for draw in rest if draw.symbols[0] in expression.free_symbols]
@@ -148,6 +152,35 @@ class Averager:
             return self.mean_of(rest[0].law, own[0], expression)
         return self._of_several(rest, expression)
 
+    def _of_divergent(
+        self, draw: Draw, draws: Sequence[Draw], expression: sp.Expr, averaged: sp.Expr
+    ) -> sp.Expr:
+        """Averaging over a draw may hide that its factor has no mean, as in Cauchy times normal."""
+        low, high = self.builder.of_tree(draw.law, DEPTHS[0]).ends
+        is_odd = len(coefficients_of(expression, draw.symbols[0])) % 2 == 0
+        if not (low < 0 < high and is_odd) and diverge([mean := self.average(draws, averaged)]):
+            return mean
+        return self._by_nesting(Model(tuple(draws), expression).pruned())
+
+    def _has_no_mean(self, factors: Sequence[sp.Expr], draws: Sequence[Draw]) -> bool:
+        laws = {other.symbols[0]: other.law for other in draws if not other.law._symbols}
+
+        def is_tame(factor: sp.Expr, x: sp.Symbol) -> bool:
+            if not factor.is_polynomial(x) or factor.has(sp.Piecewise):
+                return False
+            order = len(coefficients_of(factor, x)) - 1
+            return order <= HIGHEST_ORDER and not diverge(self.of_tree(laws[x], order))
+
+        for factor in factors if len(laws) == len(draws) else ():
+            own = factor.free_symbols
+            if own <= laws.keys() and not all(is_tame(factor, x) for x in own):
+                ranges = {x: outer_support(laws[x], {}) for x in own}
+                with suppress(AccuracyError, NoFormula), working(WORK_LIMIT / 30):
+                    is_bounded = np.isfinite(outer_range(factor, ranges)).all()
+                    if not is_bounded and diverge([self.average(draws, factor)]):
+                        return True
+        return False
+
     def _of_several(self, draws: list[Draw], expression: sp.Expr) -> sp.Expr:
         model = Model(tuple(draws), expression)
         tree = model.law()
@@ -158,6 +191,15 @@ class Averager:
             if not diverge(means):
                 return sp.Add(*means)
         return self._by_nesting(model)
+
+    @staticmethod
+    def _require_no_pole(reduction: Reduction, model: Model, log_share: float) -> None:
+        """A share that diverges slowly is cut off where the floats end. A higher power shows it."""
+        if math.isfinite(log_share):
+            higher = model.given(model.output > 0).times(model.output ** sp.Rational(101, 100))
+            rise = reduction.log_mass(higher) - reduction.log_mass(model) - 1.01 * log_share
+            if 1 < rise < math.inf:
+                raise refusal("a mean depends on values too near a pole")
 
     def _by_nesting(self, model: Model) -> sp.Expr:
         """A mean as nested integrals, which must not depend on where any tails were cut off."""
@@ -170,6 +212,9 @@ class Averager:
             before, now = np.exp(np.subtract([rough, shares], top))
             if not np.allclose(before, now, rtol=0, atol=1e-10):
                 raise refusal("a mean depends on values too far in the tails")
+        if any(part.exp.is_negative for part in model.output.atoms(sp.Pow)):
+            for way, share in zip((1, -1), shares):
+                self._require_no_pole(reduction, attrs.evolve(model, output=way * model.output), share)
         check_shares(self._draws(model.law()), shares)
         return exact(difference(*shares))
 

@@ -102,7 +102,10 @@ def _from_root(base: Array, change: Array, direct: Array) -> Near:
 
 def exp(x: Near) -> Near:
     base = np.exp(x.base)
-    return _checked(base, base * np.expm1(x.change), np.exp(x.total))
+    result = _checked(base, base * np.expm1(x.change), np.exp(x.total))
+    if (is_slight := (x.base != 0) & (np.abs(x.base) + np.abs(x.change) < _SLIGHT)).any():
+        return choose(is_slight, Near(1.0, np.expm1(x.total)), result)
+    return result
 
 
 def expm1(x: Near) -> Near:
@@ -132,7 +135,10 @@ def sine_and_cosine(x: Near) -> tuple[Near, Near]:
         for value in (np.sin(x.base), np.cos(x.base))
     )
     across, back = np.sin(x.change), 2 * np.sin(x.change / 2) ** 2
-    return Near(sine, cosine * across - sine * back), Near(cosine, -sine * across - cosine * back)
+    falling = Near(cosine, -sine * across - cosine * back)
+    if (is_slight := (x.base != 0) & (x.base * x.base < _SLIGHT)).any():
+        falling = choose(is_slight, Near(1.0, -2 * np.sin(x.total / 2) ** 2), falling)
+    return Near(sine, cosine * across - sine * back), falling
 
 
 def arctan(x: Near) -> Near:

@@ -14,6 +14,7 @@ import sympy as sp
 
 from distalg.algebra.law_calls import read_law_call
 from distalg.core.calls import Call
+from distalg.core.operations import Mod
 from distalg.core.scalars import to_float
 from distalg.numeric.blackbox import rough_points
 from distalg.numeric.curves import along, at_point
@@ -84,6 +85,12 @@ def inside_out(expression: sp.Basic) -> list[sp.Basic]:
 def is_endless(expression: sp.Basic) -> bool:
     """Whether an expression may have breaks without end, so that only a bounded range is cut."""
     return bool(expression.has(*PERIODIC)) or is_opaque(expression)
+
+
+def as_remainders(expression: sp.Basic) -> sp.Basic:
+    """With each floor written by a remainder, so that x - floor(x) is seen to repeat."""
+    steps = expression.atoms(sp.floor)
+    return expression.xreplace({step: step.args[0] - Mod(step.args[0], 1) for step in steps})
 
 
 def period_of(expression: sp.Basic, x: sp.Symbol) -> float | None:

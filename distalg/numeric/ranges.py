@@ -16,7 +16,6 @@ import sympy as sp
 
 from distalg.certified.intervals import Batch, working_precision
 from distalg.core.node import cached
-from distalg.core.operations import Mod
 from distalg.core.scalars import from_float, to_float
 from distalg.numeric.discrete import Table
 from distalg.numeric.effort import refusal, spend
@@ -29,7 +28,7 @@ from distalg.numeric.inequalities import (
     with_whole_steps,
 )
 from distalg.numeric.notes import current_notes
-from distalg.numeric.partition import period_of
+from distalg.numeric.partition import as_remainders, period_of
 
 NUDGES = (1e-24, 1e-48, 1e-96)  # Distances from a finite corner, and their inverses toward others.
 
@@ -107,11 +106,8 @@ def range_of(
 
     With `is_estimated`, an end that no enclosure reaches is the farthest value that was seen.
     """
-    # As a remainder, x - floor(x) is seen to repeat.
-    steps = {step: step.args[0] - Mod(step.args[0], 1) for step in output.atoms(sp.floor)}
-    for x in [axis.symbol for axis in region.axes if axis.is_continuous and steps]:
-        if period_of(output.xreplace(steps), x):
-            output = output.xreplace(steps)
+    if any(period_of(as_remainders(output), axis.symbol) for axis in region.axes):
+        output = as_remainders(output)
     axes = [
         axis.once(period_of(sp.Tuple(output, region.event), axis.symbol)) for axis in region.axes
     ]
@@ -266,8 +262,9 @@ class _Search:
         if (bound == np.inf).any():
             bound = np.minimum(bound, objective.on(*self._monotonicity.faces(low, high)).high)
         shares = _shares(slopes, high - low)
+        finite = np.clip([low, high], -1e300, 1e300)  # So that 0 times any count is 0.
         for test in tests:
-            bound = np.where(test.on(low, high).high > 0, bound, -np.inf)
+            bound = np.where(test.on(*finite).high > 0, bound, -np.inf)
         is_continuous = [axis.is_continuous for axis in axes]
         for guard in guards:
             own, own_middle, own_slopes = guard.about(low, high, point)

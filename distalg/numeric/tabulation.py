@@ -18,6 +18,7 @@ from distalg.numeric import grids
 from distalg.numeric.discrete import Table
 from distalg.numeric.effort import refusal, spend
 from distalg.numeric.floats import Array, log_sum, tidy
+from distalg.numeric.partition import as_remainders
 from distalg.numeric.ranges import NUDGES, Axis, Region, range_of
 
 _MOST_CELLS = 20_000_000
@@ -142,7 +143,7 @@ def _reach(
 
     axes = []
     for x, table in tables.items():
-        period = _period(sp.Tuple(expression, event), x)
+        period = _period(as_remainders(sp.Tuple(expression, event)), x)
         repeats = (
             not (table.values % 1).any()
             and period
@@ -160,14 +161,18 @@ def _reach(
 
 
 def _period(expression: sp.Basic, x: sp.Symbol) -> int | None:
-    """A whole step of x that changes nothing, as x enters only through remainders and angles."""
-    parts = [part for part in expression.atoms(Mod, sp.sin, sp.cos) if part.free_symbols == {x}]
-    turns = [part.args[0] / (part.args[1] if part.func is Mod else 2 * sp.pi) for part in parts]
-    if expression.xreplace({part: sp.Dummy() for part in parts}).has(x):
+    """A whole step that changes nothing, as x enters only by remainders, angles and signs."""
+    turns = {part: part.args[0] / (2 * sp.pi) for part in expression.atoms(sp.sin, sp.cos)}
+    turns |= {part: part.args[0] / part.args[1] for part in expression.atoms(Mod)}
+    turns |= {part: part.exp / 2 for part in expression.atoms(sp.Pow) if part.base == -1}
+    turns = {part: turn for part, turn in turns.items() if part.free_symbols == {x}}
+    if expression.xreplace({part: sp.Dummy() for part in turns}).has(x):
         return None
-    if not all(turn.is_polynomial(x) for turn in turns):
+    if not all(turn.is_polynomial(x) for turn in turns.values()):
         return None
-    shares = [to_float(share) for turn in turns for share in sp.Poly(turn, x).all_coeffs()[:-1]]
+    shares = [
+        to_float(share) for turn in turns.values() for share in sp.Poly(turn, x).all_coeffs()[:-1]
+    ]
     period = math.lcm(*[Fraction(share).limit_denominator(1000).denominator for share in shares])
     return period if all(abs(s * period - round(s * period)) < 1e-12 for s in shares) else None
 

@@ -97,7 +97,7 @@ class Moved(Warp):
     @property
     def is_narrow(self) -> bool:
         """Whether the shift takes many of the digits of the values."""
-        return bool(self.shift and self.knots.width.max(initial=0.0) < 1e-4 * abs(self.shift))
+        return bool(self.shift and self.knots.width.max(initial=0.0) < 1e-5 * abs(self.shift))
 
     def log_density(self, base: Array, offset: Array) -> Array:
         return self.source.log_density(*self._inner(base, offset)) - np.log(abs(self.scale))

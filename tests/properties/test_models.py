@@ -10,7 +10,7 @@ from scipy import special
 import distalg
 from distalg import AccuracyError, IndependentCopiesWarning
 from distalg.core.errors import NoDensityError
-from distalg.numeric import continuous_mass
+from distalg.numeric import atoms_of, continuous_mass
 from distalg.numeric.effort import working
 from tests.properties.random_models import FUNCTIONS, Writer, simulated
 
@@ -123,6 +123,8 @@ def atoms_in(draws):
 
 def masses(law, draws, _):
     x, counts = atoms_in(draws)
+    for atom in atoms_of(law)[0]:  # The simulation rounds in its own way.
+        x[np.abs(x - atom) < 1e-12] = atom
     chance = law.pmf(x)
     # A few draws are no sign of an atom, and nor are draws that crowd against a limit and round.
     crowds = np.array([len(np.unique(draws[np.abs(draws - value) < 1e-11])) > 20 for value in x])

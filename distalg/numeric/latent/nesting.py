@@ -263,7 +263,8 @@ class Integral:
         matters = np.flatnonzero(level > (least if self.weight == 1 else -1e12))
         inner = self._from(index + 1, rows_of(point, matters), (floor[row] - level)[matters])
         # Parameters overflow, or lose their meaning, only where there is no mass to speak of.
-        is_lost = ~(inner < np.inf) & (level[matters] < -min(self.depth, 250.0))
+        is_lost = np.isnan(inner) & (level[matters] < -min(self.depth, 250.0))
+        is_lost |= (inner == np.inf) & (density[matters] < -250)
         result = np.where(np.isnan(density), np.nan, -np.inf)
         result[matters] = np.where(is_lost, -np.inf, log_product(density[matters], inner))
         return result
@@ -283,7 +284,7 @@ class Integral:
 
     @staticmethod
     def _is_supported(variable: Variable, point: Point, cuts: Near, gaps: Array) -> Array:
-        return is_possible(variable, inside(cuts, gaps), as_columns(point))
+        return variable.allows(inside(cuts, gaps), as_columns(point))
 
     def _integrand(self, point: Point, count: int) -> Array:
         if not count:
@@ -350,12 +351,6 @@ class Integral:
         log_slope = np.log(slope) + 0 * base
         is_root &= ~np.isnan(log_slope)
         return row[is_root], Near(base[is_root], change[is_root]), log_slope[is_root]
-
-
-def is_possible(variable: Variable, x: Near, point: Point) -> Array:
-    """Whether values lie between the ends of a variable's support."""
-    below, above = ((x.base - end.base) + (x.change - end.change) for end in variable.ends(point))
-    return (below > 0) & (above < 0)
 
 
 def inside(cuts: Near, gaps: Array) -> Near:

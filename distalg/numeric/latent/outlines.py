@@ -18,7 +18,7 @@ from distalg.numeric.enclosures import Ends, outer_support
 from distalg.numeric.floats import EPS, Array
 from distalg.numeric.inequalities import guards_in, is_never_negative
 from distalg.numeric.latent.model import Model
-from distalg.numeric.latent.nesting import Level, Sign, breaks_of, is_possible, levels_for
+from distalg.numeric.latent.nesting import Level, Sign, breaks_of, levels_for
 from distalg.numeric.latent.solving import is_usable
 from distalg.numeric.latent.variables import (
     Closed,
@@ -62,7 +62,7 @@ def outputs_at(model: Model, variables: Sequence[Variable], point: Point) -> Arr
     for variable in variables:
         x = point[variable.symbol]
         if not variable.is_discrete:
-            is_kept = is_kept & is_possible(variable, x, point)
+            is_kept = is_kept & variable.allows(x, point)
         elif isinstance(variable, Closed):
             is_kept = is_kept & (variable.measure.log_mass(x.total) > -np.inf)
         else:
@@ -164,9 +164,19 @@ def _corners(model: Model, levels: Sequence[Level], nudge: float) -> tuple[Array
             row, column = np.nonzero(np.isfinite(base))
             x = Near(base[row, column], change[row, column])
             is_hard = np.concatenate([hard, hard, [True, True]])[column]
-            is_inside = is_possible(variable, x, rows_of(point, row))
+            is_inside = variable.allows(x, rows_of(point, row))
             row, is_hard = row[is_inside], is_hard[is_inside]
             x = Near(x.base[is_inside], x.change[is_inside])
+            if isinstance(variable, Parameterised):  # Far out, its range is finer than the floats.
+                centre, nothing = at_point(variable.marks[1], point), np.zeros(count)
+                row, is_hard = np.append(row, np.arange(count)), np.append(is_hard, nothing > 0)
+                x = Near(
+                    *map(
+                        np.append,
+                        (x.base, x.change),
+                        (centre.base + nothing, centre.change + nothing),
+                    )
+                )
         if len(row) > _MOST_CORNERS:
             raise refusal("its latent variables have too many combinations")
         point, is_corner = {**rows_of(point, row), variable.symbol: x}, is_corner[row] & is_hard

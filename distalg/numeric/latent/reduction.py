@@ -31,7 +31,6 @@ from distalg.numeric.notes import current_notes
 from distalg.numeric.offsets import Near
 from distalg.numeric.partition import is_opaque
 from distalg.numeric.tabulation import tabulate, tabulate_where
-from distalg.numeric.warps import Moved
 
 _FEW_VALUES = 12
 _MOST_VALUES = 4000
@@ -94,7 +93,9 @@ class Reduction:
             x, *others = relation.free_symbols or [None]
             if others or x not in closed:
                 continue
-            measure = self.builder.measure(closed[x].law, depth)
+            measure, shift = self.builder.measure(closed[x].law, depth).centred()
+            if shift:
+                return [(0.0, self._centred(model, depth))]
             if not measure.continuous and len(closed) > 1 and measure.is_listable(depth):
                 continue
             pieces = []
@@ -160,14 +161,10 @@ class Reduction:
         return sorted(found, key=lambda v: not (v.is_discrete and isinstance(v, Closed)))
 
     def _centred(self, model: Model, depth: float) -> Model:
-        """A draw that crowds against a shift, as 1 + exp(-40) does, is measured from there."""
         for (x,), law in [(draw.symbols, draw.law) for draw in model.draws if is_closed(draw.law)]:
-            _, part = self.builder.measure(law, depth).continuous or (0.0, None)
-            if isinstance(part, Moved) and part.is_narrow:
-                source = self.builder.measure(law, depth + 30).moved(
-                    sp.S.One, -from_float(part.shift)
-                )
-                model = _with_measure(model.replaced({x: x + from_float(part.shift)}), x, source)
+            if self.builder.measure(law, depth).centred()[1]:
+                source, shift = self.builder.measure(law, depth + 30).centred()
+                model = _with_measure(model.replaced({x: x + shift}), x, source)
         return model
 
     def integrated(self, model: Model, depth: float) -> list[Term]:

@@ -60,6 +60,11 @@ class Variable:
     def ends(self, point: Point) -> tuple[Near, Near]:
         raise NotImplementedError
 
+    def allows(self, x: Near, point: Point) -> Array:
+        """For a continuous law: whether values lie inside its support."""
+        below, above = ((x.base - end.base) + (x.change - end.change) for end in self.ends(point))
+        return (below > 0) & (above < 0)
+
     def log_between(self, low: Near, high: Near, point: Point) -> Array:
         """P(low < x <= high)."""
         larger, smaller = self.log_tail(high, point, False), self.log_tail(low, point, False)
@@ -105,6 +110,7 @@ class Closed(Variable):
             self.table = atoms[1]
             self.is_whole = bool((self.table.values % 1 == 0).all())
         self.measure, self.depth = measure, measure.depth
+        self._quantiles: dict[tuple[bytes, bool], Array] = {}
 
     @property
     def axis(self) -> Axis:
@@ -127,7 +133,15 @@ class Closed(Variable):
 
     def quantile(self, q: Array, point: Point, upper: bool) -> Array:
         levels, place = np.unique(q, return_inverse=True)
-        return quantiles(self.measure, levels, upper, self.depth)[place].reshape(q.shape)
+        if (key := (levels.tobytes(), upper)) not in self._quantiles:
+            self._quantiles[key] = quantiles(self.measure, levels, upper, self.depth)
+        return self._quantiles[key][place].reshape(q.shape)
+
+    def allows(self, x: Near, point: Point) -> Array:
+        if len(spans := self.axis.spans) == 1:
+            return super().allows(x, point)
+        starts, stops = ((x.base[..., None] - ends) + x.change[..., None] for ends in spans.T)
+        return ((starts > 0) & (stops < 0)).any(axis=-1)
 
     def listed(self, point: Point, count: int, depth: float) -> tuple[Array, Array]:
         values = self.table.table(depth).values
