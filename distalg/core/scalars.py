@@ -95,6 +95,7 @@ def to_list(values: Any, name: str) -> list[Any]:
     if hasattr(values, "to_numpy"):
         values = values.to_numpy()  # Iterating a Series would widen float32 and lose its digits.
     unordered = isinstance(values, str | bytes | Mapping | set | frozenset)
+    unordered |= isinstance(values, sp.Set) and not values.is_finite_set
     if unordered or is_scalar(values) or not isinstance(values, Iterable):
         raise UsageError(
             f"{name} must be a list, a tuple or an array, but is {type(values).__name__}."

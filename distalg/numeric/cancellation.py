@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import nullcontext
 from functools import cache, lru_cache
 
@@ -14,6 +15,7 @@ from distalg.certified.intervals import Precise, working_precision
 from distalg.certified.tape import Tape, Unsupported
 from distalg.core.calls import Call
 from distalg.core.operations import Mod
+from distalg.core.scalars import to_float
 from distalg.core.stack import with_room
 from distalg.numeric.effort import spend
 from distalg.numeric.floats import Array
@@ -24,8 +26,10 @@ _WORK_FOR_A_POINT = 2000
 
 
 @lru_cache(maxsize=1024)
-def delicate_parts(expression: sp.Basic) -> tuple[sp.Basic, dict[sp.Symbol, tuple[sp.Expr, Tape]]]:
-    """With a symbol for each largest smooth part in one variable that has a sum of curves in it."""
+def delicate_parts(
+    expression: sp.Basic, loses_digits: Callable[[sp.Expr, Array], bool]
+) -> tuple[sp.Basic, dict[sp.Symbol, tuple[sp.Expr, Tape]]]:
+    """With a symbol for each largest smooth part in one variable that cancels at some limit."""
     parts: dict[sp.Symbol, tuple[sp.Expr, Tape]] = {}
 
     @cache
@@ -33,6 +37,8 @@ def delicate_parts(expression: sp.Basic) -> tuple[sp.Basic, dict[sp.Symbol, tupl
         if not any(map(_may_cancel, part.atoms(sp.Add))):
             return part
         if isinstance(part, sp.Expr) and len(part.free_symbols) == 1 and not part.has(*_ROUGH):
+            if not loses_digits(part, _near_limits(part)):
+                return part
             try:
                 with working_precision():
                     tape = Tape(part, tuple(part.free_symbols), 1)
@@ -48,6 +54,19 @@ def delicate_parts(expression: sp.Basic) -> tuple[sp.Basic, dict[sp.Symbol, tupl
         return part if new == pieces else part.func(*new)
 
     return marked(expression), parts
+
+
+def _near_limits(part: sp.Expr) -> Array:
+    """Points that are far out, or next to 0, to 1, or to the zero of a line in the formula."""
+    (x,) = part.free_symbols
+    lines = [line for line in part.atoms(sp.Add) if line.has(x) and line.is_polynomial(x)]
+    zeros = [
+        -to_float(line.xreplace({x: sp.S.Zero}) / line.diff(x))
+        for line in lines
+        if line.diff(x).is_number
+    ]
+    steps = np.outer([-1, 1], [1e-3, 1e-6, 1e-12, 1e3, 1e6, 1e12])
+    return np.add.outer([0.0, 1.0, -1.0, *zeros], steps).ravel()
 
 
 def _may_cancel(total: sp.Add) -> bool:

@@ -60,9 +60,16 @@ def at_point(
 
 
 def _read(expression: sp.Basic, starts: Mapping[sp.Symbol, Curve], semantics: _Curves) -> Curve:
-    outer, parts = delicate_parts(expression)
+    outer, parts = delicate_parts(expression, _loses_digits)
     inner = {name: _carefully(*parts[name], starts) for name in parts}
     return interpret(outer, {**starts, **inner}, semantics)
+
+
+def _loses_digits(part: sp.Expr, x: Array) -> bool:
+    interpret(
+        part, dict.fromkeys(part.free_symbols, Curve(Near(0.0, x), _ONE, x)), watch := _Watching()
+    )
+    return bool(watch.is_lost.any())
 
 
 def _carefully(part: sp.Expr, tape: Tape, starts: Mapping[sp.Symbol, Curve]) -> Curve:
@@ -87,7 +94,7 @@ def _carefully(part: sp.Expr, tape: Tape, starts: Mapping[sp.Symbol, Curve]) -> 
 def value_at(expression: sp.Basic, point: Mapping[sp.Symbol, Near]) -> Array:
     """`at_point` as floats: by plain arithmetic, except next to a cut or where terms may cancel."""
     point = {symbol: point[symbol] for symbol in expression.free_symbols}
-    if delicate_parts(expression)[1] or has_complement(expression):
+    if delicate_parts(expression, _loses_digits)[1] or has_complement(expression):
         return at_point(expression, point).total
     result = evaluate(expression, {symbol: value.total for symbol, value in point.items()})
     is_near = np.zeros(np.shape(result), dtype=bool)

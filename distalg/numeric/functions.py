@@ -53,7 +53,7 @@ def _of_density(part: Continuous, expression: sp.Expr, x: sp.Symbol, depth: floa
     if isinstance(part, Negligible):
         values = evaluate_exactly(expression, {x: part.spans.ravel()}).astype(float)
         return Measure.of(Negligible(np.array([[np.nanmin(values), np.nanmax(values)]])))
-    if expression == sp.exp(x):
+    if expression == sp.exp(x) and not _is_slight(part):
         return Measure.of(exponential(part))
     if expression == sp.log(x):
         return Measure(logged(part))
@@ -76,6 +76,11 @@ def _of_density(part: Continuous, expression: sp.Expr, x: sp.Symbol, depth: floa
         return steps
     part = wrapped(part, expression, x, depth)
     return image(affordable(part, depth) if part.cost > 50 else part, expression, x, depth)
+
+
+def _is_slight(part: Continuous) -> bool:
+    position, width, _ = part.knots
+    return bool(len(position) and np.max(np.abs(position) + width) < 1e-5)
 
 
 def _of_steps(part: Continuous, expression: sp.Expr, x: sp.Symbol) -> Measure | None:

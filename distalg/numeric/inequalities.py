@@ -21,8 +21,11 @@ _REWRITINGS = 6
 
 def guards_in(event: sp.Basic) -> list[sp.Expr]:
     """Expressions that are at least 0 wherever the event holds."""
-    tests = [t for t in sp.And.make_args(event) if isinstance(t, sp.Gt | sp.Ge | sp.Lt | sp.Le)]
-    return [test.gts - test.lts for test in tests if not test.has(sp.oo, -sp.oo)]
+    tests = [t for t in sp.And.make_args(event) if t.is_Relational and not t.has(sp.oo, -sp.oo)]
+    guards = [test.gts - test.lts for test in tests if not isinstance(test, sp.Eq | sp.Ne)]
+    return guards + [
+        way * (t.lhs - t.rhs) for t in tests if isinstance(t, sp.Eq) for way in (1, -1)
+    ]
 
 
 def with_whole_steps(event: sp.Basic, whole: Collection[sp.Symbol]) -> sp.Basic:
@@ -103,8 +106,6 @@ def _sign(expression: sp.Expr, ranges: Ranges, rewritings: int) -> int:
         if any(f.is_Pow and f.exp is sp.S.Half and f.free_symbols for f in sp.Mul.make_args(term)):
             excess = sp.expand(term**2 - (expression - term) ** 2)
             return _sign(term, ranges, 0) * (_sign(excess, ranges, rewritings - 1) == 1)
-        if isinstance(term, sp.log):
-            return _sign(term.args[0] - sp.exp(term - expression), ranges, rewritings - 1)
     for x in sorted(expression.free_symbols, key=sp.default_sort_key):
         is_line = expression.is_polynomial(x) and sp.degree(expression, x) == 1
         if is_line and np.isfinite(ranges.get(x, math.inf)).all():

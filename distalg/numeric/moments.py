@@ -21,6 +21,7 @@ from distalg.algebra.maps import Compound, Map, Marginal
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.program import Draw, unfold
 from distalg.core import generics
+from distalg.core.calls import Call
 from distalg.core.distribution import Distribution, Parametric
 from distalg.core.errors import AccuracyError, NoClosedFormError
 from distalg.core.scalars import indicator
@@ -89,6 +90,13 @@ class Averager:
         """E[expression] by summation or quadrature."""
         if tree._symbols or expression.free_symbols - {x}:
             raise NoFormula
+        if isinstance(tree, ListedFamily) and not expression.has(Call, sp.Piecewise):
+            rows = tree._table() or ()
+            # Values such as 1 + exp(-40) have more digits than their floats.
+            if len(rows) < 200 and not all(value.is_Number for value, _ in rows):
+                terms = [chance * expression.xreplace({x: value}) for value, chance in rows]
+                if all(term.is_real for term in terms):
+                    return settled(sp.Add(*terms))
         is_function = isinstance(tree, Map | Compound | Marginal)
         if is_function and self.builder.of_tree(tree, DEPTHS[0]).cost >= NESTED_COST:
             # The draws behind the law give its means with no need of its density.
@@ -214,7 +222,9 @@ class Averager:
                 raise refusal("a mean depends on values too far in the tails")
         if any(part.exp.is_negative for part in model.output.atoms(sp.Pow)):
             for way, share in zip((1, -1), shares):
-                self._require_no_pole(reduction, attrs.evolve(model, output=way * model.output), share)
+                self._require_no_pole(
+                    reduction, attrs.evolve(model, output=way * model.output), share
+                )
         check_shares(self._draws(model.law()), shares)
         return exact(difference(*shares))
 

@@ -175,6 +175,8 @@ class Partition:
         if self.is_clipped:
             spans = np.clip(spans, *bulk)
         self.spans = spans[spans[:, 0] < spans[:, 1]]
+        if not len(self.spans):
+            raise refusal("the values of a continuous part all round to one float")
         self.breaks = np.empty(0)
         self._lay_out()
         seen = set()

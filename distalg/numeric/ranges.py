@@ -197,8 +197,9 @@ class _Search:
         """
         if not math.isfinite(self.best):
             return False
-        if (end := _plainest(self.best, _TOLERANCE * max(abs(self.best), self.size))) is None:
-            return False
+        slack = _TOLERANCE * max(abs(self.best), self.size)
+        if (end := _plainest(self.best, slack)) is None:
+            end = sp.Rational(self.best + slack / 4)
         if not is_never_negative(end - self.output, self.ranges, guards_in(self.event)):
             return False
         self.best = self.bound = self.known = to_float(end)
@@ -262,9 +263,8 @@ class _Search:
         if (bound == np.inf).any():
             bound = np.minimum(bound, objective.on(*self._monotonicity.faces(low, high)).high)
         shares = _shares(slopes, high - low)
-        finite = np.clip([low, high], -1e300, 1e300)  # So that 0 times any count is 0.
         for test in tests:
-            bound = np.where(test.on(*finite).high > 0, bound, -np.inf)
+            bound = np.where(test.on(low, high).high > 0, bound, -np.inf)
         is_continuous = [axis.is_continuous for axis in axes]
         for guard in guards:
             own, own_middle, own_slopes = guard.about(low, high, point)

@@ -115,8 +115,8 @@ class Moved(Warp):
 
 
 def moved(part: Continuous, scale: float, shift: float) -> Continuous:
-    """`scale * part + shift`, as one change of variable."""
-    if isinstance(part, Moved):
+    """`scale * part + shift`, as one change of variable unless that rounds a shift away."""
+    if isinstance(part, Moved) and not 0 < abs(scale * part.shift) < 1e-5 * abs(shift):
         return moved(part.source, scale * part.scale, float(added(scale * part.shift, shift)))
     return part if (scale, shift) == (1, 0) else Moved(part, scale, float(shift))
 

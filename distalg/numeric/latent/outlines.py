@@ -91,7 +91,12 @@ def _without_free_tests(model: Model, variables: Sequence[Variable]) -> Model:
     for variable in variables:
         u = variable.symbol
         own = [test for test in tests if test.has(u)]
-        if variable.is_discrete or u not in ranges.keys() - used or len(own) != 1:
+        if (
+            variable.is_discrete
+            or u not in ranges.keys() - used
+            or len(own) != 1
+            or own[0].has(sp.Eq)
+        ):
             continue
         for guard, end in product(guards_in(own[0]), filter(np.isfinite, ranges[u])):
             logs = {} if end else {sp.log(u): -sp.oo}
