@@ -100,6 +100,9 @@ def _sign(expression: sp.Expr, ranges: Ranges, rewritings: int) -> int:
         return _sign(expression.base, ranges, rewritings)
     if not (expression.is_Add and rewritings) or not _is_short(expression):
         return 0
+    if term := next((t for t in expression.args if isinstance(t, sp.log) and t.free_symbols), None):
+        excess = sp.expand(term.args[0] * sp.exp(expression - term) - 1)
+        return _sign(sp.powsimp(excess), ranges, rewritings - 1)
     if (factored := sp.factor(sp.together(expression))) != expression:
         return _sign(factored, ranges, rewritings - 1)
     for term in expression.args:  # A root that is the larger in size decides the sign of a sum.

@@ -35,6 +35,7 @@ from distalg.numeric.enclosures import outer_range, outer_support
 from distalg.numeric.expectation import difference, shares_of
 from distalg.numeric.functions import takes_few_values
 from distalg.numeric.latent.model import Model, branches, model_of
+from distalg.numeric.latent.nesting import has_divisor
 from distalg.numeric.latent.reduction import Reduction
 from distalg.numeric.measure import DEPTHS
 from distalg.numeric.moment_lists import (
@@ -220,7 +221,7 @@ class Averager:
             before, now = np.exp(np.subtract([rough, shares], top))
             if not np.allclose(before, now, rtol=0, atol=1e-10):
                 raise refusal("a mean depends on values too far in the tails")
-        if any(part.exp.is_negative for part in model.output.atoms(sp.Pow)):
+        if has_divisor(model.output):
             for way, share in zip((1, -1), shares):
                 self._require_no_pole(
                     reduction, attrs.evolve(model, output=way * model.output), share

@@ -65,6 +65,7 @@ class Level:
         self.solved = {guard: zeros(guard.expression, x) for guard in self.guards}
         # The guards without a formula in later variables, and those variables.
         self.unsolved: list[tuple[sp.Expr, tuple[Variable, ...]]] = []
+        self._fixed_folds: dict[sp.Expr, Array] = {}
 
     def passed_on(self) -> Iterable[Sign]:
         """The guards of the integral over this variable, in the earlier ones."""
@@ -96,7 +97,13 @@ class Level:
                 found = scan(guard.expression, self.variable, point, count, guard.is_hard)
                 scanned.append((found, guard.is_hard))
         for expression, inner in self.unsolved:
-            scanned.append((folds(expression, (self.variable, *inner), point, count), True))
+            variables = (self.variable, *inner)
+            if expression.free_symbols.union(*[v.parents for v in variables]) & point.keys():
+                scanned.append((folds(expression, variables, point, count), True))
+                continue
+            if expression not in self._fixed_folds:
+                self._fixed_folds[expression] = folds(expression, variables, {}, 1)
+            scanned.append((self._fixed_folds[expression], True))
         columns = [(at_point(e, point), is_hard) for e, is_hard in dict.fromkeys(positions)]
         columns += [(Near(column), is_hard) for roots, is_hard in scanned for column in roots.T]
         spend(count * len(columns))
@@ -108,6 +115,10 @@ class Level:
             base = np.where(np.abs(base - edge) <= 8 * EPS * np.abs(edge), edge, base)
         base = np.where(np.isfinite(base + change), base, np.nan)
         return Near(base, change), np.array([is_hard for _, is_hard in columns], dtype=bool)
+
+
+def has_divisor(expression: sp.Expr) -> bool:
+    return any(part.exp.is_negative for part in expression.atoms(sp.Pow) if part.free_symbols)
 
 
 def _at(expression: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr:
@@ -159,6 +170,7 @@ class Integral:
     ) -> None:  # fmt: skip
         self.event, self.weight, self.y, self.depth = event, weight, y, depth
         self.equation, self.pivot = equation, pivot
+        self._has_pole = has_divisor(weight)
         parts = [event, weight, *([] if equation is None else [equation])]
         needed = set().union(*[part.free_symbols for part in parts])
         self.variables: list[Variable] = []
@@ -261,7 +273,12 @@ class Integral:
         if self.equation is not None:  # So may a small slope, which a tiny output often has.
             least += np.log(np.abs(point[self.y].total).clip(1e-300, 1.0)) - 90
         matters = np.flatnonzero(level > (least if self.weight == 1 else -1e12))
-        inner = self._from(index + 1, rows_of(point, matters), (floor[row] - level)[matters])
+        room = (floor[row] - level)[matters]
+        # Next to a pole of the weight, a rough integral may fall short by any factor.
+        inner = self._from(index + 1, rows_of(point, matters), np.minimum(room, 0 if self._has_pole else np.inf))
+        if self.weight == 1 and self.equation is None:
+            # Where no probability could matter, noise in a tiny one would look like a hidden peak.
+            inner = np.where((room > -8) & (inner < room - 10), -np.inf, inner)
         # Parameters overflow, or lose their meaning, only where there is no mass to speak of.
         is_lost = np.isnan(inner) & (level[matters] < -min(self.depth, 250.0))
         is_lost |= (inner == np.inf) & (density[matters] < -250)
