@@ -275,7 +275,9 @@ class Integral:
         matters = np.flatnonzero(level > (least if self.weight == 1 else -1e12))
         room = (floor[row] - level)[matters]
         # Next to a pole of the weight, a rough integral may fall short by any factor.
-        inner = self._from(index + 1, rows_of(point, matters), np.minimum(room, 0 if self._has_pole else np.inf))
+        inner = self._from(
+            index + 1, rows_of(point, matters), np.minimum(room, 0 if self._has_pole else np.inf)
+        )
         if self.weight == 1 and self.equation is None:
             # Where no probability could matter, noise in a tiny one would look like a hidden peak.
             inner = np.where((room > -8) & (inner < room - 10), -np.inf, inner)
