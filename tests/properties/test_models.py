@@ -123,9 +123,9 @@ def atoms_in(draws):
 
 def masses(law, draws, _):
     x, counts = atoms_in(draws)
-    for atom in atoms_of(law)[0]:  # The simulation rounds in its own way.
-        x[np.abs(x - atom) < 1e-12] = atom
-    chance = law.pmf(x)
+    atoms = atoms_of(law)[0]  # The simulation rounds in its own way.
+    groups = [atoms[np.abs(atoms - value) <= 1e-10 * abs(value) + 1e-15] for value in x]
+    chance = np.array([law.pmf(group).sum() for group in groups])
     # A few draws are no sign of an atom, and nor are draws that crowd against a limit and round.
     crowds = np.array([len(np.unique(draws[np.abs(draws - value) < 1e-11])) > 20 for value in x])
     is_told = (counts > 5) & ~crowds
