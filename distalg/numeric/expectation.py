@@ -62,6 +62,8 @@ def shares_of(
         measure_at = lambda depth: shifted_at(depth).moved(sp.S.One, -shift)  # noqa: E731
     oscillates = isinstance(expression, sp.Basic) and is_endless(expression)
     depths = (_SHALLOW,) * oscillates + DEPTHS[:3]
+    if isinstance(expression, sp.Basic) and expression.has(sp.tan):
+        depths = DEPTHS[2:3]  # However little mass is at a pole, it decides the mean.
     is_smooth = (
         isinstance(expression, sp.Basic) and not oscillates and not expression.has(sp.Piecewise)
     )

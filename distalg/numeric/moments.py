@@ -30,13 +30,12 @@ from distalg.families.listed import ListedFamily
 from distalg.families.summaries import widened
 from distalg.numeric.building import Builder
 from distalg.numeric.curves import value_at
-from distalg.numeric.effort import WORK_LIMIT, refusal, working
+from distalg.numeric.effort import WORK_LIMIT, working
 from distalg.numeric.enclosures import outer_range, outer_support
 from distalg.numeric.expectation import difference, shares_of
 from distalg.numeric.functions import takes_few_values
+from distalg.numeric.latent.means import settled_shares
 from distalg.numeric.latent.model import Model, branches, model_of
-from distalg.numeric.latent.nesting import has_divisor
-from distalg.numeric.latent.reduction import Reduction
 from distalg.numeric.measure import DEPTHS
 from distalg.numeric.moment_lists import (
     HIGHEST_ORDER,
@@ -201,31 +200,8 @@ class Averager:
                 return sp.Add(*means)
         return self._by_nesting(model)
 
-    @staticmethod
-    def _require_no_pole(reduction: Reduction, model: Model, log_share: float) -> None:
-        """A share that diverges slowly is cut off where the floats end. A higher power shows it."""
-        if math.isfinite(log_share):
-            higher = model.given(model.output > 0).times(model.output ** sp.Rational(101, 100))
-            rise = reduction.log_mass(higher) - reduction.log_mass(model) - 1.01 * log_share
-            if 1 < rise < math.inf:
-                raise refusal("a mean depends on values too near a pole")
-
     def _by_nesting(self, model: Model) -> sp.Expr:
-        """A mean as nested integrals, which must not depend on where any tails were cut off."""
-        reduction = Reduction(self.builder, DEPTHS[0])
-        shares = reduction.shares(model)
-        if reduction.has_cut_tails and min(shares) < math.inf:
-            # Each share must settle, or the difference is only a principal value.
-            rough, shares = shares, Reduction(self.builder, DEPTHS[1]).shares(model)
-            top = max([share for share in shares if share < math.inf], default=0.0)
-            before, now = np.exp(np.subtract([rough, shares], top))
-            if not np.allclose(before, now, rtol=0, atol=1e-10):
-                raise refusal("a mean depends on values too far in the tails")
-        if has_divisor(model.output):
-            for way, share in zip((1, -1), shares):
-                self._require_no_pole(
-                    reduction, attrs.evolve(model, output=way * model.output), share
-                )
+        shares = settled_shares(self.builder, model)
         check_shares(self._draws(model.law()), shares)
         return exact(difference(*shares))
 

@@ -188,7 +188,7 @@ def entropy(law, draws, _):
         some = draws[len(draws) // 400 :: len(draws) // 200]
         surprise = -law.logpdf(some)
         assert law.entropy() == pytest.approx(surprise.mean(), abs=0.05 + 0.25 * surprise.std())
-    elif share == 0:
+    elif share == 0 and np.diff(atoms_of(law)[0]).min(initial=1) > 1e-9:
         shares = np.unique(draws.round(11), return_counts=True)[1] / len(draws)
         noise = 20 / np.sqrt(len(draws)) + 3 * len(shares) / len(draws)
         assert law.entropy() == pytest.approx(special.entr(shares).sum(), abs=noise)

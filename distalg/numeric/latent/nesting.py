@@ -117,6 +117,18 @@ class Level:
         return Near(base, change), np.array([is_hard for _, is_hard in columns], dtype=bool)
 
 
+def holds_at(event: sp.Basic, point: Point, discrete: set[sp.Symbol]) -> Array:
+    """Whether an event holds. Its tests of discrete draws alone are in exact fractions."""
+    holds = np.True_
+    for factor in sp.And.make_args(event):
+        if factor.free_symbols <= discrete and factor.free_symbols:
+            values = {s: point[s].total for s in factor.free_symbols}
+            holds = holds & evaluate_exactly(factor, values)
+        else:
+            holds = holds & (at_point(factor, point).total > 0)
+    return holds
+
+
 def has_divisor(expression: sp.Expr) -> bool:
     return any(part.exp.is_negative for part in expression.atoms(sp.Pow) if part.free_symbols)
 
@@ -313,14 +325,7 @@ class Integral:
 
     def _holds(self, point: Point) -> Array:
         discrete = {v.symbol for v in self.variables if v.is_discrete} | {self.y}
-        holds = np.True_
-        for factor in sp.And.make_args(self.event):
-            if factor.free_symbols <= discrete and factor.free_symbols:
-                values = {s: point[s].total for s in factor.free_symbols}
-                holds = holds & evaluate_exactly(factor, values)
-            else:
-                holds = holds & (at_point(factor, point).total > 0)
-        return holds
+        return holds_at(self.event, point, discrete)
 
     def _by_intervals(self, level: Level, point: Point, count: int) -> Array:
         """The last variable's probability of the event: it holds, or not, between two zeros."""

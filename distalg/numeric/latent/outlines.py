@@ -18,7 +18,7 @@ from distalg.numeric.enclosures import Ends, outer_support
 from distalg.numeric.floats import EPS, Array
 from distalg.numeric.inequalities import guards_in, is_never_negative
 from distalg.numeric.latent.model import Model
-from distalg.numeric.latent.nesting import Level, Sign, breaks_of, levels_for
+from distalg.numeric.latent.nesting import Level, Sign, breaks_of, holds_at, levels_for
 from distalg.numeric.latent.solving import is_usable
 from distalg.numeric.latent.variables import (
     Closed,
@@ -31,7 +31,6 @@ from distalg.numeric.latent.variables import (
 from distalg.numeric.offsets import Near
 from distalg.numeric.partition import is_opaque
 from distalg.numeric.ranges import NUDGES, Axis, Region, range_of
-from distalg.numeric.tabulation import evaluate_exactly
 
 _FLAT = (sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.sign, sp.floor, sp.ceiling, Call)
 _MOST_CORNERS = 300_000
@@ -73,14 +72,8 @@ def outputs_at(model: Model, variables: Sequence[Variable], point: Point) -> Arr
 
 def _is_counted(model: Model, variables: Sequence[Variable], point: Point) -> Array:
     discrete = {variable.symbol for variable in variables if variable.is_discrete}
-    holds = log_size(model.weight, lambda part: value_at(part, point))[1] != -np.inf
-    for factor in sp.And.make_args(model.event):
-        if factor.free_symbols <= discrete and factor.free_symbols:
-            values = {s: point[s].total for s in factor.free_symbols}
-            holds = holds & evaluate_exactly(factor, values)
-        else:
-            holds = holds & (at_point(factor, point).total > 0)
-    return holds
+    has_weight = log_size(model.weight, lambda part: value_at(part, point))[1] != -np.inf
+    return has_weight & holds_at(model.event, point, discrete)
 
 
 def _without_free_tests(model: Model, variables: Sequence[Variable]) -> Model:
