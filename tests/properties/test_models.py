@@ -127,8 +127,8 @@ def masses(law, draws, _):
     groups = [atoms[np.abs(atoms - value) <= 1e-10 * abs(value) + 1e-15] for value in x]
     chance = np.array([law.pmf(group).sum() for group in groups])
     # A few draws are no sign of an atom, and nor are draws that crowd against a limit and round.
-    crowds = np.array([len(np.unique(draws[np.abs(draws - value) < 1e-11])) > 20 for value in x])
-    is_told = (counts > 5) & ~crowds
+    distinct = [len(np.unique(draws[np.abs(draws - value) < 2e-10])) for value in x]
+    is_told = (counts > 5) & (distinct <= np.minimum(20, counts / 3))
     assert_frequency(chance[is_told], counts[is_told], draws)
     assert (chance <= (1.5 * counts + 40) / len(draws)).all(), (x, chance)
 
