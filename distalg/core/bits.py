@@ -1,7 +1,7 @@
 """What &, |, ^ and ~ mean on numbers.
 
 On values that are 0 or 1 they are logic, so `~b` is "not b". In a lambda they act on the bits of
-other whole numbers, as in Python, except in the forms that are nearly always slips.
+other whole numbers, as in Python. On anything else they are slips.
 """
 
 from __future__ import annotations
@@ -39,7 +39,7 @@ def slip(name: str, operand: object) -> Slip:
     return Slip(
         f"{sign} is for conditions, and for values that can only be 0 or 1, but it was given "
         f"{str(operand).lstrip('_')[:100]}. {cure} To use a number as a condition, write x != 0. "
-        f"For the bits of a whole number, use {sign} on int(k) in d.map(lambda k: ...)."
+        f"For the bits of a whole number, use {sign} inside d.map(lambda k: ...)."
     )
 
 
@@ -60,7 +60,6 @@ class Scope:
 
         It refuses a slip, and if `strict` any operand that is not known to be 0 or 1.
         """
-        strict = strict or name == "invert"
         numbers = [operand for operand in operands if isinstance(operand, sp.Expr)]
         others = []
         for number in numbers:
@@ -68,13 +67,10 @@ class Scope:
             if are_all and seen <= BITS:
                 continue
             others.append(number)
-            is_power = name == "bitwise_xor" and number.is_number
-            is_fraction = any(value.is_finite and not value.is_integer for value in seen)
-            is_mixed = len(numbers) < len(operands) and not seen <= BITS
-            if strict or is_power or is_fraction or is_mixed:
+            if strict or any(value.is_finite and not value.is_integer for value in seen):
                 raise slip(name, number)
         drawn = set().union(*[number.free_symbols for number in numbers])
-        if others or (drawn and not (strict or self.has_invert)):
+        if others or (drawn and not (strict or self.has_invert or name == "invert")):
             return False
         scope: Scope | None = self if self.has_invert or name == "invert" else None
         while scope is not None:
