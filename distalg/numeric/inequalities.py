@@ -8,6 +8,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import sympy as sp
 
+from distalg.core.budget import attempt
 from distalg.core.calls import Call
 from distalg.core.scalars import from_float
 from distalg.numeric.enclosures import Enclosure, Ranges, outer_range
@@ -16,6 +17,7 @@ from distalg.numeric.partition import guards_of, inside_out, is_endless
 
 _NOTHING = 1e-140  # What outward rounding makes of 0, after a root.
 _LONGEST = 40  # Operations in an expression that is rewritten.
+_CALLS = 400_000
 _REWRITINGS = 6
 
 
@@ -74,6 +76,10 @@ def _is_entire(part: sp.Basic) -> bool:
 
 def is_never_negative(expression: sp.Expr, ranges: Ranges, guards: Sequence[sp.Expr] = ()) -> bool:
     """Whether an expression is shown to be at least 0 on the part of a box where the guards are."""
+    return bool(attempt(_CALLS, _is_never_negative, expression, ranges, guards))
+
+
+def _is_never_negative(expression: sp.Expr, ranges: Ranges, guards: Sequence[sp.Expr]) -> bool:
     if _sign(expression, ranges, _REWRITINGS) == 1:
         return True
     # A guard that is linear in a variable takes its place.
@@ -84,7 +90,7 @@ def is_never_negative(expression: sp.Expr, ranges: Ranges, guards: Sequence[sp.E
                 value = {x: (slack - guard.xreplace({x: 0})) / slope}
                 others = [other.xreplace(value) for other in guards[place + 1 : 3]]
                 wider = {**ranges, slack: (0.0, outer_range(guard, ranges)[1])}
-                if is_never_negative(expression.xreplace(value), wider, others):
+                if _is_never_negative(expression.xreplace(value), wider, others):
                     return True
     return False
 
@@ -124,7 +130,8 @@ def _sign(expression: sp.Expr, ranges: Ranges, rewritings: int) -> int:
 
 def _is_short(expression: sp.Expr) -> bool:
     """Factoring takes long where a fraction such as 0.123 is the degree of a polynomial."""
-    exponents = [part.exp.as_coeff_Mul()[0] for part in expression.atoms(sp.Pow, sp.exp)]
+    powers = expression.atoms(sp.Pow, sp.exp)
+    exponents = [term.as_coeff_Mul()[0] for part in powers for term in sp.Add.make_args(part.exp)]
     return (
         expression.count_ops() <= _LONGEST
         and not expression.has(Call, sp.Piecewise)

@@ -234,3 +234,9 @@ def test_an_upper_gamma_function_may_have_a_negative_order():
     weights = [float(sp.uppergamma(-0.25, k)) for k in (1, 2, 3)]
     law = Density(sp.uppergamma(-0.25, x), (1, 3), discrete=True)
     assert law.pmf([1, 2, 3]) == pytest.approx(np.divide(weights, sum(weights)), rel=1e-9)
+
+
+def test_rejection_refuses_a_proposal_that_is_narrower_than_the_floats():
+    target = Density(lambda x: exp(-(x**2)) + exp(-((x - 1e17) ** 2)))
+    with pytest.raises(AccuracyError, match="one float to the next"):
+        Rejection(target, Mixture([Normal(), Normal(1e17, 1)])).sample(10, rng=1)

@@ -69,8 +69,8 @@ class Writer:
             f"({x} / ({b} + abs({y})))", f"maximum({x}, {y})", f"minimum({x}, {y})",
             f"minimum({x}, {a})", f"abs({x} - {a})", f"({x})**2", f"sqrt(abs({x}))",
             f"exp(-abs({x}))", f"log(1 + abs({x}))", f"arctan({x})", f"floor({x})",
-            f"tanh(clip({x}, -9, 9))", f"cos({x})", f"({x})**3", f"(floor({x}) % 3)", f"sign({x} - {a})",
-            f"({x} + {self.pick(*names)} * {y})",
+            f"tanh(clip({x}, -9, 9))", f"cos({x})", f"({x})**3", f"(floor({x}) % 3)",
+            f"sign({x} - {a})", f"({x} + {self.pick(*names)} * {y})",
             lambda: f"where({self.test(names, 0)}, {x}, {y} + {a})",
         )  # fmt: skip
 

@@ -9,8 +9,9 @@ from scipy import special
 
 import distalg
 from distalg import AccuracyError, IndependentCopiesWarning
-from distalg.core.errors import NoDensityError
+from distalg.core.errors import NoDensityError, UsageError
 from distalg.numeric import atoms_of, continuous_mass
+from distalg.numeric.answers import answers_of
 from distalg.numeric.effort import working
 from tests.properties.random_models import FUNCTIONS, Writer, simulated
 
@@ -184,7 +185,10 @@ def event(law, draws, _):
 
 def entropy(law, draws, _):
     share = continuous_mass(law)
-    if share == 1:
+    if share and answers_of(law).measure().discrete:
+        with pytest.raises(UsageError, match="point masses beside a density"):
+            law.entropy()
+    elif share:
         some = draws[len(draws) // 400 :: len(draws) // 200]
         surprise = -law.logpdf(some)
         assert law.entropy() == pytest.approx(surprise.mean(), abs=0.05 + 0.25 * surprise.std())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,9 @@ from distalg.compiler.draw_by_draw import draw_by_draw
 from distalg.compiler.expressions import Scope, expression
 from distalg.compiler.facts import Facts
 from distalg.compiler.lowering import lower
+from distalg.compiler.methods.trial import trial_rate
 from distalg.compiler.values import Entry, facts_of
+from distalg.core.calls import Call
 from distalg.core.errors import AccuracyError, DistalgError, NoClosedFormError, ParameterError
 from distalg.core.interpret import evaluate
 from distalg.core.node import substitute
@@ -33,6 +36,11 @@ def _rejection(law: Rejection, builder: Builder, scope: Scope) -> list[Entry]:
         return _with_drawn_parameters(law, builder, scope)
     bound = _bound(law)
     log_m = _rounded_up(_log_constant(law, bound))
+    if not scope and trial_rate(partial(_is_blurred, bound, log_m)) > 0.002:
+        raise AccuracyError(
+            "Rejection: the ratio changes too much from one float to the next where the proposal "
+            "has its mass, so the draws would be biased. Centre and rescale the variable."
+        )
     shown = _shown(bound.constant if law.constant is None else law.constant)
     tuned = "".join(f", {symbol} = {_shown(value)}" for symbol, value in bound.parameters.items())
     rate = _rate(bound)
@@ -49,6 +57,19 @@ def _bound(law: Rejection, tuned: Any = None) -> Any:
         symbols = sorted(law._tuned if tuned is None else tuned, key=str)
         law.__dict__["_bound"] = bound.optimize(*symbols) if symbols else bound
     return law.__dict__["_bound"]
+
+
+def _is_blurred(bound: Any, log_m: float, builder: Builder) -> list[Entry]:
+    """Whether rounding a proposal changes its chance of being accepted by much."""
+    drawn = lower(bound._proposal, builder, {})
+    if any(facts_of(x).atoms for x in drawn) or bound._log_ratio.has(Call):
+        return [builder.uniform() > 1]
+    chances = [
+        builder.apply("exp", expression(builder, bound._log_ratio, scope, checked=False) - log_m)
+        for share in (1.0, 1 + 2.0**-52)
+        for scope in [{v: x * share for v, x in zip(bound._variables, drawn)}]
+    ]
+    return [builder.apply("absolute", chances[0] - chances[1]) > 0.01]
 
 
 def _propose(bound: Any, log_m: Entry, builder: Builder, scope: Scope) -> list[Entry]:
