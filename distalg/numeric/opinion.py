@@ -160,7 +160,9 @@ def check_shares(values: Array, log_shares: tuple[float, float]) -> None:
     No number of draws gives a bound from above, as the rest of a mean may lie far in a tail.
     """
     count, values = len(values), np.where(np.isfinite(values), values, 0.0)
-    for way, log_share in zip((1, -1), log_shares) if count >= 200 else ():
+    for way, log_share in (
+        zip((1, -1), log_shares) if count >= 200 and max(log_shares) < np.inf else ()
+    ):
         sizes = np.maximum(way * values, 0.0)
         top = float(np.quantile(sizes[: count // 8], 0.95))
         sizes = np.minimum(sizes[count // 8 :], top)

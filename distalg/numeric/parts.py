@@ -99,7 +99,7 @@ class Continuous(Part):
             result[cancels] = self._integral(
                 *(value[cancels, None] for value in (low_base, low_offset, high_base, high_offset))
             )
-        return result.reshape(shape)
+        return np.where(result == np.inf, np.nan, result).reshape(shape)
 
     def _integral(
         self, low_base: Array, low_offset: Array, high_base: Array, high_offset: Array

@@ -29,9 +29,15 @@ def polar():
     return disc.map(lambda u, v: u * np.sqrt(-2 * np.log(u * u + v * v) / (u * u + v * v)))
 
 
+def sum_below(s):
+    """P(x + y < s), for x uniform from -1 to 1 and y from Beta(1/2 + |x|, 1)."""
+    edges = sorted({-1, max(s - 1, -1), min(0, s), s})
+    return quad(lambda x: min(s - x, 1) ** (0.5 + abs(x)) / 2, *edges)
+
+
 NAMES = {name: getattr(distalg, name) for name in distalg.__all__}
 NAMES |= {"math": math, "mp": mpmath, "np": np, "sc": special, "st": stats, "quad": quad}
-NAMES |= {"nan": math.nan, "polar": polar, "sp": sympy}
+NAMES |= {"nan": math.nan, "polar": polar, "sp": sympy, "sum_below": sum_below}
 
 
 def cases(name):

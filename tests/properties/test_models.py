@@ -9,7 +9,7 @@ from scipy import special
 
 import distalg
 from distalg import AccuracyError, IndependentCopiesWarning
-from distalg.core.errors import NoDensityError, UsageError
+from distalg.core.errors import LimitError, NoClosedFormError, NoDensityError, UsageError
 from distalg.numeric import atoms_of, continuous_mass
 from distalg.numeric.answers import answers_of
 from distalg.numeric.effort import working
@@ -51,7 +51,10 @@ def examine(seed):
     text, draws, rng = model_for(seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", IndependentCopiesWarning)
-        law, outcomes = eval(text, NAMES), Counter()
+        try:
+            law, outcomes = eval(text, NAMES), Counter()
+        except (LimitError, NoClosedFormError):  # A posterior that is past the limits.
+            return Counter(refused=1)
     others = [quantiles, moments, function_mean, event, entropy, own_draws]
     for check in [tails, support, masses, density, *rng.choice(others, 2, replace=False)]:
         try:

@@ -242,7 +242,8 @@ class Integral:
             return np.empty(0)
         floor = np.full(len(base), -self.depth - 40)
         floor -= np.log(np.maximum(np.abs(base + offset), 1.0)) * (self.equation is not None)
-        point = {self.y: Near(base, offset)}
+        # The cuts that follow from y need it as a base, to have room for their own offsets.
+        point = {self.y: Near(np.where(base == 0, offset, base), np.where(base == 0, 0.0, offset))}
         # Most answers are not small, and need no digits from the far tails of any draw.
         result = self._from(0, point, np.maximum(floor, _FIRST_FLOOR))
         again = np.flatnonzero(~(result > _FIRST_FLOOR + 31))
@@ -279,6 +280,8 @@ class Integral:
         point = {**rows_of(point, row), variable.symbol: x}
         spend(3 * len(row))
         density = np.array(variable.log_density(x, point) + np.zeros(len(row)))
+        if any(not earlier.variable.is_discrete for earlier in self.levels[:index]):
+            density[density == np.inf] = -np.inf  # A point that rounds onto a pole has no mass.
         level = density + scale
         # A weight may be large enough to make up for any density.
         least = floor[row] - 10
