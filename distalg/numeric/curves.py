@@ -27,6 +27,7 @@ from distalg.numeric.offsets import Near, choose
 
 _ZERO, _ONE = Near(0.0), Near(1.0)
 _STEPS = (*COMPARISONS, *LOGIC, "floor", "ceil", "sign", "rint", "isnan")
+_STEEP = ("sqrt", "power", "arcsin", "arccos", "arccosh", "arctan2")
 _GAUSSIAN = 2 / np.sqrt(np.pi)
 
 
@@ -181,7 +182,12 @@ class _Curves:
         if name in _SMOOTH or name in _BY_GUIDE:
             extra = [_BY_GUIDE[name](a.guide, b.guide)] if name in _BY_GUIDE else []
             value, partials = _SMOOTH[name](*[operand.value for operand in operands], *extra)
-            return Curve(value, _chained(operands, partials), guide)
+            slope = _chained(operands, partials)
+            if slope and name in _STEEP and np.isnan(slope.total).any():
+                # A flat piece stays flat where the function is steep, as in sqrt(maximum(x, 0)).
+                moves = sum(np.abs(o.slope.total) for o in operands if o.slope)
+                slope = choose((moves == 0) & np.isfinite(value.total), _ZERO, slope)
+            return Curve(value, slope, guide)
         return self._opaque(NUMERIC[name], operands, guide)
 
     def call(self, callee: Callee, *arguments: Curve) -> Curve:

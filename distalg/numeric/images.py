@@ -11,7 +11,7 @@ from distalg.core.node import cached
 from distalg.numeric.blends import restricted
 from distalg.numeric.curves import at_point
 from distalg.numeric.discrete import Integers, Table
-from distalg.numeric.effort import spend
+from distalg.numeric.effort import refusal, spend
 from distalg.numeric.fitted import Costly
 from distalg.numeric.floats import EPS, Array, added, blocks, log_sum, log_sum_by, snapped, tidy
 from distalg.numeric.knots import Knots, covers, joined, knots_at, merged, thinned
@@ -140,6 +140,8 @@ class Image(Costly):
         self._breaks = np.concatenate([partition.breaks, source.knots.breaks, source.spans.ravel()])
         self._find_turns()
         slopes = self.halves.at(self.expression, self.x, self.distances)[1].total
+        if np.isnan(slopes).all(axis=1).any():
+            raise refusal("the slope of a function could not be computed")
         self._way = np.where(np.nansum(np.sign(slopes), axis=1) < 0, -1.0, 1.0) * self.halves.sign
         self._table = self._tabulated()
         self._start, self._stop = self._limits()

@@ -63,7 +63,7 @@ def examine(seed):
             outcomes["answered"] += 1
         except Exception as error:
             # An answer that the library's own second opinion rejects is a fault too.
-            if not isinstance(error, AccuracyError) or "second method" in str(error):
+            if not isinstance(error, AccuracyError | LimitError) or "second method" in str(error):
                 error.add_note(f"Seed {seed}, {check.__name__}: {text}")
                 raise
             outcomes["refused"] += 1
