@@ -9,7 +9,7 @@ ROWS = 200_000
 
 
 class Writer:
-    """Constants are quarters and tanh stops short of 1, so that floats decide ties rightly."""
+    """Constants are quarters, and no function lingers at 1, so that floats decide ties rightly."""
 
     def __init__(self, rng):
         self.rng = rng
@@ -69,7 +69,7 @@ class Writer:
             f"({x} / ({b} + abs({y})))", f"maximum({x}, {y})", f"minimum({x}, {y})",
             f"minimum({x}, {a})", f"abs({x} - {a})", f"({x})**2", f"sqrt(abs({x}))",
             f"exp(-abs({x}))", f"log(1 + abs({x}))", f"arctan({x})", f"floor({x})",
-            f"tanh(clip({x}, -9, 9))", f"cos({x})", f"({x})**3", f"(floor({x}) % 3)",
+            f"tanh(clip({x}, -9, 9))", f"cos({x} + 0.3)", f"({x})**3", f"(floor({x}) % 3)",
             f"sign({x} - {a})", f"({x} + {self.pick(*names)} * {y})",
             lambda: f"where({self.test(names, 0)}, {x}, {y} + {a})",
         )  # fmt: skip

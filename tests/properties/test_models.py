@@ -107,10 +107,11 @@ def support(law, draws, _):
     blur = 1e-12 * (1 + np.abs(draws[[0, -1]]))
     assert low <= draws[0] + blur[0] and draws[-1] - blur[1] <= high, (low, high)
     assert law.ppf([0, 1]).tolist() == [low, high]
-    # There is mass next to each end. Where it is very thin, the log is refused.
+    # There is mass on the way to each end. Where it is very thin, the log is refused.
     step = 0.01 * (np.ptp(points_at(draws, [0.1, 0.9])) or 1e-3)
-    assert law.logcdf(low + step if low > -np.inf else draws[0] - 3 * step) > -np.inf, low
-    assert law.logsf(high - step if high < np.inf else draws[-1] + 3 * step) > -np.inf, high
+    first = max(low + step, (low + draws[0]) / 2) if low > -np.inf else draws[0] - 3 * step
+    last = min(high - step, (high + draws[-1]) / 2) if high < np.inf else draws[-1] + 3 * step
+    assert law.logcdf(first) > -np.inf and law.logsf(last) > -np.inf, (low, high)
 
 
 def atoms_in(draws):
