@@ -71,7 +71,8 @@ class _Writer:
         """A point, and whether it is accepted."""
         builder, regions = self.builder, self.regions
         on_a_line = len(self.envelope.variables) == 1 and self.envelope.certified
-        slots = Slots.under(regions, _SLOTS) if on_a_line and not builder.is_brief else None
+        is_for_speed = not (builder.is_brief or builder.only_rejects)
+        slots = Slots.under(regions, _SLOTS) if on_a_line and is_for_speed else None
         if slots is None:
             return self._tested(regions, np.zeros(len(regions.mass)))
 
