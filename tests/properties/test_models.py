@@ -172,7 +172,9 @@ def moments(law, draws, has_heavy_tails):
     assert_mean(mean, draws)
     assert_mean(variance, (draws - mean) ** 2) if np.ptp(draws) < 30 * draws.std() else None
     assert law.moment(2) == pytest.approx(law.std() ** 2 + mean**2, rel=1e-8)
-    if 0 < np.ptp(draws) < 12 * draws.std() and not has_heavy_tails:
+    # A value that is too rare to be drawn can rule the skewness, and then shows in the variance.
+    is_seen = variance == pytest.approx(draws.var(), rel=0.01) and not has_heavy_tails
+    if 0 < np.ptp(draws) < 12 * draws.std() and is_seen:
         assert_mean(law.skewness(), ((draws - mean) / np.sqrt(variance)) ** 3)
 
 
