@@ -11,8 +11,8 @@ from sympy.core.cache import clear_cache
 import distalg as da
 from benchmarks.timing import once, table
 from distalg import Density, exp, inf, ratio_of_uniforms_bounds, rejection_bound
-from distalg.bounds.symbolic.polynomials import factorise
-from distalg.bounds.symbolic.signs import possible_signs
+from distalg.symbolic.polynomials import factorise
+from distalg.symbolic.signs import possible_signs
 
 alpha, lam, a, b, s = sp.symbols("alpha lambda a b s", positive=True)
 m, p = sp.symbols("m p", real=True)

@@ -20,7 +20,7 @@ from distalg import (
     Weibull,
     sin,
 )
-from distalg.rules.moves.base import MOVES
+from distalg.rules.rewrites.base import REWRITES
 from tests.rules.instances import IDENTITIES, cases, instance
 
 _TERMS: list[Callable[[int], Distribution]] = [
@@ -76,8 +76,8 @@ def _growth(title: str, build: Callable[[int], Distribution], size: int) -> tupl
 def main() -> None:
     """Print the tables. The best of three leaves out the one-off building of the patterns."""
     records = [(case[0].name, instance(*case)[1]) for case in cases(IDENTITIES)]
-    moves = [(move.name, move.example()) for move in MOVES]
-    groups = [("Patterns", records), ("Identities for any law", moves)]
+    rewrites = [(rewrite.name, rewrite.example()) for rewrite in REWRITES]
+    groups = [("Patterns", records), ("Identities for any law", rewrites)]
     table(["Identities", "Count", "Median", "Slowest"], (_summary(*group) for group in groups))
     models = [
         ("Sum of mixed terms", _mixed_sum, 10_000),

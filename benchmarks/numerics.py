@@ -12,7 +12,7 @@ import numpy as np
 
 import distalg as da
 from benchmarks.timing import best, once, table
-from distalg.numeric import answers, moments
+from distalg.numeric import cache, moments
 
 HAS_OPENTURNS = importlib.util.find_spec("openturns") is not None
 
@@ -70,7 +70,7 @@ def gamma_tail(shape: float, x: Any) -> Any:
 
 def afresh(build: Callable[[], Any]) -> Any:
     """A law or an answer, with nothing remembered from an equal law."""
-    answers.shared_answers.cache_clear()
+    cache.shared_cache.cache_clear()
     return build()
 
 
@@ -149,7 +149,7 @@ def second_opinions() -> Iterator[list[str]]:
         for _ in range(9):
             checked = once(partial(afresh, ask))
             with (
-                patch.object(answers, "trial_draws", no_draws),
+                patch.object(cache, "trial_draws", no_draws),
                 patch.object(moments, "trial_draws", no_draws),
             ):
                 times.append((checked, once(partial(afresh, ask))))

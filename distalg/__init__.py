@@ -3,7 +3,7 @@
 The names in `__all__` are the public interface. Every submodule is private.
 """
 
-from distalg import _load  # noqa: F401
+from distalg import compiler, display, exact, joint, numeric, rules  # noqa: F401
 from distalg.algebra.arithmetic import Affine, OrderStatistic
 from distalg.algebra.density import Density
 from distalg.algebra.joint import Conditional, Joint
@@ -47,9 +47,6 @@ from distalg.core.errors import (
     SlowPathWarning,
     UnboundedRatioError,
 )
-from distalg.dependence.dirichlet import Dirichlet
-from distalg.dependence.multivariate_normal import MultivariateNormal
-from distalg.dependence.table import JointTable
 from distalg.families import (
     Bernoulli,
     Beta,
@@ -86,6 +83,9 @@ from distalg.families import (
 )
 from distalg.families.scipy_bridge import exporting  # noqa: F401
 from distalg.families.scipy_bridge.importing import from_scipy
+from distalg.multivariate.dirichlet import Dirichlet
+from distalg.multivariate.multivariate_normal import MultivariateNormal
+from distalg.multivariate.table import JointTable
 from distalg.rules.equivalence import equivalent
 
 __all__ = [

@@ -1,3 +1,3 @@
-"""The nodes that combine laws, and the flat `Program` view that upper packages work on."""
+"""The nodes that combine laws."""
 
 from distalg.algebra import building, law_calls  # noqa: F401

@@ -9,12 +9,12 @@ import sympy as sp
 
 from distalg.algebra.arithmetic import Affine, IidSum, Operation, Sum
 from distalg.algebra.cases import Point, as_law, fixed_values
-from distalg.algebra.finite import example_points, is_truth_valued, possible_values
+from distalg.algebra.copies_warning import note_sharing, take_reach
 from distalg.algebra.joint import Conditional
 from distalg.algebra.lambdas import Arguments, to_event, to_function
 from distalg.algebra.maps import Compound, Map, Marginal, resolve_key, select
+from distalg.algebra.possible_values import example_points, is_truth_valued, possible_values
 from distalg.algebra.restricted import Given
-from distalg.algebra.sharing import note_sharing, take_reach
 from distalg.core import generics
 from distalg.core.bits import is_logic, slip
 from distalg.core.constants import decided

@@ -7,11 +7,11 @@ from typing import Any
 
 import sympy as sp
 
-from distalg.algebra.cases import as_law, fixed_values
-from distalg.algebra.finite import example_points, possible_values, values_given
+from distalg.algebra.cases import as_law, fixed, fixed_values
+from distalg.algebra.copies_warning import note_sharing
 from distalg.algebra.lambdas import Arguments, Values, to_function, to_function_unbound
 from distalg.algebra.maps import Compound
-from distalg.algebra.sharing import note_sharing
+from distalg.algebra.possible_values import example_points, possible_values, values_given
 from distalg.core import generics
 from distalg.core.calls import Handle
 from distalg.core.distribution import Distribution
@@ -248,3 +248,11 @@ def _given_names(given: Any, count: int | None) -> tuple[str, ...]:
             f"argument(s) without a default, but is {list(names)}."
         )
     return tuple(map(str, names))
+
+
+def as_value(values: Sequence[sp.Expr], layout: Layout) -> Distribution:
+    """The law that is always these values, in any layout."""
+    if layout.names is None:
+        return fixed(values, layout)
+    groups = zip(layout.names, layout.split(values), layout.widths)
+    return Joint(**{name: fixed(group, Layout((width,))) for name, group, width in groups})

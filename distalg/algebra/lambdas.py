@@ -16,7 +16,7 @@ import sympy as sp
 
 from distalg.algebra import trace_check
 from distalg.algebra.cases import Deferred, as_law, cases, fixed, fixed_values
-from distalg.core.bits import Scope, Slip, current_scope
+from distalg.core.bits import Slip, TraceScope, current_scope
 from distalg.core.calls import Call, Handle
 from distalg.core.constants import ordered_by_value
 from distalg.core.distribution import Distribution
@@ -84,7 +84,9 @@ class _Tracing:
             for _ in range(width or 1)
         ]
         known = (arguments.values, cache(arguments.examples))
-        self.scope = Scope(self.symbols, *known, self.function.numpy_scalars, current_scope.get())
+        self.scope = TraceScope(
+            self.symbols, *known, self.function.numpy_scalars, current_scope.get()
+        )
 
     def resolve(self) -> Function:
         try:

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, TypeVar
 
+import sympy as sp
+
 from distalg.algebra.cases import as_law
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError, UsageError
@@ -140,3 +142,19 @@ def select(layout: Layout, flat: Sequence[T], keys: Sequence[Any] | None) -> tup
         return tuple(flat)
     groups = layout.by_name(flat)
     return tuple(entry for key in keys for entry in groups[key])
+
+
+def symbols_for(law: Distribution, name: str = "x") -> tuple[sp.Dummy, ...]:
+    """Fresh symbols for one draw, declared with what a family's support guarantees."""
+    facts = {"real": True}
+    if isinstance(law, Family) and not law._is_fixed and law._layout.is_scalar:
+        if not law._discrete:
+            facts["positive"] = _at_least_zero(law._support()[0])
+        elif type(law)._table is Family._table:
+            facts.update(integer=True, nonnegative=_at_least_zero(law._support()[0]))
+    facts = {fact: True for fact, holds in facts.items() if holds}
+    return tuple(sp.Dummy(name, **facts) for _ in range(law._layout.size))
+
+
+def _at_least_zero(value: sp.Expr) -> bool:
+    return bool((value.is_Atom or value.is_number) and value.is_extended_nonnegative)

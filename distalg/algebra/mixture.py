@@ -5,7 +5,7 @@ from typing import Any
 import sympy as sp
 
 from distalg.algebra.cases import as_law, require_same_layout
-from distalg.core import limits
+from distalg.core import size_limits
 from distalg.core.distribution import Distribution, Parametric
 from distalg.core.domains import NONNEGATIVE
 from distalg.core.errors import ParameterError, UsageError
@@ -31,7 +31,7 @@ class Mixture(Parametric):
         if not parts:
             raise ParameterError("Mixture needs at least one component.")
         cure = "Pick the parameters by a Categorical or an Empirical instead."
-        limits.require_within(len(parts), limits.NODES, "The number of components", cure)
+        size_limits.require_within(len(parts), size_limits.NODES, "The number of components", cure)
         if any(isinstance(part, tuple | list) for part in parts):
             weights, parts = _unzip(parts, weights)
         relative = to_scalars([1] * len(parts) if weights is None else weights, "Mixture: weights")

@@ -5,14 +5,14 @@ import math
 import numpy as np
 import sympy as sp
 
+from distalg.bounds.float_search import LogRatio, as_floats, grid
 from distalg.bounds.lattices import coordinates
 from distalg.bounds.problem import Problem
-from distalg.bounds.search import Landscape, as_floats, grid
-from distalg.bounds.symbolic.cells import Cell
-from distalg.bounds.symbolic.outcomes import Case, Peak
-from distalg.bounds.symbolic.polynomials import Unknown, put
+from distalg.bounds.proofs.outcomes import Case, Peak
 from distalg.core.errors import UsageError, reraise_bug
 from distalg.core.scalars import Floats, to_float
+from distalg.symbolic.parameter_regions import ParameterRegion
+from distalg.symbolic.polynomials import Unknown, put
 
 _SAMPLES = 3
 _EXCESS = 1e-9
@@ -44,7 +44,7 @@ def value_at(formula: sp.Expr, sample: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
         return put(formula, {symbol: value.evalf(50) for symbol, value in sample.items()}).evalf(30)
 
 
-def _samples(cell: Cell) -> list[dict[sp.Symbol, sp.Expr]]:
+def _samples(cell: ParameterRegion) -> list[dict[sp.Symbol, sp.Expr]]:
     """Points of the cell, with integer symbols at whole values."""
     found = []
     for sample in cell.samples(_SAMPLES):
@@ -63,7 +63,7 @@ def _agrees(
     shown = to_float(sp.log(value_at(constant, sample)))
     if not math.isclose(claimed, shown, rel_tol=1e-12, abs_tol=1e-12):
         return False
-    land = Landscape.of_ratio(problem, as_floats(sample))
+    land = LogRatio.of_ratio(problem, as_floats(sample))
     best = _near(put(peak.argmax, sample), land)
     points = np.concatenate([grid(land, reach=1e4, per_decade=6), best])
     logs = land(points)
@@ -75,7 +75,7 @@ def _agrees(
     return not any(_exceeds(problem, sample, points[i], claimed) for i in suspects)
 
 
-def _near(argmax: sp.Set, land: Landscape) -> Floats:
+def _near(argmax: sp.Set, land: LogRatio) -> Floats:
     """Points at and beside those of a finite argmax."""
     width = len(land.problem.variables)
     found = [np.empty((0, width))]

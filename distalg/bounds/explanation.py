@@ -10,7 +10,7 @@ from distalg.core.distribution import Distribution
 
 
 @attrs.frozen
-class Sign:
+class Notation:
     """Mathematics that is no SymPy value, in both of its spellings."""
 
     text: str
@@ -22,7 +22,7 @@ Line = tuple[Any, ...]
 
 
 @attrs.frozen
-class Section:
+class Paragraph:
     """One step of the solution."""
 
     title: str
@@ -33,7 +33,7 @@ class Section:
 class Explanation:
     """How a bound was found. Print it, or leave it as the value of a notebook's cell."""
 
-    _sections: tuple[Section, ...]
+    _sections: tuple[Paragraph, ...]
 
     def __str__(self) -> str:
         rows = []
@@ -53,11 +53,11 @@ class Explanation:
 
 
 def _as_text(part: Any) -> str:
-    return part.text if isinstance(part, Sign) else str(part)
+    return part.text if isinstance(part, Notation) else str(part)
 
 
 def _as_latex(part: Any) -> str:
-    if isinstance(part, Sign):
+    if isinstance(part, Notation):
         return part.latex
     if isinstance(part, Distribution):
         return str(generics.law_latex(part))

@@ -7,8 +7,8 @@ from functools import reduce
 
 import sympy as sp
 
-from distalg.algebra.finite import possible_values
-from distalg.bounds.formulas import Formula
+from distalg.algebra.possible_values import possible_values
+from distalg.bounds.density_formulas import DensityFormula
 from distalg.core.errors import UsageError
 from distalg.families.base import Family
 
@@ -20,7 +20,7 @@ INTEGERS = (sp.S.Zero, sp.S.One)
 _MOST_COMBINATIONS = 2_500
 
 
-def listed_points(formula: Formula) -> tuple[sp.Basic, ...] | None:
+def listed_points(formula: DensityFormula) -> tuple[sp.Basic, ...] | None:
     """The possible values of a table or a mixture of tables; tuples, for several variables."""
     if isinstance(formula.law, Family) and (table := formula.law._table()):
         return tuple(value for value, _ in table)
@@ -30,14 +30,14 @@ def listed_points(formula: Formula) -> tuple[sp.Basic, ...] | None:
     return tuple(sp.Tuple(*point) if axes[1:] else point[0] for point in itertools.product(*axes))
 
 
-def _listed_values(formula: Formula, x: sp.Symbol) -> list[sp.Expr]:
+def _listed_values(formula: DensityFormula, x: sp.Symbol) -> list[sp.Expr]:
     if _progressions(formula, x):
         return []
     index = formula.variables.index(x)
     return list(sp.ordered(_named_values(formula, x) or possible_values(formula.law)[index] or ()))
 
 
-def masses(formula: Formula, points: Sequence[sp.Basic]) -> list[sp.Expr]:
+def masses(formula: DensityFormula, points: Sequence[sp.Basic]) -> list[sp.Expr]:
     """The formula at each point."""
     table = formula.law._table() if isinstance(formula.law, Family) else None
     if table and all(p.is_Rational for p in (*points, *dict(table))):
@@ -52,7 +52,7 @@ def coordinates(point: sp.Basic) -> tuple[sp.Expr, ...]:
     return tuple(point.args) if isinstance(point, sp.Tuple) else (point,)
 
 
-def _named_values(formula: Formula, x: sp.Symbol) -> set[sp.Expr]:
+def _named_values(formula: DensityFormula, x: sp.Symbol) -> set[sp.Expr]:
     gaps = [test.lhs - test.rhs for test in formula.expression.atoms(sp.Eq)]
     slopes = [(gap, gap.diff(x)) for gap in gaps if not gap.has(sp.floor, sp.Mod)]
     values = {sp.expand(x - gap / slope) for gap, slope in slopes if slope != 0}
@@ -60,7 +60,7 @@ def _named_values(formula: Formula, x: sp.Symbol) -> set[sp.Expr]:
     return set() if any(value.has(*formula.variables) for value in values) else values
 
 
-def _progressions(formula: Formula, x: sp.Symbol) -> list[Lattice]:
+def _progressions(formula: DensityFormula, x: sp.Symbol) -> list[Lattice]:
     """Those that the formula's tests for being whole pick out."""
     found = []
     for test in sp.ordered(formula.expression.atoms(sp.Eq)):
@@ -76,7 +76,7 @@ def _progressions(formula: Formula, x: sp.Symbol) -> list[Lattice]:
     return found
 
 
-def lattice_of(formula: Formula) -> Lattice | None:
+def lattice_of(formula: DensityFormula) -> Lattice | None:
     """One lattice that holds every value of every variable."""
     lattices: list[Lattice] = []
     points: list[sp.Expr] = []
@@ -96,7 +96,7 @@ def lattice_of(formula: Formula) -> Lattice | None:
     return (sp.S.Zero if (start / step).is_integer else start), step
 
 
-def off_lattice(formula: Formula) -> UsageError:
+def off_lattice(formula: DensityFormula) -> UsageError:
     """The error for a discrete law whose values cannot be counted through."""
     return UsageError(
         f"The values of {formula.law} are neither a short list nor evenly spaced. "

@@ -10,17 +10,17 @@ from distalg.bounds.checks import value_at
 from distalg.bounds.lattices import coordinates
 from distalg.bounds.pairs import Pair
 from distalg.bounds.problem import Problem
+from distalg.bounds.proofs import parameter_cases
+from distalg.bounds.proofs.on_reals import log_ratio
+from distalg.bounds.proofs.outcomes import Case, Empty, Goal, Outcome, Peak
+from distalg.bounds.proofs.several import profile, supremum
 from distalg.bounds.solution import Solution
-from distalg.bounds.symbolic import regimes
-from distalg.bounds.symbolic.cells import Cell
-from distalg.bounds.symbolic.charts import Span, chart
-from distalg.bounds.symbolic.continuous import log_ratio
-from distalg.bounds.symbolic.outcomes import Case, Empty, Goal, Outcome, Peak
-from distalg.bounds.symbolic.pieces import split
-from distalg.bounds.symbolic.polynomials import Unknown, is_zero, put
-from distalg.bounds.symbolic.products import neat
-from distalg.bounds.symbolic.several import profile, supremum
 from distalg.core.node import symbols_of
+from distalg.symbolic.parameter_regions import ParameterRegion
+from distalg.symbolic.pieces import split
+from distalg.symbolic.polynomials import Unknown, is_zero, put
+from distalg.symbolic.positive_products import neat
+from distalg.symbolic.sign_charts import OpenSpan, chart
 
 
 @attrs.frozen
@@ -54,7 +54,7 @@ class _Choice:
         value = sp.Piecewise((put(formula, self.twins), put(condition, self.twins)), (0, True))
         return sp.Mul(sp.Piecewise((1, self.allowed), (0, True)), value)
 
-    def best(self, merit: sp.Expr, cell: Cell) -> Outcome:
+    def best(self, merit: sp.Expr, cell: ParameterRegion) -> Outcome:
         return supremum(merit, sp.S.One, self.variables, cell, Goal.POINTWISE)
 
     def optimum(self, cases: list[Case], hints: tuple[sp.Expr, ...] = ()) -> Optimum | None:
@@ -65,15 +65,15 @@ class _Choice:
             return None
         points = [(cell, _some_point(peak.argmax, cell)) for cell, peak in peaks]
         values = {
-            symbol: regimes.piecewise([(cell, point[i]) for cell, point in points])
+            symbol: parameter_cases.piecewise([(cell, point[i]) for cell, point in points])
             for i, symbol in enumerate(self.twins)
         }
-        constant = regimes.piecewise([(cell, 1 / peak.value) for cell, peak in peaks])
-        condition = regimes.condition([cell for cell, _ in peaks], hopeless)
+        constant = parameter_cases.piecewise([(cell, 1 / peak.value) for cell, peak in peaks])
+        condition = parameter_cases.condition([cell for cell, _ in peaks], hopeless)
         return Optimum(values, constant, Case(*peaks[0]), condition, hints)
 
 
-def _some_point(places: sp.Set, cell: Cell) -> tuple[sp.Expr, ...]:
+def _some_point(places: sp.Set, cell: ParameterRegion) -> tuple[sp.Expr, ...]:
     if isinstance(places, sp.ProductSet):
         return tuple(_some_point(part, cell)[0] for part in places.args)
     if isinstance(places, sp.Interval):
@@ -83,7 +83,7 @@ def _some_point(places: sp.Set, cell: Cell) -> tuple[sp.Expr, ...]:
                 next((e + s for e, s in ((low, 1), (high, -1)) if not e.is_infinite), sp.S.Zero),
             )
         return (neat((low + high) / 2, cell),)
-    if isinstance(places, sp.Union) and not places.has(regimes.Provided):
+    if isinstance(places, sp.Union) and not places.has(parameter_cases.Provided):
         return _some_point(places.args[0], cell)
     if not places.is_FiniteSet:
         raise Unknown
@@ -104,7 +104,7 @@ def by_calculus(pair: Pair, symbols: list[sp.Symbol]) -> Optimum | None:
         return None
     choice = _Choice(pair.problem, symbols)
     merit = choice.restricted(_reciprocal(solution.constant), solution.conditions)
-    cases = regimes.explore(
+    cases = parameter_cases.explore(
         choice.whole, choice.assumptions, lambda c: choice.best(merit, c), complete=True
     )
     return choice.optimum(cases)
@@ -123,7 +123,7 @@ def by_saddle(pair: Pair, symbols: list[sp.Symbol]) -> Optimum | None:
     family = choice.restricted(proposal, problem.target.support)
     hints = []
 
-    def argue(cell: Cell) -> Outcome:
+    def argue(cell: ParameterRegion) -> Outcome:
         highest, _ = profile(family, sp.S.One, choice.variables, [x], cell, Goal.POINTWISE, False)
         floor = supremum(target * _reciprocal_or_zero(highest), sp.S.One, [x], cell)
         if not isinstance(floor, Peak):
@@ -135,7 +135,7 @@ def by_saddle(pair: Pair, symbols: list[sp.Symbol]) -> Optimum | None:
         hints.append(point)
         return attrs.evolve(floor, value=1 / floor.value, argmax=best.argmax, parts=((x, floor),))
 
-    cases = regimes.explore(choice.whole, choice.assumptions, argue, complete=True)
+    cases = parameter_cases.explore(choice.whole, choice.assumptions, argue, complete=True)
     return choice.optimum(cases, tuple(hints))
 
 
@@ -154,7 +154,7 @@ def by_points(pair: Pair, symbols: list[sp.Symbol], points: list[sp.Expr]) -> Op
         lowest = sp.Piecewise((lowest, lowest <= inverse), (inverse, True))
     merit = choice.restricted(lowest)
     return choice.optimum(
-        regimes.explore(choice.whole, (), lambda c: choice.best(merit, c), complete=True)
+        parameter_cases.explore(choice.whole, (), lambda c: choice.best(merit, c), complete=True)
     )
 
 
@@ -172,27 +172,29 @@ def centre(problem: Problem, symbols: list[sp.Symbol]) -> dict[sp.Symbol, sp.Exp
             continue
         whole = problem.cell((problem.symbols | symbols_of(problem.all_assumptions)) - {m})
         argue = partial(_centre_on, target, shape, x)
-        cases = regimes.explore(whole, problem.all_assumptions, argue, complete=True)
+        cases = parameter_cases.explore(whole, problem.all_assumptions, argue, complete=True)
         centres = [(c.cell, c.outcome.value) for c in cases if isinstance(c.outcome, Peak)]
-        return {m: regimes.piecewise(centres)}
+        return {m: parameter_cases.piecewise(centres)}
     return None
 
 
-def _centre_on(target: sp.Expr, shape: sp.Expr, x: sp.Symbol, cell: Cell) -> Outcome:
+def _centre_on(target: sp.Expr, shape: sp.Expr, x: sp.Symbol, cell: ParameterRegion) -> Outcome:
     """The target's centre, as the value of a peak, once both symmetries are proved."""
     target, shape = cell.reduce(target), cell.reduce(shape)
     middle = _middle(target, x, cell)
     if not (_is_even(put(target, {x: x + middle}), x, cell) and _is_even(shape, x, cell)):
         raise Unknown
-    right, *others = split(shape, sp.S.One, Span(x, sp.S.Zero, sp.oo, cell))
+    right, *others = split(shape, sp.S.One, OpenSpan(x, sp.S.Zero, sp.oo, cell))
     if others or chart(log_ratio(right).diff(x), right.span)[1] != [-1]:
         raise Unknown
     return Peak(sp.S.Zero, middle, sp.S.EmptySet)
 
 
-def _middle(target: sp.Expr, x: sp.Symbol, cell: Cell) -> sp.Expr:
+def _middle(target: sp.Expr, x: sp.Symbol, cell: ParameterRegion) -> sp.Expr:
     """The only point about which the target could be symmetric."""
-    live = [p.span for p in split(target, sp.S.One, Span(x, -sp.oo, sp.oo, cell)) if p.target != 0]
+    live = [
+        p.span for p in split(target, sp.S.One, OpenSpan(x, -sp.oo, sp.oo, cell)) if p.target != 0
+    ]
     ends = [end for span in live for end in (span.low, span.high) if not end.is_infinite]
     if not ends and not _is_even(target, x, cell):
         top = supremum(target, sp.S.One, [x], cell)
@@ -202,9 +204,9 @@ def _middle(target: sp.Expr, x: sp.Symbol, cell: Cell) -> sp.Expr:
     return neat(sp.Add(*ends) / len(ends), cell) if ends else sp.S.Zero
 
 
-def _is_even(formula: sp.Expr, x: sp.Symbol, cell: Cell) -> bool:
+def _is_even(formula: sp.Expr, x: sp.Symbol, cell: ParameterRegion) -> bool:
     mirror = put(formula, {x: -x})
-    half = Span(x, sp.S.Zero, sp.oo, cell)
+    half = OpenSpan(x, sp.S.Zero, sp.oo, cell)
     pieces = split(formula, mirror, half) + split(mirror, formula, half)
     return all(is_zero(piece.target - piece.proposal) for piece in pieces)
 

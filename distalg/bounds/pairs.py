@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import attrs
 import sympy as sp
 
-from distalg.bounds.formulas import formula_of, fresh_variables
+from distalg.bounds.density_formulas import formula_of, fresh_variables
 from distalg.bounds.problem import Problem
 from distalg.bounds.result import empty_target, narrowed, why_unbounded
 from distalg.bounds.solution import Solution, solve

@@ -9,17 +9,17 @@ from typing import Any
 import attrs
 import sympy as sp
 
-from distalg.bounds import formulas, lattices
-from distalg.bounds.formulas import Formula
-from distalg.bounds.supports import inside
-from distalg.bounds.symbolic.cells import Cell
-from distalg.bounds.symbolic.discrete import over_rows
-from distalg.bounds.symbolic.outcomes import Case, Divergence, Goal, Outcome, Peak
-from distalg.bounds.symbolic.polynomials import put
-from distalg.bounds.symbolic.regimes import explore
-from distalg.bounds.symbolic.several import supremum
+from distalg.bounds import density_formulas, lattices
+from distalg.bounds.density_formulas import DensityFormula
+from distalg.bounds.proofs.on_integers import over_rows
+from distalg.bounds.proofs.outcomes import Case, Divergence, Goal, Outcome, Peak
+from distalg.bounds.proofs.parameter_cases import explore
+from distalg.bounds.proofs.several import supremum
 from distalg.core.calls import Call
 from distalg.core.node import cached, symbols_of
+from distalg.symbolic.parameter_regions import ParameterRegion
+from distalg.symbolic.polynomials import put
+from distalg.symbolic.supports import inside
 
 
 def exactly(expression: Any) -> Any:
@@ -34,8 +34,8 @@ class Problem:
     A discrete target's values are `points`, or else among start + step*k for its `lattice`.
     """
 
-    target: Formula
-    proposal: Formula
+    target: DensityFormula
+    proposal: DensityFormula
     assumptions: tuple[sp.Basic, ...] = ()
     integers: frozenset[sp.Symbol] = frozenset()
     points: tuple[sp.Expr, ...] | None = None
@@ -44,8 +44,10 @@ class Problem:
     is_rounded: bool = False  # Whether a parameter is a decimal that a search came up with.
 
     @classmethod
-    def of(cls, target: Formula, proposal: Formula, assumptions: tuple[sp.Basic, ...]) -> Problem:
-        domains, integers = formulas.requirements(target.law, proposal.law)
+    def of(
+        cls, target: DensityFormula, proposal: DensityFormula, assumptions: tuple[sp.Basic, ...]
+    ) -> Problem:
+        domains, integers = density_formulas.requirements(target.law, proposal.law)
         problem = cls(target, proposal, (*domains, *assumptions), integers)
         if not target.discrete:
             return problem
@@ -130,9 +132,11 @@ class Problem:
         masses = [lattices.masses(formula, points) for formula in (self.target, self.proposal)]
         return [tuple(map(exactly, row)) for row in zip(points, *masses)]
 
-    def cell(self, symbols: frozenset[sp.Symbol]) -> Cell:
+    def cell(self, symbols: frozenset[sp.Symbol]) -> ParameterRegion:
         """Every value of the symbols that their declarations allow."""
-        return Cell(integers=self.integers & symbols, hints=self.hints).including(symbols)
+        return ParameterRegion(integers=self.integers & symbols, hints=self.hints).including(
+            symbols
+        )
 
     @cached
     def all_assumptions(self) -> tuple[sp.Basic, ...]:
@@ -152,7 +156,7 @@ class Problem:
         argue = partial(self._argue, goal)
         return explore(whole, self.all_assumptions, argue, complete=goal is Goal.DENSITY)
 
-    def _argue(self, goal: Goal, cell: Cell) -> Outcome:
+    def _argue(self, goal: Goal, cell: ParameterRegion) -> Outcome:
         if self.points is not None:
             return over_rows(self.rows, self.variable, cell)
         outcome = supremum(*self.counted, cell, goal)

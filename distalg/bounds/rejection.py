@@ -9,15 +9,15 @@ import attrs
 import sympy as sp
 
 from distalg.algebra.cases import require_law
-from distalg.bounds import worked
+from distalg.bounds import explain
+from distalg.bounds.density_formulas import read_assumptions, total_mass
+from distalg.bounds.derived_formulas import acceptance_test, shown, simplest_quotient
 from distalg.bounds.explanation import Explanation
-from distalg.bounds.formulas import read_assumptions, total_mass
 from distalg.bounds.pairs import Pair
 from distalg.bounds.problem import Problem
 from distalg.bounds.result import Result, known, require_numbers, warn_of_estimate
 from distalg.bounds.solution import witness
 from distalg.bounds.tuning import Tuning, tune
-from distalg.bounds.written import acceptance_test, shown, simplest_quotient
 from distalg.core.distribution import Distribution, resolve_symbols
 from distalg.core.errors import ParameterError, UnboundedRatioError, UsageError
 from distalg.core.isolation import in_turn
@@ -160,7 +160,7 @@ class RejectionBound(Result):
     @in_turn
     def explain(self) -> Explanation:
         """A worked solution, as text and as LaTeX in a notebook."""
-        return worked.rejection(self._pair, self._tunings)
+        return explain.rejection(self._pair, self._tunings)
 
     @in_turn
     def __repr__(self) -> str:

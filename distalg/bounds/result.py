@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 import sympy as sp
 
 from distalg.bounds.problem import Problem
+from distalg.bounds.proofs.outcomes import Divergence
 from distalg.bounds.solution import describe
-from distalg.bounds.symbolic.outcomes import Divergence
 from distalg.core import generics
 from distalg.core.errors import AccuracyError, DistalgError, NoClosedFormError, ParameterError, warn
 

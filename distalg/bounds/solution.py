@@ -12,13 +12,11 @@ import sympy as sp
 
 from distalg.algebra.density import Density
 from distalg.bounds.checks import is_plausible
-from distalg.bounds.estimate import MARGIN, estimate
+from distalg.bounds.float_search import Found, LogRatio, climb, target_grid
 from distalg.bounds.lattices import coordinates
 from distalg.bounds.problem import Problem
-from distalg.bounds.search import Found, Landscape, climb, target_grid
-from distalg.bounds.supports import box, inside, where_nonzero
-from distalg.bounds.symbolic import regimes
-from distalg.bounds.symbolic.outcomes import (
+from distalg.bounds.proofs import parameter_cases
+from distalg.bounds.proofs.outcomes import (
     UNLISTED,
     Case,
     Divergence,
@@ -28,14 +26,16 @@ from distalg.bounds.symbolic.outcomes import (
     Peak,
     Unsolved,
 )
-from distalg.certified.enclosure import round_up
-from distalg.certified.signs import negative_point, undefined_point
+from distalg.bounds.sampled_supremum import MARGIN, estimate
+from distalg.certified.negativity import negative_point, undefined_point
 from distalg.certified.supremum import Unbounded, certify
-from distalg.certified.tape import Unsupported
 from distalg.core.budget import attempt
 from distalg.core.errors import ParameterError
 from distalg.core.node import walk
 from distalg.core.scalars import to_float
+from distalg.intervals.enclosure import round_up
+from distalg.intervals.interval_program import Unsupported
+from distalg.symbolic.supports import box, inside, where_nonzero
 
 # With numbers a certificate, or a numeric tuning, is waiting, so a formula is given less.
 _BUDGET_WITH_NUMBERS = 1_500_000
@@ -111,17 +111,17 @@ def _proved(problem: Problem, goal: Goal) -> Solution:
     unsolved = [case.outcome for case in cases if isinstance(case.outcome, Unsolved)]
     conditions = None
     if all(outcome.finite for outcome in unsolved):
-        conditions = regimes.condition([c.cell for c in finite], [c.cell for c in infinite])
+        conditions = parameter_cases.condition([c.cell for c in finite], [c.cell for c in infinite])
     if unsolved:
         return Solution(conditions=conditions, cases=cases)
     peaks = [(case.cell, case.outcome) for case in finite if isinstance(case.outcome, Peak)]
-    constant = regimes.piecewise([(cell, peak.value) for cell, peak in peaks])
+    constant = parameter_cases.piecewise([(cell, peak.value) for cell, peak in peaks])
     x = problem.variable
     if any(peak.argmax is UNLISTED for _, peak in peaks):
         level = sp.And(problem.target.support, sp.Eq(problem.ratio, constant))
         argmax = sp.ConditionSet(x, level, sp.S.Reals ** len(problem.variables))
     else:
-        argmax = regimes.piecewise_set([(cell, peak.argmax) for cell, peak in peaks])
+        argmax = parameter_cases.piecewise_set([(cell, peak.argmax) for cell, peak in peaks])
     return Solution("proved", constant, argmax, conditions, cases)
 
 
@@ -235,7 +235,7 @@ def _classify(problem: Problem, point: tuple[float, ...]) -> Divergence:
         return Divergence("tail", place)
     if problem.discrete:
         return Divergence("uncovered", place)
-    target = Landscape(problem, problem.target.log_everywhere)
+    target = LogRatio(problem, problem.target.log_everywhere)
     near, far = (target(np.add(point, [[-gap], [gap]])).max() for gap in (1e-11, 1e-5))
     return Divergence("pole" if near > far + 0.01 else "vanishing", place)
 
@@ -255,7 +255,7 @@ def _estimated(problem: Problem) -> Solution:
 
 def witness(problem: Problem, solution: Solution) -> tuple[float, ...]:
     """A finite point at which the ratio is as near to its supremum as floats can show."""
-    land = Landscape(problem, problem.log_ratio)
+    land = LogRatio(problem, problem.log_ratio)
     places = solution.argmax.args if solution.argmax and solution.argmax.is_FiniteSet else ()
     for place in places:
         point = np.array([[to_float(v) for v in coordinates(place)]])

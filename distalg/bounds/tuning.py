@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator, Mapping
 import attrs
 import sympy as sp
 
-from distalg.bounds import descent, optima
+from distalg.bounds import numeric_tuning, optima
 from distalg.bounds.optima import Optimum
 from distalg.bounds.pairs import Pair
-from distalg.bounds.symbolic.outcomes import Case
+from distalg.bounds.proofs.outcomes import Case
 from distalg.core.budget import attempt
 from distalg.core.errors import (
     AccuracyError,
@@ -117,8 +117,8 @@ def _by_search(pair: Pair, symbols: list[sp.Symbol]) -> tuple[list[Tuning], Pair
             f"{', '.join(sorted(map(str, others)))}. Give those values with .subs(...) first, "
             "and the tuning is done numerically."
         )
-    search = descent.Descent(pair, symbols)
-    for _ in range(descent.ROUNDS):
+    search = numeric_tuning.Descent(pair, symbols)
+    for _ in range(numeric_tuning.ROUNDS):
         best = search.minimum()
         limits = search.escapes(best)
         if not limits and (exact := _recognised(pair, symbols, search, best)):
@@ -144,7 +144,10 @@ def _first_finite(pair: Pair, choices: Iterator[Values]) -> tuple[Values, Pair]:
 
 
 def _recognised(
-    pair: Pair, symbols: list[sp.Symbol], search: descent.Descent, best: dict[sp.Symbol, float]
+    pair: Pair,
+    symbols: list[sp.Symbol],
+    search: numeric_tuning.Descent,
+    best: dict[sp.Symbol, float],
 ) -> tuple[list[Tuning], Pair] | None:
     """Exact values that the numeric optimum points to."""
     if pair.problem.is_opaque:

@@ -8,8 +8,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from distalg.certified.intervals import Batch
 from distalg.core.scalars import Floats
+from distalg.intervals.interval import Batch
 
 NEAREST_TO_ZERO = 1e-150
 _MANY_SCALES = 16.0

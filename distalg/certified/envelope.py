@@ -10,17 +10,17 @@ import numpy as np
 import sympy as sp
 
 from distalg.algebra.density import Density
-from distalg.certified.caps import Cap
-from distalg.certified.cells import Cells, Certified
-from distalg.certified.intervals import working_precision
+from distalg.certified.envelope_cells import Cells, Certified
 from distalg.certified.refinement import Refinement
 from distalg.certified.refusals import require_no_hidden_mode, require_usable
-from distalg.certified.tape import Unsupported
+from distalg.certified.tail_hats import Cap
 from distalg.certified.target import Target
 from distalg.core.errors import LimitError, ParameterError
 from distalg.core.interpret import evaluate
 from distalg.core.node import cached
 from distalg.core.scalars import Floats
+from distalg.intervals.interval import working_precision
+from distalg.intervals.interval_program import Unsupported
 
 MOST_VARIABLES = 4
 _RESOLVED_DEPTH = 42.0  # `edges` sees features down to exp(-42), or 6e-19, of the mass.

@@ -9,13 +9,13 @@ import attrs
 import sympy as sp
 
 from distalg.algebra.law_calls import read_law_call
-from distalg.certified import special
-from distalg.certified.enclosure import Ranges, values_on
-from distalg.certified.groups import group_of, grouped, with_exact_numbers
-from distalg.certified.special import LogAbs, LogGamma, LogSum
-from distalg.certified.tape import REWRITES, Unsupported, constant
 from distalg.core.calls import Call
 from distalg.core.errors import DistalgError
+from distalg.intervals import special
+from distalg.intervals.enclosure import Ranges, values_on
+from distalg.intervals.groups import group_of, grouped, with_exact_numbers
+from distalg.intervals.interval_program import REWRITES, Unsupported, constant
+from distalg.intervals.special import LogAbs, LogGamma, LogSum
 
 _MOST_SQUARED = 4
 _LONGEST_PRODUCT = 8
@@ -51,10 +51,10 @@ def _written_out(call: Call) -> sp.Expr:
 
 def log_form(formula: sp.Expr, ranges: Ranges) -> sp.Expr:
     """log|formula| on a box."""
-    log = tidied(_Logs(ranges).log(formula), ranges)
+    log = with_completed_squares(_Logs(ranges).log(formula), ranges)
     for term in sp.Add.make_args(log):
         if (even := _evened(term)) is not None:
-            other = tidied(log - term + even, ranges)
+            other = with_completed_squares(log - term + even, ranges)
             if sp.count_ops(other) < sp.count_ops(log):
                 log = other
     return log
@@ -173,7 +173,7 @@ class _Logs:
 
     def log_of_difference(self, a: sp.Expr, b: sp.Expr) -> sp.Expr:
         """log|exp(a) - exp(b)|. The term that is taken out must not be 0 where the other is not."""
-        gap = tidied(b - a, self.ranges)
+        gap = with_completed_squares(b - a, self.ranges)
         if not (self.may_vanish(a) and self.may_vanish(-gap)):
             return a + LogAbs(1 - sp.exp(gap, evaluate=False))
         top = sp.Max(a, b, evaluate=False)
@@ -207,10 +207,12 @@ class _Logs:
         return e
 
 
-def tidied(e: sp.Expr, ranges: Ranges) -> sp.Expr:
+def with_completed_squares(e: sp.Expr, ranges: Ranges) -> sp.Expr:
     """Gather the terms of degree at most 2 into squares, so that each is bounded tightly."""
     if isinstance(e, sp.Piecewise):
-        return sp.Piecewise(*[(tidied(value, ranges), test) for value, test in e.args])
+        return sp.Piecewise(
+            *[(with_completed_squares(value, ranges), test) for value, test in e.args]
+        )
     variables = [x for x in ranges if e.has(x)]
     if len(variables) > _MOST_SQUARED or group_of(e):
         return e

@@ -11,17 +11,17 @@ from itertools import product
 import sympy as sp
 from flint import arb
 
-from distalg.certified import monomials
-from distalg.certified.asymptotics import expansion
-from distalg.certified.enclosure import Ends
-from distalg.certified.intervals import INFINITY, Precise
+from distalg.certified.breakpoints import WAVES, switches
 from distalg.certified.logs import degree
-from distalg.certified.pieces import WAVES, switches
-from distalg.certified.series import Ray, Series
-from distalg.certified.tape import RealTape, constant
 from distalg.core.budget import attempt
 from distalg.core.operations import Mod
 from distalg.core.scalars import to_float
+from distalg.intervals import monomials
+from distalg.intervals.asymptotics import expansion
+from distalg.intervals.enclosure import Ends
+from distalg.intervals.interval import INFINITY, Precise
+from distalg.intervals.interval_program import RealIntervalProgram, constant
+from distalg.intervals.series import Ray, Series
 
 Path = Mapping[sp.Symbol, tuple[sp.Expr, sp.Expr]]
 """Each variable's origin and direction."""
@@ -155,7 +155,7 @@ def _across_zeros(log: sp.Expr, ranges: Mapping[sp.Symbol, Ends], point: Sequenc
     parts = [part for part in dict.fromkeys(switches(log)) if not part.is_number]
     ray, small, best = Ray(arb(_START)), sp.Dummy("small", real=True), -INFINITY
     for part in parts[:_MOST_SWITCHES]:
-        tape = RealTape(part, list(ranges), slopes=len(ranges))
+        tape = RealIntervalProgram(part, list(ranges), slopes=len(ranges))
         seen = [tape.value(corner) for corner in corners]
         crosses = any(v.low > 0 for v in seen) and any(v.high < 0 for v in seen)
         if not (crosses and all(v.is_bounded() for v in tape.value_and_gradient(box))):

@@ -8,15 +8,15 @@ from itertools import cycle, product
 import attrs
 import sympy as sp
 
-from distalg.certified.enclosure import Ends
-from distalg.certified.intervals import Precise
-from distalg.certified.logs import completed_squares, degree, tidied
-from distalg.certified.pieces import WAVES
-from distalg.certified.search import Point
-from distalg.certified.special import LogSum
-from distalg.certified.tape import RealTape
+from distalg.certified.branch_and_bound import Point
+from distalg.certified.breakpoints import WAVES
+from distalg.certified.logs import completed_squares, degree, with_completed_squares
 from distalg.core.calls import Call
 from distalg.core.scalars import to_float
+from distalg.intervals.enclosure import Ends
+from distalg.intervals.interval import Precise
+from distalg.intervals.interval_program import RealIntervalProgram
+from distalg.intervals.special import LogSum
 
 _LONGEST_PERIOD = 1000  # In periods of the fastest wave.
 
@@ -40,7 +40,7 @@ def looks_constant(log: sp.Expr, ranges: Mapping[sp.Symbol, Ends]) -> bool:
     """Whether a formula that mentions its variables has one value at a few scattered points."""
     if log.is_number or log.has(Call):
         return False
-    tape, values = RealTape(log, list(ranges)), []
+    tape, values = RealIntervalProgram(log, list(ranges)), []
     for shares in ((0.137, 0.712, 0.395), (0.568, 0.241, 0.864), (0.923, 0.476, 0.059)):
         point = [_inside(*ends, share) for ends, share in zip(ranges.values(), cycle(shares))]
         values.append(tape.value([Precise.between(x, x) for x in point]))
@@ -62,7 +62,7 @@ def with_common_scale(log: sp.Expr, ranges: Mapping[sp.Symbol, Ends]) -> sp.Expr
     def shifted(e: sp.Expr, by: sp.Expr) -> sp.Expr:
         if isinstance(e, LogSum):
             return LogSum(*[shifted(part, by) for part in e.args])
-        return tidied(e + by, ranges)
+        return with_completed_squares(e + by, ranges)
 
     above, rest = [], sp.S.Zero
     below: list[sp.Expr] = []
@@ -79,7 +79,7 @@ def with_common_scale(log: sp.Expr, ranges: Mapping[sp.Symbol, Ends]) -> sp.Expr
             rest += weight * first
             below.append(weight * shifted(factor, -first))
     if not above:
-        return tidied(rest, ranges) + sp.Add(*below)
+        return with_completed_squares(rest, ranges) + sp.Add(*below)
     (weight, factor), *others = above
     return sp.Add(weight * shifted(factor, rest / weight), *[w * f for w, f in others], *below)
 

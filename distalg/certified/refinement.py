@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 
 from distalg.certified.boxes import Boxes
-from distalg.certified.caps import Cap, OpenEnd
-from distalg.certified.cells import Cells, Certified, Gauge, log_total
+from distalg.certified.envelope_cells import BoxBounder, Cells, Certified, log_total
+from distalg.certified.tail_hats import Cap, OpenEnd
 from distalg.core.scalars import Floats
 
 NEGLIGIBLE = math.log(1e-4)  # The share of the mass that may be left out, or misplaced.
@@ -38,7 +38,11 @@ class Refinement:
     """Cells and caps that cover a support."""
 
     def __init__(
-        self, cells: Cells, gauges: Sequence[Gauge], caps: Sequence[MovingCap], loose: bool = False
+        self,
+        cells: Cells,
+        gauges: Sequence[BoxBounder],
+        caps: Sequence[MovingCap],
+        loose: bool = False,
     ) -> None:
         """A `loose` cover is used for a few draws only, so it is not worth tightening much."""
         self.cells, self.gauges, self.moving, self.loose = cells, gauges, caps, loose

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from distalg.certified.boxes import Boxes
-from distalg.certified.cells import Certified, log_total
-from distalg.certified.enclosure import Ends
+from distalg.certified.branch_and_bound import place
+from distalg.certified.envelope_cells import Certified, log_total
 from distalg.certified.refinement import NEGLIGIBLE, Refinement
-from distalg.certified.search import place
 from distalg.core.errors import AccuracyError, ParameterError
+from distalg.intervals.enclosure import Ends
 
 REACH = 1e60  # Where the cells stop, in a direction that has no cap.
 _LEAST_ACCEPTANCE = 1e-3

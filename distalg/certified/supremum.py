@@ -7,11 +7,17 @@ from typing import Any
 import attrs
 import sympy as sp
 
-from distalg.certified import functions
-from distalg.certified.enclosure import Ends
-from distalg.certified.intervals import Precise, working_precision
+from distalg.certified.branch_and_bound import (
+    BoxProblem,
+    EnclosedPeak,
+    OutsideDomain,
+    Point,
+    Search,
+    Unbounded,
+)
+from distalg.certified.breakpoints import on_integers, pieces, settled
 from distalg.certified.logs import log_form, prepared
-from distalg.certified.pieces import on_integers, pieces, settled
+from distalg.certified.negativity import undefined_point
 from distalg.certified.reductions import (
     bend,
     independent_parts,
@@ -20,14 +26,15 @@ from distalg.certified.reductions import (
     through_one_quantity,
     with_common_scale,
 )
-from distalg.certified.search import NotReal, Peak, Point, Problem, Search, Unbounded
-from distalg.certified.signs import undefined_point
 from distalg.certified.tails import cover
-from distalg.certified.tape import constant
 from distalg.core.budget import attempt
 from distalg.core.scalars import to_float, to_scalar
+from distalg.intervals import function_ranges
+from distalg.intervals.enclosure import Ends
+from distalg.intervals.interval import Precise, working_precision
+from distalg.intervals.interval_program import constant
 
-__all__ = ["Certificate", "NotReal", "Unbounded", "certify"]
+__all__ = ["Certificate", "OutsideDomain", "Unbounded", "certify"]
 
 _SIMPLIFY_BUDGET = 1_000_000
 
@@ -53,8 +60,8 @@ def certify(
 ) -> Certificate:
     """Bound the supremum of |formula| on a box, or on its integer points, from both sides.
 
-    Raises `Unbounded` on proof that there is no bound, `NotReal` if a function is found outside
-    its domain, and `AccuracyError` if the relative `tolerance` is not met within a fixed amount
+    Raises `Unbounded` on proof that there is no bound, `OutsideDomain` if a function is found
+    outside its domain, and `AccuracyError` if the relative `tolerance` is not met within a fixed amount
     of work.
     """
     if tolerance is None:
@@ -64,9 +71,11 @@ def certify(
         ends = [(sp.ceiling(low), sp.floor(high)) for low, high in ends]
     with working_precision():
         if point := undefined_point(formula, variables, ends, discrete):
-            raise NotReal(point)
-        peak = _Solver(discrete).peak(prepared(sp.S(formula)), variables, ends, tolerance / 2)
-        return Certificate(*functions.exp(peak.bounds).floats(), *peak.bounds.floats(), peak.point)
+            raise OutsideDomain(point)
+        peak = _Maximiser(discrete).peak(prepared(sp.S(formula)), variables, ends, tolerance / 2)
+        return Certificate(
+            *function_ranges.exp(peak.bounds).floats(), *peak.bounds.floats(), peak.point
+        )
 
 
 def _exact_end(end: Any) -> sp.Expr:
@@ -75,12 +84,12 @@ def _exact_end(end: Any) -> sp.Expr:
 
 
 @attrs.frozen
-class _Solver:
+class _Maximiser:
     discrete: bool
 
     def peak(
         self, formula: sp.Expr, variables: Sequence[sp.Symbol], ends: Sequence[Ends], gap: float
-    ) -> Peak:
+    ) -> EnclosedPeak:
         if len(variables) > 1:
             ranges = dict(zip(variables, ends))
             formula = on_integers(formula, variables) if self.discrete else formula
@@ -110,12 +119,12 @@ class _Solver:
             search.reach(total.low, wave.point)
             search.add(_Known(total))
             return
-        for region in cover(Problem(log, [x], [ends], self.discrete), rest, wave):
+        for region in cover(BoxProblem(log, [x], [ends], self.discrete), rest, wave):
             search.add(region)
 
     def _wave(
         self, log: sp.Expr, x: sp.Symbol, ends: Ends, gap: float
-    ) -> tuple[sp.Expr, Peak | None]:
+    ) -> tuple[sp.Expr, EnclosedPeak | None]:
         """The periodic terms and their peak, if the interval holds at least two periods."""
         if self.discrete or not (found := periodic_part(log, x)):
             return sp.S.Zero, None
@@ -130,7 +139,7 @@ class _Solver:
                 return sp.S.Zero, None
             raise
 
-    def _several(self, log: sp.Expr, ranges: dict[sp.Symbol, Ends], gap: float) -> Peak:
+    def _several(self, log: sp.Expr, ranges: dict[sp.Symbol, Ends], gap: float) -> EnclosedPeak:
         level, parts = independent_parts(log, list(ranges))
         bounds, point = constant(level), {x: _somewhere(*ends) for x, ends in ranges.items()}
         for part, variables in parts:
@@ -141,9 +150,9 @@ class _Solver:
                 raise Unbounded(tuple((point | dict(zip(own, error.point))).values())) from None
             bounds = bounds + peak.bounds
             point.update(zip(own, peak.point))
-        return Peak(bounds, tuple(point.values()))
+        return EnclosedPeak(bounds, tuple(point.values()))
 
-    def _connected(self, log: sp.Expr, ranges: dict[sp.Symbol, Ends], gap: float) -> Peak:
+    def _connected(self, log: sp.Expr, ranges: dict[sp.Symbol, Ends], gap: float) -> EnclosedPeak:
         variables, ends = list(ranges), list(ranges.values())
         if len(variables) == 1:
             return self.peak(_unlogged(log), variables, ends, gap)
@@ -152,7 +161,7 @@ class _Solver:
                 peak = self.peak(_unlogged(single.formula), [single.symbol], [single.ends], gap)
             except Unbounded as error:
                 raise Unbounded(single.point_at(error.point[0])) from None
-            return Peak(peak.bounds, single.point_at(peak.point[0]))
+            return EnclosedPeak(peak.bounds, single.point_at(peak.point[0]))
         if self.discrete or not (ridge := bend(log, ranges)):
             return self._searched(log, ranges, gap)
         y, curve = ridge
@@ -160,11 +169,11 @@ class _Solver:
             peak = self._searched(log.xreplace({y: y + curve}), ranges, gap)
         except Unbounded as error:
             raise Unbounded(_bent(error.point, variables, y, curve)) from None
-        return Peak(peak.bounds, _bent(peak.point, variables, y, curve))
+        return EnclosedPeak(peak.bounds, _bent(peak.point, variables, y, curve))
 
-    def _searched(self, log: sp.Expr, ranges: dict[sp.Symbol, Ends], gap: float) -> Peak:
+    def _searched(self, log: sp.Expr, ranges: dict[sp.Symbol, Ends], gap: float) -> EnclosedPeak:
         search = Search(gap)
-        for region in cover(Problem(log, [*ranges], [*ranges.values()], self.discrete), log):
+        for region in cover(BoxProblem(log, [*ranges], [*ranges.values()], self.discrete), log):
             search.add(region)
         return search.run()
 

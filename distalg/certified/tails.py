@@ -10,19 +10,29 @@ import attrs
 import sympy as sp
 from flint import arb
 
-from distalg.certified import functions, monomials
-from distalg.certified.asymptotics import expansion, towards
-from distalg.certified.intervals import INFINITY, ONE, Precise
+from distalg.certified.branch_and_bound import (
+    FARTHEST,
+    Box,
+    BoxProblem,
+    EnclosedPeak,
+    Point,
+    Search,
+    SearchRegion,
+)
 from distalg.certified.paths import far_limit
-from distalg.certified.search import FARTHEST, Box, Peak, Point, Problem, Region, Search
-from distalg.certified.series import EARLIEST_START, Ray, Series
 from distalg.core.scalars import to_float
+from distalg.intervals import function_ranges, monomials
+from distalg.intervals.asymptotics import expansion, towards
+from distalg.intervals.interval import INFINITY, ONE, Precise
+from distalg.intervals.series import EARLIEST_START, Ray, Series
 
 _SERIES_COST = 40  # In interval operations, for each one of the formula.
-_NO_WAVE = Peak(Precise.between(0, 0), (0.0,))
+_NO_WAVE = EnclosedPeak(Precise.between(0, 0), (0.0,))
 
 
-def cover(problem: Problem, rest: sp.Expr, wave: Peak | None = None) -> list[Region]:
+def cover(
+    problem: BoxProblem, rest: sp.Expr, wave: EnclosedPeak | None = None
+) -> list[SearchRegion]:
     """Regions that cover a problem. Its formula is `rest` plus a periodic part with peak `wave`."""
     if len(problem.variables) > 1:
         return _cover_with_cones(problem)
@@ -30,7 +40,7 @@ def cover(problem: Problem, rest: sp.Expr, wave: Peak | None = None) -> list[Reg
     if whole.is_bounded() and problem.discrete:
         return [Box(problem, [whole])]
     width = min((whole.high - whole.low).mid() / 4, ONE / 32) if whole.is_bounded() else ONE / 32
-    regions: list[Region] = []
+    regions: list[SearchRegion] = []
     edges = []
     for side, end, near, other in (
         (-1, ends[0], whole.low, whole.high),
@@ -52,11 +62,11 @@ def cover(problem: Problem, rest: sp.Expr, wave: Peak | None = None) -> list[Reg
 class End:
     """The stretch from `edge` to one end of a line; `side` is 1 for the upper end."""
 
-    problem: Problem
+    problem: BoxProblem
     rest: sp.Expr
     side: int
     edge: arb
-    wave: Peak
+    wave: EnclosedPeak
     plain: Box | None = None
 
     @property
@@ -90,7 +100,7 @@ class End:
         search.reach((series.limit() + self.wave.bounds).low, [to_float(self.end)])
         return min(bound, (series.range + self.wave.bounds).high)
 
-    def split(self, search: Search) -> Sequence[Region]:
+    def split(self, search: Search) -> Sequence[SearchRegion]:
         if self.plain:
             return self.plain.split(search)
         if self.end.is_infinite:
@@ -113,7 +123,7 @@ def _stride(start: arb) -> arb:
 
 def _lost(
     region: End | Cone, search: Search, slopes: Sequence[float], point: Point
-) -> list[Region]:
+) -> list[SearchRegion]:
     """Follow one ray of a region that is beyond the reach of boxes."""
     problem, path = region.problem, {}
     fractions = [sp.Rational(Fraction(slope).limit_denominator(1000)) for slope in slopes]
@@ -131,13 +141,13 @@ def _lost(
     return search.last_resort(region, limit, point, "no bound was found for its tail")
 
 
-def _cover_with_cones(problem: Problem) -> list[Region]:
+def _cover_with_cones(problem: BoxProblem) -> list[SearchRegion]:
     finite = [
         abs(end) for side in problem.outer for end in (side.low, side.high) if end.is_finite()
     ]
     start = (2 * max([arb(EARLIEST_START / 2), *finite])).mid().ceil().mid()
     cube = Precise(-start, start)
-    regions: list[Region] = [Box(problem, [side.meet(cube) for side in problem.outer])]
+    regions: list[SearchRegion] = [Box(problem, [side.meet(cube) for side in problem.outer])]
     spans = [
         side
         if side.is_bounded()
@@ -160,7 +170,7 @@ class Cone:
     moved by anything from 0 to its finite end, so that all of it is covered.
     """
 
-    problem: Problem
+    problem: BoxProblem
     face: list[Precise]
     start: arb
     falls: bool = False
@@ -180,7 +190,7 @@ class Cone:
         for side, share, origin in zip(self.problem.outer, self.face, self._origins()):
             hull = share if side.is_bounded() else origin + share * t
             if self.problem.discrete:
-                hull = Precise(functions.floor(hull).low, -functions.floor(-hull).low)
+                hull = Precise(function_ranges.floor(hull).low, -function_ranges.floor(-hull).low)
             sides.append(hull.meet(side))
         return sides
 
@@ -220,7 +230,7 @@ class Cone:
         self.falls = search.settles(series.limit().high)
         return min(bound, series.range.high)
 
-    def split(self, search: Search) -> Sequence[Region]:
+    def split(self, search: Search) -> Sequence[SearchRegion]:
         if self.falls or self.cuts >= 2 * len(self.face):
             if self.start > FARTHEST:
                 return _lost(self, search, self._middles(), self._direction())

@@ -10,19 +10,19 @@ import sympy as sp
 
 from distalg.algebra.density import Density
 from distalg.certified.boxes import Boxes
-from distalg.certified.caps import OpenEnd
-from distalg.certified.cells import Cells, Certified, Gauge
-from distalg.certified.enclosure import Ends, span
-from distalg.certified.floats import in_plain_functions
-from distalg.certified.intervals import Batch
+from distalg.certified.breakpoints import on_integers, pieces, settled, special_points
+from distalg.certified.envelope_cells import BoxBounder, Cells, Certified
+from distalg.certified.grid_bounds import Surveyed, survey_grid
+from distalg.certified.log_operations import in_plain_functions
 from distalg.certified.logs import log_form, prepared
-from distalg.certified.pieces import on_integers, pieces, settled, special_points
+from distalg.certified.negativity import negative_point, undefined_point
 from distalg.certified.refinement import MovingCap, Refinement
 from distalg.certified.refusals import REACH, refusal
-from distalg.certified.signs import negative_point, undefined_point
-from distalg.certified.survey import Surveyed, survey_grid
-from distalg.certified.tape import RealTape, constant
+from distalg.certified.tail_hats import OpenEnd
 from distalg.core.scalars import to_float
+from distalg.intervals.enclosure import Ends, span
+from distalg.intervals.interval import Batch
+from distalg.intervals.interval_program import RealIntervalProgram, constant
 
 _CUTS_AN_AXIS = 8
 _REACH_ON_A_LINE = 1e300
@@ -89,10 +89,10 @@ class Target:
         return [_within_reach(*ends) for ends in self.ranges.values()]
 
     def _gauge(self, log: sp.Expr) -> Certified:
-        tape = RealTape(log, [*self.ranges, *self.given], slopes=len(self.ranges))
+        tape = RealIntervalProgram(log, [*self.ranges, *self.given], slopes=len(self.ranges))
         return Certified(tape, [Batch.of(span(*ends)) for ends in self.given.values()])
 
-    def _cover(self, boxes: Boxes, gauge: Gauge) -> Refinement:
+    def _cover(self, boxes: Boxes, gauge: BoxBounder) -> Refinement:
         cells = Cells.measured(boxes, np.zeros(len(boxes), dtype=int), [gauge])
         return Refinement(cells, [gauge], [], loose=bool(self.given))
 
@@ -105,7 +105,7 @@ class Target:
 
     def _on_a_line(self, level: sp.Expr) -> Refinement:
         [(x, ends)], discrete = self.ranges.items(), self.discrete
-        gauges: list[Gauge] = []
+        gauges: list[BoxBounder] = []
         caps, stretches, seams = [], [], []
         for piece in pieces(self.body, x, *ends, discrete, self.given):
             stretch = list(_within_reach(piece.low, piece.high, _REACH_ON_A_LINE))
@@ -130,7 +130,7 @@ class Target:
         cover.seams = Cells.joined([cover.seams, *seams])
         return cover
 
-    def _is_open(self, gauge: Gauge, end: sp.Expr) -> bool:
+    def _is_open(self, gauge: BoxBounder, end: sp.Expr) -> bool:
         """Whether no flat hat reaches the end."""
         if end.is_infinite or self.discrete:
             return bool(end.is_infinite)

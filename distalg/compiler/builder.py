@@ -9,20 +9,30 @@ from typing import Any
 import attrs
 import numpy as np
 
-from distalg.compiler import facts
-from distalg.compiler.facts import Facts
-from distalg.compiler.values import Entry, Value, Writer, facts_of
-from distalg.core import limits
+from distalg.compiler import value_ranges
+from distalg.compiler.value_ranges import ValueRange
+from distalg.compiler.values import Entry, StepWriter, Value, facts_of
+from distalg.core import size_limits
 from distalg.core.scalars import Floats
-from distalg.plans.steps import Block, Draw, Fold, Foreign, Linear, Paired, Repeat, Stack, Switch
-from distalg.plans.terms import Component, Invoke, Kind, Lookup, Search, Variable
+from distalg.plans.plan_terms import Component, Invoke, Kind, Lookup, TableSearch, Variable
+from distalg.plans.steps import (
+    Block,
+    DrawStep,
+    Fold,
+    Foreign,
+    Linear,
+    Paired,
+    Repeat,
+    Stack,
+    Switch,
+)
 
 Body = Callable[[], Sequence[Entry]]
 
-_POSITIVE = Facts(0)
+_POSITIVE = ValueRange(0)
 
 
-class Builder(Writer):
+class PlanBuilder(StepWriter):
     """The `Draws` that family recipes use, and the other steps that lowering needs.
 
     Each body is called once, and the steps that it writes become an inner block.
@@ -43,19 +53,19 @@ class Builder(Writer):
 
     def uniform(self, low: Entry = 0, high: Entry = 1) -> Entry:
         if _fixed(low, high) and math.isfinite(high - low):
-            return self._draw("u", "uniform", (0, 1), Facts(0, 1)) * (high - low) + low
+            return self._draw("u", "uniform", (0, 1), ValueRange(0, 1)) * (high - low) + low
         if _fixed(low, high):
             return 2 * self.uniform(low / 2, high / 2)
         return self._draw(
-            "u", "uniform", (low, high), Facts(facts_of(low).low, facts_of(high).high)
+            "u", "uniform", (low, high), ValueRange(facts_of(low).low, facts_of(high).high)
         )
 
     def normal(self, mu: Entry = 0, sigma: Entry = 1) -> Entry:
         if self.normal_method is not None:
             return self.normal_method(1)[0] * sigma + mu
         if _fixed(mu, sigma):
-            return self._draw("z", "normal", (0, 1), Facts()) * sigma + mu
-        return self._draw("z", "normal", (mu, sigma), Facts())
+            return self._draw("z", "normal", (0, 1), ValueRange()) * sigma + mu
+        return self._draw("z", "normal", (mu, sigma), ValueRange())
 
     def exponential(self, rate: Entry = 1) -> Entry:
         if _fixed(rate):
@@ -95,23 +105,23 @@ class Builder(Writer):
     def categorical(self, probabilities: Floats) -> Entry:
         """A position in a table of probabilities."""
         target = Variable("k", "integer")
-        self.steps.append(Draw((target,), (), "categorical", probabilities))
-        return Value(self, target, facts.whole(0, len(probabilities) - 1))
+        self.steps.append(DrawStep((target,), (), "categorical", probabilities))
+        return Value(self, target, value_ranges.whole(0, len(probabilities) - 1))
 
     def normals(self, count: int) -> list[Entry]:
         """Independent standard normals, drawn as one vector."""
         if self.normal_method is not None:
             return self.normal_method(count)
         target = Variable("z", width=count)
-        self.steps.append(Draw((target,), (0, 1), "normal"))
-        return self._entries(target, Facts())
+        self.steps.append(DrawStep((target,), (0, 1), "normal"))
+        return self._entries(target, ValueRange())
 
     def foreign(
         self,
         name: str,
         function: Callable[..., Any],
         *operands: Entry,
-        known: Facts = facts.UNKNOWN,
+        known: ValueRange = value_ranges.UNKNOWN,
     ) -> Entry:
         """A draw made by `function(generator, n, *operands)`."""
         return self.foreign_rows(name, function, operands, [known])[0]
@@ -121,7 +131,7 @@ class Builder(Writer):
         name: str,
         function: Callable[..., Any],
         operands: Sequence[Entry],
-        known: Sequence[Facts],
+        known: Sequence[ValueRange],
     ) -> list[Entry]:
         """Like `foreign`, for a function that gives a column for each of `known`."""
         targets = tuple(Variable("x") for _ in known)
@@ -129,24 +139,24 @@ class Builder(Writer):
         return [Value(self, target, fact) for target, fact in zip(targets, known)]
 
     def _count(self, sampler: str, parameters: Sequence[Entry], low: float, high: float) -> Value:
-        return self._draw("k", sampler, parameters, facts.whole(low, high), "integer")
+        return self._draw("k", sampler, parameters, value_ranges.whole(low, high), "integer")
 
     def _draw(
         self,
         name: str,
         sampler: str,
         parameters: Sequence[Entry],
-        known: Facts,
+        known: ValueRange,
         kind: Kind = "real",
     ) -> Value:
         operands, target = tuple(map(self.term, parameters)), Variable(name, kind)
-        self.steps.append(Draw((target,), operands, sampler))
+        self.steps.append(DrawStep((target,), operands, sampler))
         return Value(self, target, known)
 
     # Tables and functions
 
     def lookup(
-        self, table: Any, index: Entry, name: str = "table", known: Facts | None = None
+        self, table: Any, index: Entry, name: str = "table", known: ValueRange | None = None
     ) -> Entry:
         """`table[index]`, for an index that is in range."""
         if not isinstance(index, Value):
@@ -163,19 +173,19 @@ class Builder(Writer):
         if (array == array[0]).all():
             return self.lookup(table, 0)
         term = Lookup(name, array, (self.term(index),))
-        return self.define(term, known or facts.of_table(array), term)
+        return self.define(term, known or value_ranges.of_table(array), term)
 
     def search(self, table: Floats, value: Entry, name: str = "table") -> Value:
         """How many entries of an ascending table are at most `value`."""
-        term = Search(name, table, (self.term(value),))
-        return self.define(term, facts.whole(0, len(table)), term, "integer")
+        term = TableSearch(name, table, (self.term(value),))
+        return self.define(term, value_ranges.whole(0, len(table)), term, "integer")
 
     def invoke(
         self,
         name: str,
         function: Callable[..., Any],
         *operands: Entry,
-        known: Facts = facts.UNKNOWN,
+        known: ValueRange = value_ranges.UNKNOWN,
     ) -> Value:
         """A picklable Python function of float arrays."""
         terms = tuple(map(self.term, operands))
@@ -203,9 +213,9 @@ class Builder(Writer):
         source, target = self.vector(entries), Variable("v", width=len(matrix))
         self.steps.append(Linear((target,), (source,), matrix, shift))
         atoms = any(facts_of(entry).atoms for entry in entries)
-        return self._entries(target, Facts(atoms=atoms, fuzzy=atoms))
+        return self._entries(target, ValueRange(atoms=atoms, fuzzy=atoms))
 
-    def _entries(self, vector: Variable, known: Facts) -> list[Entry]:
+    def _entries(self, vector: Variable, known: ValueRange) -> list[Entry]:
         entries = []
         for index in range(vector.width or 0):
             entries.append(self.define(Component(index, (vector,)), known, (vector, index)))
@@ -214,15 +224,15 @@ class Builder(Writer):
 
     # Blocks
 
-    def block(self, body: Body) -> tuple[Block, list[Facts]]:
+    def block(self, body: Body) -> tuple[Block, list[ValueRange]]:
         """The steps that `body` writes, apart from those around them, and its results' facts."""
         outer = self.steps, self.written
         self.steps, self.written = [], self.written.new_child()
         self._nesting += 1
         try:
-            limits.require_within(
+            size_limits.require_within(
                 self._nesting,
-                limits.NESTED_BLOCKS,
+                size_limits.NESTED_BLOCKS,
                 "The depth of mixtures, sums of copies and loops inside one another",
                 "Flatten them: one Mixture can have any number of components.",
             )
@@ -242,7 +252,9 @@ class Builder(Writer):
         columns = zip(*[block.results for block in blocks])
         targets = tuple(Variable("x", _common_kind(column)) for column in columns)
         self.steps.append(Switch(targets, (operand,), blocks=blocks, note=note))
-        return [Value(self, t, facts.either(column)) for t, column in zip(targets, zip(*known))]
+        return [
+            Value(self, t, value_ranges.either(column)) for t, column in zip(targets, zip(*known))
+        ]
 
     def repeat(
         self, body: Body, *, rate: float | None = None, note: str = "", remark: str = ""
@@ -263,7 +275,7 @@ class Builder(Writer):
         self.steps.append(Fold(targets, (operand,), operation, blocks=(block,)))
         if operation != "add":
             return [Value(self, target, fact) for target, fact in zip(targets, known)]
-        totals = [facts.of_operation("multiply", [facts_of(count), fact]) for fact in known]
+        totals = [value_ranges.of_operation("multiply", [facts_of(count), fact]) for fact in known]
         return [self.snapped(Value(self, target, fact)) for target, fact in zip(targets, totals)]
 
     def paired(self, body: Body, note: str = "") -> Entry:
@@ -271,7 +283,7 @@ class Builder(Writer):
         block, known = self.block(body)
         target = Variable("z")
         self.steps.append(Paired((target,), (), blocks=(block,), note=note))
-        return Value(self, target, facts.either(known))
+        return Value(self, target, value_ranges.either(known))
 
 
 def _fixed(*entries: Entry) -> bool:

@@ -10,35 +10,35 @@ import numpy as np
 
 from distalg.algebra.cases import Deferred
 from distalg.algebra.density import Density
-from distalg.compiler import facts
-from distalg.compiler.builder import Builder
+from distalg.compiler import value_ranges
+from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.expressions import Scope, expression
 from distalg.compiler.lowering import draw_family, lower, or_by_quantile
 from distalg.compiler.values import Entry, Value
-from distalg.core import limits
+from distalg.core import size_limits
 from distalg.core.distribution import Distribution
 from distalg.core.function import Function
 from distalg.core.scalars import Floats, from_float, to_float
 from distalg.engines.running import run_block
 from distalg.families.base import Family
-from distalg.plans.terms import Variable
+from distalg.plans.plan_terms import Variable
 
 
 @lower.register(Deferred)
-def _deferred(law: Deferred, builder: Builder, scope: Scope) -> list[Entry]:
+def _deferred(law: Deferred, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     arguments = [expression(builder, argument, scope) for argument in law.arguments]
-    known = [facts.UNKNOWN] * law._layout.size
+    known = [value_ranges.UNKNOWN] * law._layout.size
     usual = partial(
         builder.foreign_rows, law.handle.callee.name, _EachRow(law.law_at), arguments, known
     )
     return or_by_quantile(law, builder, scope, usual)
 
 
-def draw_by_draw(law: Distribution, builder: Builder, scope: Scope) -> list[Entry]:
+def draw_by_draw(law: Distribution, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     """Compile `law` anew for each distinct value of its drawn parameters. This is slow."""
     symbols = [symbol for symbol in scope if symbol in law._symbols]
     sampler = _EachRow(_Instance(Function.of(symbols, law)))
-    known = [facts.UNKNOWN] * law._layout.size
+    known = [value_ranges.UNKNOWN] * law._layout.size
     return builder.foreign_rows("draw_by_draw", sampler, [scope[s] for s in symbols], known)
 
 
@@ -62,9 +62,9 @@ class _EachRow:
         groups: dict[Any, list[int]] = defaultdict(list)
         for row, point in enumerate(points):
             groups[_group(laws[point])].append(row)
-        limits.require_within(
+        size_limits.require_within(
             sum(isinstance(key, Density) for key in groups),
-            limits.ENVELOPES,
+            size_limits.ENVELOPES,
             "The number of different Density laws in one chunk, each with an envelope to build,",
             "Write the function so that it can be traced, or draw its arguments from a few values.",
         )
@@ -92,7 +92,7 @@ def _group(law: Distribution) -> Any:
 
 def _draw_alike(laws: Sequence[Any], generator: np.random.Generator) -> Floats:
     columns = np.array([[to_float(value) for value in law._arguments] for law in laws]).T
-    builder, inputs = Builder(), {Variable("parameter"): column.copy() for column in columns}
-    arguments = [Value(builder, name, facts.UNKNOWN) for name in inputs]
+    builder, inputs = PlanBuilder(), {Variable("parameter"): column.copy() for column in columns}
+    arguments = [Value(builder, name, value_ranges.UNKNOWN) for name in inputs]
     block, _ = builder.block(lambda: [draw_family(builder, laws[0], arguments)])
     return run_block(block, inputs, len(laws), generator)[0]

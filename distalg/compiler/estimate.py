@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from distalg.algebra.maps import scalars_of
-from distalg.compiler.builder import Builder
+from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.lowering import lower
 from distalg.compiler.values import facts_of
 from distalg.core import generics
@@ -20,7 +20,7 @@ from distalg.core.distribution import Distribution
 from distalg.core.errors import AccuracyWarning, ParameterError, warn
 from distalg.core.optional import require_installed
 from distalg.engines.running import root_of, to_shape
-from distalg.engines.streaming import Reduction
+from distalg.engines.streaming import StreamedMoments
 from distalg.engines.threads import require_workers
 
 _LONG_RUN = 1.0  # Seconds before a bar appears by itself.
@@ -53,7 +53,7 @@ def _estimate(
         raise ParameterError(f"client must be a distributed.Client or None, but is {client!r}.")
     runner = law.compile(engine=engine)._runner
     with _progress(shape[0], progress) as report:
-        reduction = Reduction(runner, shape[0], root_of(rng), report)
+        reduction = StreamedMoments(runner, shape[0], root_of(rng), report)
         parts = reduction.on_threads(workers) if client is None else reduction.on_cluster(client)
     with np.errstate(all="ignore"):
         values = [_plain(part.mean) for part in parts]
@@ -65,7 +65,7 @@ def _estimate(
 
 def _doubt_equal_draws(law: Distribution, are_equal: Any, size: int) -> None:
     """Warn of a scalar whose draws were all equal, unless its bounds or the rules fix its value."""
-    bounds = map(facts_of, lower(law.simplify(), Builder(), {}))
+    bounds = map(facts_of, lower(law.simplify(), PlanBuilder(), {}))
     for (name, scalar), facts, is_equal in zip(scalars_of(law), bounds, are_equal):
         if is_equal and facts.low != facts.high and not scalar.simplify()._is_fixed:
             warn(

@@ -16,8 +16,8 @@ import numpy as np
 import sympy as sp
 
 from distalg.algebra.lambdas import MAX_ENUMERATED
-from distalg.compiler import facts
-from distalg.compiler.builder import Builder
+from distalg.compiler import value_ranges
+from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.values import Entry, Value, facts_of
 from distalg.core.calls import Callee
 from distalg.core.errors import ParameterError
@@ -48,7 +48,7 @@ def number(value: sp.Basic) -> Entry:
     return to_float(value)
 
 
-def expression(builder: Builder, e: sp.Basic, scope: Scope, *, checked: bool = True) -> Entry:
+def expression(builder: PlanBuilder, e: sp.Basic, scope: Scope, *, checked: bool = True) -> Entry:
     """The value of an expression or a condition. Unless `checked`, it may be NaN."""
     if e.is_Number:
         return number(e)
@@ -71,7 +71,7 @@ def expression(builder: Builder, e: sp.Basic, scope: Scope, *, checked: bool = T
     return _checked(builder, result, "A function of a draw") if checked else result.entry
 
 
-def operation(builder: Builder, name: str, operands: Sequence[Entry]) -> Entry:
+def operation(builder: PlanBuilder, name: str, operands: Sequence[Entry]) -> Entry:
     """One of `core.operations.SYMBOLIC` that has a spelling, as a number."""
     steps, reads = _Steps(builder), [_Read(operand) for operand in operands]
     for index in range(len(reads) if name in LOGIC else int(name == "where")):
@@ -86,7 +86,7 @@ def operation(builder: Builder, name: str, operands: Sequence[Entry]) -> Entry:
 
 
 def tabulated(
-    builder: Builder, conditions: Sequence[sp.Basic], results: Sequence[Entry], scope: Scope
+    builder: PlanBuilder, conditions: Sequence[sp.Basic], results: Sequence[Entry], scope: Scope
 ) -> Entry:
     """A chain of tests `k == 0`, `k == 1`, ... as one look-up; None for any other conditions."""
     has_default = conditions[-1] is sp.true
@@ -108,11 +108,11 @@ def tabulated(
             table[int(test.rhs) - low] = result
     if np.array_equal(table, np.arange(low, high + 1)):
         return key
-    known = facts.either([facts.of_number(result) for result in results])
+    known = value_ranges.either([value_ranges.of_number(result) for result in results])
     return builder.lookup(table, key - low, known=known)
 
 
-def _checked(builder: Builder, result: _Read, what: str) -> Entry:
+def _checked(builder: PlanBuilder, result: _Read, what: str) -> Entry:
     undefined = result.doubt
     if result.risky:
         undefined = builder.apply("isnan", result.entry)
@@ -122,7 +122,7 @@ def _checked(builder: Builder, result: _Read, what: str) -> Entry:
 
 
 class _Steps:
-    def __init__(self, builder: Builder) -> None:
+    def __init__(self, builder: PlanBuilder) -> None:
         self.builder = builder
 
     def number(self, value: sp.Basic) -> _Read:
@@ -143,9 +143,11 @@ class _Steps:
             return _Read(result, doubt=self._any(nans))
         if name in LOGIC:
             return _Read(result, doubt=self._doubt(name, operands))
-        risky = any(operand.risky for operand in operands) or facts.may_be_undefined(name, known)
+        risky = any(operand.risky for operand in operands) or value_ranges.may_be_undefined(
+            name, known
+        )
         undefined: Entry = operands[0].doubt
-        if name in ("divide", "remainder") and facts.may_be_zero(known[1]):
+        if name in ("divide", "remainder") and value_ranges.may_be_zero(known[1]):
             undefined = apply("equal", entries[1], 0)
         if undefined is False:
             return _Read(result, risky)

@@ -23,9 +23,9 @@ from distalg.algebra.maps import Compound, Map, Marginal, select
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.pinned import Pinned
 from distalg.algebra.restricted import Given, Truncated
-from distalg.compiler.builder import Builder
+from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.expressions import Scope, expression, operation, tabulated
-from distalg.compiler.facts import Facts, whole
+from distalg.compiler.value_ranges import ValueRange, whole
 from distalg.compiler.values import Entry, Value, facts_of, plain
 from distalg.core import generics
 from distalg.core.distribution import Distribution
@@ -36,7 +36,7 @@ from distalg.core.scalars import to_float
 from distalg.core.stack import with_room
 from distalg.families import recipes
 from distalg.families.base import Family
-from distalg.plans.terms import Variable
+from distalg.plans.plan_terms import Variable
 
 lower = generics.Generic("sampling")  # (law, builder, scope) -> list[Entry]
 
@@ -53,7 +53,7 @@ class NotUniform(UsageError):
 
 
 def or_by_quantile(
-    law: Distribution, builder: Builder, scope: Scope, usual: Callable[[], list[Entry]]
+    law: Distribution, builder: PlanBuilder, scope: Scope, usual: Callable[[], list[Entry]]
 ) -> list[Entry]:
     """The usual steps, or the law's `ppf` of a uniform where those are not made of uniforms."""
     try:
@@ -71,15 +71,15 @@ def bound(function: Function, arguments: Sequence[Entry], scope: Scope) -> Scope
     return {**scope, **dict(zip(function.variables, arguments, strict=True))}
 
 
-def facts_of_law(law: Distribution, scope: Scope) -> Facts:
+def facts_of_law(law: Distribution, scope: Scope) -> ValueRange:
     """What is known of a scalar law's values, such as that they are whole. It writes no step."""
     if isinstance(law, Truncated | Given | Pinned):
         return facts_of_law(law._structure[0], scope)
     if isinstance(law, Density):
         ends = zip(law._intervals[0], (-math.inf, math.inf))
         low, high = (to_float(end) if end.is_number else widest for end, widest in ends)
-        return whole(low, high) if law.discrete else Facts(low, high)
-    scratch = Builder()
+        return whole(low, high) if law.discrete else ValueRange(low, high)
+    scratch = PlanBuilder()
     copies = {
         symbol: Value(scratch, Variable("x"), facts_of(entry))
         if isinstance(entry, Value)
@@ -89,20 +89,20 @@ def facts_of_law(law: Distribution, scope: Scope) -> Facts:
     return facts_of(lower(law, scratch, copies)[0])
 
 
-def require(builder: Builder, entry: Entry, domain: Domain, name: str, owner: str) -> None:
+def require(builder: PlanBuilder, entry: Entry, domain: Domain, name: str, owner: str) -> None:
     """Check a drawn parameter against its domain, unless it cannot be outside."""
     message = f"{owner}: {name} must be {domain.text}, but was drawn as "
     cure = ". Draw it from a law that stays inside that range, such as a Truncated one."
     builder.check(domain.contains(entry), f"{name} is {domain.text}", message, entry, cure)
 
 
-def draw_family(builder: Builder, law: Family, arguments: Sequence[Entry]) -> Entry:
+def draw_family(builder: PlanBuilder, law: Family, arguments: Sequence[Entry]) -> Entry:
     """One draw of a family whose scalar parameters are replaced by `arguments`."""
     check_parameters(builder, law, arguments)
     return law._draw(builder, *map(plain, arguments))
 
 
-def check_parameters(builder: Builder, law: Family, arguments: Sequence[Entry]) -> None:
+def check_parameters(builder: PlanBuilder, law: Family, arguments: Sequence[Entry]) -> None:
     """Refuse the draws in which `arguments` are not valid parameters of the family."""
     owner, arguments = type(law).__name__, [plain(argument) for argument in arguments]
     for (name, domain), argument in zip(law._domains().items(), arguments):
@@ -113,7 +113,7 @@ def check_parameters(builder: Builder, law: Family, arguments: Sequence[Entry]) 
 
 
 @lower.register(Distribution)
-def _by_meaning(law: Distribution, builder: Builder, scope: Scope) -> list[Entry]:
+def _by_meaning(law: Distribution, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     meant = generics.meaning(law)
     if meant is law:
         raise UsageError(f"There is no way to sample {type(law).__name__}.")
@@ -121,7 +121,7 @@ def _by_meaning(law: Distribution, builder: Builder, scope: Scope) -> list[Entry
 
 
 @lower.register(Family, Point)
-def _family(law: Family, builder: Builder, scope: Scope) -> list[Entry]:
+def _family(law: Family, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     values = fixed_values(law)
     entries = [expression(builder, value, scope) for value in values or law._arguments]
     if values:
@@ -131,12 +131,12 @@ def _family(law: Family, builder: Builder, scope: Scope) -> list[Entry]:
         # The support says more than the recipe's arithmetic does, which saves later checks.
         ends = zip(law._support(), facts_of(drawn)[:2])
         low, high = (to_float(end) if end.is_number else known for end, known in ends)
-        drawn = builder.knowing(drawn, Facts(low, high))
+        drawn = builder.knowing(drawn, ValueRange(low, high))
     return [drawn]
 
 
 @lower.register(Sum)
-def _sum(law: Sum, builder: Builder, scope: Scope) -> list[Entry]:
+def _sum(law: Sum, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     terms = law.terms
     if law._size > _LONG_SUM:
         terms = tuple(IidSum(term, n) if n > 1 else term for term, n in _counted(law, {}).items())
@@ -156,13 +156,13 @@ def _counted(law: Sum, done: dict[int, Counter[Distribution]]) -> Counter[Distri
 
 
 @lower.register(Operation)
-def _operation(law: Operation, builder: Builder, scope: Scope) -> list[Entry]:
+def _operation(law: Operation, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     operands = [lower(operand, builder, scope)[0] for operand in law.operands]
     return [operation(builder, law.name, operands)]
 
 
 @lower.register(Affine)
-def _affine(law: Affine, builder: Builder, scope: Scope) -> list[Entry]:
+def _affine(law: Affine, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     entries = lower(law.d, builder, scope)
     read = partial(expression, builder, scope=scope)
     shifts = list(map(read, law.shift if isinstance(law.shift, tuple) else [law.shift]))
@@ -181,14 +181,14 @@ def _affine(law: Affine, builder: Builder, scope: Scope) -> list[Entry]:
 
 
 @lower.register(IidSum)
-def _copies(law: IidSum, builder: Builder, scope: Scope) -> list[Entry]:
+def _copies(law: IidSum, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     count = expression(builder, law.n, scope)
     require(builder, count, COUNT, "n", "sum")
     return builder.fold("add", count, lambda: lower(law.d, builder, scope))
 
 
 @lower.register(OrderStatistic)
-def _order_statistic(law: OrderStatistic, builder: Builder, scope: Scope) -> list[Entry]:
+def _order_statistic(law: OrderStatistic, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     k, n = (plain(expression(builder, value, scope)) for value in (law.k, law.n))
     require(builder, k, POSITIVE_COUNT, "k", "OrderStatistic")
     require(builder, n, POSITIVE_COUNT, "n", "OrderStatistic")
@@ -208,7 +208,7 @@ def _order_statistic(law: OrderStatistic, builder: Builder, scope: Scope) -> lis
     return [builder.knowing(value, facts_of_law(law.d, scope))]
 
 
-def _by_insertion(builder: Builder, one: Callable[[], list[Entry]], k: int, n: int) -> Entry:
+def _by_insertion(builder: PlanBuilder, one: Callable[[], list[Entry]], k: int, n: int) -> Entry:
     """Keep the few draws that are nearest to the nearer end, in order."""
     near, far = ("minimum", "maximum") if 2 * k <= n else ("maximum", "minimum")
     kept: list[Entry] = []
@@ -221,7 +221,7 @@ def _by_insertion(builder: Builder, one: Callable[[], list[Entry]], k: int, n: i
 
 
 @lower.register(Mixture)
-def _mixture(law: Mixture, builder: Builder, scope: Scope) -> list[Entry]:
+def _mixture(law: Mixture, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     pairs = [(w, part) for w, part in zip(law._relative, law.components) if w != 0]
     weights = [plain(expression(builder, weight, scope)) for weight, _ in pairs]
     if not recipes.is_fixed(*weights):
@@ -233,7 +233,7 @@ def _mixture(law: Mixture, builder: Builder, scope: Scope) -> list[Entry]:
 
 
 @lower.register(Cases)
-def _cases(law: Cases, builder: Builder, scope: Scope) -> list[Entry]:
+def _cases(law: Cases, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     count = len(law.laws)
     complete = law.conditions[-1] is sp.true
     conditions = law.conditions if complete else (*law.conditions, sp.true)
@@ -247,7 +247,7 @@ def _cases(law: Cases, builder: Builder, scope: Scope) -> list[Entry]:
 
 
 def one_of(
-    builder: Builder, selector: Entry, laws: Sequence[Distribution], scope: Scope
+    builder: PlanBuilder, selector: Entry, laws: Sequence[Distribution], scope: Scope
 ) -> list[Entry]:
     """A draw from the law that `selector` numbers, by looking up parameters if all are alike."""
     first = laws[0]
@@ -269,26 +269,28 @@ def _alike(first: Family, law: Distribution) -> bool:
     )
 
 
-def _looked_up(builder: Builder, index: Entry, column: Sequence[sp.Expr], scope: Scope) -> Entry:
+def _looked_up(
+    builder: PlanBuilder, index: Entry, column: Sequence[sp.Expr], scope: Scope
+) -> Entry:
     if len(set(column)) == 1:
         return expression(builder, column[0], scope)
     return builder.lookup([expression(builder, value, scope) for value in column], index)
 
 
 @lower.register(Map)
-def _map(law: Map, builder: Builder, scope: Scope) -> list[Entry]:
+def _map(law: Map, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     arguments = lower_some(law.source, law.inputs, builder, scope)
     return _call(law.function, arguments, builder, scope)
 
 
 @lower.register(Compound)
-def _compound(law: Compound, builder: Builder, scope: Scope) -> list[Entry]:
+def _compound(law: Compound, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     arguments = [entry for operand in law.operands for entry in lower(operand, builder, scope)]
     return _call(law.function, arguments, builder, scope)
 
 
 def _call(
-    function: Function, arguments: list[Entry], builder: Builder, scope: Scope
+    function: Function, arguments: list[Entry], builder: PlanBuilder, scope: Scope
 ) -> list[Entry]:
     if len(function.names) == len(arguments):
         arguments = list(map(builder.named, arguments, function.names))
@@ -296,17 +298,17 @@ def _call(
 
 
 @lower.register(Marginal)
-def _marginal(law: Marginal, builder: Builder, scope: Scope) -> list[Entry]:
+def _marginal(law: Marginal, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     return lower_some(law.source, law.keys, builder, scope)
 
 
 @lower.register(Joint)
-def _joint(law: Joint, builder: Builder, scope: Scope) -> list[Entry]:
+def _joint(law: Joint, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     return lower_some(law, law._layout.names, builder, scope)
 
 
 def lower_some(
-    law: Distribution, keys: Sequence[Any] | None, builder: Builder, scope: Scope
+    law: Distribution, keys: Sequence[Any] | None, builder: PlanBuilder, scope: Scope
 ) -> list[Entry]:
     """The entries of some variables of a law. Of a joint, only their ancestors are drawn."""
     if isinstance(law, Marginal) and keys is not None and law._layout.names is not None:

@@ -4,26 +4,26 @@ from functools import reduce
 
 import numpy as np
 
-from distalg.compiler.builder import Builder
+from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.expressions import Scope, expression
-from distalg.compiler.facts import Facts
 from distalg.compiler.lowering import draw_family, lower, require
+from distalg.compiler.value_ranges import ValueRange
 from distalg.compiler.values import Entry, Value, plain
 from distalg.core import generics
 from distalg.core.domains import POSITIVE
-from distalg.dependence import linalg
-from distalg.dependence.dirichlet import Dirichlet
-from distalg.dependence.multivariate_normal import MultivariateNormal
-from distalg.dependence.observed import Observed
-from distalg.dependence.table import JointTable
 from distalg.families import Categorical, recipes
+from distalg.joint.bayes.observed import Observed
+from distalg.multivariate.dirichlet import Dirichlet
+from distalg.multivariate.multivariate_normal import MultivariateNormal
+from distalg.multivariate.table import JointTable
+from distalg.symbolic import linalg
 
 # Below this shape, gamma draws underflow often enough that all of a Dirichlet's might.
 _SMALL_SHAPE = 0.2
 
 
 @lower.register(MultivariateNormal)
-def _normal(law: MultivariateNormal, builder: Builder, scope: Scope) -> list[Entry]:
+def _normal(law: MultivariateNormal, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     spread = law._spread
     if spread._symbols:
         for condition in spread.conditions():
@@ -44,7 +44,7 @@ def _normal(law: MultivariateNormal, builder: Builder, scope: Scope) -> list[Ent
 
 
 @lower.register(Dirichlet)
-def _dirichlet(law: Dirichlet, builder: Builder, scope: Scope) -> list[Entry]:
+def _dirichlet(law: Dirichlet, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     shapes = [plain(expression(builder, weight, scope)) for weight in law.alpha]
     for shape in shapes:
         require(builder, shape, POSITIVE, "alpha", "Dirichlet")
@@ -59,11 +59,11 @@ def _dirichlet(law: Dirichlet, builder: Builder, scope: Scope) -> list[Entry]:
         largest = reduce(lambda a, b: builder.apply("maximum", a, b), logs)
         parts = [builder.apply("exp", log - largest) for log in logs]
     total = sum(parts)
-    return [Value(builder, (part / total).variable, Facts(0, 1)) for part in parts]
+    return [Value(builder, (part / total).variable, ValueRange(0, 1)) for part in parts]
 
 
 @lower.register(JointTable)
-def _table(law: JointTable, builder: Builder, scope: Scope) -> list[Entry]:
+def _table(law: JointTable, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     if linalg.has_symbols(law._grid):
         cells = Categorical(law._cells)
         entries = [expression(builder, value, scope) for value in cells._arguments]
@@ -84,5 +84,5 @@ def _table(law: JointTable, builder: Builder, scope: Scope) -> list[Entry]:
 
 
 @lower.register(Observed)
-def _posterior(law: Observed, builder: Builder, scope: Scope) -> list[Entry]:
+def _posterior(law: Observed, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     return lower(law._posterior, builder, scope)  # type: ignore[no-any-return]

@@ -8,8 +8,18 @@ import attrs
 
 from distalg.core.operations import NUMERIC
 from distalg.core.stack import with_room
-from distalg.plans.steps import SAMPLERS, Assign, Block, Check, Draw, Repeat, Step, Switch, reads
-from distalg.plans.terms import Op, Term, Variable, variables_in
+from distalg.plans.plan_terms import Op, Term, Variable, variables_in
+from distalg.plans.steps import (
+    SAMPLERS,
+    Assign,
+    Block,
+    Check,
+    DrawStep,
+    Repeat,
+    Step,
+    Switch,
+    reads,
+)
 
 _LINE_OPERATIONS = 10
 # Names that a printed plan, or its Python, uses for something else.
@@ -18,7 +28,7 @@ _RESERVED = frozenset(
 ).union(["abs", "bool", "float", "int", "len", "range", "RuntimeError", "ValueError"])
 
 
-def tidy(block: Block, labelled: set[Variable]) -> Block:
+def optimise_block(block: Block, labelled: set[Variable]) -> Block:
     """Every pass, in order. `labelled` variables have a user's name, and keep their own line."""
     block = _inside_out(block, lambda part: _inline(_fuse(_prune(part), labelled), labelled))
     _Namer(labelled).name(block)
@@ -56,10 +66,10 @@ def _prune(block: Block) -> Block:
 def _fuse(block: Block, labelled: set[Variable]) -> Block:
     """Turn a standard draw and its one affine use into a draw with those parameters."""
     uses, steps = _uses(block), dict(enumerate(block.steps))
-    draws: dict[Term, tuple[int, Draw]] = {}
+    draws: dict[Term, tuple[int, DrawStep]] = {}
     for place, step in enumerate(block.steps):
         if (
-            isinstance(step, Draw)
+            isinstance(step, DrawStep)
             and uses[step.targets[0]] == 1
             and step.targets[0] not in labelled
         ):
@@ -76,7 +86,7 @@ def _fuse(block: Block, labelled: set[Variable]) -> Block:
     return Block(tuple(steps.values()), block.results)
 
 
-def _moved_parameters(draw: Draw, scale: Term, shift: Term) -> tuple[Term, ...] | None:
+def _moved_parameters(draw: DrawStep, scale: Term, shift: Term) -> tuple[Term, ...] | None:
     assert isinstance(scale, float) and isinstance(shift, float)
     if scale < 0:
         return None

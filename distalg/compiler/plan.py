@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distalg.algebra.joint import Joint
-from distalg.compiler.builder import Builder
+from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.listing import listing_of
 from distalg.compiler.python_source import python_source
 from distalg.compiler.quasi import is_quasi, sample_quasi
@@ -102,7 +102,7 @@ class Plan(generics.Displayable):
         """The text of a plain NumPy function `sample(size, rng)` that draws from the same law."""
         listing = self._listing
         if any(isinstance(step, Repeat) for step in all_steps(listing.block)):
-            builder = UniformBuilder() if self._uniforms_only else Builder()
+            builder = UniformBuilder() if self._uniforms_only else PlanBuilder()
             builder.is_brief = True
             listing = listing_of(self._law, builder)
         return python_source(listing)
@@ -127,14 +127,14 @@ def _compile(law: Distribution, rewrite: bool, uniforms_only: bool, engine: str)
     if key not in plans:
         law._require_numbers("Sampling")
         source = _rewritten(law) if rewrite else law
-        listing = listing_of(source, UniformBuilder() if uniforms_only else Builder())
+        listing = listing_of(source, UniformBuilder() if uniforms_only else PlanBuilder())
         plans[key] = Plan(source, listing, engine, bool(uniforms_only))
     return plans[key]
 
 
 @generics.plain_plan.register(Distribution)
 def _plain_plan(law: Distribution) -> Plan:
-    builder = Builder()
+    builder = PlanBuilder()
     builder.only_rejects = True
     return Plan(law, listing_of(law, builder), "numpy", False)
 

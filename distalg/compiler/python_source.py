@@ -13,24 +13,25 @@ import sympy as sp
 from scipy import special
 
 from distalg.algebra.law_calls import LawMethod
-from distalg.certified.groups import Group
-from distalg.compiler import facts
-from distalg.compiler.builder import Builder
+from distalg.compiler import value_ranges
+from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.expressions import expression
 from distalg.compiler.methods.truncated_quantile import TruncatedQuantile
-from distalg.compiler.passes import tidy
+from distalg.compiler.passes import optimise_block
 from distalg.compiler.values import Value
 from distalg.core import generics
 from distalg.core.errors import UsageError
 from distalg.core.function import Function
 from distalg.core.operations import NUMERIC
 from distalg.core.scalars import Floats
+from distalg.intervals.groups import Group
+from distalg.plans.plan_terms import Component, Invoke, Lookup, Op, TableSearch, Term, Variable
 from distalg.plans.printing import ADD, ATOM, MULTIPLY, TermWriter
 from distalg.plans.steps import (
     Assign,
     Block,
     Check,
-    Draw,
+    DrawStep,
     Fold,
     Linear,
     Listing,
@@ -41,7 +42,6 @@ from distalg.plans.steps import (
     Switch,
     all_steps,
 )
-from distalg.plans.terms import Component, Invoke, Lookup, Op, Search, Term, Variable
 
 _INLINE_ENTRIES = 8
 _LONG_LINE = 100
@@ -67,7 +67,7 @@ _KEEP_INTEGERS = (
 def python_source(listing: Listing) -> str:
     """The text of a module that defines `sample(size, rng)`."""
     module = _Module(listing.block)
-    code = _Code(module, "size", {})
+    code = _BlockSource(module, "size", {})
     body = ["rng = np.random.default_rng(rng)", *code.lines(listing.block.steps)]
     results = list(map(code.result, listing.block.results, listing.whole))
     if listing.names is not None:
@@ -117,7 +117,7 @@ class _Module:
         return self._defined[source]
 
 
-class _Code(TermWriter):
+class _BlockSource(TermWriter):
     """Writes one block, which runs on `count` rows and sees variables under the given texts."""
 
     def __init__(self, module: _Module, count: str, aliases: Mapping[Variable, str]) -> None:
@@ -146,7 +146,7 @@ class _Code(TermWriter):
             return all(map(self._in_integers, term.operands[term.name == "where" :]))
         if isinstance(term, Lookup):
             return all(map(self._in_integers, term.table.tolist()))
-        return isinstance(term, Search | Component)
+        return isinstance(term, TableSearch | Component)
 
     def number(self, value: float) -> str:
         if not math.isfinite(value):
@@ -166,11 +166,11 @@ class _Code(TermWriter):
             return source
         return self.module.constant(name.upper() if name.isidentifier() else "TABLE", source)
 
-    def special(self, term: Lookup | Search | Component | Invoke) -> str:
+    def special(self, term: Lookup | TableSearch | Component | Invoke) -> str:
         operands = self.joined(term.operands)
         if isinstance(term, Lookup):
             return f"{self.table(term.name, term.table)}[{self.integer(term.operands[0])}]"
-        if isinstance(term, Search):
+        if isinstance(term, TableSearch):
             return f'np.searchsorted({self.table(term.name, term.table)}, {operands}, "right")'
         if isinstance(term, Component):
             return f"{operands}[:, {term.index}]"
@@ -209,13 +209,15 @@ class _Code(TermWriter):
         name = self.module.functions[group.key] = self.module.fresh(group.name)
         points = [Variable(f"point_{index}") for index in range(len(group.variables))]
         columns = [Variable(f"column_{index}") for index in range(len(group.parameters))]
-        builder = Builder()
-        inputs = [Value(builder, variable, facts.UNKNOWN) for variable in (*points, *columns)]
+        builder = PlanBuilder()
+        inputs = [
+            Value(builder, variable, value_ranges.UNKNOWN) for variable in (*points, *columns)
+        ]
         scope = dict(zip((*group.variables, *group.parameters), inputs))
         block, _ = builder.block(
             lambda: [expression(builder, group.template, scope, checked=False)]
         )
-        block, code = tidy(block, builder.labelled), _Code(self.module, "1", {})
+        block, code = optimise_block(block, builder.labelled), _BlockSource(self.module, "1", {})
         body = [
             f"[{self.joined(columns)}] = {self.table('data', group.columns)}",
             *code.lines(block.steps),
@@ -228,7 +230,7 @@ class _Code(TermWriter):
     def integer(self, term: Term) -> str:
         if isinstance(term, float | int):
             return str(int(term))
-        exact = isinstance(term, Search) or getattr(term, "kind", None) == "integer"
+        exact = isinstance(term, TableSearch) or getattr(term, "kind", None) == "integer"
         return self.text(term) if exact else f"{self.text(term, ATOM)}.astype(int)"
 
     def array(self, term: Term) -> str:
@@ -258,7 +260,7 @@ class _Code(TermWriter):
                 yield f"{self.joined(step.targets)} = {self._right_side(step)}"
 
     def _right_side(self, step: Step) -> str:
-        if isinstance(step, Draw):
+        if isinstance(step, DrawStep):
             return self._draw(step)
         if isinstance(step, Assign):
             if self._in_integers(step.operands[0]):
@@ -271,7 +273,7 @@ class _Code(TermWriter):
             return f"{self.text(step.operands[0])} @ {matrix}.T + {shift}"
         raise _untraced(getattr(step, "name", "A step"))
 
-    def _draw(self, step: Draw) -> str:
+    def _draw(self, step: DrawStep) -> str:
         width, given = step.targets[0].width, list(map(self.text, step.operands))
         size = self.count if width is None else f"({self.count}, {width})"
         if step.probabilities is not None:
@@ -285,7 +287,7 @@ class _Code(TermWriter):
         endpoint = ", endpoint=True" if step.sampler == "integers" else ""
         return f"rng.{step.sampler}({', '.join(given)}, {size}{endpoint})"
 
-    def _inner(self, step: Step, block: Block, count: str, rows: str) -> _Code:
+    def _inner(self, step: Step, block: Block, count: str, rows: str) -> _BlockSource:
         """The writer of an inner block. Its variables must not overwrite the step's targets."""
         aliases = {variable: f"{self.text(variable)}[{rows}]" for variable in block.inputs}
         names = {self.text(target) for target in step.targets} | {t.name for t in step.targets}
@@ -293,7 +295,7 @@ class _Code(TermWriter):
             for variable in inner.targets:
                 if variable.name in names:
                     aliases[variable] = self.module.fresh(f"{variable.name}_new")
-        return _Code(self.module, count, aliases)
+        return _BlockSource(self.module, count, aliases)
 
     def _control(self, step: Step) -> Iterator[str]:
         targets = [self.text(target) for target in step.targets]

@@ -10,10 +10,10 @@ from distalg.algebra.pinned import Inversion
 from distalg.compiler.listing import listing_of
 from distalg.compiler.methods.truncation import is_pinned
 from distalg.compiler.uniforms import PointBuilder
-from distalg.core import limits
+from distalg.core import size_limits
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError
-from distalg.core.limits import EXACT_INTEGERS
+from distalg.core.size_limits import EXACT_INTEGERS
 from distalg.engines.running import run_block, to_shape
 
 _ROWS = 2**14
@@ -39,9 +39,9 @@ def sample_quasi(law: Distribution, size: Any, engine: Any) -> Any:
         )
     shape = to_shape(size)
     n, cure = math.prod(shape), "Ask for the draws in several calls."
-    limits.require_within(
+    size_limits.require_within(
         n * max(engine.d, law._layout.size),
-        limits.OUTPUT_VALUES,
+        size_limits.OUTPUT_VALUES,
         "The number of values asked for",
         cure,
     )

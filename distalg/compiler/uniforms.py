@@ -11,23 +11,23 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
-from distalg.compiler import facts
-from distalg.compiler.builder import Body, Builder
-from distalg.compiler.facts import Facts
+from distalg.compiler import value_ranges
+from distalg.compiler.builder import Body, PlanBuilder
 from distalg.compiler.lowering import NotUniform
 from distalg.compiler.methods.inversion import SMALLEST, invert, quantile
+from distalg.compiler.value_ranges import ValueRange
 from distalg.compiler.values import Entry, Value, facts_of
 from distalg.core.errors import LimitError, UsageError
-from distalg.core.limits import EXACT_INTEGERS
 from distalg.core.scalars import Floats, to_scalar
+from distalg.core.size_limits import EXACT_INTEGERS
 from distalg.families import Binomial, Hypergeometric, Poisson
 from distalg.families.recipes import is_fixed
-from distalg.plans.terms import Variable
+from distalg.plans.plan_terms import Variable
 
 _MAX_UNROLLED = 2_000
 
 
-class UniformBuilder(Builder):
+class UniformBuilder(PlanBuilder):
     """Writes every basic draw as a function of a uniform."""
 
     def __init__(self) -> None:
@@ -45,15 +45,15 @@ class UniformBuilder(Builder):
 
     def _standard_normal(self) -> Entry:
         return self.invoke(
-            "ndtri", special.ndtri, self.apply("maximum", self.unit(), SMALLEST), known=Facts()
+            "ndtri", special.ndtri, self.apply("maximum", self.unit(), SMALLEST), known=ValueRange()
         )
 
     def exponential(self, rate: Entry = 1) -> Entry:
-        return self.knowing(self.apply("log1p", -self.unit()), Facts(high=0)) / -rate
+        return self.knowing(self.apply("log1p", -self.unit()), ValueRange(high=0)) / -rate
 
     def gamma(self, shape: Entry, rate: Entry = 1) -> Entry:
         return (
-            self.invoke("gammaincinv", special.gammaincinv, shape, self.unit(), known=Facts(0))
+            self.invoke("gammaincinv", special.gammaincinv, shape, self.unit(), known=ValueRange(0))
             / rate
         )
 
@@ -77,7 +77,7 @@ class UniformBuilder(Builder):
         message = "One uniform cannot choose among more than 2**53 integers. Drop uniforms_only."
         self.check(count <= EXACT_INTEGERS, "there are few enough", message, error=LimitError)
         drawn = self.apply("floor", count * self.unit()) + low
-        return self.knowing(drawn, facts.whole(facts_of(low).low, facts_of(high).high))
+        return self.knowing(drawn, value_ranges.whole(facts_of(low).low, facts_of(high).high))
 
     def categorical(self, probabilities: Floats) -> Entry:
         last = int(np.flatnonzero(probabilities)[-1])
@@ -88,7 +88,7 @@ class UniformBuilder(Builder):
         name: str,
         function: Callable[..., Any],
         operands: Sequence[Entry],
-        known: Sequence[Facts],
+        known: Sequence[ValueRange],
     ) -> list[Entry]:
         raise NotUniform(
             f"{name} draws its own random numbers, so it cannot be written with uniforms alone. "
@@ -110,7 +110,7 @@ class PointBuilder(UniformBuilder):
         self._used += 1
         if self._used > len(self.coordinates):
             self.coordinates.append(Variable("u"))
-        return Value(self, self.coordinates[self._used - 1], Facts(0, 1))
+        return Value(self, self.coordinates[self._used - 1], ValueRange(0, 1))
 
     def switch(self, selector: Entry, bodies: Sequence[Body], note: str = "") -> list[Entry]:
         # A draw takes one branch, so all branches can read the same coordinates.

@@ -10,14 +10,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from distalg.compiler import facts
-from distalg.compiler.facts import Facts, Number
+from distalg.compiler import value_ranges
+from distalg.compiler.value_ranges import Number, ValueRange
 from distalg.core.errors import DistalgError, LimitError, ParameterError
-from distalg.core.limits import EXACT_INTEGERS
 from distalg.core.operand import Operand
 from distalg.core.operations import BITWISE, COMPARISONS, LOGIC, NUMERIC
+from distalg.core.size_limits import EXACT_INTEGERS
+from distalg.plans.plan_terms import Compound, Kind, Op, Term, Variable
 from distalg.plans.steps import Assign, Check, Step
-from distalg.plans.terms import Compound, Kind, Op, Term, Variable
 
 _TOLERANCE = 4e-15  # For comparing values that should be equal but carry rounding errors.
 _CONDITIONS = frozenset([*COMPARISONS, *LOGIC, "isnan"])
@@ -43,7 +43,12 @@ class Value(Operand):
     __slots__ = ("label", "own_facts", "scale", "shift", "variable", "writer")
 
     def __init__(
-        self, writer: Writer, variable: Variable, known: Facts, scale: Number = 1, shift: Number = 0
+        self,
+        writer: StepWriter,
+        variable: Variable,
+        known: ValueRange,
+        scale: Number = 1,
+        shift: Number = 0,
     ) -> None:
         self.writer, self.variable, self.own_facts = writer, variable, known
         self.scale, self.shift = scale, shift
@@ -63,13 +68,13 @@ class Value(Operand):
 Entry: TypeAlias = Any  # A `Value`, or a fixed number or bool.
 
 
-def facts_of(entry: Entry) -> Facts:
+def facts_of(entry: Entry) -> ValueRange:
     """What is known about a value or a number."""
     if not isinstance(entry, Value):
-        return facts.of_number(entry)
+        return value_ranges.of_number(entry)
     if entry.is_plain:
         return entry.own_facts
-    return facts.of_affine(entry.own_facts, entry.scale, entry.shift)
+    return value_ranges.of_affine(entry.own_facts, entry.scale, entry.shift)
 
 
 def plain(entry: Entry) -> Entry:
@@ -79,7 +84,7 @@ def plain(entry: Entry) -> Entry:
     return entry
 
 
-class Writer:
+class StepWriter:
     """Collects steps. Equal arithmetic is written once; a draw never is."""
 
     def __init__(self) -> None:
@@ -88,7 +93,9 @@ class Writer:
         self.labelled: set[Variable] = set()
         self._indicated: dict[Variable, Entry] = {}  # The condition behind each where(c, 1, 0).
 
-    def define(self, term: Compound, known: Facts, key: Hashable, kind: Kind = "real") -> Value:
+    def define(
+        self, term: Compound, known: ValueRange, key: Hashable, kind: Kind = "real"
+    ) -> Value:
         """A variable for a term, which is the existing one if `key` has been seen."""
         variable = self.written.get(key)
         if variable is None:
@@ -115,7 +122,7 @@ class Writer:
             self.term(entry)
         return entry
 
-    def knowing(self, entry: Entry, known: Facts) -> Entry:
+    def knowing(self, entry: Entry, known: ValueRange) -> Entry:
         """The same entry, with facts that its arithmetic does not show."""
         variable = self.term(entry)
         return Value(self, variable, known) if isinstance(variable, Variable) else entry
@@ -168,11 +175,11 @@ class Writer:
         terms = tuple(map(self.term, operands))
         key = (name, *(sorted(terms, key=hash) if name in ("add", "multiply") else terms))
         if name in _CONDITIONS:
-            return self.define(Op(name, terms), facts.BIT, key, "boolean")
+            return self.define(Op(name, terms), value_ranges.BIT, key, "boolean")
         if like is not None:
             return self.define(Op(name, terms), facts_of(like), key)
         return self.define(
-            Op(name, terms), facts.of_operation(name, [*map(facts_of, operands)]), key
+            Op(name, terms), value_ranges.of_operation(name, [*map(facts_of, operands)]), key
         )
 
     def _affine_step(self, value: Value) -> Value:
@@ -263,7 +270,7 @@ class Writer:
             return None
         known = [facts_of(operand) for operand in operands]
         if name == "remainder":
-            denominator = facts.either(known).denominator
+            denominator = value_ranges.either(known).denominator
             return (
                 None
                 if denominator is None

@@ -44,14 +44,14 @@ def slip(name: str, operand: object) -> Slip:
 
 
 @attrs.define
-class Scope:
+class TraceScope:
     """What is known of the arguments of a function that is being traced."""
 
     symbols: Sequence[sp.Symbol] = ()
     choices: Callable[[int], frozenset[sp.Expr] | None] = lambda index: None
     examples: Callable[[], Sequence[Sequence[float]]] = lambda: ()
     has_invert: bool = False
-    outer: Scope | None = None
+    outer: TraceScope | None = None
     # The arguments that were read as truth values, as Python's ~ would not read them.
     negatable: set[sp.Symbol] = attrs.Factory(set)
 
@@ -72,7 +72,7 @@ class Scope:
         drawn = set().union(*[number.free_symbols for number in numbers])
         if others or (drawn and not (strict or self.has_invert or name == "invert")):
             return False
-        scope: Scope | None = self if self.has_invert or name == "invert" else None
+        scope: TraceScope | None = self if self.has_invert or name == "invert" else None
         while scope is not None:
             scope.negatable |= drawn.intersection(scope.symbols)
             scope = scope.outer
@@ -96,10 +96,10 @@ class Scope:
         return {from_float(number) for number in seen if math.isfinite(number)}, False
 
 
-current_scope: ContextVar[Scope | None] = ContextVar("current_scope", default=None)
+current_scope: ContextVar[TraceScope | None] = ContextVar("current_scope", default=None)
 
 
 def is_logic(name: str, operands: Sequence[object], *, strict: bool = False) -> bool:
     """`Scope.is_logic` for numbers and traced values, in the function being traced, if any."""
     values = [x._sympy_() if hasattr(x, "_sympy_") else to_scalar(x) for x in operands]
-    return (current_scope.get() or Scope()).is_logic(name, values, strict=strict)
+    return (current_scope.get() or TraceScope()).is_logic(name, values, strict=strict)

@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 import sympy as sp
 
-from distalg.core import limits
+from distalg.core import size_limits
 from distalg.core.isolation import has_turn, in_turn
 from distalg.core.relations import replaced
 from distalg.core.stack import with_room
@@ -90,8 +90,8 @@ class Node:
 
     def _set_measures(self, depth: int, size: int) -> None:
         cure = "Use d.sum(n) for many copies, and a Joint for a long chain of steps."
-        limits.require_within(depth, limits.NESTING, "The model's depth of nesting", cure)
-        limits.require_within(size, limits.NODES, "The model's number of nodes", cure)
+        size_limits.require_within(depth, size_limits.NESTING, "The model's depth of nesting", cure)
+        size_limits.require_within(size, size_limits.NODES, "The model's number of nodes", cure)
         self.__dict__.update(_depth=depth, _size=size)
 
     @property

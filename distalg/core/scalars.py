@@ -13,7 +13,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from distalg.core import limits
+from distalg.core import size_limits
 from distalg.core.constants import evaluated, is_misjudged
 from distalg.core.errors import ParameterError, UsageError
 
@@ -101,7 +101,7 @@ def to_list(values: Any, name: str) -> list[Any]:
             f"{name} must be a list, a tuple or an array, but is {type(values).__name__}."
         )
     require_short(values, name)
-    entries = list(islice(values, limits.TABLE_CELLS + 1))  # An iterator may never end.
+    entries = list(islice(values, size_limits.TABLE_CELLS + 1))  # An iterator may never end.
     require_short(entries, name)
     return entries
 
@@ -110,7 +110,7 @@ def require_short(values: Any, name: str) -> None:
     """Refuse a collection that is past the limit on tables, before anything reads it."""
     if isinstance(values, Sized):
         what = f"{name}: the length"
-        limits.require_within(len(values), limits.TABLE_CELLS, what, "Thin it first.")
+        size_limits.require_within(len(values), size_limits.TABLE_CELLS, what, "Thin it first.")
 
 
 @lru_cache(maxsize=4096)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from distalg.bounds.ratio_of_uniforms import RatioOfUniformsBounds
 from distalg.bounds.rejection import RejectionBound
-from distalg.bounds.uniforms import RatioOfUniformsBounds
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError, ParameterError, UsageError

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from distalg.algebra.finite import possible_values
 from distalg.algebra.maps import scalars_of
+from distalg.algebra.possible_values import possible_values
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import (

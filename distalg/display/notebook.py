@@ -4,8 +4,8 @@ import html
 
 import sympy as sp
 
+from distalg.bounds.ratio_of_uniforms import RatioOfUniformsBounds
 from distalg.bounds.rejection import RejectionBound
-from distalg.bounds.uniforms import RatioOfUniformsBounds
 from distalg.compiler.plan import Plan
 from distalg.core import generics, latex
 from distalg.core.constants import evaluated

@@ -24,10 +24,10 @@ from distalg.core.layout import Layout
 from distalg.core.node import Node, same, symbols_of
 from distalg.core.stack import with_room
 from distalg.core.tracer import NO_OTHER_VALUE
-from distalg.dependence.multivariate_normal import NamedNormal
-from distalg.dependence.observed import Observed
 from distalg.display.expressions import SourcePrinter, is_name
 from distalg.families import Constant
+from distalg.joint.bayes.observed import Observed
+from distalg.multivariate.multivariate_normal import NamedNormal
 
 CHOICE, COMPARE, OR, XOR, AND, ADD, MULTIPLY, NEGATE, POWER, ATOM = range(10)
 
@@ -60,7 +60,7 @@ class Text(NamedTuple):
 
 @generics.text.register(Node)
 def _text(part: Node, evaluable: bool) -> str:
-    return Writer({}, evaluable).text(part)
+    return SourceWriter({}, evaluable).text(part)
 
 
 def stands_in_parameters(law: Compound) -> bool:
@@ -74,7 +74,7 @@ def stands_in_parameters(law: Compound) -> bool:
     return same(tuple(drawn), variables)
 
 
-class Writer:
+class SourceWriter:
     """Writes nodes, given the source text of the bound variables that are in scope.
 
     A node that has no case here is written as a call with its fields as keywords, or with the
@@ -112,7 +112,7 @@ class Writer:
         for name, width, group in zip(names, function.widths, groups):
             for index, variable in enumerate(group):
                 scope[variable] = name if width is None else f"{name}[{index}]"
-        inner, body = Writer(scope, self.evaluable), function.body
+        inner, body = SourceWriter(scope, self.evaluable), function.body
         source = inner.text(inner._bare(body) if isinstance(body, Distribution) else body)
         return Text(
             f"lambda {', '.join(names)}: {source}".replace("lambda :", "lambda:", 1), CHOICE
@@ -274,7 +274,7 @@ class Writer:
         body, variables = law.function.body, law.function.variables
         if stands_in_parameters(law):
             laws = {variable: self.text(part) for variable, part in zip(variables, law.operands)}
-            return Writer({**self.names, **laws}, self.evaluable)._write(body)
+            return SourceWriter({**self.names, **laws}, self.evaluable)._write(body)
         conditional = self._call("Conditional", self._lambda(law.function))
         return self._call(conditional.source, *law.operands)
 

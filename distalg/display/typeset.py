@@ -23,8 +23,6 @@ from distalg.core.layout import Layout
 from distalg.core.node import Node
 from distalg.core.scalars import from_float
 from distalg.core.stack import with_room
-from distalg.dependence.multivariate_normal import NamedNormal
-from distalg.dependence.observed import Observed
 from distalg.display.text import (
     ADD,
     ATOM,
@@ -37,6 +35,8 @@ from distalg.display.text import (
     Text,
     stands_in_parameters,
 )
+from distalg.joint.bayes.observed import Observed
+from distalg.multivariate.multivariate_normal import NamedNormal
 
 _SIGNS = {
     "*": r"\cdot",

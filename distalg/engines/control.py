@@ -15,9 +15,9 @@ import numpy as np
 from distalg.core.errors import LimitError
 from distalg.engines.numpy_kernels import NumpyKernels
 from distalg.engines.workspace import Array, Workspace
-from distalg.numeric.effort import spend
+from distalg.numeric.work_limit import spend
+from distalg.plans.plan_terms import Invoke
 from distalg.plans.steps import Fold, Foreign, Paired, Repeat, Step, Switch, all_steps
-from distalg.plans.terms import Invoke
 
 if TYPE_CHECKING:
     from distalg.engines.routine import Routine
@@ -88,7 +88,7 @@ class Control:
             space.spent[rows] += spent
 
 
-class Branches(Control):
+class SwitchControl(Control):
     """Rows are grouped by block. Each block writes its stretch, and one pass puts them back."""
 
     def __init__(self, step: Switch, routines: Sequence[Routine], kernels: NumpyKernels) -> None:
@@ -123,7 +123,7 @@ class Branches(Control):
         return np.concatenate(groups), list(itertools.accumulate(map(len, groups)))
 
 
-class Loop(Control):
+class RepeatControl(Control):
     """Proposals are made in batches, from which the accepted ones are gathered."""
 
     has_test = True
@@ -219,7 +219,7 @@ class Loop(Control):
             )
 
 
-class Copies(Control):
+class FoldControl(Control):
     """While many rows need another copy, all get one at once. The rest are laid end to end."""
 
     def __init__(self, step: Fold, routines: Sequence[Routine], kernels: NumpyKernels) -> None:
@@ -316,9 +316,9 @@ class Pairs(Control):
 
 
 CONTROLS: dict[type[Step], type[Control]] = {
-    Switch: Branches,
-    Repeat: Loop,
-    Fold: Copies,
+    Switch: SwitchControl,
+    Repeat: RepeatControl,
+    Fold: FoldControl,
     Paired: Pairs,
 }
 

@@ -14,8 +14,17 @@ from distalg.engines.instructions import SPACE, Instruction
 from distalg.engines.linear import LinearKernel
 from distalg.engines.numpy_kernels import Kernel, NumpyKernels
 from distalg.engines.workspace import Array, Workspace
-from distalg.plans.steps import Assign, Block, Check, Draw, Foreign, Linear, Stack, Step
-from distalg.plans.terms import Component, Invoke, Kind, Lookup, Op, Search, Term, Variable
+from distalg.plans.plan_terms import (
+    Component,
+    Invoke,
+    Kind,
+    Lookup,
+    Op,
+    TableSearch,
+    Term,
+    Variable,
+)
+from distalg.plans.steps import Assign, Block, Check, DrawStep, Foreign, Linear, Stack, Step
 
 _NUMBERS = {"real": float, "boolean": bool, "integer": int}
 _CONDITIONS = frozenset([*COMPARISONS, *LOGIC, "isnan"])
@@ -36,7 +45,7 @@ class Flattener:
         """Append a step's instructions."""
         if isinstance(step, Assign):
             self._compute(step.operands[0], step.targets[0])
-        elif isinstance(step, Draw):
+        elif isinstance(step, DrawStep):
             self._draw(step)
         else:
             kernel, inputs = self._general(step)
@@ -100,7 +109,7 @@ class Flattener:
             return kernels.elementwise(term.name), inputs, kind
         if isinstance(term, Lookup):
             return kernels.lookup(term.table), [self._operand(first, "integer")], "real"
-        if isinstance(term, Search):
+        if isinstance(term, TableSearch):
             return kernels.search(term.table), [self._array(first)], "integer"
         if isinstance(term, Component):
             return _component, [self._array(first), term.index], "real"
@@ -127,7 +136,7 @@ class Flattener:
     def _as_they_are(self, terms: Sequence[Term]) -> list[Any]:
         return [self._operand(term, None) for term in terms]
 
-    def _draw(self, step: Draw) -> None:
+    def _draw(self, step: DrawStep) -> None:
         (target,) = step.targets
         if step.probabilities is not None:
             self._emit(self._kernels.categorical(step.probabilities), [SPACE], target)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from distalg.engines.workspace import Shape
-from distalg.plans.terms import Variable
+from distalg.plans.plan_terms import Variable
 
 SPACE = object()  # Stands for the workspace among an instruction's inputs.
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from distalg.core import limits
+from distalg.core import size_limits
 from distalg.core.errors import LimitError
 from distalg.core.optional import require_installed
 from distalg.engines.routine import words
@@ -75,7 +75,7 @@ def _chunks(shape: tuple[int, ...], most: int) -> tuple[tuple[int, ...], ...]:
     steps = [max(most // math.prod(shape[axis + 1 :]), 1) for axis in range(len(shape))]
     count = math.prod(-(-length // step) for length, step in zip(shape, steps))
     cure = "Use estimate, or several arrays with different seeds."
-    limits.require_within(count, _MOST_BLOCKS, "The number of blocks in the lazy array", cure)
+    size_limits.require_within(count, _MOST_BLOCKS, "The number of blocks in the lazy array", cure)
     return tuple(
         tuple(min(step, length - start) for start in range(0, length, step))
         for length, step in zip(shape, steps)

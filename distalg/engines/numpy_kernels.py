@@ -13,9 +13,9 @@ from distalg.core.operations import NUMERIC
 from distalg.core.scalars import Floats
 from distalg.engines.counts import COUNTS
 from distalg.engines.instructions import Instruction
-from distalg.engines.tables import alias_table, count_table, guide_table
+from distalg.engines.lookups import alias_table, count_table, guide_table
 from distalg.engines.workspace import Array, Workspace
-from distalg.plans.terms import Kind, Variable
+from distalg.plans.plan_terms import Kind, Variable
 
 Kernel = Callable[..., Any]
 

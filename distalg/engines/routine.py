@@ -13,8 +13,8 @@ from distalg.engines.flattening import Flattener
 from distalg.engines.instructions import SPACE, Instruction, allocate, shape_of
 from distalg.engines.numpy_kernels import NumpyKernels
 from distalg.engines.workspace import Array, Shape, Workspace
-from distalg.plans.steps import Block, Draw
-from distalg.plans.terms import Kind, Variable
+from distalg.plans.plan_terms import Kind, Variable
+from distalg.plans.steps import Block, DrawStep
 
 
 class Routine:
@@ -36,7 +36,7 @@ class Routine:
         self.uniforms = sum(
             step.targets[0].width or 1
             for step in block.steps
-            if isinstance(step, Draw) and step.sampler == "uniform"
+            if isinstance(step, DrawStep) and step.sampler == "uniform"
         )
         self._link(kernels.fuse(flat.instructions, results), [*block.inputs, *results])
         self.length: int = len(flat.instructions) + sum(routine.length for routine in inner)

@@ -11,18 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from distalg.core import limits
+from distalg.core import size_limits
 from distalg.core.errors import ParameterError
 from distalg.core.isolation import ignoring_float_errors
-from distalg.core.limits import EXACT_INTEGERS
 from distalg.core.optional import require_installed
+from distalg.core.size_limits import EXACT_INTEGERS
 from distalg.engines.control import calls_python
 from distalg.engines.numpy_kernels import NumpyKernels
 from distalg.engines.routine import Routine, words
 from distalg.engines.threads import cores, for_each, require_workers
 from distalg.engines.workspace import WORDS, Array, Tally, Workspace, new_array
-from distalg.plans.steps import Block, Draw, Listing, all_steps
-from distalg.plans.terms import Kind, Variable
+from distalg.plans.plan_terms import Kind, Variable
+from distalg.plans.steps import Block, DrawStep, Listing, all_steps
 
 _MANY_BLOCKS, _ROWS_FOR_MANY_BLOCKS = 16, 2**17  # So that each branch still gets many rows.
 _ROWS_FOR_PYTHON = 2**15
@@ -61,7 +61,7 @@ class Runner:
         # The results that are computed as floats, but that users get as integers.
         self.rounded = [index for index in reals if listing.whole[index]]
         # A draw with fixed parameters cannot be NaN, so it need not be scanned.
-        safe = {s.targets[0] for s in block.steps if isinstance(s, Draw) and _is_fixed(s)}
+        safe = {s.targets[0] for s in block.steps if isinstance(s, DrawStep) and _is_fixed(s)}
         self._scanned = [index for index in reals if block.results[index] not in safe]
         self._footprint = self.routine.footprint + words(self.shapes)
         self.rows = self._chunk_rows()
@@ -116,7 +116,9 @@ class Runner:
     def _in_chunks(self, n: int, root: bytes, threads: int, tally: Tally | None) -> list[Array]:
         cure = "Use estimate for a mean in constant memory, or plan.to_dask for a lazy array."
         values = n * words(self.shapes)
-        limits.require_within(values, limits.OUTPUT_VALUES, "The number of values asked for", cure)
+        size_limits.require_within(
+            values, size_limits.OUTPUT_VALUES, "The number of values asked for", cure
+        )
         outs = [new_array(part, n) for part in self.shapes]
         chunks = -(-n // self.rows)
         span = max(chunks // (_SPANS * threads), 1)
@@ -179,7 +181,7 @@ def are_exact(values: Array) -> bool:
     return bool(max(-flat[flat.argmin()], flat[flat.argmax()]) <= EXACT_INTEGERS)
 
 
-def _is_fixed(step: Draw) -> bool:
+def _is_fixed(step: DrawStep) -> bool:
     return all(isinstance(operand, float | int) for operand in step.operands)
 
 

@@ -7,7 +7,7 @@ import mpmath
 import sympy as sp
 
 from distalg.core.budget import attempt
-from distalg.exact.cells import SHARES, sample
+from distalg.exact.sweep import SHARES, sample
 
 _CALLS = 400_000
 _TOLERANCE = 1e-6

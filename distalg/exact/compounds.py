@@ -11,8 +11,6 @@ from distalg.algebra.cases import as_law, fixed_values
 from distalg.algebra.density import Density
 from distalg.algebra.maps import Compound, Map, Marginal, select
 from distalg.algebra.mixture import Mixture
-from distalg.algebra.program import Draw, Program, unfold
-from distalg.algebra.refold import refold
 from distalg.algebra.restricted import Given
 from distalg.core import generics
 from distalg.core.distribution import Distribution
@@ -22,15 +20,17 @@ from distalg.core.layout import SCALAR
 from distalg.core.node import substitute, walk
 from distalg.core.operations import apply_exactly
 from distalg.core.scalars import to_scalar
-from distalg.exact.cells import Stuck
 from distalg.exact.images import affine_image
+from distalg.exact.integrands import is_finite
 from distalg.exact.laws import first_of, measure_cases, measure_of, opened, plain
-from distalg.exact.measure import Measure, Piece, Run, joined, point, tally
+from distalg.exact.measure import MassRun, Measure, Piece, joined, point, tally
 from distalg.exact.mixing import mix, normalised
 from distalg.exact.signs import holds, resolve, sign
 from distalg.exact.staircase import rounded, through_cdfs, wrapped
-from distalg.exact.terms import is_finite
+from distalg.exact.sweep import Stuck
 from distalg.families.base import Family
+from distalg.model.program import Draw, Program, unfold
+from distalg.model.refold import refold
 
 Values = tuple[sp.Expr, ...]
 Rest = Callable[[Values], Measure]
@@ -188,7 +188,7 @@ def _weighted(law: Density, rest: Rest, drawn: Values = ()) -> Measure:
         return Measure() if weight == 0 else rest(drawn).scaled(weight)
     low, high = law._intervals[len(drawn)]
     if law.discrete:
-        flat = Measure(runs=(Run(sp.ceiling(low), sp.floor(high), sp.S.One),))
+        flat = Measure(runs=(MassRun(sp.ceiling(low), sp.floor(high), sp.S.One),))
     else:
         flat = Measure(pieces=(Piece(low, high, sp.S.One),))
     return mix(flat, lambda value: _weighted(law, rest, (*drawn, value)))

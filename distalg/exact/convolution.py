@@ -16,13 +16,13 @@ from typing import TypeVar
 import sympy as sp
 
 from distalg.core.scalars import is_count
-from distalg.exact.cells import Stuck
 from distalg.exact.images import affine_image
+from distalg.exact.integrands import coefficients, terms_of
 from distalg.exact.measure import Measure, Piece, X, joined, point, tally
 from distalg.exact.mixing import mix
 from distalg.exact.signs import ascending, compare, differ
+from distalg.exact.sweep import Stuck
 from distalg.exact.tables import sum_of_tables
-from distalg.exact.terms import coefficients, terms_of
 
 Poles = frozenset[tuple[sp.Expr, int]]  # Each r with its m. A point mass has none.
 Transform = dict[tuple[sp.Expr, Poles], sp.Expr]  # The coefficient for each a and its poles.

@@ -5,12 +5,12 @@ import sympy as sp
 
 from distalg.core.budget import attempt
 from distalg.core.constants import evaluated
-from distalg.exact.cells import Axis, Stuck, extent, innermost, sample, sweep
+from distalg.exact.integrands import coefficients
 from distalg.exact.limits import end_value
-from distalg.exact.measure import K, Measure, Piece, Run, X, at, tally
+from distalg.exact.measure import K, MassRun, Measure, Piece, X, at, tally
 from distalg.exact.signs import compare, separate_poles, sign
 from distalg.exact.solving import Solver
-from distalg.exact.terms import coefficients
+from distalg.exact.sweep import Axis, Stuck, extent, innermost, sample, sweep
 
 _CALLS = 400_000
 
@@ -108,7 +108,7 @@ def _through(piece: Piece, branch: Branch) -> Piece:
     return Piece(branch.low, branch.high, weight, piece.known_mass, below)
 
 
-def run_image(run: Run, value: sp.Expr, index: sp.Expr, direction: int) -> Run:
+def run_image(run: MassRun, value: sp.Expr, index: sp.Expr, direction: int) -> MassRun:
     """A run moved to other values, which rise or fall with its position."""
     if direction > 0:
         return attrs.evolve(run, value=value, index=index)
@@ -116,7 +116,7 @@ def run_image(run: Run, value: sp.Expr, index: sp.Expr, direction: int) -> Run:
     if run.known_below is not None and run.known_mass is not None:
         below = run.known_mass - at(run.known_below, -K - 1, K)
     weight = at(run.weight, -K, K)
-    return Run(-run.high, -run.low, weight, run.known_mass, below, at(value, -K, K), -index)
+    return MassRun(-run.high, -run.low, weight, run.known_mass, below, at(value, -K, K), -index)
 
 
 def position_inverse(g: sp.Expr, k: sp.Symbol) -> tuple[sp.Expr, int]:

@@ -11,12 +11,8 @@ import sympy as sp
 
 from distalg.core.budget import attempt
 from distalg.core.scalars import is_count
-from distalg.exact.cells import Stuck, extent, sweep
 from distalg.exact.checking import confirms
-from distalg.exact.limits import end_value
-from distalg.exact.primitives import term_primitive
-from distalg.exact.signs import resolve, separate_poles, sign
-from distalg.exact.terms import (
+from distalg.exact.integrands import (
     Term,
     as_term,
     coefficients,
@@ -26,6 +22,10 @@ from distalg.exact.terms import (
     monomial,
     terms_of,
 )
+from distalg.exact.limits import end_value
+from distalg.exact.primitives import term_primitive
+from distalg.exact.signs import resolve, separate_poles, sign
+from distalg.exact.sweep import Stuck, extent, sweep
 from distalg.families import formulas
 
 _CALLS = 700_000

@@ -10,23 +10,23 @@ from distalg.algebra.arithmetic import Affine, IidSum, OrderStatistic, Sum
 from distalg.algebra.cases import Cases
 from distalg.algebra.density import Density
 from distalg.algebra.mixture import Mixture
-from distalg.algebra.program import unfold
-from distalg.algebra.refold import refold
 from distalg.algebra.restricted import Given, Truncated
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError
 from distalg.core.function import Function
-from distalg.exact.cells import Periodic, Stuck, remembered, sweep, sweep_integers
 from distalg.exact.convolution import convolve
 from distalg.exact.images import affine_image
-from distalg.exact.measure import K, Measure, Piece, Run, X, at, joined, point
+from distalg.exact.integrands import is_finite
+from distalg.exact.measure import K, MassRun, Measure, Piece, X, at, joined, point
 from distalg.exact.mixing import mix, normalised
 from distalg.exact.signs import compare, holds, resolve, sign
 from distalg.exact.staircase import through_cdfs
-from distalg.exact.terms import is_finite
+from distalg.exact.sweep import Periodic, Stuck, remembered, sweep, sweep_integers
 from distalg.families import formulas
 from distalg.families.base import Family
+from distalg.model.program import unfold
+from distalg.model.refold import refold
 
 T = TypeVar("T")
 
@@ -96,7 +96,7 @@ def _family(law: Family) -> Measure:
         if low == high:
             return point(low)
         below = below_top(law._cumulative(K), K, law._support()[1])
-        return Measure(runs=(Run(low, high, law._density(K), sp.S.One, below),))
+        return Measure(runs=(MassRun(low, high, law._density(K), sp.S.One, below),))
     cdf = law._cumulative(X)
 
     def smooth(x: sp.Symbol) -> tuple[sp.Expr, ...]:
@@ -139,7 +139,7 @@ def unnormalised(law: Density) -> Measure:
     if law.discrete:
         runs = sweep_integers(sp.ceiling(low), sp.floor(high), weight)
         return joined(
-            Measure(runs=(Run(s.low, s.high, at(s.result, K, s.variable)),)) for s in runs
+            Measure(runs=(MassRun(s.low, s.high, at(s.result, K, s.variable)),)) for s in runs
         )
     pieces = [Piece(s.low, s.high, at(s.result, X, s.variable)) for s in sweep(low, high, weight)]
     return joined([Measure(pieces=tuple(pieces))])

@@ -4,9 +4,9 @@ import attrs
 import sympy as sp
 
 from distalg.core.budget import attempt
-from distalg.exact.cells import Stuck, extent, sample, sweep
+from distalg.exact.integrands import is_finite, terms_of
 from distalg.exact.signs import resolve, sign
-from distalg.exact.terms import is_finite, terms_of
+from distalg.exact.sweep import Stuck, extent, sample, sweep
 
 _CALLS = 500_000
 _INFINITE = (sp.oo, -sp.oo)

@@ -14,13 +14,13 @@ import attrs
 import sympy as sp
 
 from distalg.core.errors import ParameterError
-from distalg.exact.cells import Periodic, Stuck, extent, is_swept, remembered, sweep, sweep_integers
 from distalg.exact.integrals import add_up, integral, over
+from distalg.exact.integrands import is_finite
 from distalg.exact.limits import end_value
 from distalg.exact.primitives import primitive
 from distalg.exact.signs import compare, resolve, sign
 from distalg.exact.sums import is_short, series, total
-from distalg.exact.terms import is_finite
+from distalg.exact.sweep import Periodic, Stuck, extent, is_swept, remembered, sweep, sweep_integers
 
 X = sp.Dummy("x", real=True)  # A value of the law.
 K = sp.Dummy("k", integer=True)  # A position in a run.
@@ -36,7 +36,7 @@ def times(weight: sp.Expr, value: sp.Expr) -> sp.Expr:
 
 
 @attrs.frozen
-class _Part:
+class _Stretch:
     """`weight` from `low` to `high`.
 
     `known_mass` is its total, and `known_below` the mass up to a point strictly below `high`. They
@@ -63,7 +63,7 @@ class _Part:
 
 
 @attrs.frozen
-class Piece(_Part):
+class Piece(_Stretch):
     """A smooth density in `X`."""
 
     def mass(self) -> sp.Expr:
@@ -140,7 +140,7 @@ def _running_area(weight: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
 
 
 @attrs.frozen
-class Run(_Part):
+class MassRun(_Stretch):
     """A mass for each integer `K` from `low` to `high`, at a `value` that increases with `K`.
 
     `index` is the inverse of `value`, in `X`.
@@ -191,14 +191,16 @@ class Run(_Part):
             return sp.Piecewise((at(self.weight, k, K), sp.Eq(k, sp.floor(k))), (0, True))
         return at(self.weight, k, K) if k.is_integer else sp.S.Zero
 
-    def restricted(self, low: sp.Expr, high: sp.Expr) -> Run:
+    def restricted(self, low: sp.Expr, high: sp.Expr) -> MassRun:
         if (low, high) == (self.low, self.high):
             return self
         if self.known_below is None or self.known_mass is None:
-            return Run(low, high, self.weight, None, None, self.value, self.index)
+            return MassRun(low, high, self.weight, None, None, self.value, self.index)
         start = sp.S.Zero if low == self.low else self.through(low - 1)
         mass = (self.known_mass if high == self.high else self.through(high)) - start
-        return Run(low, high, self.weight, mass, self.known_below - start, self.value, self.index)
+        return MassRun(
+            low, high, self.weight, mass, self.known_below - start, self.value, self.index
+        )
 
     def average(self, f: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
         if is_short(self.low, self.high):
@@ -218,7 +220,7 @@ class Run(_Part):
                 found.append(s.result * self.restricted(s.low, s.high).mass())
         return add_up(found)
 
-    def residues(self, periodic: Periodic) -> list[Run]:
+    def residues(self, periodic: Periodic) -> list[MassRun]:
         """This run as one for each residue of its position, if its own sweep asked for that."""
         if is_swept(periodic.variable):
             raise periodic
@@ -227,7 +229,7 @@ class Run(_Part):
             low, high = ((end - residue) / period for end in (self.low, self.high))
             weight, value = (at(e, period * K + residue, K) for e in (self.weight, self.value))
             index = (self.index - residue) / period
-            found.append(Run(sp.ceiling(low), sp.floor(high), weight, None, None, value, index))
+            found.append(MassRun(sp.ceiling(low), sp.floor(high), weight, None, None, value, index))
         return found
 
     def listed(self) -> dict[sp.Expr, sp.Expr]:
@@ -266,14 +268,14 @@ class Measure:
     """
 
     atoms: Mapping[sp.Expr, sp.Expr] = attrs.field(factory=dict)
-    runs: tuple[Run, ...] = ()
+    runs: tuple[MassRun, ...] = ()
     pieces: tuple[Piece, ...] = ()
     total_probability: Callable[[sp.Expr, bool], sp.Expr] | None = attrs.field(
         default=None, eq=False
     )
 
     @property
-    def parts(self) -> tuple[Run | Piece, ...]:
+    def parts(self) -> tuple[MassRun | Piece, ...]:
         return (*self.runs, *self.pieces)
 
     def scaled(self, factor: sp.Expr) -> Measure:
@@ -374,7 +376,7 @@ def joined(measures: Iterable[Measure]) -> Measure:
         else:
             groups[part.low, part.high, part.value].append(part)
     parts = [_added(group) for group in groups.values()]
-    runs = tuple(part for part in parts if isinstance(part, Run))
+    runs = tuple(part for part in parts if isinstance(part, MassRun))
     return Measure(tally(rows), runs, tuple(part for part in parts if isinstance(part, Piece)))
 
 

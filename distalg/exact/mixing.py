@@ -11,19 +11,19 @@ import attrs
 import sympy as sp
 
 from distalg.core.errors import ParameterError
-from distalg.exact.cells import Periodic, Section, Stuck, extent, sweep, sweep_integers
 from distalg.exact.images import piece_image, position_inverse, run_image
 from distalg.exact.integrals import add_up
-from distalg.exact.measure import K, Measure, Piece, Run, X, at, joined
+from distalg.exact.integrands import coefficients, is_finite
+from distalg.exact.measure import K, MassRun, Measure, Piece, X, at, joined
 from distalg.exact.signs import compare, resolve, sign
 from distalg.exact.sums import is_short
-from distalg.exact.terms import coefficients, is_finite
+from distalg.exact.sweep import Periodic, Section, Stuck, extent, sweep, sweep_integers
 
-Part = Piece | Run
+Part = Piece | MassRun
 Inner = Callable[[sp.Expr], Measure]
 
 
-class Impossible(ParameterError):
+class NullEvent(ParameterError):
     """An event to condition on has probability zero."""
 
 
@@ -47,7 +47,7 @@ def normalised(measure: Measure, mass: sp.Expr | None = None) -> Measure:
     """The measure over its mass."""
     mass = measure.mass() if mass is None else mass
     if mass == 0:
-        raise Impossible("The event has probability zero, so nothing can be conditioned on it.")
+        raise NullEvent("The event has probability zero, so nothing can be conditioned on it.")
     if not is_finite(mass):
         raise ParameterError("The formula's total mass is infinite, so it cannot be normalised.")
     return measure.scaled(1 / mass)
@@ -90,10 +90,10 @@ def _over_piece(piece: Piece, inner: Inner) -> list[Measure]:
     return found + _averaged(waiting)
 
 
-def _over_run(run: Run, inner: Inner) -> list[Measure]:
+def _over_run(run: MassRun, inner: Inner) -> list[Measure]:
     positions = attrs.evolve(run, value=K, index=X)
     found: list[Measure] = []
-    waiting: list[tuple[Piece | Run, sp.Symbol, Measure]] = []
+    waiting: list[tuple[Piece | MassRun, sp.Symbol, Measure]] = []
 
     def at_position(k: sp.Expr) -> Measure:
         measure = inner(at(run.value, k, K))
@@ -122,10 +122,12 @@ def _over_run(run: Run, inner: Inner) -> list[Measure]:
     return found + _averaged(waiting)
 
 
-def _run_point(run: Run, section: Section[Measure], value: sp.Expr, mass: sp.Expr) -> Measure:
+def _run_point(run: MassRun, section: Section[Measure], value: sp.Expr, mass: sp.Expr) -> Measure:
     """Where a run goes if its position `k` leads to a point mass."""
     k = section.variable
-    run = Run(run.low, run.high, run.weight * at(mass, K, k)) if mass.has(k) else run.scaled(mass)
+    run = (
+        MassRun(run.low, run.high, run.weight * at(mass, K, k)) if mass.has(k) else run.scaled(mass)
+    )
     if not value.has(k):
         return Measure({value: run.mass()})
     if line := coefficients(value, k, 1):
@@ -150,7 +152,7 @@ def _averaged(waiting: Sequence[tuple[Part, sp.Symbol, Measure]]) -> list[Measur
     for lattice, runs in lattices.items():
         for s in sweep_integers(-sp.oo, sp.oo, partial(_total_weight, runs)):
             weight = at(s.result, K, s.variable)
-            found.append(Measure(runs=(Run(s.low, s.high, weight, None, None, *lattice),)))
+            found.append(Measure(runs=(MassRun(s.low, s.high, weight, None, None, *lattice),)))
     return found
 
 
@@ -161,7 +163,7 @@ def _total_weight(members: Sequence[tuple[Part, sp.Symbol, Part]], x: sp.Expr) -
     return value
 
 
-def _on_fixed_lattice(run: Run, w: sp.Symbol) -> Run:
+def _on_fixed_lattice(run: MassRun, w: sp.Symbol) -> MassRun:
     """Renumber a run that `w` shifts by whole steps, so that its values do not depend on `w`."""
     line = coefficients(run.value, K, 1)
     if not run.value.has(w):
@@ -173,11 +175,13 @@ def _on_fixed_lattice(run: Run, w: sp.Symbol) -> Run:
     if not steps.is_integer:
         raise Stuck
     weight, value = at(run.weight, K - steps, K), line[1] * K + offset
-    return Run(run.low + steps, run.high + steps, weight, None, None, value, (X - offset) / line[1])
+    return MassRun(
+        run.low + steps, run.high + steps, weight, None, None, value, (X - offset) / line[1]
+    )
 
 
-def _weight_at(x: sp.Expr, source: Piece | Run, w: sp.Symbol, part: Piece | Run) -> sp.Expr:
-    margin = sp.S.Half if isinstance(part, Run) else sp.S.Zero
+def _weight_at(x: sp.Expr, source: Piece | MassRun, w: sp.Symbol, part: Piece | MassRun) -> sp.Expr:
+    margin = sp.S.Half if isinstance(part, MassRun) else sp.S.Zero
 
     def given(drawn: sp.Expr) -> sp.Expr:
         low, high = (at(end, drawn, w) for end in (part.low - margin, part.high + margin))

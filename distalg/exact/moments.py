@@ -19,15 +19,15 @@ from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError
 from distalg.core.scalars import is_count
-from distalg.exact.cells import Section, Stuck, remembered, sweep
 from distalg.exact.compounds import Values, chain_rule, draw_then, parts_of, value_of
 from distalg.exact.integrals import add_up
+from distalg.exact.integrands import Term, coefficients, is_finite, terms_of
 from distalg.exact.laws import first_of, measure_of, plain
 from distalg.exact.measure import point, times
 from distalg.exact.signs import resolve, sign
 from distalg.exact.spans import span_of
 from distalg.exact.sums import is_short
-from distalg.exact.terms import Term, coefficients, is_finite, terms_of
+from distalg.exact.sweep import Section, Stuck, remembered, sweep
 from distalg.families import Exponential
 from distalg.families.base import ContinuousFamily, Family
 

@@ -5,11 +5,11 @@ from contextlib import suppress
 
 import sympy as sp
 
-from distalg.exact.cells import Cut, Stuck, sweep, sweep_integers
+from distalg.exact.integrands import is_finite
 from distalg.exact.limits import end_value
-from distalg.exact.measure import K, Measure, Run, X, at
+from distalg.exact.measure import K, MassRun, Measure, X, at
 from distalg.exact.staircase import Gap, breakpoints, gaps, stairs
-from distalg.exact.terms import is_finite
+from distalg.exact.sweep import Cut, Stuck, sweep, sweep_integers
 from distalg.exact.tidying import branches_of
 
 Branch = tuple[sp.Expr, sp.Basic]
@@ -126,7 +126,7 @@ def masses(measure: Measure) -> sp.Expr:
     return sp.Add(*[branches_of([*group, (sp.S.Zero, sp.true)]) for group in groups])
 
 
-def _on_run(run: Run) -> Branch:
+def _on_run(run: MassRun) -> Branch:
     first, last = run.ends
     above = sp.true if first == -sp.oo else (sp.Gt if run.low == -sp.oo else sp.Ge)(X, first)
     below = sp.true if last == sp.oo else (sp.Lt if run.high == sp.oo else sp.Le)(X, last)

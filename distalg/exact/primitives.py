@@ -5,9 +5,9 @@ import sympy as sp
 
 from distalg.core.budget import attempt
 from distalg.core.scalars import is_count
-from distalg.exact.cells import Stuck
+from distalg.exact.integrands import Term, coefficients, monomial, terms_of
 from distalg.exact.signs import separate_poles, sign
-from distalg.exact.terms import Term, coefficients, monomial, terms_of
+from distalg.exact.sweep import Stuck
 
 _CALLS = 200_000
 

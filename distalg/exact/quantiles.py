@@ -2,12 +2,12 @@
 
 import sympy as sp
 
-from distalg.exact.cells import Stuck, extent, sweep
 from distalg.exact.images import solve_monotone
 from distalg.exact.limits import end_value
-from distalg.exact.measure import K, Measure, Piece, Run, X, at
+from distalg.exact.measure import K, MassRun, Measure, Piece, X, at
 from distalg.exact.signs import compare, resolve
 from distalg.exact.staircase import Stair, gaps, stairs
+from distalg.exact.sweep import Stuck, extent, sweep
 from distalg.exact.tidying import branches_of
 
 _DOUBLINGS = 1_000
@@ -26,7 +26,7 @@ def quantile(measure: Measure, q: sp.Expr) -> sp.Expr:
     for stair, end in zip(steps, ends):
         gap = stair.gap
         if gap.jump != 0 or (
-            gap.low != -sp.oo and any(isinstance(p, Run) for p in gap.parts + gap.finished)
+            gap.low != -sp.oo and any(isinstance(p, MassRun) for p in gap.parts + gap.finished)
         ):
             if q != X and compare(q, stair.start) <= 0:
                 return gap.low
@@ -82,10 +82,10 @@ def _root(cdf: sp.Expr, low: sp.Expr, high: sp.Expr, q: sp.Expr) -> sp.Expr:
     return next(s.result for s in sweep(low, high, solve) if s.result is not None)
 
 
-def _by_position(stair: Stair) -> tuple[Run, sp.Expr, sp.Expr, sp.Expr]:
+def _by_position(stair: Stair) -> tuple[MassRun, sp.Expr, sp.Expr, sp.Expr]:
     """A run with the values of the gap, the cdf at its position `K`, and the positions around."""
     gap = stair.gap
-    runs = [part for part in gap.parts if isinstance(part, Run)]
+    runs = [part for part in gap.parts if isinstance(part, MassRun)]
     if len(runs) < len(gap.parts) or len({run.value for run in runs}) > 1:
         raise Stuck
     run = runs[0]

@@ -8,8 +8,6 @@ import sympy as sp
 
 from distalg.algebra.density import Density
 from distalg.algebra.pinned import Pinned
-from distalg.algebra.program import unfold
-from distalg.algebra.refold import refold
 from distalg.core import generics
 from distalg.core.budget import OutOfBudget, within_budget
 from distalg.core.distribution import Distribution
@@ -23,17 +21,19 @@ from distalg.core.errors import (
     reraise_bug,
 )
 from distalg.core.node import walk
-from distalg.exact import piecewise, series, transforms
-from distalg.exact.cells import Stuck, afresh
+from distalg.exact import generating_functions, piecewise, point_masses
 from distalg.exact.families import family_formula
 from distalg.exact.laws import checked_mass, measure_of, plain, unnormalised
 from distalg.exact.measure import X
 from distalg.exact.moments import moment, variance
-from distalg.exact.parameters import by_cases
+from distalg.exact.parameter_cases import by_cases
 from distalg.exact.quantiles import quantile
 from distalg.exact.spans import span_of
-from distalg.exact.tidying import substituted, tidy
+from distalg.exact.sweep import Stuck, afresh
+from distalg.exact.tidying import shortest_form, substituted
 from distalg.families.base import Family
+from distalg.model.program import unfold
+from distalg.model.refold import refold
 
 _CALLS = 2_000_000
 _CALLS_AT_A_NUMBER = 400_000
@@ -50,8 +50,8 @@ _ANSWERS: dict[str, Callable[[Distribution, sp.Expr], sp.Expr]] = {
     "mean": lambda law, _: moment(law, sp.S.One),
     "var": lambda law, _: variance(law),
     "moment": moment,
-    "mgf": transforms.mgf,
-    "cf": transforms.cf,
+    "mgf": generating_functions.mgf,
+    "cf": generating_functions.cf,
     "normalizer": lambda law, _: checked_mass(unnormalised(law)),  # type: ignore[arg-type]
 }
 _OF_X = ("pdf", "pmf", "cdf", "sf", "ppf")
@@ -59,9 +59,9 @@ _OF_X = ("pdf", "pmf", "cdf", "sf", "ppf")
 # The same at one number, which may have a formula though the whole function has none.
 _AT_A_NUMBER: dict[str, Callable[[Distribution, sp.Expr], sp.Expr]] = {
     "ppf": lambda law, q: quantile(measure_of(law), q),
-    "pmf": series.mass_at,
-    "cdf": series.mass_upto,
-    "sf": lambda law, x: 1 - series.mass_upto(law, x),
+    "pmf": point_masses.mass_at,
+    "cdf": point_masses.mass_upto,
+    "sf": lambda law, x: 1 - point_masses.mass_upto(law, x),
 }
 
 _INSTEAD = {
@@ -187,4 +187,4 @@ def _derived(
     found = within_budget(calls, afresh, cases)
     if not found.free_symbols <= law._symbols | argument.free_symbols | {X}:
         raise Stuck
-    return tidy(found)
+    return shortest_form(found)

@@ -13,8 +13,8 @@ from distalg.algebra.law_calls import read_law_call
 from distalg.core import generics
 from distalg.core.calls import Call
 from distalg.core.constants import sign_of
-from distalg.exact.cells import Cut, Periodic, Stuck, innermost, remembered, sample
 from distalg.exact.solving import Solver
+from distalg.exact.sweep import Cut, Periodic, Stuck, innermost, remembered, sample
 
 _ROUGH = (sp.Piecewise, sp.Abs, sp.sign, sp.Min, sp.Max, sp.Heaviside, sp.atan2, sp.Mod, Call)
 _LONGEST_PERIOD = 24

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import sympy as sp
 
-from distalg.exact.cells import Axis, Stuck
+from distalg.exact.sweep import Axis, Stuck
 
 _MOST_PERIODS = 50
 _HIGHEST_DEGREE = 40

@@ -11,7 +11,7 @@ from distalg.algebra.maps import Compound, Map
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.restricted import Truncated
 from distalg.core.distribution import Distribution
-from distalg.exact.cells import remembered
+from distalg.exact.sweep import remembered
 from distalg.families.base import Family
 
 

@@ -7,11 +7,11 @@ from functools import cmp_to_key
 import attrs
 import sympy as sp
 
-from distalg.exact.cells import Stuck, sweep, sweep_integers
-from distalg.exact.measure import K, Measure, Piece, Run, X, at, joined
+from distalg.exact.integrands import is_finite
+from distalg.exact.measure import K, MassRun, Measure, Piece, X, at, joined
 from distalg.exact.signs import ascending, compare, resolve
 from distalg.exact.sums import total
-from distalg.exact.terms import is_finite
+from distalg.exact.sweep import Stuck, sweep, sweep_integers
 
 
 @attrs.frozen
@@ -21,8 +21,8 @@ class Gap:
     low: sp.Expr
     high: sp.Expr
     jump: sp.Expr  # The point mass at `low`, apart from runs.
-    parts: tuple[Run | Piece, ...]
-    finished: tuple[Run | Piece, ...]  # The parts that end at `low`.
+    parts: tuple[MassRun | Piece, ...]
+    finished: tuple[MassRun | Piece, ...]  # The parts that end at `low`.
 
     @property
     def density(self) -> sp.Expr:
@@ -86,7 +86,7 @@ def stairs(measure: Measure, points: Sequence[sp.Expr] | None = None) -> list[St
     return found
 
 
-def _inside(part: Run | Piece) -> sp.Expr:
+def _inside(part: MassRun | Piece) -> sp.Expr:
     if isinstance(part, Piece):
         return part.below()
     return at(part.below(), sp.floor(part.index), K)
@@ -131,7 +131,7 @@ def from_integer_cdf(cdf: Callable[[sp.Expr], sp.Expr]) -> Measure:
         end = sp.S.One if section.high == sp.oo else at(upto, section.high, K)
         if not is_finite(end - start):
             raise Stuck
-        runs.append(Run(section.low, section.high, upto - before, end - start, upto - start))
+        runs.append(MassRun(section.low, section.high, upto - before, end - start, upto - start))
     return joined([Measure(runs=tuple(runs))])
 
 
@@ -146,9 +146,9 @@ def wrapped(measure: Measure, period: sp.Expr) -> Measure:
     """The law of the remainder, for a positive period."""
     found = [Measure({v - period * sp.floor(v / period): m}) for v, m in measure.atoms.items()]
 
-    def folded(part: Run | Piece, x: sp.Expr) -> sp.Expr:
+    def folded(part: MassRun | Piece, x: sp.Expr) -> sp.Expr:
         def weight(turn: sp.Expr) -> sp.Expr:
-            y, margin = x + turn * period, sp.S.Half if isinstance(part, Run) else sp.S.Zero
+            y, margin = x + turn * period, sp.S.Half if isinstance(part, MassRun) else sp.S.Zero
             inside = compare(y, part.low - margin) > 0 and compare(y, part.high + margin) < 0
             return resolve(part.weight.xreplace({X: y, K: y})) if inside else sp.S.Zero
 

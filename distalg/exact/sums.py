@@ -6,10 +6,10 @@ import sympy as sp
 
 from distalg.core.budget import attempt
 from distalg.core.scalars import is_count
-from distalg.exact.cells import Stuck, sweep_integers
 from distalg.exact.integrals import accepted, add_up
+from distalg.exact.integrands import Term, coefficients, is_finite, terms_of
 from distalg.exact.signs import resolve, sign
-from distalg.exact.terms import Term, coefficients, is_finite, terms_of
+from distalg.exact.sweep import Stuck, sweep_integers
 from distalg.families import formulas
 
 _CALLS = 700_000

@@ -8,8 +8,8 @@ from functools import reduce
 import flint
 import sympy as sp
 
-from distalg.exact.cells import Stuck
 from distalg.exact.measure import tally
+from distalg.exact.sweep import Stuck
 
 Table = Mapping[sp.Expr, sp.Expr]
 

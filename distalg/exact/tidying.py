@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from distalg.core.budget import attempt
-from distalg.exact.cells import Stuck
+from distalg.exact.sweep import Stuck
 from distalg.families import formulas
 
 _CALLS = 500_000
@@ -105,7 +105,7 @@ def _is_whole(value: sp.Expr) -> sp.Basic:
     return sp.Eq(value, sp.floor(value))
 
 
-def tidy(e: sp.Expr) -> sp.Expr:
+def shortest_form(e: sp.Expr) -> sp.Expr:
     """The shortest of a few equal forms, branch by branch, as far as one budget reaches."""
     best: dict[sp.Expr, sp.Expr] = {}
 

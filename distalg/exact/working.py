@@ -4,20 +4,20 @@ from typing import Any
 
 import sympy as sp
 
-from distalg.algebra.program import unfold
 from distalg.core import generics
 from distalg.core.budget import attempt
 from distalg.core.distribution import Distribution
 from distalg.core.node import substitute
 from distalg.exact import piecewise
-from distalg.exact.cells import Stuck, afresh, sweep
 from distalg.exact.images import branch_of
 from distalg.exact.laws import measure_of, plain
 from distalg.exact.measure import X, point
 from distalg.exact.mixing import mix
-from distalg.exact.parameters import by_cases
+from distalg.exact.parameter_cases import by_cases
 from distalg.exact.signs import resolve
-from distalg.exact.tidying import substituted, tidy
+from distalg.exact.sweep import Stuck, afresh, sweep
+from distalg.exact.tidying import shortest_form, substituted
+from distalg.model.program import unfold
 
 Line = tuple[str, Any]
 
@@ -46,12 +46,12 @@ def _change_of_variables(law: Distribution) -> list[Line]:
     (symbol,) = program.draws[0].symbols
     lines: list[Line] = [(f"Change of variables: {y} =", program.outputs[0].xreplace({symbol: x}))]
     for low, high, inverse, jacobian in branches:
-        inverse, jacobian = (substituted(tidy(e), {X: y}) for e in (inverse, jacobian))
+        inverse, jacobian = (substituted(shortest_form(e), {X: y}) for e in (inverse, jacobian))
         lines.append((f"For {low} < {x} < {high}, the inverse is {x} =", inverse))
         lines.append((f"with Jacobian |d{x}/d{y}| =", jacobian))
     summed = " and summed over the branches" if len(branches) > 1 else ""
     words = f"The density of {x} at the inverse, times the Jacobian{summed}, is the density of {y}:"
-    return [*lines, (words, substituted(tidy(density), {X: y}))]
+    return [*lines, (words, substituted(shortest_form(density), {X: y}))]
 
 
 def _worked(law: Distribution) -> sp.Tuple:

@@ -13,7 +13,7 @@ from distalg.core.errors import AccuracyError
 from distalg.core.node import cached
 from distalg.core.scalars import to_float
 from distalg.families.base import ContinuousFamily, DiscreteFamily, Family
-from distalg.families.kernels import saddle, search, summation
+from distalg.families.kernels import inverse_tails, saddle, summation
 from distalg.families.kernels.arrays import HUGE, Array, Kernel, branch, mend
 
 # Below this a tail is near underflow, and its log is computed by itself.
@@ -117,7 +117,7 @@ class DensityFamily(Analytic, ContinuousFamily):
         """The point whose tail is q, for 0 < q <= 1/2."""
         log_tail, log_density = partial(self._any_log_tail, upper), partial(self._any_height, True)
         guess = self._guess(upper, q, *parameters)
-        return search.solve(upper, log_tail, log_density, q, guess, *parameters)
+        return inverse_tails.solve(upper, log_tail, log_density, q, guess, *parameters)
 
     def _inner_quantile(self, upper: bool, q: Array, *parameters: Array) -> Array:
         def from_other_end(q: Array, *parameters: Array) -> Array:
@@ -172,7 +172,9 @@ class IntegerFamily(Analytic, DiscreteFamily):
 
     def _inner_quantile(self, upper: bool, q: Array, *parameters: Array) -> Array:
         guess = np.clip(self._guess(upper, q, *parameters), *self._limits(*parameters))
-        return search.first_integer(upper, partial(self._any_tail, upper), q, guess, *parameters)
+        return inverse_tails.first_integer(
+            upper, partial(self._any_tail, upper), q, guess, *parameters
+        )
 
 
 class SummedFamily(IntegerFamily):

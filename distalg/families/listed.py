@@ -15,7 +15,7 @@ from distalg.core.scalars import indicator, to_float, to_scalar
 from distalg.families import formulas
 from distalg.families.base import DiscreteFamily
 from distalg.families.kernels.arrays import Array, log_of_share
-from distalg.families.kernels.tables import Table
+from distalg.families.kernels.tables import WeightedValues
 from distalg.families.summaries import HIGHEST_ORDER
 
 # A list up to this long is added up in fractions, so that its answers are correctly rounded.
@@ -82,12 +82,12 @@ class ListedFamily(DiscreteFamily):
         raise NotImplementedError
 
     @cached
-    def _own_table(self) -> Table:
+    def _own_table(self) -> WeightedValues:
         values, weights = self._columns()
-        return Table(values.astype(float), weights)
+        return WeightedValues(values.astype(float), weights)
 
     def _answer(self, question: str, x: Array, *arguments: Array) -> Array:
-        table = Table(*self._columns_from(*arguments)) if arguments else self._own_table
+        table = WeightedValues(*self._columns_from(*arguments)) if arguments else self._own_table
         return table.answer(question, x)
 
     def _statistic(self, question: str, *args: Any) -> float | None:

@@ -55,7 +55,7 @@ def two_sum(a: Array, b: Array) -> tuple[Array, Array]:
     return total, np.where(np.isfinite(total), (a - (total - part)) + (b - part), 0.0)
 
 
-def tidy(value: Array, size: Array) -> Array:
+def round_to_typed(value: Array, size: Array) -> Array:
     """`value`, or the short decimal that it is but for the rounding of numbers of this size."""
     places = 11 - np.floor(np.log10(size))
     unit = 10.0 ** np.minimum(np.abs(places), 22)
@@ -66,7 +66,7 @@ def tidy(value: Array, size: Array) -> Array:
 
 def added(a: Array, b: Array) -> Array:
     """The sum of two positions, so that 0.1 + 0.2 is the position 0.3."""
-    return tidy(a + b, np.maximum(np.abs(a), np.abs(b)))
+    return round_to_typed(a + b, np.maximum(np.abs(a), np.abs(b)))
 
 
 def nearest(ascending: Array, x: Array) -> Array:

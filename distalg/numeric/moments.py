@@ -19,7 +19,6 @@ from distalg.algebra.arithmetic import Affine, IidSum, Operation, Sum
 from distalg.algebra.cases import Cases, as_law, fixed_values
 from distalg.algebra.maps import Compound, Map, Marginal
 from distalg.algebra.mixture import Mixture
-from distalg.algebra.program import Draw, unfold
 from distalg.core import generics
 from distalg.core.calls import Call
 from distalg.core.distribution import Distribution, Parametric
@@ -28,15 +27,14 @@ from distalg.core.scalars import indicator
 from distalg.families.base import Family
 from distalg.families.listed import ListedFamily
 from distalg.families.summaries import widened
-from distalg.numeric.building import Builder
-from distalg.numeric.curves import value_at
-from distalg.numeric.effort import WORK_LIMIT, working
-from distalg.numeric.enclosures import outer_range, outer_support
-from distalg.numeric.expectation import difference, shares_of
-from distalg.numeric.functions import takes_few_values
+from distalg.model.program import Draw, unfold
+from distalg.numeric.curves.box_enclosures import outer_range, outer_support
+from distalg.numeric.curves.curve import value_at
+from distalg.numeric.curves.offset_floats import OffsetFloat
+from distalg.numeric.integration.expectation import difference, shares_of
 from distalg.numeric.latent.means import settled_shares
-from distalg.numeric.latent.model import Model, branches, model_of
-from distalg.numeric.measure import DEPTHS
+from distalg.numeric.latent.opening import Model, branches, model_of
+from distalg.numeric.measure_builder import MeasureBuilder
 from distalg.numeric.moment_lists import (
     HIGHEST_ORDER,
     NOT_FINITE,
@@ -56,10 +54,12 @@ from distalg.numeric.moment_lists import (
     settled,
     terms_of,
 )
-from distalg.numeric.offsets import Near
+from distalg.numeric.operations.functions import takes_few_values
 from distalg.numeric.opinion import check_shares, trial_draws
-from distalg.numeric.parts import NESTED_COST
+from distalg.numeric.parts.base import NESTED_COST
+from distalg.numeric.parts.measure import DEPTHS
 from distalg.numeric.preparation import as_tree, innermost, one_step
+from distalg.numeric.work_limit import WORK_LIMIT, working
 
 _node_moments = generics.Generic("moments")  # (node of a tree, Averager, order)
 
@@ -67,7 +67,7 @@ _node_moments = generics.Generic("moments")  # (node of a tree, Averager, order)
 class Averager:
     """Finds the moments of one law's parts, each once."""
 
-    def __init__(self, builder: Builder) -> None:
+    def __init__(self, builder: MeasureBuilder) -> None:
         self.builder = builder
         self._known: dict[Distribution, Moments] = {}
         self._draws = cache(trial_draws)
@@ -114,7 +114,7 @@ class Averager:
             shares = shares_of(logged, sp.expand_log(expression.xreplace({x: sp.exp(x)})), x)
         if self.builder.notes.has_integrals and not isinstance(tree, Family):
             draws = self._draws(tree)
-            check_shares(value_at(expression, {x: Near(draws)}) + 0 * draws, shares)
+            check_shares(value_at(expression, {x: OffsetFloat(draws)}) + 0 * draws, shares)
         return exact(difference(*shares))
 
     def integrated(

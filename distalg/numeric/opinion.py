@@ -14,10 +14,10 @@ from scipy import special
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import AccuracyError, DistalgError
-from distalg.numeric.effort import refusal, working
 from distalg.numeric.floats import Array
-from distalg.numeric.measure import Measure
-from distalg.numeric.parts import NESTED_COST
+from distalg.numeric.parts.base import NESTED_COST
+from distalg.numeric.parts.measure import Measure
+from distalg.numeric.work_limit import refusal, working
 
 _DRAWS, _FIRST_DRAWS = 4096, 32
 _WORK = 100_000  # A law that is dear to sample gets fewer draws, or none.

@@ -11,9 +11,7 @@ import sympy as sp
 
 from distalg.algebra.arithmetic import Affine, Operation, Sum
 from distalg.algebra.cases import as_law, fixed_values
-from distalg.algebra.maps import Compound, Map
-from distalg.algebra.program import Draw, Program, symbols_for, unfold
-from distalg.algebra.refold import refold
+from distalg.algebra.maps import Compound, Map, symbols_for
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.node import substitute, walk
@@ -22,7 +20,9 @@ from distalg.core.scalars import to_scalar
 from distalg.core.stack import with_room
 from distalg.families import Constant, Normal
 from distalg.families.base import Family
-from distalg.numeric.standard import standardised
+from distalg.model.program import Draw, Program, unfold
+from distalg.model.refold import refold
+from distalg.numeric.location_scale import standardised
 
 uses_rules: ContextVar[bool] = ContextVar("uses_rules", default=True)
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from distalg.numeric.discrete import is_reached
+from distalg.numeric.curves.roots import solve
 from distalg.numeric.floats import EPS, Array, log_complement
-from distalg.numeric.measure import Measure
-from distalg.numeric.roots import solve
+from distalg.numeric.parts.discrete import is_reached
+from distalg.numeric.parts.measure import Measure
 
 _MULTIPLES = np.array([-8.0, -3, -1, 0, 1, 3, 8])
 _OUTWARD = 4.0 ** np.array([2, 3, 5, 8, 13, 24, 60])
@@ -16,13 +16,13 @@ def quantiles(measure: Measure, q: Array, upper: bool, depth: float) -> Array:
     """The smallest x with `cdf(x) >= q`, or with `sf(x) <= q` if `upper`, for 0 < q < 1."""
     result = measure.terms[0][1].quantile(q, upper) if len(measure.terms) == 1 else None
     if result is None:
-        return _Search(measure, depth).find(q, upper)
+        return _QuantileSearch(measure, depth).find(q, upper)
     if (is_unknown := np.isnan(result)).any():
-        result[is_unknown] = _Search(measure, depth).find(q[is_unknown], upper)
+        result[is_unknown] = _QuantileSearch(measure, depth).find(q[is_unknown], upper)
     return result
 
 
-class _Search:
+class _QuantileSearch:
     """Brackets from a grid that holds the atoms and the ends of gaps, and then a root finder."""
 
     def __init__(self, measure: Measure, depth: float) -> None:

@@ -12,23 +12,28 @@ from distalg.algebra.arithmetic import Affine, Operation
 from distalg.algebra.building import event_indicator
 from distalg.algebra.cases import as_law
 from distalg.algebra.density import Density
-from distalg.algebra.program import Draw
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import AccuracyError, ParameterError, UsageError
 from distalg.core.function import Function
 from distalg.core.scalars import Floats, to_float, to_scalar
 from distalg.families.base import Family
-from distalg.numeric.answers import Answers, answers_of
-from distalg.numeric.densities import density_measure
-from distalg.numeric.effort import working
-from distalg.numeric.events import Interval, intervals_of, is_one_to_one, partition_over
-from distalg.numeric.expectation import Surprise, expectation
-from distalg.numeric.measure import DEPTHS
+from distalg.model.program import Draw
+from distalg.numeric.cache import Answers, answers_of
+from distalg.numeric.integration.expectation import Surprise, expectation
 from distalg.numeric.moment_lists import HIGHEST_ORDER, digits
 from distalg.numeric.moments import Averager
+from distalg.numeric.operations.events import (
+    EventInterval,
+    intervals_of,
+    is_one_to_one,
+    partition_over,
+)
+from distalg.numeric.parts.densities import density_measure
+from distalg.numeric.parts.measure import DEPTHS
 from distalg.numeric.points import like, to_points
 from distalg.numeric.preparation import innermost
+from distalg.numeric.work_limit import working
 
 _MOST_DIGITS = 650  # From the largest float to the smallest.
 
@@ -216,7 +221,7 @@ def continuous_mass(law: Distribution) -> float:
     return math.exp(measure.continuous[0]) if measure.discrete else 1.0
 
 
-def event_intervals(law: Distribution, event: Function) -> list[Interval]:
+def event_intervals(law: Distribution, event: Function) -> list[EventInterval]:
     """The ascending disjoint intervals on which an event about a scalar law holds.
 
     They are right within the law's support. An event that repeats without end, as one with `%`

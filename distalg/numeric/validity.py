@@ -9,16 +9,16 @@ import sympy as sp
 
 from distalg.algebra.arithmetic import IidSum, OrderStatistic
 from distalg.algebra.mixture import Mixture
-from distalg.algebra.program import Draw, unfold
 from distalg.core.distribution import Distribution
 from distalg.core.errors import AccuracyError, ParameterError
 from distalg.core.scalars import indicator
 from distalg.families.base import Family
-from distalg.numeric.building import Builder
-from distalg.numeric.effort import WORK_LIMIT, working
-from distalg.numeric.latent.model import Model
-from distalg.numeric.measure import DEPTHS, Measure
-from distalg.numeric.tabulation import LOG_UNDEFINED
+from distalg.model.program import Draw, unfold
+from distalg.numeric.latent.opening import Model
+from distalg.numeric.measure_builder import MeasureBuilder
+from distalg.numeric.operations.tabulation import LOG_UNDEFINED
+from distalg.numeric.parts.measure import DEPTHS, Measure
+from distalg.numeric.work_limit import WORK_LIMIT, working
 
 
 def require_valid_draws(law: Distribution) -> None:
@@ -34,7 +34,7 @@ def require_valid_draws(law: Distribution) -> None:
 
 def _check(part: Distribution, draws: tuple[Draw, ...]) -> None:
     def measure_of(expression: sp.Expr) -> Measure:
-        return Builder().measure(Model(draws, expression).law(), DEPTHS[0])
+        return MeasureBuilder().measure(Model(draws, expression).law(), DEPTHS[0])
 
     owner = "sum" if isinstance(part, IidSum) else type(part).__name__
     for condition in part._assumptions():

@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 
 from distalg.core import generics
 from distalg.core.scalars import Floats
+from distalg.plans.plan_terms import Component, Invoke, Lookup, Op, TableSearch, Term, Variable
 from distalg.plans.steps import (
     SAMPLERS,
     Assign,
     Block,
     Check,
-    Draw,
+    DrawStep,
     Fold,
     Foreign,
     Linear,
@@ -20,7 +21,6 @@ from distalg.plans.steps import (
     Step,
     Switch,
 )
-from distalg.plans.terms import Component, Invoke, Lookup, Op, Search, Term, Variable
 
 COMPARE, OR, XOR, AND, ADD, MULTIPLY, NEGATE, POWER, ATOM = range(9)
 
@@ -71,11 +71,11 @@ class TermWriter:
             return f"{name}<{'x'.join(map(str, table.shape))}>"
         return f"[{', '.join(map(self.number, table.tolist()))}]"
 
-    def special(self, term: Lookup | Search | Component | Invoke) -> str:
+    def special(self, term: Lookup | TableSearch | Component | Invoke) -> str:
         operands = self.joined(term.operands)
         if isinstance(term, Lookup):
             return f"{self.table(term.name, term.table)}[{operands}]"
-        if isinstance(term, Search):
+        if isinstance(term, TableSearch):
             return f"search({self.table(term.name, term.table)}, {operands})"
         if isinstance(term, Component):
             return f"{operands}[{term.index}]"
@@ -157,7 +157,7 @@ def _lines(steps: Sequence[Step]) -> Iterator[Line]:
 
 
 def _right_side(step: Step, operands: str) -> str:
-    if isinstance(step, Draw):
+    if isinstance(step, DrawStep):
         pairs = zip(SAMPLERS[step.sampler].items(), step.operands)
         given = [
             f"{name}={_WRITER.text(value)}" for (name, usual), value in pairs if value != usual

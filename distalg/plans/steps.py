@@ -14,7 +14,7 @@ import attrs
 from distalg.core import generics
 from distalg.core.errors import DistalgError
 from distalg.core.scalars import Floats
-from distalg.plans.terms import Term, Variable, variables_in
+from distalg.plans.plan_terms import Term, Variable, variables_in
 
 # The basic samplers, with their parameters and those parameters' standard values.
 SAMPLERS: dict[str, dict[str, float | None]] = {
@@ -66,7 +66,7 @@ class Assign(Step):
 
 
 @attrs.frozen(eq=False, repr=False)
-class Draw(Step):
+class DrawStep(Step):
     """A fresh draw from one of `SAMPLERS`; for a vector target, one for each entry.
 
     The operands are its parameters. A categorical draw has `probabilities` instead.

@@ -1,3 +1,3 @@
 """Identities as records, the driver that applies them, and the explanations that it gives."""
 
-from distalg.rules import driver  # noqa: F401
+from distalg.rules import driver, normal_vectors  # noqa: F401

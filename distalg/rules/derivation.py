@@ -21,7 +21,7 @@ _MOST_STEPS = 200
 
 
 @attrs.frozen(repr=False)
-class Step:
+class RuleStep:
     """One use of an identity: the part `before` has the same law as `after`."""
 
     name: str
@@ -50,7 +50,7 @@ class Derivation:
     """The identities that lead from a law to `result`, in order."""
 
     _law: Distribution
-    steps: tuple[Step, ...]
+    steps: tuple[RuleStep, ...]
     result: Distribution
     _remarks: Callable[[], Iterable[Line]] = attrs.field(default=tuple, eq=False)
 

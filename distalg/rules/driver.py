@@ -16,17 +16,17 @@ from distalg.core.distribution import Distribution
 from distalg.core.errors import LimitError
 from distalg.core.node import map_children
 from distalg.families.base import Family
-from distalg.rules.derivation import Derivation, Line, Step
+from distalg.model.assumptions import Assumptions
+from distalg.rules.degenerate_values import law_at, provisos_for
+from distalg.rules.derivation import Derivation, Line, RuleStep
 from distalg.rules.equivalence.structure import are_alike
 from distalg.rules.extension import PROCEDURES, Worked
-from distalg.rules.facts import Facts
 from distalg.rules.forms import ASSOCIATIVE, inputs_of, read
-from distalg.rules.functions import open_function, with_function_visited, with_members_visited
 from distalg.rules.gathering import gather, with_operands_visited
-from distalg.rules.moves import moves_for
-from distalg.rules.provisos import law_at, provisos_for
+from distalg.rules.inner_laws import open_function, with_function_visited, with_members_visited
 from distalg.rules.records import Note
-from distalg.rules.rewriter import Log, Rewriter
+from distalg.rules.rewriter import Rewriter, StepLog
+from distalg.rules.rewrites import rewrites_for
 
 MEANING = Note("definition", "The law is written out in more basic terms.")
 
@@ -52,7 +52,7 @@ _LARGEST_WITH_PROVISOS = 100
 class _Derived(NamedTuple):
     """The result is None if there are no steps, so that a law does not refer to itself."""
 
-    steps: tuple[Step, ...] = ()
+    steps: tuple[RuleStep, ...] = ()
     result: Distribution | None = None
     provisos: tuple[sp.Basic, ...] = ()
 
@@ -75,7 +75,7 @@ def _derive(law: Distribution, *, provisos: bool = True) -> _Derived:
     """The steps and their result, kept on the node."""
     kept = law.__dict__
     if "_derived" not in kept:
-        kept["_derived"] = _rewrite(law, Facts.about(law))
+        kept["_derived"] = _rewrite(law, Assumptions.about(law))
     if not provisos or not law._symbols:
         return kept["_derived"]  # type: ignore[no-any-return]
     if "_derived_with_provisos" not in kept:
@@ -83,8 +83,8 @@ def _derive(law: Distribution, *, provisos: bool = True) -> _Derived:
     return kept["_derived_with_provisos"]  # type: ignore[no-any-return]
 
 
-def _rewrite(law: Distribution, facts: Facts) -> _Derived:
-    log = Log(fuel=_VISITS_FOR_EACH_NODE * law._size)
+def _rewrite(law: Distribution, facts: Assumptions) -> _Derived:
+    log = StepLog(fuel=_VISITS_FOR_EACH_NODE * law._size)
     try:
         result = Rewriter(_reduce, facts, log).visit(law)
     except LimitError:
@@ -97,11 +97,11 @@ def _with_provisos(law: Distribution, proved: _Derived) -> _Derived:
     start = proved.of(law)
     if isinstance(start, Family) or start._size > _LARGEST_WITH_PROVISOS:
         return proved
-    provisos = provisos_for(start, Facts.about(law, start))
+    provisos = provisos_for(start, Assumptions.about(law, start))
     if not 0 < len(provisos) <= _MOST_PROVISOS:
         return proved
     conditions = [proviso.condition for proviso in provisos]
-    steps, result, _ = _rewrite(start, Facts.about(law, start, assume=conditions))
+    steps, result, _ = _rewrite(start, Assumptions.about(law, start, assume=conditions))
     if result is None:
         return proved
     excluded = []
@@ -111,7 +111,7 @@ def _with_provisos(law: Distribution, proved: _Derived) -> _Derived:
             continue
         if after is None:
             excluded.append(condition)
-        elif not are_alike(_simplify(before), _simplify(after), Facts.about(before)):
+        elif not are_alike(_simplify(before), _simplify(after), Assumptions.about(before)):
             return proved
     return _Derived(proved.steps + steps, result, tuple(excluded))
 
@@ -124,7 +124,7 @@ def _remarks(law: Distribution, found: _Derived) -> list[Line]:
         return lines
 
     def named(symbols: list[sp.Symbol]) -> Distribution | None:
-        facts = Facts.about(law, result, assume=[symbol > 0 for symbol in symbols])
+        facts = Assumptions.about(law, result, assume=[symbol > 0 for symbol in symbols])
         with generics.quietly():
             better = _rewrite(result, facts).result
         return better if isinstance(better, Family) else None
@@ -141,7 +141,7 @@ def _remarks(law: Distribution, found: _Derived) -> list[Line]:
 
 def _reduce(law: Distribution, rewriter: Rewriter) -> Distribution | None:
     """A law one step nearer to its simplest form, or None if it is there."""
-    for stage in (_as_written, _from_below, _by_move, _by_procedure):
+    for stage in (_as_written, _from_below, _by_rewrite, _by_procedure):
         if (found := stage(law, rewriter)) is not None:
             return found
     return None
@@ -173,13 +173,13 @@ def _from_below(law: Distribution, rewriter: Rewriter) -> Distribution | None:
     return None if visited is law else visited
 
 
-def _by_move(law: Distribution, rewriter: Rewriter) -> Distribution | None:
-    for move in moves_for(law):
+def _by_rewrite(law: Distribution, rewriter: Rewriter) -> Distribution | None:
+    for rewrite in rewrites_for(law):
         mark = rewriter.mark()
-        after = rewriter.checked(law, partial(move.apply, law, rewriter))
+        after = rewriter.checked(law, partial(rewrite.apply, law, rewriter))
         if after is not None and after != law:
-            rewriter.record(move, law, after, respells=move.respells)
-            if move.only_if is None or move.only_if(after := rewriter.visit(after)):
+            rewriter.record(rewrite, law, after, respells=rewrite.respells)
+            if rewrite.only_if is None or rewrite.only_if(after := rewriter.visit(after)):
                 return after
         rewriter.undo(mark)
     return None

@@ -14,12 +14,12 @@ from distalg.algebra.arithmetic import Affine, IidSum, Operation, OrderStatistic
 from distalg.algebra.joint import Joint
 from distalg.algebra.maps import Compound, Map, Marginal
 from distalg.algebra.mixture import Mixture
-from distalg.algebra.refold import balanced, raised
 from distalg.algebra.restricted import Given, Truncated
 from distalg.core.distribution import Distribution
 from distalg.core.node import leaves, symbols_of
 from distalg.families.base import Family
 from distalg.families.constant import Constant
+from distalg.model.refold import balanced, raised
 
 AFFINE = "affine"  # (law, scale, shift)
 POWER = "fixed power"  # (law, exponent)

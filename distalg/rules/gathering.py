@@ -31,10 +31,10 @@ from distalg.rules.forms import (
     with_inputs,
 )
 from distalg.rules.index import closures_for, closures_of, sides_for
-from distalg.rules.parameters import canonical
 from distalg.rules.patterns import Match, Pattern
 from distalg.rules.records import Closure, at
 from distalg.rules.rewriter import Rewriter, reading_lines
+from distalg.symbolic.parameter_arithmetic import canonical
 
 # A part that is already simplified is opened again only up to this size, or a deep nest of
 # functions would take quadratic time.

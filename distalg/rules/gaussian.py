@@ -8,12 +8,12 @@ from itertools import combinations, product
 
 import sympy as sp
 
-from distalg.algebra.program import Program
 from distalg.core.distribution import Distribution
 from distalg.families import ChiSquared, Constant, Normal
-from distalg.rules.facts import Facts
+from distalg.model.assumptions import Assumptions
+from distalg.model.program import Program
 from distalg.rules.forms import ONE, ZERO, affine_of
-from distalg.rules.parameters import equal, root, tidy
+from distalg.symbolic.parameter_arithmetic import equal, root, shorter_form
 
 # A polynomial in independent standard normals: a coefficient for each sorted tuple of indices.
 Polynomial = dict[tuple[int, ...], sp.Expr]
@@ -31,7 +31,7 @@ def linear_terms(expression: sp.Expr, variables: Set[sp.Symbol]) -> dict[sp.Expr
     return found
 
 
-def linear_normal(program: Program, facts: Facts) -> Normal | None:
+def linear_normal(program: Program, facts: Assumptions) -> Normal | None:
     """The law of a linear output, if each draw is normal with a mean linear in the others."""
     if not all(isinstance(draw.law, Normal | Constant) for draw in program.draws):
         return None
@@ -54,7 +54,7 @@ def linear_normal(program: Program, facts: Facts) -> Normal | None:
 
 
 def independent_forms(
-    expression: sp.Expr, normals: Mapping[sp.Symbol, Normal], facts: Facts
+    expression: sp.Expr, normals: Mapping[sp.Symbol, Normal], facts: Assumptions
 ) -> dict[sp.Expr, Distribution] | None:
     """The laws of the largest polynomial parts, if they are independent normals and chi-squareds.
 
@@ -77,7 +77,7 @@ def independent_forms(
 
 
 def _polynomial_parts(
-    e: sp.Basic, standard: Mapping[sp.Expr, Polynomial], facts: Facts
+    e: sp.Basic, standard: Mapping[sp.Expr, Polynomial], facts: Assumptions
 ) -> dict[sp.Expr, Polynomial]:
     if e.free_symbols.isdisjoint(standard):
         return {}
@@ -87,7 +87,7 @@ def _polynomial_parts(
 
 
 def _polynomial(
-    e: sp.Basic, standard: Mapping[sp.Expr, Polynomial], facts: Facts
+    e: sp.Basic, standard: Mapping[sp.Expr, Polynomial], facts: Assumptions
 ) -> Polynomial | None:
     """The expression multiplied out, if its degree is at most 2."""
     if e in standard:
@@ -120,7 +120,7 @@ def _collected(terms: Sequence[tuple[tuple[int, ...], sp.Expr]]) -> Polynomial:
 
 
 def _named_form(
-    polynomial: Polynomial, count: int, facts: Facts
+    polynomial: Polynomial, count: int, facts: Assumptions
 ) -> tuple[Distribution, sp.Matrix] | None:
     """The law of a linear or a purely quadratic form, and its row or its matrix."""
     degrees, constant = set(map(len, polynomial)) - {0}, polynomial.get((), ZERO)
@@ -133,13 +133,13 @@ def _named_form(
     matrix = sp.Matrix(
         count, count, lambda i, j: polynomial.get((min(i, j), max(i, j)), ZERO) / (2 - (i == j))
     )
-    square, trace = matrix * matrix, tidy(matrix.trace())
+    square, trace = matrix * matrix, shorter_form(matrix.trace())
     if not facts.holds(sp.Ne(trace, 0)):
         return None
-    scale = tidy(square.trace() / trace)
+    scale = shorter_form(square.trace() / trace)
     if not _is_zero(square - scale * matrix):
         return None
-    return affine_of(ChiSquared(tidy(trace / scale)), scale, constant), matrix
+    return affine_of(ChiSquared(shorter_form(trace / scale)), scale, constant), matrix
 
 
 def _is_zero(matrix: sp.Matrix) -> bool:

@@ -12,13 +12,13 @@ import sympy as sp
 from distalg.algebra.joint import Joint
 from distalg.algebra.maps import Map
 from distalg.algebra.mixture import Mixture
-from distalg.algebra.program import unfold
-from distalg.algebra.refold import refold
 from distalg.core.distribution import Distribution
 from distalg.core.generics import quietly
 from distalg.core.node import Bound, node
-from distalg.rules.catalogue.readings import READINGS
-from distalg.rules.facts import Facts
+from distalg.model.assumptions import Assumptions
+from distalg.model.program import unfold
+from distalg.model.refold import refold
+from distalg.rules.catalogue.generalisations import READINGS
 from distalg.rules.forms import (
     AFFINE,
     ASSOCIATIVE,
@@ -30,9 +30,9 @@ from distalg.rules.forms import (
     is_random,
     read,
 )
-from distalg.rules.parameters import equal
 from distalg.rules.records import Rule, Values
 from distalg.rules.traits import has_pins
+from distalg.symbolic.parameter_arithmetic import equal
 
 COUNTS = ("trials", "failures")
 
@@ -84,17 +84,17 @@ class Pattern:
                 bound.append(unknown[0].name)
         return bound
 
-    def matches(self, law: Distribution | Form, facts: Facts) -> Iterator[Match]:
+    def matches(self, law: Distribution | Form, facts: Assumptions) -> Iterator[Match]:
         """The ways in which a law, as it stands, has this pattern's head and arguments."""
         form = read(law)
         if form.head == self.form.head:
             yield from self._solved(_align_arguments(self.form, form, facts), facts)
 
-    def matches_part(self, law: Distribution, facts: Facts) -> Iterator[Match]:
+    def matches_part(self, law: Distribution, facts: Assumptions) -> Iterator[Match]:
         """Like `matches`, but the law itself may be read in another way."""
         return self._solved(_align(self.form, law, facts), facts)
 
-    def _solved(self, alignments: Sequence[Alignment], facts: Facts) -> Iterator[Match]:
+    def _solved(self, alignments: Sequence[Alignment], facts: Assumptions) -> Iterator[Match]:
         for found, readings in alignments:
             values = {name: facts.sharpen(found[index]) for index, name in self._bindings}
             for index, name, slope, rest in self._solutions:
@@ -157,7 +157,7 @@ def _fill(template: Any, values: Values) -> Any:
     return template.xreplace({symbol: values[symbol.name] for symbol in template.free_symbols})
 
 
-def _align(pattern: Any, part: Any, facts: Facts) -> list[Alignment]:
+def _align(pattern: Any, part: Any, facts: Assumptions) -> list[Alignment]:
     """For each way in which the shapes agree, what stands in each slot of the pattern."""
     if isinstance(pattern, Form):
         if not is_random(part):
@@ -178,7 +178,7 @@ def _align(pattern: Any, part: Any, facts: Facts) -> list[Alignment]:
     return [((), ())] if not is_random(part) and pattern == part else []
 
 
-def _align_arguments(pattern: Form, form: Form, facts: Facts) -> list[Alignment]:
+def _align_arguments(pattern: Form, form: Form, facts: Assumptions) -> list[Alignment]:
     if len(pattern.args) != len(form.args):
         return []
     alignments = []
@@ -202,7 +202,7 @@ def _orders(form: Form) -> list[tuple[Any, ...]]:
     return [form.args]
 
 
-def _views(law: Distribution | Form, head: Any, facts: Facts) -> list[tuple[Form, Readings]]:
+def _views(law: Distribution | Form, head: Any, facts: Assumptions) -> list[tuple[Form, Readings]]:
     """The ways to read a law as a form with this head."""
     form = read(law)
     if form.head == head and head not in (AFFINE, POWER):
@@ -218,7 +218,7 @@ def _views(law: Distribution | Form, head: Any, facts: Facts) -> list[tuple[Form
     return views
 
 
-def _other_views(form: Form, head: Any, facts: Facts) -> Iterator[tuple[Form, Readings]]:
+def _other_views(form: Form, head: Any, facts: Assumptions) -> Iterator[tuple[Form, Readings]]:
     if form.head not in (AFFINE, POWER):
         for view, reading in _readings_of(form, (head, AFFINE), facts):
             yield view, (reading,)
@@ -231,7 +231,9 @@ def _other_views(form: Form, head: Any, facts: Facts) -> Iterator[tuple[Form, Re
         yield Form(form.head, (core, outer * inner, *shifts)), (reading,)
 
 
-def _readings_of(form: Form, heads: tuple[Any, ...], facts: Facts) -> Iterator[tuple[Form, Rule]]:
+def _readings_of(
+    form: Form, heads: tuple[Any, ...], facts: Assumptions
+) -> Iterator[tuple[Form, Rule]]:
     for reading, pattern, target in _readings().get(form.head, ()):
         if target.head in heads:
             for match in pattern.matches(form, facts):

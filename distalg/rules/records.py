@@ -15,7 +15,7 @@ import sympy as sp
 from distalg.algebra.arithmetic import IidSum, OrderStatistic
 from distalg.core.distribution import Distribution
 from distalg.rules.forms import ADD, MULTIPLY, combined
-from distalg.rules.parameters import repeated
+from distalg.symbolic.parameter_arithmetic import repeated
 
 Values = Mapping[str, Any]
 Formula = Callable[..., Any]

@@ -10,11 +10,11 @@ import sympy as sp
 from distalg.core.generics import quietly
 from distalg.families import Chi
 from distalg.rules.catalogue import TOPICS
-from distalg.rules.catalogue.readings import READINGS
+from distalg.rules.catalogue.generalisations import READINGS
 from distalg.rules.extension import PROCEDURES
-from distalg.rules.moves.base import MOVES
 from distalg.rules.patterns import variants
 from distalg.rules.records import Identity
+from distalg.rules.rewrites.base import REWRITES
 
 _MARK = "<!-- The rest is generated. -->"
 
@@ -31,11 +31,18 @@ def _sections() -> Iterator[str]:
         yield _table(topic.title, ("Name", "Statement", "Law", "Equals", "If"), rows)
     readings = [(reading.statement, *_row(reading)[2:4]) for reading in READINGS]
     yield _table("How one family is read as another", ("Statement", "Law", "Is read as"), readings)
-    moves = [
-        (move.name, move.statement, _code(move.example()), _code(move.example().simplify()))
-        for move in MOVES
+    rewrites = [
+        (
+            rewrite.name,
+            rewrite.statement,
+            _code(rewrite.example()),
+            _code(rewrite.example().simplify()),
+        )
+        for rewrite in REWRITES
     ]
-    yield _table("Identities for any law", ("Name", "Statement", "Example", "Simplifies to"), moves)
+    yield _table(
+        "Identities for any law", ("Name", "Statement", "Example", "Simplifies to"), rewrites
+    )
     if PROCEDURES:
         procedures = dict.fromkeys((one.name, one.statement) for one in PROCEDURES)
         yield _table("Several variables", ("Name", "Statement"), list(procedures))

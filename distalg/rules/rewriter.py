@@ -17,19 +17,19 @@ from distalg.core.node import leaves, map_fields, same, walk
 from distalg.core.scalars import to_float
 from distalg.core.stack import with_room
 from distalg.families.base import Family
-from distalg.rules.derivation import Line, Step
-from distalg.rules.facts import Facts
+from distalg.model.assumptions import Assumptions
+from distalg.rules.derivation import Line, RuleStep
 from distalg.rules.forms import as_affine, read
 from distalg.rules.index import Entry, rules_for
-from distalg.rules.parameters import is_shallow, tidy
 from distalg.rules.patterns import Readings
+from distalg.symbolic.parameter_arithmetic import is_shallow, shorter_form
 
 # Closer to 1 than this, a float keeps fewer than nine digits of 1 - p.
 _NEAREST_TO_ONE = 1e-7
 _NAMED_NODES = 5  # The size of a family with a scale and a shift.
 
 
-class Named(Protocol):
+class NamedRule(Protocol):
     """Any record of an identity."""
 
     @property
@@ -40,11 +40,11 @@ class Named(Protocol):
 
 
 @attrs.define
-class Log:
+class StepLog:
     """`progress` counts the steps that do more than respell. `fuel` bounds the laws visited."""
 
     fuel: int
-    steps: list[Step] = attrs.field(factory=list)
+    steps: list[RuleStep] = attrs.field(factory=list)
     progress: int = 0
 
 
@@ -62,8 +62,8 @@ class Rewriter:
     def __init__(
         self,
         reduce: Callable[[Distribution, Rewriter], Distribution | None],
-        facts: Facts,
-        log: Log,
+        facts: Assumptions,
+        log: StepLog,
     ) -> None:
         self._reduce, self.facts, self.log = reduce, facts, log
         self.folded: set[Distribution] = set()  # Functions that have no independent parts left.
@@ -118,7 +118,7 @@ class Rewriter:
 
     def record(
         self,
-        identity: Named,
+        identity: NamedRule,
         before: Distribution,
         after: Distribution,
         working: Callable[[], Iterable[Line]] = tuple,
@@ -126,7 +126,7 @@ class Rewriter:
         respells: bool = False,
     ) -> None:
         """Add a step. Steps that only respell are dropped unless they lead to others."""
-        self.log.steps.append(Step(identity.name, identity.statement, before, after, working))
+        self.log.steps.append(RuleStep(identity.name, identity.statement, before, after, working))
         self.log.progress += not respells
 
     def checked(self, before: Distribution, build: Callable[[], Any]) -> Distribution | None:
@@ -169,7 +169,7 @@ def reading_lines(readings: Readings) -> Callable[[], Iterable[Line]]:
 
 def _tidied(law: Any) -> Any:
     if isinstance(law, sp.Expr):
-        return tidy(law)
+        return shorter_form(law)
     if not isinstance(law, Family | Affine | Sum | Operation) or not law._symbols:
         return law
     if law._size > _NAMED_NODES:

@@ -5,14 +5,14 @@ from typing import Any
 
 import sympy as sp
 
-from distalg.rules.facts import Facts
-from distalg.rules.parameters import is_small
+from distalg.model.assumptions import Assumptions
+from distalg.symbolic.parameter_arithmetic import is_small
 
 Crossings = dict[Any, tuple[sp.Expr, bool]]
 """For each switch, its threshold and whether what it tests rises through zero there."""
 
 
-def crossings_of(switches: Iterable[sp.Basic], x: sp.Symbol, facts: Facts) -> Crossings:
+def crossings_of(switches: Iterable[sp.Basic], x: sp.Symbol, facts: Assumptions) -> Crossings:
     """The switches that are linear in x, with a slope whose sign is known."""
     found = {switch: _crossing(_tested(switch), x, facts) for switch in switches}
     return {switch: crossing for switch, crossing in found.items() if crossing is not None}
@@ -24,7 +24,7 @@ def _tested(switch: sp.Basic) -> sp.Expr:
     return switch.gts - switch.lts if switch.is_Relational else switch.args[0]
 
 
-def _crossing(value: sp.Expr, x: sp.Symbol, facts: Facts) -> tuple[sp.Expr, bool] | None:
+def _crossing(value: sp.Expr, x: sp.Symbol, facts: Assumptions) -> tuple[sp.Expr, bool] | None:
     if not value.has(x) or value.has(sp.oo, -sp.oo) or not is_small(value):
         return None
     rest, varying = value.expand().as_independent(x, as_Add=True)

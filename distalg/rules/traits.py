@@ -17,7 +17,7 @@ from distalg.core.node import Node, is_internal
 from distalg.core.stack import with_room
 from distalg.families import Bernoulli, Categorical, Constant, DiscreteUniform
 from distalg.families.base import ContinuousFamily, Family
-from distalg.rules.facts import Facts
+from distalg.model.assumptions import Assumptions
 from distalg.rules.forms import ADD, AFFINE, MULTIPLY, POWER, Form, as_affine, is_random, read
 
 Table = list[tuple[sp.Expr, sp.Expr]]
@@ -46,12 +46,12 @@ def has_pins(law: Node) -> bool:
     return found
 
 
-def stand_in(law: Any, facts: Facts, name: str = "x", depth: int = _DEPTH) -> sp.Dummy:
+def stand_in(law: Any, facts: Assumptions, name: str = "x", depth: int = _DEPTH) -> sp.Dummy:
     """A fresh symbol, declared with the sign of a law's draws and whether they are integers."""
     return sp.Dummy(name, real=True, **dict.fromkeys(signs_of(law, facts, depth), True))
 
 
-def signs_of(law: Distribution | Form, facts: Facts, depth: int = _DEPTH) -> set[str]:
+def signs_of(law: Distribution | Form, facts: Assumptions, depth: int = _DEPTH) -> set[str]:
     """Those of "positive", "nonnegative" and "integer" that every draw is known to be."""
     if depth == 0:
         return set()
@@ -78,11 +78,11 @@ def _value_signs(value: sp.Expr) -> set[str]:
     return {sign for sign in _SIGNS if getattr(value, f"is_{sign}")}
 
 
-def _signs_above(low: sp.Expr, facts: Facts) -> set[str]:
+def _signs_above(low: sp.Expr, facts: Assumptions) -> set[str]:
     return _value_signs(facts.sharpen(low)) - {"integer"}
 
 
-def _family_signs(law: Family, facts: Facts) -> set[str]:
+def _family_signs(law: Family, facts: Assumptions) -> set[str]:
     if not law._layout.is_scalar:
         return set()
     if isinstance(law, Categorical | Constant):
@@ -113,7 +113,7 @@ def bounds_on(symbol: sp.Symbol, law: Distribution) -> list[sp.Basic]:
     ]
 
 
-def is_continuous(law: Any, facts: Facts, depth: int = 4 * _DEPTH) -> bool:
+def is_continuous(law: Any, facts: Assumptions, depth: int = 4 * _DEPTH) -> bool:
     """Whether no single value has a positive probability."""
     if isinstance(law, ContinuousFamily | Density):
         return not (isinstance(law, Density) and law.discrete)

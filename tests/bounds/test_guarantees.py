@@ -10,7 +10,7 @@ from scipy import integrate, stats
 
 from distalg import *
 from distalg.bounds import solution
-from distalg.bounds.symbolic import continuous
+from distalg.bounds.proofs import on_reals
 from distalg.core.interpret import evaluate
 
 alpha, lam = sp.symbols("alpha lambda", positive=True)
@@ -71,7 +71,7 @@ def test_a_constant_from_quadrature_keeps_the_certificate():
 
 
 def test_a_wrong_closed_form_is_caught(monkeypatch):
-    honest = continuous.chart
+    honest = on_reals.chart
     monkeypatch.setattr(continuous, "chart", lambda slope, span: honest(-span.x, span))
     bound = rejection_bound(Normal(0, 1), Cauchy(0, 1))
     assert bound.status == "certified"

@@ -9,13 +9,13 @@ import pytest
 import sympy as sp
 from flint import arb
 
-from distalg.certified.asymptotics import towards
-from distalg.certified.enclosure import enclose, round_down, round_up
-from distalg.certified.intervals import Batch, Precise, working_precision
 from distalg.certified.logs import log_form
-from distalg.certified.series import enclosed
-from distalg.certified.signs import negative_point
-from distalg.certified.tape import Tape, centred, constant
+from distalg.certified.negativity import negative_point
+from distalg.intervals.asymptotics import towards
+from distalg.intervals.enclosure import enclose, round_down, round_up
+from distalg.intervals.interval import Batch, Precise, working_precision
+from distalg.intervals.interval_program import IntervalProgram, centred, constant
+from distalg.intervals.series import enclosed
 
 x = sp.Symbol("x", real=True)
 THIRD = sp.Rational(1, 3)
@@ -103,7 +103,7 @@ def test_centred_forms_hold_the_values(index):
     highs = lows * (1 + 10 ** rng.uniform(-8, 0, 8))
     middles = (lows + highs) / 2
     with working_precision():
-        tape = Tape(log_form(formula, {x: (0, sp.oo)}), [x], slopes=1)
+        tape = IntervalProgram(log_form(formula, {x: (0, sp.oo)}), [x], slopes=1)
         batch = centred(tape, [Batch(lows, highs)], [Batch(middles, middles)])[0]
         batch = np.broadcast_arrays(batch.low, batch.high, lows)
         for low, middle, high, least, most in zip(lows, middles, highs, *batch[:2]):

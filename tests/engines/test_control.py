@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from distalg import *
-from distalg.compiler.builder import Builder
+from distalg.compiler.builder import PlanBuilder
 from distalg.engines.running import Runner
 from distalg.engines.workspace import Tally
 from distalg.plans.steps import Block, Listing
@@ -16,7 +16,7 @@ pytestmark = pytest.mark.parametrize("engine", ["numpy", "numba"])
 
 def run(body, size, engine):
     """The draws of the steps that `body` writes, and their tally."""
-    builder, tally = Builder(), Tally()
+    builder, tally = PlanBuilder(), Tally()
     results = tuple(map(builder.term, body(builder)))
     names = tuple("abc"[: len(results)])
     listing = Listing(Block(tuple(builder.steps), results), (False,) * len(results), names)

@@ -6,7 +6,7 @@ from scipy import stats
 
 from distalg import *
 from distalg.engines import counts
-from distalg.engines.tables import alias_table, count_table
+from distalg.engines.lookups import alias_table, count_table
 from tests.fit import assert_fits, assert_frequencies
 
 both = pytest.mark.parametrize("engine", ["numpy", "numba"])

@@ -12,11 +12,11 @@ from scipy import stats
 from distalg import *
 from distalg.core.operations import NUMERIC
 from distalg.engines.instructions import SPACE, Instruction
-from distalg.engines.native import arithmetic, generator
+from distalg.engines.native import generator, operation_kernels
+from distalg.engines.native.kernel_sequence import KernelSequence, Native
 from distalg.engines.native.kernels import NativeStream
-from distalg.engines.native.tape import Native, Tape
 from distalg.engines.workspace import DTYPES, Workspace
-from distalg.plans.terms import Variable
+from distalg.plans.plan_terms import Variable
 from tests.fit import assert_fits
 
 HUGE, TINY = np.finfo(float).max, np.finfo(float).tiny
@@ -30,7 +30,7 @@ def call(code, *inputs, size=None, stream=None):
     given = [Variable("x", kind) for kind in kinds]
     parts = (SPACE,) * (len(kinds) < len(code.kinds)) + tuple(given[:-1])
     out = np.empty(size or len(inputs[0]), DTYPES[kinds[-1]])
-    tape = Tape([Instruction(Native(code), parts, (given[-1],), False)], given)
+    tape = KernelSequence([Instruction(Native(code), parts, (given[-1],), False)], given)
     tape(Workspace(stream or NativeStream()), *map(np.ascontiguousarray, inputs), out)
     return out
 
@@ -102,20 +102,22 @@ POINTS = {
 @pytest.mark.parametrize("name", POINTS)
 def test_elementary_functions_are_within_4_ulp(name):
     x = POINTS[name]
-    assert ulps(call(arithmetic.ELEMENTWISE[name], x), getattr(mpmath, name), x) <= 4
+    assert ulps(call(operation_kernels.ELEMENTWISE[name], x), getattr(mpmath, name), x) <= 4
 
 
 def test_powers_are_within_4_ulp_and_exact_on_integers():
     x = spread_out(-300, 300, False)
     y = np.random.default_rng(2).uniform(-1, 1, len(x)) * np.minimum(700 / abs(np.log(x)), 80)
-    assert ulps(call(arithmetic.power, x, y), mpmath.power, x, y) <= 4
+    assert ulps(call(operation_kernels.power, x, y), mpmath.power, x, y) <= 4
     pairs = [(a, b) for a in range(-12, 13) for b in range(54) if abs(a) ** b <= 2**53]
-    assert call(arithmetic.power, *np.array(pairs, float).T).tolist() == [a**b for a, b in pairs]
+    assert call(operation_kernels.power, *np.array(pairs, float).T).tolist() == [
+        a**b for a, b in pairs
+    ]
 
 
-@pytest.mark.parametrize("name", sorted(set(arithmetic.ELEMENTWISE) & set(NUMERIC)))
+@pytest.mark.parametrize("name", sorted(set(operation_kernels.ELEMENTWISE) & set(NUMERIC)))
 def test_special_values_are_numpys(name):
-    code = arithmetic.ELEMENTWISE[name]
+    code = operation_kernels.ELEMENTWISE[name]
     columns = [SPECIAL if kind == "real" else [False, True] for kind in code.kinds[:-1]]
     inputs = [np.array(column) for column in zip(*itertools.product(*columns))]
     with np.errstate(all="ignore"):

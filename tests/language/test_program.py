@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from distalg import *
-from distalg.algebra.program import unfold
-from distalg.algebra.refold import refold
+from distalg.model.program import unfold
+from distalg.model.refold import refold
 from tests.fit import assert_same_law
 
 

@@ -4,15 +4,16 @@ import numpy as np
 import pytest
 
 from distalg import *
-from distalg.numeric import answers, building, opinion, sums
+from distalg.numeric import cache, measure_builder, opinion
 from distalg.numeric.latent import marginals, nesting, outlines, reduction
+from distalg.numeric.operations import sums
 
 
 @pytest.fixture(autouse=True)
 def forget_answers():
-    answers.shared_answers.cache_clear()
+    cache.shared_answers.cache_clear()
     yield
-    answers.shared_answers.cache_clear()
+    cache.shared_answers.cache_clear()
 
 
 def corner():
@@ -25,13 +26,13 @@ def caught():
 
 @pytest.mark.parametrize("question", ["cdf", "sf", "logcdf", "ppf"])
 def test_a_lost_region_shows_in_the_tails(monkeypatch, question):
-    holds = nesting.Integral._holds
+    holds = nesting.NestedIntegral._holds
 
     def partly(self, point):
         x = next(v.symbol for v in self.variables)
         return holds(self, point) & (point[x].total > 0.125)
 
-    monkeypatch.setattr(nesting.Integral, "_holds", partly)
+    monkeypatch.setattr(nesting.NestedIntegral, "_holds", partly)
     with caught():
         getattr(corner(), question)(0.2)
 
@@ -57,7 +58,7 @@ def test_masses_must_match_the_draws(monkeypatch):
 
 def test_a_fit_is_checked_beyond_the_points_that_were_asked(monkeypatch):
     add = sums.add_all
-    moved = lambda *args: add(*args).moved(building._ONE, building._ONE)
+    moved = lambda *args: add(*args).moved(measure_builder._ONE, measure_builder._ONE)
     monkeypatch.setattr(sums, "add_all", moved)
     with caught():
         (Normal() + Uniform()).sf(8)

@@ -15,9 +15,14 @@ from scipy import stats
 
 from distalg import *
 from distalg.bounds.result import EstimatedBoundWarning
-from distalg.certified.intervals import Batch, Precise, working_precision
 from distalg.certified.logs import log_form
-from distalg.certified.tape import RealTape, Tape, Unsupported, centred
+from distalg.intervals.interval import Batch, Precise, working_precision
+from distalg.intervals.interval_program import (
+    IntervalProgram,
+    RealIntervalProgram,
+    Unsupported,
+    centred,
+)
 from tests.properties.formulas import X, Y, random_formula, real_value
 
 # Hypothesis seeds each case. When it drew the trees itself, two in three were repeats. It would mix
@@ -98,10 +103,10 @@ def check_enclosures(formula, boxes):
     variables, compared = sorted(formula.free_symbols, key=str), 0
     with working_precision(), mpmath.workprec(250):
         try:
-            plain = list(enclosures(Tape(formula, variables, len(variables)), boxes))
+            plain = list(enclosures(IntervalProgram(formula, variables, len(variables)), boxes))
             # Certificates and envelopes enclose the log, which is rewritten for the box.
             log = log_form(formula, dict(zip(variables, boxes[0])))
-            [logs] = enclosures(RealTape(log, variables, len(variables)), boxes[:1])
+            [logs] = enclosures(RealIntervalProgram(log, variables, len(variables)), boxes[:1])
         except Unsupported:
             return 0
         for box, found in zip(boxes, plain):

@@ -11,8 +11,8 @@ import distalg
 from distalg import AccuracyError, IndependentCopiesWarning
 from distalg.core.errors import LimitError, NoClosedFormError, NoDensityError, UsageError
 from distalg.numeric import atoms_of, continuous_mass
-from distalg.numeric.answers import answers_of
-from distalg.numeric.effort import working
+from distalg.numeric.cache import answers_of
+from distalg.numeric.work_limit import working
 from tests.properties.random_models import FUNCTIONS, Writer, simulated
 
 NAMES = {name: getattr(distalg, name) for name in distalg.__all__}

@@ -9,8 +9,8 @@ import sympy as sp
 
 from distalg import Beta, DistalgError, LimitError, ParameterError, StudentT
 from distalg.core.generics import quietly
+from distalg.model.assumptions import Assumptions
 from distalg.rules.catalogue import TOPICS
-from distalg.rules.facts import Facts
 from distalg.rules.forms import as_affine, is_named
 from distalg.rules.patterns import variants
 from tests.fit import DRAWS
@@ -74,7 +74,7 @@ def is_possible(law, draws=50):
 @cache
 def _instance(identity, fixed):
     for values, left in candidates(identity, dict(fixed)):
-        if Facts().holds(identity.condition(values)):
+        if Assumptions().holds(identity.condition(values)):
             try:
                 with quietly():
                     right = identity.right(values)

@@ -11,10 +11,10 @@ from distalg import *
 from distalg.core.generics import quietly
 from distalg.core.node import map_children, walk
 from distalg.families.base import Family
-from distalg.rules.catalogue.readings import READINGS
-from distalg.rules.facts import Facts
-from distalg.rules.moves.base import MOVES
+from distalg.model.assumptions import Assumptions
+from distalg.rules.catalogue.generalisations import READINGS
 from distalg.rules.reference import refreshed
+from distalg.rules.rewrites.base import REWRITES
 from tests.rules.instances import (
     IDENTITIES,
     agrees,
@@ -34,7 +34,7 @@ def names(law):
 
 def test_there_are_many_identities_with_distinct_names():
     assert len({identity.statement for identity in IDENTITIES}) > 120
-    every = [record.name for record in (*IDENTITIES, *MOVES)]
+    every = [record.name for record in (*IDENTITIES, *REWRITES)]
     assert len(set(every)) == len(every)
 
 
@@ -63,7 +63,7 @@ def test_a_record_fires_with_symbols(case):
             symbol = sp.Symbol(name, positive=True, integer=values[name].is_Integer or None)
             trial = {**symbolic, name: sp.sign(values[name]) * symbol}
             with quietly():
-                if Facts.about(identity.left(trial)).holds(identity.condition(trial)):
+                if Assumptions.about(identity.left(trial)).holds(identity.condition(trial)):
                     symbolic, settings[symbol] = trial, abs(values[name])
     with quietly():
         law = identity.left(symbolic)
@@ -120,10 +120,10 @@ def test_a_record_does_not_fire_on_another_family_or_a_false_condition(case):
     assert "d" in identity.variables or identity.name not in names(stranger)
 
 
-@pytest.mark.parametrize("move", MOVES, ids=lambda move: move.name)
-def test_a_move_fires_on_its_example_and_keeps_the_law(move):
-    law = move.example()
-    assert move.name in names(law)
+@pytest.mark.parametrize("rewrite", REWRITES, ids=lambda rewrite: rewrite.name)
+def test_a_rewrite_fires_on_its_example_and_keeps_the_law(rewrite):
+    law = rewrite.example()
+    assert rewrite.name in names(law)
     assert agrees(law, law.simplify())
     assert names(law.simplify().independent()) == []
 

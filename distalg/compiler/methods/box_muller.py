@@ -3,14 +3,14 @@
 import math
 
 from distalg.algebra.pinned import BoxMuller
-from distalg.compiler.builder import Builder
+from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.expressions import Scope
 from distalg.compiler.lowering import lower
 from distalg.compiler.values import Entry
 
 
 @lower.register(BoxMuller)
-def _box_muller(law: BoxMuller, builder: Builder, scope: Scope) -> list[Entry]:
+def _box_muller(law: BoxMuller, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     def pair() -> list[Entry]:
         # 1 - u is uniform too, and is never 0.
         radius = builder.apply("sqrt", -2 * builder.apply("log", 1 - builder.uniform()))

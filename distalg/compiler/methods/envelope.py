@@ -14,29 +14,29 @@ import numpy as np
 
 from distalg.algebra.density import Density
 from distalg.certified.envelope import Envelope, envelope_of
-from distalg.certified.regions import Regions
-from distalg.certified.slots import Slots
-from distalg.compiler.builder import Builder
+from distalg.certified.envelope_tables import Regions
+from distalg.certified.squeeze_rectangles import Slots
+from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.expressions import Scope, expression
-from distalg.compiler.facts import Facts, whole
 from distalg.compiler.lowering import lower
 from distalg.compiler.methods.envelope_drawn import with_drawn_parameters
+from distalg.compiler.value_ranges import ValueRange, whole
 from distalg.compiler.values import Entry, Value
 from distalg.core.calls import Call
 from distalg.core.errors import AccuracyError
 from distalg.core.scalars import Floats, to_float
 
 _SLOTS = 4096  # Their two tables fit a core's cache beside the engine's buffers.
-_ANY = Facts()
+_ANY = ValueRange()
 
 
 @lower.register(Density)
-def _density(law: Density, builder: Builder, scope: Scope) -> list[Entry]:
+def _density(law: Density, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     if not law._symbols.isdisjoint(scope):
         return with_drawn_parameters(law, builder, scope)
     envelope = envelope_of(law, loose=builder.is_brief)
     with np.errstate(all="ignore"):
-        writer = _Writer(builder, envelope, Regions.of(envelope), law.discrete)
+        writer = _EnvelopeSteps(builder, envelope, Regions.of(envelope), law.discrete)
         entries = builder.repeat(
             writer.proposal, rate=envelope.acceptance_rate, remark=_description(envelope)
         )
@@ -45,7 +45,7 @@ def _density(law: Density, builder: Builder, scope: Scope) -> list[Entry]:
         known = [whole(float(np.ceil(low)), float(np.floor(high))) for low, high in ends]
         entries = [builder.apply("floor", entry) for entry in entries]
     else:
-        known = [Facts(low, high) for low, high in ends]
+        known = [ValueRange(low, high) for low, high in ends]
     return [Value(builder, entry.variable, fact) for entry, fact in zip(entries, known)]
 
 
@@ -61,8 +61,8 @@ def _description(envelope: Envelope) -> str:
 
 
 @attrs.frozen
-class _Writer:
-    builder: Builder
+class _EnvelopeSteps:
+    builder: PlanBuilder
     envelope: Envelope
     regions: Regions
     discrete: bool

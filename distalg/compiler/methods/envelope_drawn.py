@@ -15,20 +15,20 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from distalg.algebra.density import Density
-from distalg.certified.domains import requirements
 from distalg.certified.envelope import build_envelope
-from distalg.certified.intervals import working_precision
+from distalg.certified.envelope_tables import Regions
 from distalg.certified.refusals import refusal
-from distalg.certified.regions import Regions
 from distalg.certified.target import Target
-from distalg.compiler import facts
-from distalg.compiler.builder import Builder
+from distalg.compiler import value_ranges
+from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.expressions import Scope, expression
 from distalg.compiler.values import Entry
-from distalg.core import limits
+from distalg.core import size_limits
 from distalg.core.errors import DistalgError, LimitError
 from distalg.core.interpret import evaluate
 from distalg.core.scalars import Floats, from_float
+from distalg.intervals.interval import working_precision
+from distalg.intervals.real_domains import requirements
 
 _PROPOSALS_WORTH_AN_ENVELOPE = 200_000
 _BATCH = 20_000
@@ -36,7 +36,7 @@ _BATCH = 20_000
 Rows = NDArray[np.intp]
 
 
-def with_drawn_parameters(law: Density, builder: Builder, scope: Scope) -> list[Entry]:
+def with_drawn_parameters(law: Density, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     """Draw on a fixed support, and move the draws to the support that was drawn."""
     symbols = sorted(law._symbols, key=sp.default_sort_key)
     parameters = [expression(builder, symbol, scope) for symbol in symbols]
@@ -58,7 +58,9 @@ def with_drawn_parameters(law: Density, builder: Builder, scope: Scope) -> list[
         (law._formula(*places), sp.And(*inside)), (-sp.oo if law.log else 0, True)
     )
     standard = Density(formula, supports, variable=variables, log=law.log, discrete=law.discrete)
-    known = [facts.whole(-np.inf, np.inf) if law.discrete else facts.Facts()] * len(variables)
+    known = [
+        value_ranges.whole(-np.inf, np.inf) if law.discrete else value_ranges.ValueRange()
+    ] * len(variables)
     drawn = builder.foreign_rows("shared_envelopes", _Sampler(standard, symbols), parameters, known)
     return [
         expression(builder, place, {**scope, **dict(zip(variables, drawn))}) for place in places
@@ -87,7 +89,7 @@ class _Sampler:
         values = np.column_stack([np.broadcast_to(argument, n) for argument in arguments])
         result = np.empty((n, len(self.law._intervals)))
         groups: list[Rows] = [np.arange(n)]
-        for _ in range(limits.ENVELOPES):
+        for _ in range(size_limits.ENVELOPES):
             rows = groups.pop()
             if (values[rows] == values[rows[0]]).all():
                 law = self.law.subs(
@@ -100,7 +102,8 @@ class _Sampler:
             if not groups:
                 return result
         raise LimitError(
-            f"Density: its drawn parameters would need more than {limits.ENVELOPES} envelopes. "
+            f"Density: its drawn parameters would need more than {size_limits.ENVELOPES} "
+            "envelopes. "
             "Draw a standard Density and then shift or scale it, draw the parameters from a few "
             "values, or write all the variables as one Density."
         )

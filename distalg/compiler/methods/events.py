@@ -11,7 +11,7 @@ import sympy as sp
 from distalg.algebra.cases import as_law
 from distalg.algebra.maps import Map, select
 from distalg.algebra.restricted import Given, Truncated
-from distalg.compiler.builder import Builder
+from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.expressions import Scope, expression
 from distalg.compiler.lowering import bound, lower
 from distalg.compiler.methods.inversion import invert, table_of, table_value
@@ -32,7 +32,7 @@ _RARE = 0.002
 
 
 @lower.register(Given)
-def _given(law: Given, builder: Builder, scope: Scope) -> list[Entry]:
+def _given(law: Given, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     if law.event.body is sp.false:
         raise _impossible(law)
     if not builder.has_loops and law._layout.is_scalar:
@@ -55,13 +55,13 @@ def _given(law: Given, builder: Builder, scope: Scope) -> list[Entry]:
     )
 
 
-def _proposal(law: Given, builder: Builder, scope: Scope) -> list[Entry]:
+def _proposal(law: Given, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     entries = lower(law.source, builder, scope)
     arguments = select(law._layout, entries, law.inputs)
     return [*entries, expression(builder, law.event.body, bound(law.event, arguments, scope))]
 
 
-def _of_scalar(law: Given, builder: Builder, scope: Scope) -> list[Entry] | None:
+def _of_scalar(law: Given, builder: PlanBuilder, scope: Scope) -> list[Entry] | None:
     _require_possible(law)
     table = table_of(law)
     if table is not None:
@@ -81,7 +81,9 @@ def _of_scalar(law: Given, builder: Builder, scope: Scope) -> list[Entry] | None
     return any_of(parts, [1.0] * len(parts), builder, scope)
 
 
-def _of_several(law: Given, chance: float, builder: Builder, scope: Scope) -> list[Entry] | None:
+def _of_several(
+    law: Given, chance: float, builder: PlanBuilder, scope: Scope
+) -> list[Entry] | None:
     """Of the ways to meet a part of the event by construction, take the one that leaves least."""
     best = None
     for shortcut in shortcuts(law):
@@ -101,7 +103,7 @@ def _of_several(law: Given, chance: float, builder: Builder, scope: Scope) -> li
     return builder.repeat(proposal, note="the rest of the event by rejection")
 
 
-def _nearer_proposal(shortcut: Shortcut, scope: Scope, builder: Builder) -> list[Entry]:
+def _nearer_proposal(shortcut: Shortcut, scope: Scope, builder: PlanBuilder) -> list[Entry]:
     inner = dict(scope)
     for draw in shortcut.draws:
         entries = lower(draw.law, builder, inner)

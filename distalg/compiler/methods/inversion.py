@@ -10,11 +10,11 @@ import sympy as sp
 from distalg.algebra import pinned
 from distalg.algebra.law_calls import law_call
 from distalg.algebra.pinned import Inversion
-from distalg.compiler.builder import Builder
+from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.expressions import Scope, expression
-from distalg.compiler.facts import Facts
 from distalg.compiler.lowering import facts_of_law, lower
-from distalg.compiler.methods.numerical_quantile import U_ERROR, Polynomials, fit_quantile
+from distalg.compiler.methods.numerical_quantile import U_ERROR, QuantileSpline, fit_quantile
+from distalg.compiler.value_ranges import ValueRange
 from distalg.compiler.values import Entry
 from distalg.core import generics
 from distalg.core.distribution import Distribution
@@ -30,14 +30,14 @@ _MAX_TABLE = 2_000_000
 _U = sp.Dummy("u", positive=True)
 
 
-class Table(NamedTuple):
+class InversionTable(NamedTuple):
     """The values of a discrete law, ascending, and their probabilities."""
 
     values: Floats
     masses: Floats
 
 
-def table_of(law: Distribution) -> Table | None:
+def table_of(law: Distribution) -> InversionTable | None:
     """The law as a table, if it is one up to a mass that no uniform draw can reach."""
     try:
         values, masses = atoms_of(law)
@@ -45,10 +45,10 @@ def table_of(law: Distribution) -> Table | None:
         return None
     if not 0 < len(values) <= _MAX_TABLE or abs(masses.sum() - 1) > 1e-12:
         return None
-    return Table(values[masses > 0], masses[masses > 0] / masses.sum())
+    return InversionTable(values[masses > 0], masses[masses > 0] / masses.sum())
 
 
-def table_value(builder: Builder, table: Table, index: Entry) -> Entry:
+def table_value(builder: PlanBuilder, table: InversionTable, index: Entry) -> Entry:
     """The value at a position of the table."""
     first = table.values[0]
     if first.is_integer() and (table.values == first + np.arange(len(table.values))).all():
@@ -56,14 +56,14 @@ def table_value(builder: Builder, table: Table, index: Entry) -> Entry:
     return builder.lookup(table.values, index, "values")
 
 
-def method_of(law: Distribution) -> Table | sp.Expr | Polynomials | None:
+def method_of(law: Distribution) -> InversionTable | sp.Expr | QuantileSpline | None:
     """How a law is inverted. None stands for its `ppf`, a root finder for each draw."""
     if "_inversion" not in law.__dict__:
         law.__dict__["_inversion"] = _choose(law)
     return law.__dict__["_inversion"]
 
 
-def _choose(law: Distribution) -> Table | sp.Expr | Polynomials | None:
+def _choose(law: Distribution) -> InversionTable | sp.Expr | QuantileSpline | None:
     if law._symbols:
         return _formula(law)
     table = table_of(law)
@@ -97,15 +97,15 @@ def _is_accurate(law: Distribution, formula: sp.Expr) -> bool:
     return bool(((law.cdf(x + step) >= u - U_ERROR) & (law.cdf(x - 8 * step) <= u + U_ERROR)).all())
 
 
-def invert(builder: Builder, law: Distribution, scope: Scope, why: str = "inversion") -> Entry:
+def invert(builder: PlanBuilder, law: Distribution, scope: Scope, why: str = "inversion") -> Entry:
     """Steps that draw from a scalar law with one uniform. `why` opens the plan's note."""
     method = method_of(law)
     u = builder.uniform()
-    if isinstance(method, Table):
+    if isinstance(method, InversionTable):
         builder.remark(f"{why}: the smallest x with F(x) >= u")
         edges = np.cumsum(method.masses)[:-1]
         return table_value(builder, method, builder.search(edges, u, "cdf") if len(edges) else 0)
-    if isinstance(method, Polynomials):
+    if isinstance(method, QuantileSpline):
         builder.remark(f"{why}: numerical, with |F(x) - u| <= {U_ERROR:g}")
         return _evaluated(builder, method, u, outer_ends(law))
     builder.remark(f"{why}: {'by root finding' if method is None else 'closed form'}")
@@ -113,21 +113,21 @@ def invert(builder: Builder, law: Distribution, scope: Scope, why: str = "invers
 
 
 def quantile(
-    builder: Builder, law: Distribution, u: Entry, scope: Scope, formula: sp.Expr | None = None
+    builder: PlanBuilder, law: Distribution, u: Entry, scope: Scope, formula: sp.Expr | None = None
 ) -> Entry:
     """The law's quantile of a uniform, by `formula` or else by its `ppf`."""
     known = facts_of_law(law, scope)
     if known.low == -np.inf or formula is None:
-        u = builder.knowing(builder.apply("maximum", u, SMALLEST), Facts(SMALLEST, 1))
+        u = builder.knowing(builder.apply("maximum", u, SMALLEST), ValueRange(SMALLEST, 1))
     formula = law_call(law, "ppf", _U) if formula is None else formula
     return builder.knowing(expression(builder, formula, {**scope, _U: u}), known)
 
 
-def _evaluated(builder: Builder, fit: Polynomials, u: Entry, support: Any) -> Entry:
+def _evaluated(builder: PlanBuilder, fit: QuantileSpline, u: Entry, support: Any) -> Entry:
     index = builder.named(builder.search(fit.starts[1:], u, "cdf"), "i")
 
     def entry(table: Floats, name: str) -> Entry:
-        return builder.lookup(table, index, name, Facts())
+        return builder.lookup(table, index, name, ValueRange())
 
     t = (u - entry(fit.starts, "start")) * entry(fit.scales, "scale")
     x: Entry = 0
@@ -135,11 +135,11 @@ def _evaluated(builder: Builder, fit: Polynomials, u: Entry, support: Any) -> En
         x = x * t + entry(row, f"c{power}")
     for name, end in zip(("maximum", "minimum"), support):
         x = builder.apply(name, x, end) if np.isfinite(end) else x
-    return builder.knowing(x, Facts(*support))
+    return builder.knowing(x, ValueRange(*support))
 
 
 @lower.register(Inversion)
-def _inversion(law: Inversion, builder: Builder, scope: Scope) -> list[Entry]:
+def _inversion(law: Inversion, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     return [invert(builder, generics.meaning(law), scope)]
 
 
@@ -147,4 +147,4 @@ def _inversion(law: Inversion, builder: Builder, scope: Scope) -> list[Entry]:
 def _u_error(law: Inversion) -> float:
     law._require_numbers("u_error")
     method = method_of(generics.meaning(law))
-    return U_ERROR if method is None or isinstance(method, Polynomials) else 0.0
+    return U_ERROR if method is None or isinstance(method, QuantileSpline) else 0.0

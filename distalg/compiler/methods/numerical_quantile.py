@@ -22,7 +22,7 @@ _NODES = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
 
 
 @attrs.frozen(eq=False)
-class Polynomials:
+class QuantileSpline:
     """From `starts[i]` on, x is the polynomial `coefficients[:, i]` in `(u - starts[i])*scales[i]`.
 
     The highest power is first.
@@ -33,7 +33,7 @@ class Polynomials:
     coefficients: Floats
 
 
-def fit_quantile(law: Distribution) -> Polynomials | None:
+def fit_quantile(law: Distribution) -> QuantileSpline | None:
     """The quantile function of a law without point masses, to within `U_ERROR`.
 
     None if the cdf jumps by more than that between neighbouring floats, as next to a pole at 1.
@@ -102,10 +102,10 @@ def _between(lows: Floats, highs: Floats) -> Floats:
     return np.where(wide, np.sign(lows) * np.sqrt(small) * np.sqrt(large), lows / 2 + highs / 2)
 
 
-def _assembled(starts: Floats, coefficients: Floats) -> Polynomials:
+def _assembled(starts: Floats, coefficients: Floats) -> QuantileSpline:
     order = np.argsort(starts)
     starts = np.concatenate([[0], starts[order][1:]])
     # Stretching the two outer intervals over the cut tails keeps every draw inside the support.
     widths = np.diff(starts, append=1.0)
     used = widths > 0
-    return Polynomials(starts[used], 1 / widths[used], coefficients[:, order][:, used])
+    return QuantileSpline(starts[used], 1 / widths[used], coefficients[:, order][:, used])

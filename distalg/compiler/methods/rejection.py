@@ -12,12 +12,12 @@ import sympy as sp
 
 from distalg.algebra.pinned import Pinned, RatioOfUniforms, Rejection
 from distalg.bounds import ratio_of_uniforms_bounds, rejection_bound
-from distalg.compiler.builder import Builder
+from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.draw_by_draw import draw_by_draw
 from distalg.compiler.expressions import Scope, expression
-from distalg.compiler.facts import Facts
 from distalg.compiler.lowering import lower
 from distalg.compiler.methods.trial import trial_rate
+from distalg.compiler.value_ranges import ValueRange
 from distalg.compiler.values import Entry, facts_of
 from distalg.core.calls import Call
 from distalg.core.errors import AccuracyError, DistalgError, NoClosedFormError, ParameterError
@@ -31,7 +31,7 @@ _SHOWN_CHARACTERS = 70
 
 
 @lower.register(Rejection)
-def _rejection(law: Rejection, builder: Builder, scope: Scope) -> list[Entry]:
+def _rejection(law: Rejection, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     if not law._symbols.isdisjoint(scope):
         return _with_drawn_parameters(law, builder, scope)
     bound = _bound(law)
@@ -59,7 +59,7 @@ def _bound(law: Rejection, tuned: Any = None) -> Any:
     return law.__dict__["_bound"]
 
 
-def _is_blurred(bound: Any, log_m: float, builder: Builder) -> list[Entry]:
+def _is_blurred(bound: Any, log_m: float, builder: PlanBuilder) -> list[Entry]:
     """Whether rounding a proposal changes its chance of being accepted by much."""
     drawn = lower(bound._proposal, builder, {})
     if any(facts_of(x).atoms for x in drawn) or bound._log_ratio.has(Call):
@@ -72,7 +72,7 @@ def _is_blurred(bound: Any, log_m: float, builder: Builder) -> list[Entry]:
     return [builder.apply("absolute", chances[0] - chances[1]) > 0.01]
 
 
-def _propose(bound: Any, log_m: Entry, builder: Builder, scope: Scope) -> list[Entry]:
+def _propose(bound: Any, log_m: Entry, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     """One proposal and its test."""
     drawn = lower(bound._proposal, builder, scope)
     point = [builder.knowing(builder.named(entry, "x"), facts_of(entry)) for entry in drawn]
@@ -129,7 +129,7 @@ def _log_constant(law: Rejection, bound: Any) -> float:
     return given if bound.status == "estimated" else max(given, float(bound._log_upper))
 
 
-def _with_drawn_parameters(law: Rejection, builder: Builder, scope: Scope) -> list[Entry]:
+def _with_drawn_parameters(law: Rejection, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     """One symbolic bound serves every draw, if there is one."""
     names = {
         s: sp.Symbol(f"drawn {i}", real=True) for i, s in enumerate(scope) if s in law._symbols
@@ -152,7 +152,7 @@ def _with_drawn_parameters(law: Rejection, builder: Builder, scope: Scope) -> li
     )
 
 
-def _for_each_value(law: Pinned, builder: Builder, scope: Scope, why: Exception) -> list[Entry]:
+def _for_each_value(law: Pinned, builder: PlanBuilder, scope: Scope, why: Exception) -> list[Entry]:
     if all(facts_of(entry).denominator for s, entry in scope.items() if s in law._symbols):
         return draw_by_draw(law, builder, scope)
     raise NoClosedFormError(
@@ -162,7 +162,7 @@ def _for_each_value(law: Pinned, builder: Builder, scope: Scope, why: Exception)
 
 
 @lower.register(RatioOfUniforms)
-def _ratio_of_uniforms(law: RatioOfUniforms, builder: Builder, scope: Scope) -> list[Entry]:
+def _ratio_of_uniforms(law: RatioOfUniforms, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     if law._symbols:
         return _for_each_value(law, builder, scope, NoClosedFormError("Its rectangle is numeric."))
     bounds = ratio_of_uniforms_bounds(law.target)
@@ -179,10 +179,10 @@ def _ratio_of_uniforms(law: RatioOfUniforms, builder: Builder, scope: Scope) -> 
 
     remark = f"u <= {_shown(bounds.a)}, {_shown(bounds.b_minus)} <= v <= {_shown(bounds.b_plus)}"
     (x,) = builder.repeat(propose, rate=_rate(bounds), remark=f"{remark}, {bounds.status}")
-    return [builder.knowing(x, Facts())]
+    return [builder.knowing(x, ValueRange())]
 
 
-def _check_rectangle(builder: Builder, x: Entry, height: Entry, sides: Sequence[float]) -> None:
+def _check_rectangle(builder: PlanBuilder, x: Entry, height: Entry, sides: Sequence[float]) -> None:
     u = builder.apply("exp", height / 2)
     outside = (u > sides[0]) | (x * u < sides[1]) | (x * u > sides[2])
     message = "The estimated ratio-of-uniforms rectangle misses the region at x = "

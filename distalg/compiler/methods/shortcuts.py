@@ -15,10 +15,9 @@ from scipy.special import softmax
 from distalg.algebra.cases import as_law
 from distalg.algebra.density import Density
 from distalg.algebra.maps import Map, select
-from distalg.algebra.program import Draw, Expressions, unfold
 from distalg.algebra.restricted import Given
 from distalg.certified.envelope import envelope_of
-from distalg.compiler.builder import Builder
+from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.lowering import lower
 from distalg.compiler.values import facts_of
 from distalg.core import generics
@@ -28,12 +27,13 @@ from distalg.core.errors import DistalgError
 from distalg.core.function import Function
 from distalg.core.node import walk
 from distalg.core.scalars import Floats, to_float
-from distalg.dependence.model import Impossible, model_of
-from distalg.dependence.posterior import posterior
-from distalg.dependence.terms import ONE, linear
 from distalg.families import Categorical, Exponential
 from distalg.families.base import ContinuousFamily, Family
+from distalg.joint.bayes.posterior import posterior
+from distalg.model.model import Impossible, model_of
+from distalg.model.program import Draw, Expressions, unfold
 from distalg.numeric import continuous_mass
+from distalg.symbolic.terms import ONE, linear
 
 _MOST_QUANTITIES = 4
 _BUDGET = 2_000_000
@@ -201,7 +201,7 @@ def _quantity_first(
     event = law.event
     function = Function.of(event.variables, as_law(quantity), event.names, event.widths)
     marginal = Map(law.source, law.inputs, function).simplify()
-    known = facts_of(lower(marginal, Builder(), {})[0])
+    known = facts_of(lower(marginal, PlanBuilder(), {})[0])
     # One posterior must serve for every value, so the quantity is all of one kind.
     if known.denominator == 1:
         value = sp.Dummy("t", integer=True, **{"nonnegative": True} if known.low >= 0 else {})

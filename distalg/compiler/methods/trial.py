@@ -7,16 +7,16 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from distalg.compiler.builder import Builder
+from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.values import Entry
 from distalg.engines.running import run_block
 
 _DRAWS = 4096
 
 
-def trial_rate(proposal: Callable[[Builder], Sequence[Entry]]) -> float:
+def trial_rate(proposal: Callable[[PlanBuilder], Sequence[Entry]]) -> float:
     """The share of trial draws for which the last of `proposal`'s entries, a condition, holds."""
-    builder = Builder()
+    builder = PlanBuilder()
     block, _ = builder.block(lambda: proposal(builder)[-1:])
     with np.errstate(all="ignore"):
         return float(run_block(block, {}, _DRAWS, np.random.default_rng(0))[0].mean())

@@ -11,22 +11,22 @@ from distalg.algebra.arithmetic import Affine
 from distalg.algebra.density import Density
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.pinned import Pinned
-from distalg.algebra.program import unfold
-from distalg.algebra.refold import refold
 from distalg.algebra.restricted import Truncated
-from distalg.compiler.builder import Builder
+from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.expressions import Scope, expression
-from distalg.compiler.facts import Facts
 from distalg.compiler.lowering import check_parameters, facts_of_law, lower, one_of
 from distalg.compiler.methods.inversion import invert, table_of, table_value
 from distalg.compiler.methods.trial import trial_rate
 from distalg.compiler.methods.truncated_quantile import TruncatedQuantile
+from distalg.compiler.value_ranges import ValueRange
 from distalg.compiler.values import Entry, facts_of
 from distalg.core.distribution import Distribution
 from distalg.core.errors import AccuracyError, NoClosedFormError, ParameterError
 from distalg.core.node import walk
 from distalg.core.scalars import to_float
 from distalg.families.base import Family
+from distalg.model.program import unfold
+from distalg.model.refold import refold
 from distalg.numeric import continuous_mass
 
 # Rejection is used from these probabilities on. A composed law's other methods cost more to set up.
@@ -36,7 +36,7 @@ _INVERTIBLE = 1e-3
 
 
 @lower.register(Truncated)
-def _truncated(law: Truncated, builder: Builder, scope: Scope) -> list[Entry]:
+def _truncated(law: Truncated, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     d = law.d
     if law._symbols and isinstance(d, Family) and d._domains():
         return [_each_own_range(law, d, builder, scope)]
@@ -84,7 +84,7 @@ def log_chance(law: Truncated, *, refuse: bool = True) -> float:
     return total if total > -math.inf else -math.inf
 
 
-def _proposal(law: Truncated, builder: Builder, scope: Scope) -> list[Entry]:
+def _proposal(law: Truncated, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     (x,) = lower(law.d, builder, scope)
     low, high = (expression(builder, end, scope) for end in (law.low, law.high))
     tests = [x >= low if law.low != -sp.oo else True, x <= high if law.high != sp.oo else True]
@@ -92,7 +92,7 @@ def _proposal(law: Truncated, builder: Builder, scope: Scope) -> list[Entry]:
 
 
 def _by_rejection(
-    law: Truncated, chance: float | None, builder: Builder, scope: Scope
+    law: Truncated, chance: float | None, builder: PlanBuilder, scope: Scope
 ) -> list[Entry]:
     (x,) = builder.repeat(
         lambda: _proposal(law, builder, scope), rate=chance or None, note="truncation by rejection"
@@ -100,13 +100,13 @@ def _by_rejection(
     return [builder.knowing(x, _narrowed(facts_of(x), law))]
 
 
-def _narrowed(known: Facts, law: Truncated) -> Facts:
+def _narrowed(known: ValueRange, law: Truncated) -> ValueRange:
     low = max(known.low, to_float(law.low)) if law.low.is_number else known.low
     high = min(known.high, to_float(law.high)) if law.high.is_number else known.high
     return known._replace(low=low, high=max(low, high))
 
 
-def _unlikely(law: Truncated, builder: Builder, scope: Scope) -> list[Entry]:
+def _unlikely(law: Truncated, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     d, chance = refold(unfold(law.d.simplify())), log_chance(law)
     why = f"truncation to probability {probability_text(chance)}"
     if isinstance(d, Mixture):
@@ -136,7 +136,7 @@ def _unlikely(law: Truncated, builder: Builder, scope: Scope) -> list[Entry]:
 
 
 def any_of(
-    parts: list[Truncated], weights: list[float], builder: Builder, scope: Scope
+    parts: list[Truncated], weights: list[float], builder: PlanBuilder, scope: Scope
 ) -> list[Entry]:
     """Pick a range in proportion to its weight and its probability, and draw from it."""
     with np.errstate(divide="ignore"):
@@ -149,7 +149,7 @@ def any_of(
 
 
 def _by_envelope(
-    law: Truncated, d: Family, builder: Builder, scope: Scope, why: str
+    law: Truncated, d: Family, builder: PlanBuilder, scope: Scope, why: str
 ) -> list[Entry]:
     x = sp.Dummy("x", real=True)
     low, high = d._support()
@@ -157,7 +157,7 @@ def _by_envelope(
     return _noted(builder, formula, scope, f"{why}: tail method, an envelope over the range")
 
 
-def _of_formula(law: Truncated, d: Density, builder: Builder, scope: Scope) -> list[Entry]:
+def _of_formula(law: Truncated, d: Density, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     ((low, high),) = d._intervals
     ends = sp.Max(low, law.low), sp.Min(high, law.high)
     if ends[0] > ends[1] or (ends[0] == ends[1] and not d.discrete):
@@ -166,14 +166,14 @@ def _of_formula(law: Truncated, d: Density, builder: Builder, scope: Scope) -> l
     return _noted(builder, formula, scope, "truncation: an envelope over the range")
 
 
-def _noted(builder: Builder, law: Distribution, scope: Scope, note: str) -> list[Entry]:
+def _noted(builder: PlanBuilder, law: Distribution, scope: Scope, note: str) -> list[Entry]:
     start = len(builder.steps)
     entries: list[Entry] = lower(law, builder, scope)
     builder.remark(note, start)
     return entries
 
 
-def _clipped(x: Entry, law: Truncated, builder: Builder) -> Entry:
+def _clipped(x: Entry, law: Truncated, builder: PlanBuilder) -> Entry:
     """Rounding must not carry a draw out of the range."""
     known = facts_of(x)
     for name, end in (("maximum", law.low), ("minimum", law.high)):
@@ -189,7 +189,7 @@ def probability_text(log_p: float) -> str:
     return f"{math.exp(log_p - exponent * math.log(10)):.3g}e{exponent}"
 
 
-def _each_own_range(law: Truncated, d: Family, builder: Builder, scope: Scope) -> Entry:
+def _each_own_range(law: Truncated, d: Family, builder: PlanBuilder, scope: Scope) -> Entry:
     arguments = [expression(builder, argument, scope) for argument in d._arguments]
     check_parameters(builder, d, arguments)
     ends = [expression(builder, end, scope) for end in (law.low, law.high)]

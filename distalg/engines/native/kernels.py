@@ -11,27 +11,36 @@ import numpy as np
 from distalg.core.scalars import Floats
 from distalg.engines.counts import LARGE
 from distalg.engines.instructions import SPACE, Instruction
-from distalg.engines.native import arithmetic, generator, rejection, rows, tape
+from distalg.engines.lookups import alias_table, count_table, guide_table
+from distalg.engines.native import (
+    family_kernels,
+    generator,
+    kernel_sequence,
+    operation_kernels,
+    rows,
+)
 from distalg.engines.native.jit import Code
-from distalg.engines.native.tape import Native, Tape, address_of, callable_of
+from distalg.engines.native.kernel_sequence import KernelSequence, Native, address_of, callable_of
 from distalg.engines.numpy_kernels import Kernel, NumpyKernels, NumpyStream
-from distalg.engines.tables import alias_table, count_table, guide_table
 from distalg.engines.workspace import Array, Workspace, aligned
-from distalg.plans.terms import Kind, Variable
+from distalg.plans.plan_terms import Kind, Variable
 
 _COMPARED_CATEGORIES = 8
 _SAMPLERS = {
     code.name: code
-    for code in (generator.uniform, generator.normal, generator.exponential, rejection.gamma)
+    for code in (generator.uniform, generator.normal, generator.exponential, family_kernels.gamma)
 }
-_COUNTS = {code.name: code for code in (rejection.poisson, rejection.binomial, generator.integers)}
+_COUNTS = {
+    code.name: code
+    for code in (family_kernels.poisson, family_kernels.binomial, generator.integers)
+}
 
 
 class NativeStream:
     """The lanes' states, each set from 192 hashed bits, and the tiles of a thread's tapes."""
 
     def __init__(self) -> None:
-        self.memory = aligned(tape.MEMORY_WORDS).view(np.uint64)
+        self.memory = aligned(kernel_sequence.MEMORY_WORDS).view(np.uint64)
         self.address = address_of(self.memory)
         self._numpy = NumpyStream()
         self._unused_key: bytes | None = None
@@ -64,22 +73,22 @@ class NativeKernels(NumpyKernels):
     def fuse(
         self, instructions: list[Instruction], results: Sequence[Variable]
     ) -> list[Instruction]:
-        return tape.fuse(instructions, results)
+        return kernel_sequence.fuse(instructions, results)
 
     def cast(self, source: Kind, target: Kind) -> Any:
-        return Native(arithmetic.CASTS[source, target])
+        return Native(operation_kernels.CASTS[source, target])
 
     def elementwise(self, name: str) -> Any:
-        code = arithmetic.ELEMENTWISE.get(name)
+        code = operation_kernels.ELEMENTWISE.get(name)
         return Native(code) if code else super().elementwise(name)
 
     def lookup(self, table: Floats) -> Any:
-        return Native(arithmetic.lookup, (table, len(table)))
+        return Native(operation_kernels.lookup, (table, len(table)))
 
     def search(self, table: Floats) -> Any:
         guide, low, scale = guide_table(table)
         about = np.array([low, scale, len(guide) - 1, len(table)])
-        return Native(arithmetic.search, (table, guide, about))
+        return Native(operation_kernels.search, (table, guide, about))
 
     def sampler(self, name: str) -> Any:
         return Native(_SAMPLERS[name])
@@ -102,7 +111,7 @@ class NativeKernels(NumpyKernels):
             return careful
         given = [Variable("parameter", kind) for kind in _COUNTS[name].kinds[1:]]  # type: ignore[arg-type]
         call = Instruction(Native(_COUNTS[name]), (SPACE, *given[:-1]), (given[-1],), False)
-        fast = Tape([call], given)
+        fast = KernelSequence([call], given)
 
         def sampler(space: Workspace, *arguments: Any) -> None:
             *parameters, out = arguments

@@ -3,10 +3,10 @@
 import numpy as np
 
 from distalg.families.kernels.arrays import Array
-from distalg.families.kernels.search import is_tie
+from distalg.families.kernels.inverse_tails import is_tie
 
 
-class Table:
+class WeightedValues:
     """Values and weights along the last axis. Any other axes hold one list for each point.
 
     Values may repeat and come in any order, and a weight may be 0.

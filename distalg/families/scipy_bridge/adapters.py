@@ -19,8 +19,8 @@ def adapt(law: Distribution) -> Any:
     try:
         law.pdf(np.clip(0.5, low, high))
     except NoDensityError:
-        return _Discrete(law=law, a=low, b=high, name="distalg")()
-    return _Continuous(law=law, a=low, b=high, name="distalg")()
+        return _DiscreteAdapter(law=law, a=low, b=high, name="distalg")()
+    return _ContinuousAdapter(law=law, a=low, b=high, name="distalg")()
 
 
 def _asks(question: str) -> Callable[[Any, Any], Any]:
@@ -60,7 +60,7 @@ class _Adapter:
         return self._law.sample(size, int.from_bytes(random_state.bytes(16)))
 
 
-class _Continuous(_Adapter, stats.rv_continuous):  # type: ignore[misc]
+class _ContinuousAdapter(_Adapter, stats.rv_continuous):  # type: ignore[misc]
     _pdf, _logpdf = _asks("pdf"), _asks("logpdf")
 
     def _open_support_mask(self, x: Any) -> Any:
@@ -68,7 +68,7 @@ class _Continuous(_Adapter, stats.rv_continuous):  # type: ignore[misc]
         return (self.a <= x) & (x < self.b) & np.isfinite(x)
 
 
-class _Discrete(_Adapter, stats.rv_discrete):  # type: ignore[misc]
+class _DiscreteAdapter(_Adapter, stats.rv_discrete):  # type: ignore[misc]
     """SciPy's base class assumes integers, which is undone here."""
 
     _pmf, _logpmf = _asks("pmf"), _asks("logpmf")

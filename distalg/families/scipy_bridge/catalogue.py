@@ -9,7 +9,7 @@ from distalg import families as ours
 from distalg.families.base import Family
 
 
-class Match(NamedTuple):
+class Namesake(NamedTuple):
     """A family beside its namesake in `scipy.stats`.
 
     `build` makes the law at location 0 from SciPy's shapes, then its scale if `takes_scale`.
@@ -23,15 +23,17 @@ class Match(NamedTuple):
     takes_scale: bool = True
 
 
-def _located(family: type[Family], name: str) -> Match:
+def _located(family: type[Family], name: str) -> Namesake:
     """A family whose only parameters are a location and a scale."""
     build: Any = family
-    return Match(family, name, lambda scale: build(0, scale), lambda d: _named(d, "loc", "scale"))
+    return Namesake(
+        family, name, lambda scale: build(0, scale), lambda d: _named(d, "loc", "scale")
+    )
 
 
-def _direct(family: type[Family], name: str, *names: str) -> Match:
+def _direct(family: type[Family], name: str, *names: str) -> Namesake:
     """A family whose parameters are SciPy's, in the same order."""
-    return Match(family, name, family, lambda d: _named(d, *names), "scale" in names)
+    return Namesake(family, name, family, lambda d: _named(d, *names), "scale" in names)
 
 
 def _named(law: Family, *names: str) -> dict[str, Any]:
@@ -59,57 +61,57 @@ MATCHES = (
     _direct(ours.Hypergeometric, "hypergeom", "M", "n", "N"),
     _direct(ours.BetaBinomial, "betabinom", "n", "a", "b"),
     _direct(ours.Skellam, "skellam", "mu1", "mu2"),
-    Match(
+    Namesake(
         ours.Uniform,
         "uniform",
         lambda scale: ours.Uniform(0, scale),
         lambda d: {"loc": d.low, "scale": d.high - d.low},
     ),
-    Match(
+    Namesake(
         ours.Exponential,
         "expon",
         lambda scale: ours.Exponential(scale=scale),
         lambda d: {"scale": 1 / d.rate},
     ),
-    Match(
+    Namesake(
         ours.Gamma,
         "gamma",
         lambda a, scale: ours.Gamma(a, scale=scale),
         lambda d: {"a": d.shape, "scale": 1 / d.rate},
     ),
-    Match(
+    Namesake(
         ours.StudentT,
         "t",
         lambda df, scale: ours.StudentT(df, 0, scale),
         lambda d: _named(d, "df", "loc", "scale"),
     ),
-    Match(
+    Namesake(
         ours.LogNormal,
         "lognorm",
         lambda s, scale: ours.LogNormal(sp.log(scale), s),
         lambda d: {"s": d.sigma, "scale": sp.exp(d.mu)},
     ),
-    Match(
+    Namesake(
         ours.Triangular,
         "triang",
         lambda c, scale: ours.Triangular(0, c * scale, scale),
         lambda d: {"c": (d.mode - d.low) / (d.high - d.low), "loc": d.low, "scale": d.high - d.low},
     ),
-    Match(
+    Namesake(
         ours.Geometric,
         "geom",
         ours.Geometric,
         lambda d: {"p": d.p, "loc": d._first - 1},
         takes_scale=False,
     ),
-    Match(
+    Namesake(
         ours.NegativeBinomial,
         "nbinom",
         ours.NegativeBinomial,
         lambda d: {"n": d.n, "p": d.p, "loc": d._first},
         takes_scale=False,
     ),
-    Match(
+    Namesake(
         ours.DiscreteUniform,
         "randint",
         lambda low, high: ours.DiscreteUniform(low, high - 1),

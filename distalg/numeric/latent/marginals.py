@@ -9,20 +9,20 @@ import sympy as sp
 from scipy import special
 
 from distalg.core.node import cached
-from distalg.numeric.curves import at_point
-from distalg.numeric.discrete import Integers
-from distalg.numeric.effort import refusal
-from distalg.numeric.fitted import Costly
+from distalg.numeric.curves.curve import at_point
+from distalg.numeric.curves.offset_floats import OffsetFloat
+from distalg.numeric.curves.partition import is_endless, is_opaque
 from distalg.numeric.floats import Array
-from distalg.numeric.knots import Knots, bump, joined, knots_at, thinned
-from distalg.numeric.latent.model import Model
-from distalg.numeric.latent.nesting import Integral
+from distalg.numeric.latent.nesting import NestedIntegral
+from distalg.numeric.latent.opening import Model
 from distalg.numeric.latent.outlines import outline_of, outputs_at
 from distalg.numeric.latent.solving import zeros
-from distalg.numeric.latent.variables import Point, Variable, rows_of
-from distalg.numeric.offsets import Near
-from distalg.numeric.partition import is_endless, is_opaque
-from distalg.numeric.parts import NESTED_COST
+from distalg.numeric.latent.variables import LatentVariable, Point, rows_of
+from distalg.numeric.parts.base import NESTED_COST
+from distalg.numeric.parts.discrete import Integers
+from distalg.numeric.parts.fitted import Costly
+from distalg.numeric.parts.knots import Knots, bump, joined, knots_at, thinned
+from distalg.numeric.work_limit import refusal
 
 _SHARES = np.linspace(0, 1, 11)[1:-1]
 _WIDE_SHARES = special.expit(np.linspace(-9, 9, 25) + 0.1)
@@ -31,7 +31,7 @@ _WIDE_SHARES = special.expit(np.linspace(-9, 9, 25) + 0.1)
 class Marginalised:
     """What a continuous and a discrete output have in common."""
 
-    def __init__(self, model: Model, variables: Sequence[Variable], depth: float) -> None:
+    def __init__(self, model: Model, variables: Sequence[LatentVariable], depth: float) -> None:
         self.model, self.variables = model, variables
         self.depth = min(depth, *(variable.depth for variable in variables))
         self.y = sp.Dummy("y", real=True)
@@ -45,9 +45,9 @@ class Marginalised:
             raise refusal("the probability of an event could not be integrated")
         self.depth += min(self.log_total, 0.0)
 
-    def _probability(self, condition: sp.Basic) -> Integral:
+    def _probability(self, condition: sp.Basic) -> NestedIntegral:
         event = sp.And(self.model.event, condition)
-        return Integral(self.variables, event, self.model.weight, self.y, self.depth)
+        return NestedIntegral(self.variables, event, self.model.weight, self.y, self.depth)
 
     def _tail(self, base: Array, offset: Array, upper: bool) -> Array:
         base, offset = np.broadcast_arrays(base, offset)
@@ -65,7 +65,7 @@ class Marginalised:
             row = np.repeat(np.arange(count), len(own))
             point = rows_of(point, row)
             x = variable.quantile(np.tile(own, count), point, False)
-            point, count = {**point, variable.symbol: Near(x, 0 * x)}, len(row)
+            point, count = {**point, variable.symbol: OffsetFloat(x, 0 * x)}, len(row)
         return point
 
     def _outputs(self, point: Point) -> Array:
@@ -77,13 +77,13 @@ class LatentDensity(Marginalised, Costly):
 
     cost = NESTED_COST
 
-    def __init__(self, model: Model, variables: Sequence[Variable], depth: float) -> None:
+    def __init__(self, model: Model, variables: Sequence[LatentVariable], depth: float) -> None:
         variables, pivot = _with_pivot(model, variables)
         super().__init__(model, variables, depth)
         if is_opaque(model.output):
             self._require_slope(pivot)
         equation = model.output - self.y
-        self._density = Integral(
+        self._density = NestedIntegral(
             variables, model.event, model.weight, self.y, depth, equation, pivot
         )
         self.many = 3000 if len(variables) > 2 else 600
@@ -94,7 +94,7 @@ class LatentDensity(Marginalised, Costly):
     def _require_slope(self, pivot: sp.Symbol) -> None:
         """A flat region is a point mass, whose edge in several draws no search is sure to find."""
         point = self._grid(_WIDE_SHARES)
-        beside = {**point, pivot: Near(point[pivot].total * 1.0001)}
+        beside = {**point, pivot: OffsetFloat(point[pivot].total * 1.0001)}
         if (self._outputs(point) == self._outputs(beside))[point[pivot].total != 0].any():
             raise refusal(
                 "a function of several continuous draws cannot be traced, and has flat parts. "
@@ -121,7 +121,9 @@ class LatentDensity(Marginalised, Costly):
         return self._tail(base, offset, upper)
 
 
-def _with_pivot(model: Model, variables: Sequence[Variable]) -> tuple[list[Variable], sp.Symbol]:
+def _with_pivot(
+    model: Model, variables: Sequence[LatentVariable]
+) -> tuple[list[LatentVariable], sp.Symbol]:
     """The draw to solve for, and an order in which it follows all that the output depends on."""
     used, y = model.output.free_symbols, sp.Dummy(real=True)
     options = []
@@ -144,11 +146,13 @@ def _with_pivot(model: Model, variables: Sequence[Variable]) -> tuple[list[Varia
 class LatentIntegers(Marginalised, Integers):
     """An output that is a whole number."""
 
-    def __init__(self, model: Model, variables: Sequence[Variable], depth: float) -> None:
+    def __init__(self, model: Model, variables: Sequence[LatentVariable], depth: float) -> None:
         super().__init__(model, variables, depth)
         if model.output == variables[-1].symbol and model.event is sp.true:
             solved = model.output - self.y, model.output
-            self._mass = Integral(variables, sp.true, model.weight, self.y, self.depth, *solved)
+            self._mass = NestedIntegral(
+                variables, sp.true, model.weight, self.y, self.depth, *solved
+            )
         else:
             self._mass = self._probability(sp.Eq(model.output, self.y))
         self.low, self.high = -np.inf, np.inf

@@ -8,11 +8,11 @@ import attrs
 import numpy as np
 import sympy as sp
 
-from distalg.numeric.effort import refusal
-from distalg.numeric.latent.model import Model
 from distalg.numeric.latent.nesting import has_divisor
+from distalg.numeric.latent.opening import Model
 from distalg.numeric.latent.reduction import Builds, Reduction
-from distalg.numeric.measure import DEPTHS
+from distalg.numeric.parts.measure import DEPTHS
+from distalg.numeric.work_limit import refusal
 
 
 def settled_shares(builder: Builds, model: Model) -> tuple[float, float]:

@@ -19,25 +19,25 @@ from distalg.core.errors import reraise_bug
 from distalg.core.node import cached
 from distalg.core.operations import Mod
 from distalg.core.scalars import from_float
-from distalg.numeric.curves import at_point, log_size, value_at
-from distalg.numeric.effort import refusal, spend
+from distalg.numeric.curves.curve import at_point, log_size, value_at
+from distalg.numeric.curves.offset_floats import OffsetFloat
+from distalg.numeric.curves.partition import guards_of, inside_out
 from distalg.numeric.floats import EPS, Array, blocks, log_product, log_sum_by
-from distalg.numeric.images import partition_on
+from distalg.numeric.integration.quadrature import ascending, gaps_between, integrate
 from distalg.numeric.latent.scanning import folds, scan
 from distalg.numeric.latent.solving import is_usable, zeros
 from distalg.numeric.latent.variables import (
     Closed,
+    LatentVariable,
     Parameterised,
     Point,
     Rebuilt,
-    Variable,
     as_columns,
     rows_of,
 )
-from distalg.numeric.offsets import Near
-from distalg.numeric.partition import guards_of, inside_out
-from distalg.numeric.quadrature import ascending, gaps_between, integrate
-from distalg.numeric.tabulation import evaluate_exactly
+from distalg.numeric.operations.tabulation import evaluate_exactly
+from distalg.numeric.parts.images import partition_on
+from distalg.numeric.work_limit import refusal, spend
 
 MOST_INTEGRALS = 2
 _FIRST_FLOOR = -38.0
@@ -46,7 +46,7 @@ _STEPS = (sp.floor, sp.ceiling, sp.Mod, sp.frac)
 _ROUGH = (Call, sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.sign, Mod, *_STEPS)
 
 
-class Sign(NamedTuple):
+class Breakpoint(NamedTuple):
     """An expression, as a guard or as a position, and whether it marks a true break."""
 
     expression: sp.Expr
@@ -56,43 +56,43 @@ class Sign(NamedTuple):
 class Level:
     """One variable, with where its integral is split."""
 
-    def __init__(self, variable: Variable, guards: Sequence[Sign]) -> None:
+    def __init__(self, variable: LatentVariable, guards: Sequence[Breakpoint]) -> None:
         self.variable, x = variable, variable.symbol
-        self.own = [Sign(e, True) for e in variable.breaks] + [
-            Sign(e, False) for e in variable.marks
+        self.own = [Breakpoint(e, True) for e in variable.breaks] + [
+            Breakpoint(e, False) for e in variable.marks
         ]
         self.guards = [guard for guard in guards if x in guard.expression.free_symbols]
         self.solved = {guard: zeros(guard.expression, x) for guard in self.guards}
         # The guards without a formula in later variables, and those variables.
-        self.unsolved: list[tuple[sp.Expr, tuple[Variable, ...]]] = []
+        self.unsolved: list[tuple[sp.Expr, tuple[LatentVariable, ...]]] = []
         self._fixed_folds: dict[sp.Expr, Array] = {}
 
-    def passed_on(self) -> Iterable[Sign]:
+    def passed_on(self) -> Iterable[Breakpoint]:
         """The guards of the integral over this variable, in the earlier ones."""
         x = self.variable.symbol
         points, central = list(self.own), self.variable.marks[1::3]
         for guard, roots in self.solved.items():
-            points += [Sign(root, guard.is_hard) for root in roots or () if guard.is_hard]
+            points += [Breakpoint(root, guard.is_hard) for root in roots or () if guard.is_hard]
             if guard.is_hard and not guard.expression.has(*_ROUGH):
                 turns = zeros(guard.expression.diff(x), x) or ()
-                points += [Sign(turn, True) for turn in turns]
+                points += [Breakpoint(turn, True) for turn in turns]
         for guard in self.guards:
             for point in points:
                 # Two blurred features meet in one place, which a central mark is enough to find.
                 matters = guard.is_hard or point.is_hard or point.expression in central
                 if matters and point.expression not in (self.solved[guard] or ()):
                     met = _at(guard.expression, x, point.expression)
-                    yield Sign(met, guard.is_hard and point.is_hard)
+                    yield Breakpoint(met, guard.is_hard and point.is_hard)
             # A zero may also come in from infinity.
             for root in (self.solved[guard] or ()) if guard.is_hard else ():
                 yield from breaks_of(root)
 
-    def cuts(self, point: Point, count: int) -> tuple[Near, Array]:
+    def cuts(self, point: Point, count: int) -> tuple[OffsetFloat, Array]:
         """Where each row is split, in columns and NaN where absent, and which are breaks."""
         positions = list(self.own)
         scanned = []
         for guard, roots in self.solved.items():
-            positions += [Sign(root, guard.is_hard) for root in roots or ()]
+            positions += [Breakpoint(root, guard.is_hard) for root in roots or ()]
             if roots is None:
                 found = scan(guard.expression, self.variable, point, count, guard.is_hard)
                 scanned.append((found, guard.is_hard))
@@ -105,7 +105,9 @@ class Level:
                 self._fixed_folds[expression] = folds(expression, variables, {}, 1)
             scanned.append((self._fixed_folds[expression], True))
         columns = [(at_point(e, point), is_hard) for e, is_hard in dict.fromkeys(positions)]
-        columns += [(Near(column), is_hard) for roots, is_hard in scanned for column in roots.T]
+        columns += [
+            (OffsetFloat(column), is_hard) for roots, is_hard in scanned for column in roots.T
+        ]
         spend(count * len(columns))
         base, change = np.zeros((2, count, len(columns)))
         for index, (column, _) in enumerate(columns):
@@ -114,7 +116,7 @@ class Level:
             edge = base[:, index, None]
             base = np.where(np.abs(base - edge) <= 8 * EPS * np.abs(edge), edge, base)
         base = np.where(np.isfinite(base + change), base, np.nan)
-        return Near(base, change), np.array([is_hard for _, is_hard in columns], dtype=bool)
+        return OffsetFloat(base, change), np.array([is_hard for _, is_hard in columns], dtype=bool)
 
 
 def holds_at(event: sp.Basic, point: Point, discrete: set[sp.Symbol]) -> Array:
@@ -144,18 +146,18 @@ def _at(expression: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr:
         return sp.nan
 
 
-def breaks_of(expression: sp.Basic) -> list[Sign]:
+def breaks_of(expression: sp.Basic) -> list[Breakpoint]:
     parts = [part for part in inside_out(expression) if not isinstance(part, sp.exp | sp.atan)]
     found = []
     for part in parts:
         is_hard = not (part.is_Pow and part.exp.is_Integer and part.exp > 0)
         for guard in guards_of(part):
             if not guard.is_periodic and (is_hard or not guard.expression.has(sp.sin, sp.cos)):
-                found.append(Sign(guard.expression, is_hard))
+                found.append(Breakpoint(guard.expression, is_hard))
     return found
 
 
-def in_order(cuts: Near, is_hard: Array) -> tuple[Near, Array, Array]:
+def in_order(cuts: OffsetFloat, is_hard: Array) -> tuple[OffsetFloat, Array, Array]:
     """Cuts from -inf to inf, the gaps between them, and the scale of the features at each."""
     edge = np.full((len(cuts.base), 1), np.inf)
     is_absent = np.isnan(cuts.base)
@@ -167,17 +169,17 @@ def in_order(cuts: Near, is_hard: Array) -> tuple[Near, Array, Array]:
     gaps = gaps_between(base, change)
     apart = np.pad(np.where(gaps > 0, gaps, np.inf), ((0, 0), (1, 1)), constant_values=np.inf)
     widths = np.minimum(apart[:, 1:], apart[:, :-1])
-    return Near(base, change), gaps, np.where(np.pad(is_hard, (1, 2))[order], np.inf, widths)
+    return OffsetFloat(base, change), gaps, np.where(np.pad(is_hard, (1, 2))[order], np.inf, widths)
 
 
-class Integral:
+class NestedIntegral:
     """E[weight; event] as a function of `y`, or with an `equation` its density in `y`.
 
     The equation is an expression that is 0 at the output, and is solved for the `pivot`.
     """
 
     def __init__(
-        self, variables: Sequence[Variable], event: sp.Basic, weight: sp.Expr, y: sp.Symbol,
+        self, variables: Sequence[LatentVariable], event: sp.Basic, weight: sp.Expr, y: sp.Symbol,
         depth: float, equation: sp.Expr | None = None, pivot: sp.Symbol | None = None,
     ) -> None:  # fmt: skip
         self.event, self.weight, self.y, self.depth = event, weight, y, depth
@@ -185,7 +187,7 @@ class Integral:
         self._has_pole = has_divisor(weight)
         parts = [event, weight, *([] if equation is None else [equation])]
         needed = set().union(*[part.free_symbols for part in parts])
-        self.variables: list[Variable] = []
+        self.variables: list[LatentVariable] = []
         for variable in reversed(variables):
             if variable.symbol in needed:
                 self.variables.insert(0, variable)
@@ -195,7 +197,7 @@ class Integral:
         ]
         self.parts = parts
 
-    def _is_by_intervals(self, variable: Variable) -> bool:
+    def _is_by_intervals(self, variable: LatentVariable) -> bool:
         """The last variable needs no integral if only the event depends on it."""
         is_listed = isinstance(variable, Closed) and variable.is_discrete
         is_listed |= variable.is_discrete and self.event.has(*_STEPS)
@@ -214,7 +216,7 @@ class Integral:
                 f"limit is {MOST_INTEGRALS}"
             )
         self._mark_steps()
-        guards = [] if self.equation is None else [Sign(self.equation, True)]
+        guards = [] if self.equation is None else [Breakpoint(self.equation, True)]
         guards += [guard for part in self.parts for guard in breaks_of(part)]
         return levels_for(
             self.variables, guards, lambda v: v.symbol == self.pivot or self._is_by_intervals(v)
@@ -243,7 +245,9 @@ class Integral:
         floor = np.full(len(base), -self.depth - 40)
         floor -= np.log(np.maximum(np.abs(base + offset), 1.0)) * (self.equation is not None)
         # The cuts that follow from y need it as a base, to have room for their own offsets.
-        point = {self.y: Near(np.where(base == 0, offset, base), np.where(base == 0, 0.0, offset))}
+        point = {
+            self.y: OffsetFloat(np.where(base == 0, offset, base), np.where(base == 0, 0.0, offset))
+        }
         # Most answers are not small, and need no digits from the far tails of any draw.
         result = self._from(0, point, np.maximum(floor, _FIRST_FLOOR))
         again = np.flatnonzero(~(result > _FIRST_FLOOR + 31))
@@ -266,14 +270,14 @@ class Integral:
             row, x, log_slope = self._roots(self.levels[index], point, count)
         elif variable.is_discrete:
             row, values = variable.listed(point, count, self.depth + 10)
-            x, log_slope = Near(values, 0 * values), 0.0
+            x, log_slope = OffsetFloat(values, 0 * values), 0.0
         else:
             return self._integrate(index, point, floor)
         logs = self._at(index, point, row, x, floor, -log_slope)
         return log_sum_by(row, log_product(logs, -log_slope), count)
 
     def _at(
-        self, index: int, point: Point, row: Array, x: Near, floor: Array, scale: Array
+        self, index: int, point: Point, row: Array, x: OffsetFloat, floor: Array, scale: Array
     ) -> Array:
         """The density of one variable times the integral over the later ones, given its value."""
         variable = self.levels[index].variable
@@ -308,7 +312,7 @@ class Integral:
 
         def integrand(row: Array, column: Array, distance: Array) -> Array:
             base = np.broadcast_to(cuts.base[row, column], distance.shape).ravel()
-            x = Near(base, (cuts.change[row, column] + distance).ravel())
+            x = OffsetFloat(base, (cuts.change[row, column] + distance).ravel())
             rows = np.broadcast_to(row, distance.shape).ravel()
             scale = np.log(np.abs(distance)).ravel()
             return self._at(index, point, rows, x, floor, scale).reshape(distance.shape)
@@ -317,7 +321,9 @@ class Integral:
         return integrate(integrand, gaps, widths, np.isfinite(cuts.base), is_live, floor)
 
     @staticmethod
-    def _is_supported(variable: Variable, point: Point, cuts: Near, gaps: Array) -> Array:
+    def _is_supported(
+        variable: LatentVariable, point: Point, cuts: OffsetFloat, gaps: Array
+    ) -> Array:
         return variable.allows(inside(cuts, gaps), as_columns(point))
 
     def _integrand(self, point: Point, count: int) -> Array:
@@ -334,41 +340,42 @@ class Integral:
         """The last variable's probability of the event: it holds, or not, between two zeros."""
         variable = level.variable
         cuts, is_hard = level.cuts(point, count)
-        cuts = Near(cuts.base[:, is_hard], cuts.change[:, is_hard])
+        cuts = OffsetFloat(cuts.base[:, is_hard], cuts.change[:, is_hard])
         if variable.is_discrete:
             whole = np.rint(cuts.total)
-            cuts = Near(np.hstack([whole - 1, whole]), np.zeros((count, 2 * whole.shape[1])))
+            cuts = OffsetFloat(np.hstack([whole - 1, whole]), np.zeros((count, 2 * whole.shape[1])))
         cuts, gaps, _ = in_order(cuts, np.ones(cuts.base.shape[1], dtype=bool))
         sample = inside(cuts, gaps)
         if variable.is_discrete:
-            sample = Near(np.ceil(sample.total))
+            sample = OffsetFloat(np.ceil(sample.total))
         holds = self._holds({**as_columns(point), variable.symbol: sample}) & (gaps > 0)
         # Neighbouring intervals join, so that a tail is asked for in one piece.
         joined = np.where(gaps > 0, np.arange(gaps.shape[1]), 0)
         holds = np.take_along_axis(holds, np.maximum.accumulate(joined, axis=1), 1)
         row, edge = np.nonzero(np.diff(holds, axis=1, prepend=False, append=False))
         row, start, stop = row[::2], edge[::2], edge[1::2]
-        low, high = (Near(cuts.base[row, c], cuts.change[row, c]) for c in (start, stop))
+        low, high = (OffsetFloat(cuts.base[row, c], cuts.change[row, c]) for c in (start, stop))
         spend(6 * count)
         masses = variable.log_between(low, high, rows_of(point, row)) if len(row) else np.empty(0)
         size = log_size(self.weight, lambda part: value_at(part, point))[1]
         return log_product(log_sum_by(row, masses, count), size)
 
-    def _roots(self, level: Level, point: Point, count: int) -> tuple[Array, Near, Array]:
+    def _roots(self, level: Level, point: Point, count: int) -> tuple[Array, OffsetFloat, Array]:
         """The values of the pivot that give the output: their rows, and the log of the slope."""
         x, equation = level.variable.symbol, self.equation
         assert equation is not None
-        formulas = level.solved[Sign(equation, True)]
+        formulas = level.solved[Breakpoint(equation, True)]
         if formulas is None:
             columns = [
-                Near(column) for column in scan(equation, level.variable, point, count, True).T
+                OffsetFloat(column)
+                for column in scan(equation, level.variable, point, count, True).T
             ]
         else:
             columns = [at_point(formula, point) for formula in formulas]
         nothing = np.zeros(count)
         base = np.concatenate([np.empty(0), *[column.base + nothing for column in columns]])
         change = np.concatenate([np.empty(0), *[column.change + nothing for column in columns]])
-        row, root = np.tile(np.arange(count), len(columns)), Near(base, change)
+        row, root = np.tile(np.arange(count), len(columns)), OffsetFloat(base, change)
         there = {**rows_of(point, row), x: root}
         slope = np.abs(at_point(equation, there, x).total)
         size = slope * np.abs(root.total) + np.abs(there[self.y].total)
@@ -377,21 +384,21 @@ class Integral:
             is_root &= np.abs(at_point(equation, there).total) <= 1e-7 * size + 1e-12
         log_slope = np.log(slope) + 0 * base
         is_root &= ~np.isnan(log_slope)
-        return row[is_root], Near(base[is_root], change[is_root]), log_slope[is_root]
+        return row[is_root], OffsetFloat(base[is_root], change[is_root]), log_slope[is_root]
 
 
-def inside(cuts: Near, gaps: Array) -> Near:
+def inside(cuts: OffsetFloat, gaps: Array) -> OffsetFloat:
     """A point in each gap."""
     starts = np.isfinite(cuts.base[:, :-1])
     base = np.where(starts, cuts.base[:, :-1], cuts.base[:, 1:])
     change = np.where(starts, cuts.change[:, :-1], cuts.change[:, 1:])
     step = np.where(np.isfinite(gaps), 0.47 * gaps, 1 + np.abs(base + change))
-    return Near(base, change + np.where(starts, step, -step))
+    return OffsetFloat(base, change + np.where(starts, step, -step))
 
 
 def _unsolved(
-    variable: Variable, later: Sequence[Level]
-) -> list[tuple[sp.Expr, tuple[Variable, ...]]]:
+    variable: LatentVariable, later: Sequence[Level]
+) -> list[tuple[sp.Expr, tuple[LatentVariable, ...]]]:
     found = []
     for guard in (g for level in later for g, roots in level.solved.items() if roots is None):
         used = guard.expression.free_symbols
@@ -404,9 +411,9 @@ def _unsolved(
 
 
 def levels_for(
-    variables: Sequence[Variable],
-    guards: list[Sign],
-    is_summed: Callable[[Variable], bool] | None = None,
+    variables: Sequence[LatentVariable],
+    guards: list[Breakpoint],
+    is_summed: Callable[[LatentVariable], bool] | None = None,
 ) -> list[Level]:
     """The guards of each variable, passed on from the innermost outward."""
     levels: list[Level] = []

@@ -12,25 +12,25 @@ import sympy as sp
 
 from distalg.core.calls import Call
 from distalg.core.scalars import from_float
-from distalg.numeric.curves import at_point, log_size, value_at
-from distalg.numeric.effort import refusal
-from distalg.numeric.enclosures import Ends, outer_support
+from distalg.numeric.curves.box_enclosures import Ends, outer_support
+from distalg.numeric.curves.curve import at_point, log_size, value_at
+from distalg.numeric.curves.inequalities import guards_in, is_never_negative
+from distalg.numeric.curves.offset_floats import OffsetFloat
+from distalg.numeric.curves.partition import is_opaque
+from distalg.numeric.curves.ranges import NUDGES, EventRegion, ValueSet, range_of
 from distalg.numeric.floats import EPS, Array
-from distalg.numeric.inequalities import guards_in, is_never_negative
-from distalg.numeric.latent.model import Model
-from distalg.numeric.latent.nesting import Level, Sign, breaks_of, holds_at, levels_for
+from distalg.numeric.latent.nesting import Breakpoint, Level, breaks_of, holds_at, levels_for
+from distalg.numeric.latent.opening import Model
 from distalg.numeric.latent.solving import is_usable
 from distalg.numeric.latent.variables import (
     Closed,
+    LatentVariable,
     Parameterised,
     Point,
     Rebuilt,
-    Variable,
     rows_of,
 )
-from distalg.numeric.offsets import Near
-from distalg.numeric.partition import is_opaque
-from distalg.numeric.ranges import NUDGES, Axis, Region, range_of
+from distalg.numeric.work_limit import refusal
 
 _FLAT = (sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.sign, sp.floor, sp.ceiling, Call)
 _MOST_CORNERS = 300_000
@@ -42,7 +42,9 @@ class Outline(NamedTuple):
     breaks: Array
 
 
-def outline_of(model: Model, variables: Sequence[Variable], *, is_whole: bool = False) -> Outline:
+def outline_of(
+    model: Model, variables: Sequence[LatentVariable], *, is_whole: bool = False
+) -> Outline:
     """The corners of the draws' space suggest the ends, and interval arithmetic settles them."""
     model = _without_free_tests(model, variables)
     levels = _levels(model, variables)
@@ -55,7 +57,7 @@ def outline_of(model: Model, variables: Sequence[Variable], *, is_whole: bool = 
     return Outline(*ends, np.unique(np.where(np.abs(steady) < 1e-20, 0.0, steady)))
 
 
-def outputs_at(model: Model, variables: Sequence[Variable], point: Point) -> Array:
+def outputs_at(model: Model, variables: Sequence[LatentVariable], point: Point) -> Array:
     """The output at points, and NaN at those that the draws, the event or the weight rule out."""
     is_kept = _is_counted(model, variables, point)
     for variable in variables:
@@ -70,13 +72,13 @@ def outputs_at(model: Model, variables: Sequence[Variable], point: Point) -> Arr
     return np.where(is_kept & np.isfinite(values), values, np.nan)
 
 
-def _is_counted(model: Model, variables: Sequence[Variable], point: Point) -> Array:
+def _is_counted(model: Model, variables: Sequence[LatentVariable], point: Point) -> Array:
     discrete = {variable.symbol for variable in variables if variable.is_discrete}
     has_weight = log_size(model.weight, lambda part: value_at(part, point))[1] != -np.inf
     return has_weight & holds_at(model.event, point, discrete)
 
 
-def _without_free_tests(model: Model, variables: Sequence[Variable]) -> Model:
+def _without_free_tests(model: Model, variables: Sequence[LatentVariable]) -> Model:
     """Without a test such as u < exp(-x*x), which some u passes for any x, though no float may."""
     tests = list(sp.And.make_args(model.event))
     used = model.output.free_symbols.union(*[v.parents for v in variables])
@@ -101,7 +103,7 @@ def _without_free_tests(model: Model, variables: Sequence[Variable]) -> Model:
     return attrs.evolve(model, event=sp.And(*tests))
 
 
-def _region(model: Model, variables: Sequence[Variable]) -> Region:
+def _region(model: Model, variables: Sequence[LatentVariable]) -> EventRegion:
     """A box of the draws' values, and the conditions that cut it down to those that can occur."""
     axes, tests = [], [model.event]
     ranges: dict[sp.Symbol, Ends] = {}
@@ -111,7 +113,7 @@ def _region(model: Model, variables: Sequence[Variable]) -> Region:
             axes.append(variable.axis)
         else:
             assert isinstance(variable, Parameterised | Rebuilt)
-            axes.append(Axis(x, np.array([outer_support(variable.law, ranges)]), is_whole))
+            axes.append(ValueSet(x, np.array([outer_support(variable.law, ranges)]), is_whole))
         if isinstance(variable, Parameterised):
             low, high = variable.law._support()
             tests += [sp.Ge(a, b) for a, b in ((x, low), (high, x)) if (a - b).free_symbols != {x}]
@@ -122,18 +124,18 @@ def _region(model: Model, variables: Sequence[Variable]) -> Region:
     def values_at(point: Mapping[sp.Symbol, Array]) -> Array:
         if any(isinstance(variable, Rebuilt) for variable in variables):  # Each point is a build.
             return np.nan * point[variables[0].symbol]
-        return outputs_at(model, variables, {s: Near(x, 0 * x) for s, x in point.items()})
+        return outputs_at(model, variables, {s: OffsetFloat(x, 0 * x) for s, x in point.items()})
 
-    return Region(axes, sp.And(*tests), values_at)
+    return EventRegion(axes, sp.And(*tests), values_at)
 
 
-def _levels(model: Model, variables: Sequence[Variable]) -> list[Level]:
+def _levels(model: Model, variables: Sequence[LatentVariable]) -> list[Level]:
     output = model.output
     guards = breaks_of(model.event) + breaks_of(output)
     if model.weight.has(sp.Piecewise, sp.Min, sp.Max):
         guards += breaks_of(model.weight)
     if not output.has(Call, sp.floor, sp.ceiling, sp.Mod):
-        guards += [Sign(output.diff(v.symbol), True) for v in variables if not v.is_discrete]
+        guards += [Breakpoint(output.diff(v.symbol), True) for v in variables if not v.is_discrete]
     levels = levels_for(variables, guards)
     for level in levels:
         level.unsolved = []  # The search for the ends needs no such hints, which are dear.
@@ -153,22 +155,24 @@ def _corners(model: Model, levels: Sequence[Level], nudge: float) -> tuple[Array
             cuts, hard = level.cuts(point, count)
             if isinstance(variable, Rebuilt):
                 ends = np.column_stack([end.total for end in variable.ends(point)])
-                cuts = Near(np.hstack([cuts.base, ends]), np.pad(cuts.change, ((0, 0), (0, 2))))
+                cuts = OffsetFloat(
+                    np.hstack([cuts.base, ends]), np.pad(cuts.change, ((0, 0), (0, 2)))
+                )
                 hard = np.append(hard, [True, True])
             far = np.full((count, 1), 1 / step)
             base = np.hstack([cuts.base, cuts.base, 0 * far, 0 * far])
             beside = np.maximum(step, 64 * EPS * np.abs(cuts.change))
             change = np.hstack([cuts.change - beside, cuts.change + beside, -far, far])
             row, column = np.nonzero(np.isfinite(base))
-            x = Near(base[row, column], change[row, column])
+            x = OffsetFloat(base[row, column], change[row, column])
             is_hard = np.concatenate([hard, hard, [True, True]])[column]
             is_inside = variable.allows(x, rows_of(point, row))
             row, is_hard = row[is_inside], is_hard[is_inside]
-            x = Near(x.base[is_inside], x.change[is_inside])
+            x = OffsetFloat(x.base[is_inside], x.change[is_inside])
             if isinstance(variable, Parameterised):  # Far out, its range is finer than the floats.
                 centre, nothing = at_point(variable.marks[1], point), np.zeros(count)
                 row, is_hard = np.append(row, np.arange(count)), np.append(is_hard, nothing > 0)
-                x = Near(
+                x = OffsetFloat(
                     *map(
                         np.append,
                         (x.base, x.change),
@@ -184,8 +188,8 @@ def _corners(model: Model, levels: Sequence[Level], nudge: float) -> tuple[Array
 
 
 def _some_values(
-    variable: Variable, point: Point, count: int, step: float
-) -> tuple[Array, Near, Array]:
+    variable: LatentVariable, point: Point, count: int, step: float
+) -> tuple[Array, OffsetFloat, Array]:
     """The ends of a discrete variable's support, and values across its bulk."""
     low, high = (
         np.clip(end.total, -1 / step, 1 / step) + np.zeros(count) for end in variable.ends(point)
@@ -203,4 +207,4 @@ def _some_values(
         spread = value_at(variable.law._variance(), rows_of(point, row))
         is_kept = (spread != 0) | (values == value_at(variable.law._mean(), rows_of(point, row)))
         row, values = row[is_kept], values[is_kept]
-    return row, Near(values, 0 * values), np.ones(len(row), dtype=bool)
+    return row, OffsetFloat(values, 0 * values), np.ones(len(row), dtype=bool)

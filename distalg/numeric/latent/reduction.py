@@ -10,27 +10,27 @@ import attrs
 import numpy as np
 import sympy as sp
 
-from distalg.algebra.program import Draw
 from distalg.core.distribution import Distribution
 from distalg.core.node import node
 from distalg.core.scalars import from_float, to_float
 from distalg.core.stack import with_room
 from distalg.families.base import Family
-from distalg.numeric.discrete import Lattice, Table, point_mass
-from distalg.numeric.effort import refusal, spend
-from distalg.numeric.events import on_event
+from distalg.model.program import Draw
+from distalg.numeric.curves.offset_floats import OffsetFloat
+from distalg.numeric.curves.partition import is_opaque
 from distalg.numeric.floats import log_sum
-from distalg.numeric.functions import mapped
 from distalg.numeric.latent.marginals import LatentDensity, LatentIntegers
-from distalg.numeric.latent.model import Model, collapsed, flat_branches, is_closed, opened
-from distalg.numeric.latent.nesting import Integral
+from distalg.numeric.latent.nesting import NestedIntegral
+from distalg.numeric.latent.opening import Model, collapsed, flat_branches, is_closed, opened
 from distalg.numeric.latent.outlines import outline_of
-from distalg.numeric.latent.variables import Closed, Parameterised, Rebuilt, Variable
-from distalg.numeric.measure import Measure, Term
+from distalg.numeric.latent.variables import Closed, LatentVariable, Parameterised, Rebuilt
 from distalg.numeric.notes import current_notes
-from distalg.numeric.offsets import Near
-from distalg.numeric.partition import is_opaque
-from distalg.numeric.tabulation import tabulate, tabulate_where
+from distalg.numeric.operations.events import on_event
+from distalg.numeric.operations.functions import mapped
+from distalg.numeric.operations.tabulation import tabulate, tabulate_where
+from distalg.numeric.parts.discrete import Lattice, Table, point_mass
+from distalg.numeric.parts.measure import Measure, Term
+from distalg.numeric.work_limit import refusal, spend
 
 _FEW_VALUES = 12
 _MOST_VALUES = 4000
@@ -139,8 +139,8 @@ class Reduction:
             pieces.append((measure.continuous[0], _with_measure(model, draw.symbols[0], rest)))
         return pieces
 
-    def variables(self, draws: Sequence[Draw], depth: float) -> list[Variable]:
-        found: list[Variable] = []
+    def variables(self, draws: Sequence[Draw], depth: float) -> list[LatentVariable]:
+        found: list[LatentVariable] = []
         for draw in draws:
             (x,), law = draw.symbols, draw.law
             if is_closed(law):
@@ -149,9 +149,9 @@ class Reduction:
             elif isinstance(law, Family):
                 found.append(Parameterised(x, law))
             else:
-                example: dict[sp.Symbol, Near] = {}
+                example: dict[sp.Symbol, OffsetFloat] = {}
                 for earlier in found:
-                    example[earlier.symbol] = Near(
+                    example[earlier.symbol] = OffsetFloat(
                         earlier.quantile(np.array([0.6]), example, False)
                     )
                 found.append(
@@ -182,7 +182,7 @@ class Reduction:
                 terms += _integrated(piece, variables, depth)
         return terms
 
-    def _tabulated(self, model: Model, variables: list[Variable]) -> list[Term]:
+    def _tabulated(self, model: Model, variables: list[LatentVariable]) -> list[Term]:
         tables = _tables(variables)
         symbols = [variable.symbol for variable in variables]
         found = tabulate_where(model.output, symbols, tables, model.event, model.weight)
@@ -216,7 +216,7 @@ def _counts(law: Distribution) -> bool:
     return isinstance(law, Family) and law._discrete and bool(law._symbols)
 
 
-def _tables(variables: list[Variable]) -> list[Table]:
+def _tables(variables: list[LatentVariable]) -> list[Table]:
     return [variable.table for variable in variables if isinstance(variable, Closed)]
 
 
@@ -225,10 +225,10 @@ def _with_measure(model: Model, x: sp.Symbol, measure: Measure) -> Model:
     return attrs.evolve(model, draws=tuple(draws))
 
 
-def _integrated(model: Model, variables: list[Variable], depth: float) -> list[Term]:
+def _integrated(model: Model, variables: list[LatentVariable], depth: float) -> list[Term]:
     used = [variable for variable in variables if variable.symbol in model.output.free_symbols]
     if not used:
-        integral = Integral(variables, model.event, model.weight, sp.Dummy(), depth)
+        integral = NestedIntegral(variables, model.event, model.weight, sp.Dummy(), depth)
         return [(float(integral(np.zeros(1), 0.0)[0]), point_mass(to_float(model.output)))]
     if not all(variable.is_discrete for variable in used):
         density = LatentDensity(model, variables, depth)
@@ -238,7 +238,7 @@ def _integrated(model: Model, variables: list[Variable], depth: float) -> list[T
         values = tabulate(model.output, [v.symbol for v in used], tables).values
         y = sp.Dummy(real=True)
         event = sp.And(model.event, sp.Eq(model.output, y))
-        logs = Integral(variables, event, model.weight, y, depth)(values, 0.0)
+        logs = NestedIntegral(variables, event, model.weight, y, depth)(values, 0.0)
         if (total := float(log_sum(logs))) == -np.inf:
             return []
         table = Table(values, logs, None, depth + total)

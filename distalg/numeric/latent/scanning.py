@@ -11,14 +11,14 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from distalg.certified.intervals import working_precision
-from distalg.numeric.curves import at_point
-from distalg.numeric.effort import spend
-from distalg.numeric.enclosures import LINE, Enclosure, halved, inside_of
+from distalg.intervals.interval import working_precision
+from distalg.numeric.curves.box_enclosures import LINE, Enclosure, halved, inside_of
+from distalg.numeric.curves.curve import at_point
+from distalg.numeric.curves.offset_floats import OffsetFloat
+from distalg.numeric.curves.roots import solve
 from distalg.numeric.floats import EPS, Array
-from distalg.numeric.latent.variables import Point, Variable, as_columns, rows_of
-from distalg.numeric.offsets import Near
-from distalg.numeric.roots import solve
+from distalg.numeric.latent.variables import LatentVariable, Point, as_columns, rows_of
+from distalg.numeric.work_limit import spend
 
 _TAILS = np.concatenate(
     [10.0 ** -np.array([200, 100, 50, 25, 12, 6, 4, 3]), np.linspace(0.01, 0.5, 20)]
@@ -28,7 +28,9 @@ _MOST_BOXES = 40  # For each row, times eight for each further variable.
 _NEWTON_STEPS = 25
 
 
-def scan(guard: sp.Expr, variable: Variable, point: Point, count: int, is_hard: bool) -> Array:
+def scan(
+    guard: sp.Expr, variable: LatentVariable, point: Point, count: int, is_hard: bool
+) -> Array:
     """Each row's zeros as columns, NaN where absent. Only a hard guard's must all be found."""
     x, wide = variable.symbol, as_columns(point)
     shares = _TAILS if is_hard else _TAILS[::3]
@@ -44,7 +46,7 @@ def scan(guard: sp.Expr, variable: Variable, point: Point, count: int, is_hard: 
     for slope_in in (x, None) if is_hard else (None,):
         grid = np.sort(grid, axis=1)
         spend(grid.size * 4)
-        values = at_point(guard, {**wide, x: Near(grid)}, slope_in).total + 0 * grid
+        values = at_point(guard, {**wide, x: OffsetFloat(grid)}, slope_in).total + 0 * grid
         # A pole, or a point at which the guard is 0/0, does not hide a change of sign across it.
         order = np.argsort(np.isnan(values), axis=1, kind="stable")
         known, values = (np.take_along_axis(part, order, 1) for part in (grid, values))
@@ -56,7 +58,7 @@ def scan(guard: sp.Expr, variable: Variable, point: Point, count: int, is_hard: 
         def function(
             at: Array, i: Array, row: Array = row, slope_in: sp.Symbol | None = slope_in
         ) -> Array:
-            there = {**rows_of(point, row[i]), x: Near(at)}
+            there = {**rows_of(point, row[i]), x: OffsetFloat(at)}
             return at_point(guard, there, slope_in).total + 0 * at
 
         found = solve(
@@ -67,7 +69,7 @@ def scan(guard: sp.Expr, variable: Variable, point: Point, count: int, is_hard: 
     return roots
 
 
-def folds(guard: sp.Expr, variables: Sequence[Variable], point: Point, count: int) -> Array:
+def folds(guard: sp.Expr, variables: Sequence[LatentVariable], point: Point, count: int) -> Array:
     """The values of the first variable at which the guard's zeros in the others begin or end.
 
     There the guard is 0, and so are its slopes in the others.
@@ -83,7 +85,10 @@ def folds(guard: sp.Expr, variables: Sequence[Variable], point: Point, count: in
         if not is_moving.any():
             break
         spend(is_moving.sum() * 10 * len(symbols) ** 2)
-        there = {**rows_of(point, row[is_moving]), **dict(zip(symbols, map(Near, at[is_moving].T)))}
+        there = {
+            **rows_of(point, row[is_moving]),
+            **dict(zip(symbols, map(OffsetFloat, at[is_moving].T))),
+        }
         nothing = np.zeros(is_moving.sum())
         table = [
             [at_point(e, there, x).total + nothing for x in (None, *symbols)] for e in equations
@@ -111,7 +116,7 @@ def folds(guard: sp.Expr, variables: Sequence[Variable], point: Point, count: in
     return np.hstack([_in_columns(row[is_new], found[is_new], count), hull.T])
 
 
-def _box(variables: Sequence[Variable], point: Point, count: int) -> dict[sp.Symbol, Array]:
+def _box(variables: Sequence[LatentVariable], point: Point, count: int) -> dict[sp.Symbol, Array]:
     """For each row, ends between which the variables have all the mass that matters."""
     row, ends = np.arange(count), {}
     for variable in variables:
@@ -123,7 +128,7 @@ def _box(variables: Sequence[Variable], point: Point, count: int) -> dict[sp.Sym
         ends[variable.symbol] = np.fmin.reduce(each, axis=1), np.fmax.reduce(each, axis=1)
         point = {
             **rows_of(point, np.repeat(np.arange(len(row)), 4)),
-            variable.symbol: Near(values.ravel(), 0 * values.ravel()),
+            variable.symbol: OffsetFloat(values.ravel(), 0 * values.ravel()),
         }
         row = np.repeat(row, 4)
     return ends

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import sympy as sp
 
 from distalg.algebra.law_calls import law_call, read_law_call
-from distalg.numeric.latent.model import branches
+from distalg.numeric.latent.opening import branches
 
 _INVERSES: dict[type, Callable[[sp.Expr], sp.Expr]] = {
     sp.exp: sp.log,

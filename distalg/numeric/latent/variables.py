@@ -14,30 +14,32 @@ from distalg.core.errors import ParameterError
 from distalg.core.node import substitute
 from distalg.core.scalars import from_float
 from distalg.families.base import Family
-from distalg.numeric.curves import at_point, value_at
-from distalg.numeric.effort import refusal, spend
-from distalg.numeric.fitted import affordable
+from distalg.numeric.curves.curve import at_point, value_at
+from distalg.numeric.curves.offset_floats import OffsetFloat
+from distalg.numeric.curves.ranges import ValueSet
 from distalg.numeric.floats import EPS, LOG_HALF, Array, log_complement, log_difference, ragged
-from distalg.numeric.measure import Measure
-from distalg.numeric.offsets import Near
+from distalg.numeric.parts.fitted import affordable
+from distalg.numeric.parts.measure import Measure
 from distalg.numeric.quantiles import quantiles
-from distalg.numeric.ranges import Axis
+from distalg.numeric.work_limit import refusal, spend
 
-Point: TypeAlias = Mapping[sp.Symbol, Near]
+Point: TypeAlias = Mapping[sp.Symbol, OffsetFloat]
 
 SHARES = (sp.Rational(1, 40), sp.S.Half, sp.Rational(39, 40))
 _MOST_VALUES = 5_000_000
 
 
-def rows_of(point: Point, row: Array) -> dict[sp.Symbol, Near]:
-    return {symbol: Near(value.base[row], value.change[row]) for symbol, value in point.items()}
+def rows_of(point: Point, row: Array) -> dict[sp.Symbol, OffsetFloat]:
+    return {
+        symbol: OffsetFloat(value.base[row], value.change[row]) for symbol, value in point.items()
+    }
 
 
-def as_columns(point: Point) -> dict[sp.Symbol, Near]:
+def as_columns(point: Point) -> dict[sp.Symbol, OffsetFloat]:
     return rows_of(point, (slice(None), None))
 
 
-class Variable:
+class LatentVariable:
     """Questions take the point so far, and broadcast with it."""
 
     symbol: sp.Symbol
@@ -48,24 +50,24 @@ class Variable:
     breaks: tuple[sp.Expr, ...] = ()  # The finite ends and the kinks.
     marks: tuple[sp.Expr, ...] = ()  # For each mode: a point below, on and above it.
 
-    def log_density(self, x: Near, point: Point) -> Array:
+    def log_density(self, x: OffsetFloat, point: Point) -> Array:
         raise NotImplementedError
 
-    def log_tail(self, x: Near, point: Point, upper: bool) -> Array:
+    def log_tail(self, x: OffsetFloat, point: Point, upper: bool) -> Array:
         raise NotImplementedError
 
     def quantile(self, q: Array, point: Point, upper: bool) -> Array:
         raise NotImplementedError
 
-    def ends(self, point: Point) -> tuple[Near, Near]:
+    def ends(self, point: Point) -> tuple[OffsetFloat, OffsetFloat]:
         raise NotImplementedError
 
-    def allows(self, x: Near, point: Point) -> Array:
+    def allows(self, x: OffsetFloat, point: Point) -> Array:
         """For a continuous law: whether values lie inside its support."""
         below, above = ((x.base - end.base) + (x.change - end.change) for end in self.ends(point))
         return (below > 0) & (above < 0)
 
-    def log_between(self, low: Near, high: Near, point: Point) -> Array:
+    def log_between(self, low: OffsetFloat, high: OffsetFloat, point: Point) -> Array:
         """P(low < x <= high)."""
         larger, smaller = self.log_tail(high, point, False), self.log_tail(low, point, False)
         if (is_upper := smaller > LOG_HALF).any():
@@ -77,7 +79,7 @@ class Variable:
         if (is_short := result < larger - 7).any():
             # Over so short an interval the density is nearly a polynomial: Simpson's rule.
             length = (high - low).total
-            middle = Near(low.base, low.change + length / 2)
+            middle = OffsetFloat(low.base, low.change + length / 2)
             logs = [self.log_density(x, point) for x in (low, middle, high)]
             ends = np.exp(logs[0] - logs[1]) + np.exp(logs[2] - logs[1])
             is_short &= np.abs(ends - 2) < 1e-5
@@ -95,7 +97,7 @@ class Variable:
         return row, low[row] + step
 
 
-class Closed(Variable):
+class Closed(LatentVariable):
     """A draw that depends on no other, and is either continuous or discrete."""
 
     def __init__(self, symbol: sp.Symbol, measure: Measure, depth: float) -> None:
@@ -113,20 +115,20 @@ class Closed(Variable):
         self._quantiles: dict[tuple[bytes, bool], Array] = {}
 
     @property
-    def axis(self) -> Axis:
+    def axis(self) -> ValueSet:
         if self.measure.continuous:
-            return Axis(self.symbol, self.measure.continuous[1].spans)
-        return Axis.of_table(self.symbol, self.table)
+            return ValueSet(self.symbol, self.measure.continuous[1].spans)
+        return ValueSet.of_table(self.symbol, self.table)
 
-    def ends(self, point: Point) -> tuple[Near, Near]:
-        return Near(self.measure.ends[0]), Near(self.measure.ends[1])
+    def ends(self, point: Point) -> tuple[OffsetFloat, OffsetFloat]:
+        return OffsetFloat(self.measure.ends[0]), OffsetFloat(self.measure.ends[1])
 
-    def log_density(self, x: Near, point: Point) -> Array:
+    def log_density(self, x: OffsetFloat, point: Point) -> Array:
         if self.is_discrete:
             return self.table.log_density(x.total, 0.0)
         return self.measure.log_density(*np.broadcast_arrays(x.base, x.change))
 
-    def log_tail(self, x: Near, point: Point, upper: bool) -> Array:
+    def log_tail(self, x: OffsetFloat, point: Point, upper: bool) -> Array:
         base, change = np.broadcast_arrays(x.base, x.change)
         logs = self.measure.log_tail(np.where(np.isinf(base), 0.0, base), change, upper)
         return np.where(np.isinf(x.total), np.where((x.total > 0) == upper, -np.inf, 0.0), logs)
@@ -137,7 +139,7 @@ class Closed(Variable):
             self._quantiles[key] = quantiles(self.measure, levels, upper, self.depth)
         return self._quantiles[key][place].reshape(q.shape)
 
-    def allows(self, x: Near, point: Point) -> Array:
+    def allows(self, x: OffsetFloat, point: Point) -> Array:
         if len(spans := self.axis.spans) == 1:
             return super().allows(x, point)
         starts, stops = ((x.base[..., None] - ends) + x.change[..., None] for ends in spans.T)
@@ -154,7 +156,7 @@ def _exact(positions: Array) -> tuple[sp.Expr, ...]:
     return tuple(from_float(x) for x in positions[np.isfinite(positions)].tolist())
 
 
-class Parameterised(Variable):
+class Parameterised(LatentVariable):
     """A family whose parameters are expressions in earlier draws."""
 
     def __init__(self, symbol: sp.Symbol, law: Family) -> None:
@@ -168,7 +170,7 @@ class Parameterised(Variable):
         else:
             self.marks = tuple(law_call(law, "ppf", share) for share in SHARES)
 
-    def ends(self, point: Point) -> tuple[Near, Near]:
+    def ends(self, point: Point) -> tuple[OffsetFloat, OffsetFloat]:
         low, high = self.law._support()
         return at_point(low, point), at_point(high, point)
 
@@ -176,18 +178,18 @@ class Parameterised(Variable):
         arguments = [value_at(argument, point) for argument in self._arguments]
         return self.law._evaluate(question, x, *arguments)
 
-    def log_density(self, x: Near, point: Point) -> Array:
+    def log_density(self, x: OffsetFloat, point: Point) -> Array:
         if self.is_discrete:
             return self._ask("logpmf", x.total, point)
         return self._near_ends("logpdf", x, point)
 
-    def log_tail(self, x: Near, point: Point, upper: bool) -> Array:
+    def log_tail(self, x: OffsetFloat, point: Point, upper: bool) -> Array:
         question = "logsf" if upper else "logcdf"
         if self.is_discrete:
             return self._ask(question, x.total, point)
         return self._near_ends(question, x, point)
 
-    def _near_ends(self, question: str, x: Near, point: Point) -> Array:
+    def _near_ends(self, question: str, x: OffsetFloat, point: Point) -> Array:
         """Closer to an end than floats can tell, the law follows a power of the distance."""
         result = self._ask(question, x.total, point)
         for way, tail, end in zip((1, -1), ("logcdf", "logsf"), self.law._support()):
@@ -210,7 +212,7 @@ class Parameterised(Variable):
         return self._ask("isf" if upper else "ppf", q, point)
 
 
-class Rebuilt(Variable):
+class Rebuilt(LatentVariable):
     """Any other law of earlier draws, which is built anew for each of their values."""
 
     def __init__(
@@ -242,9 +244,9 @@ class Rebuilt(Variable):
                 self._built[values] = None
         return self._built.get(values)
 
-    def ends(self, point: Point) -> tuple[Near, Near]:
+    def ends(self, point: Point) -> tuple[OffsetFloat, OffsetFloat]:
         low, high = (self._each(lambda m, at: m.ends[int(at[0])], side, point) for side in (0, 1))
-        return Near(low), Near(high)
+        return OffsetFloat(low), OffsetFloat(high)
 
     def _each(self, ask: Callable[[Measure, Array], Array], x: Array, point: Point) -> Array:
         x, *columns = np.broadcast_arrays(x, *[point[s].total for s in self._order])
@@ -263,12 +265,12 @@ class Rebuilt(Variable):
                 result[chosen] = ask(measure, x.ravel()[chosen])
         return result.reshape(x.shape)
 
-    def log_density(self, x: Near, point: Point) -> Array:
+    def log_density(self, x: OffsetFloat, point: Point) -> Array:
         if self.is_discrete:
             return self._each(Measure.log_mass, x.total, point)
         return self._each(lambda measure, at: measure.log_density(at, 0.0), x.total, point)
 
-    def log_tail(self, x: Near, point: Point, upper: bool) -> Array:
+    def log_tail(self, x: OffsetFloat, point: Point, upper: bool) -> Array:
         return self._each(lambda measure, at: measure.log_tail(at, 0.0, upper), x.total, point)
 
     def quantile(self, q: Array, point: Point, upper: bool) -> Array:

@@ -24,8 +24,8 @@ from distalg.families import (
     Uniform,
 )
 from distalg.rules.forms import COMPOUND, affine_of
-from distalg.rules.parameters import root
 from distalg.rules.records import Rule, Topic
+from distalg.symbolic.parameter_arithmetic import root
 
 COMPOUNDS = Topic(
     "Compound laws, thinning and random sums",

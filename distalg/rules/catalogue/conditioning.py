@@ -26,8 +26,8 @@ from distalg.families import (
     Uniform,
 )
 from distalg.rules.forms import GIVEN_TOTAL
-from distalg.rules.parameters import larger, smaller, whole
 from distalg.rules.records import Rule, Topic
+from distalg.symbolic.parameter_arithmetic import larger, smaller, whole
 
 
 def _given_total(first: Distribution, second: Distribution, total: Scalar) -> Distribution:

@@ -2,8 +2,8 @@
 
 from distalg.core.elementwise import ceil, floor
 from distalg.families import DiscreteUniform, Exponential, Geometric, Triangular, Uniform
-from distalg.rules.parameters import chance_by, complement, repeated, rounded, whole
 from distalg.rules.records import Rule, Topic
+from distalg.symbolic.parameter_arithmetic import chance_by, complement, repeated, rounded, whole
 
 DISCRETISING = Topic(
     "Rounding and remainders",

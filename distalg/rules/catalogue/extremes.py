@@ -16,8 +16,8 @@ from distalg.families import (
     Weibull,
 )
 from distalg.rules.forms import affine_of
-from distalg.rules.parameters import complement, logarithm, rounded
 from distalg.rules.records import Closure, Rule, Topic
+from distalg.symbolic.parameter_arithmetic import complement, logarithm, rounded
 
 EXTREMES = Topic(
     "Minima, maxima and order statistics",

@@ -25,8 +25,8 @@ from distalg.families import (
     Weibull,
 )
 from distalg.rules.forms import POWER, affine_of
-from distalg.rules.parameters import root, whole
 from distalg.rules.records import Rule, Topic
+from distalg.symbolic.parameter_arithmetic import root, whole
 
 POWERS = Topic(
     "Powers and absolute values",

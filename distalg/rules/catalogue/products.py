@@ -20,8 +20,8 @@ from distalg.families import (
     Uniform,
 )
 from distalg.rules.forms import FUNCTION, MULTIPLY, affine_of
-from distalg.rules.parameters import root, rounded, whole
 from distalg.rules.records import Closure, Rule, Topic
+from distalg.symbolic.parameter_arithmetic import root, rounded, whole
 
 PRODUCTS = Topic(
     "Products, ratios and comparisons",

@@ -30,8 +30,8 @@ from distalg.families import (
     Weibull,
 )
 from distalg.rules.forms import AFFINE, affine_of
-from distalg.rules.parameters import logarithm, whole
 from distalg.rules.records import Rule, Topic
+from distalg.symbolic.parameter_arithmetic import logarithm, whole
 
 SCALING = Topic(
     "Scales and shifts",

@@ -22,8 +22,8 @@ from distalg.families import (
     Uniform,
 )
 from distalg.rules.forms import ADD, affine_of
-from distalg.rules.parameters import root
 from distalg.rules.records import Closure, Rule, Topic
+from distalg.symbolic.parameter_arithmetic import root
 
 SUMS = Topic(
     "Sums and differences",

@@ -20,8 +20,8 @@ from distalg.families import (
     Weibull,
 )
 from distalg.rules.forms import FUNCTION, affine_of
-from distalg.rules.parameters import logarithm, whole
 from distalg.rules.records import Rule, Topic
+from distalg.symbolic.parameter_arithmetic import logarithm, whole
 
 LOGARITHMS = Topic(
     "Logarithms and exponentials",

@@ -10,22 +10,22 @@ import sympy as sp
 
 from distalg.algebra.cases import as_law, fixed
 from distalg.algebra.maps import Map, Marginal, select
-from distalg.algebra.program import Program, unfold
 from distalg.core.distribution import Distribution
 from distalg.core.function import Function
 from distalg.core.generics import quietly
 from distalg.core.isolation import in_turn
 from distalg.core.layout import Layout
 from distalg.core.scalars import to_scalar
+from distalg.model.assumptions import Assumptions
+from distalg.model.program import Program, unfold
 from distalg.rules.derivation import Line
 from distalg.rules.equivalence.asking import Laws
-from distalg.rules.equivalence.formulas import exact_witness, prove
+from distalg.rules.equivalence.by_formulas import exact_witness, prove
+from distalg.rules.equivalence.by_numbers import TOLERANCE, Comparison, compare
 from distalg.rules.equivalence.hints import hint_for
-from distalg.rules.equivalence.numbers import TOLERANCE, Comparison, compare
 from distalg.rules.equivalence.settings import settings
 from distalg.rules.equivalence.structure import are_alike, unpinned
 from distalg.rules.equivalence.verdict import Equivalence, Witness
-from distalg.rules.facts import Facts
 
 
 @in_turn
@@ -46,7 +46,7 @@ def _decide(given: Laws) -> Equivalence:
         reason = f"the first is {layouts[0]}, and the second is {layouts[1]}."
         shapes = Witness("sample", None, (f"a draw of {layouts[0]}", f"a draw of {layouts[1]}"))
         return verdict("refuted", reasons=[(reason, None)], witness=shapes)
-    facts = Facts.about(*given)
+    facts = Assumptions.about(*given)
     order = layouts[0] if layouts[0].names else layouts[1]
     simplest = given[0].simplify(), given[1].simplify()
     laws = _as_vector(simplest[0], order), _as_vector(simplest[1], order)
@@ -90,7 +90,7 @@ def _as_vector(law: Distribution, order: Layout) -> Distribution:
     ).simplify()
 
 
-def _have_alike_independent_parts(laws: Laws, facts: Facts) -> bool:
+def _have_alike_independent_parts(laws: Laws, facts: Assumptions) -> bool:
     if laws[0]._layout.is_scalar or not all(_is_independent(unfold(law)) for law in laws):
         return False
     for index in range(laws[0]._layout.size):

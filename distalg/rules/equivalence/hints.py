@@ -22,15 +22,15 @@ from distalg.families import (
     Weibull,
 )
 from distalg.families.base import Family
+from distalg.model.assumptions import Assumptions
 from distalg.rules.equivalence.asking import Laws
 from distalg.rules.equivalence.structure import are_alike
-from distalg.rules.facts import Facts
 
 _MOST_FAMILIES = 8
 _LARGEST_LAW = 200
 
 
-def hint_for(laws: Laws, facts: Facts) -> str | None:
+def hint_for(laws: Laws, facts: Assumptions) -> str | None:
     """A mix-up of conventions in one family of either law that explains their difference."""
     for law, other in (laws[::-1], laws):
         families = (

@@ -13,10 +13,10 @@ from distalg.core.distribution import Distribution
 from distalg.core.node import Node, leaves, map_children
 from distalg.core.stack import with_room
 from distalg.families import Categorical
-from distalg.rules.facts import Facts
+from distalg.model.assumptions import Assumptions
 from distalg.rules.forms import ASSOCIATIVE, OTHER, Form, is_random, read
-from distalg.rules.parameters import canonical, tidy
 from distalg.rules.traits import has_pins
+from distalg.symbolic.parameter_arithmetic import canonical, shorter_form
 
 
 def unpinned(law: Any) -> Any:
@@ -26,7 +26,7 @@ def unpinned(law: Any) -> Any:
     return map_children(law, unpinned) if has_pins(law) else law
 
 
-def are_alike(first: Distribution, second: Distribution, facts: Facts) -> bool:
+def are_alike(first: Distribution, second: Distribution, facts: Assumptions) -> bool:
     """Whether two laws differ at most in spelling and in the order of operands or components."""
     numbering = _Numbering(facts)
     return bool(first == second) or numbering.of(first) == numbering.of(second)
@@ -35,13 +35,13 @@ def are_alike(first: Distribution, second: Distribution, facts: Facts) -> bool:
 class _Numbering:
     """Gives alike laws one number, so that no key is nested."""
 
-    def __init__(self, facts: Facts) -> None:
+    def __init__(self, facts: Assumptions) -> None:
         self._facts = facts
         self._numbers: dict[Hashable, int] = {}
 
     def of(self, part: Any) -> Hashable:
         if isinstance(part, sp.Expr):
-            return "scalar", canonical(tidy(self._facts.sharpen(part)))
+            return "scalar", canonical(shorter_form(self._facts.sharpen(part)))
         if not is_random(part):
             return "literal", part
         return self._numbers.setdefault(with_room(self._key, part), len(self._numbers))

@@ -53,13 +53,13 @@ def _distinct(first: Any, second: Any) -> tuple[str, str]:
     return _number(first, digits), _number(second, digits)
 
 
-class Explanation(str):
+class Reasoning(str):
     """Text that a notebook shows as LaTeX."""
 
     _rows: Sequence[Line | Derivation]
 
     @classmethod
-    def _of(cls, rows: Sequence[Line | Derivation]) -> Explanation:
+    def _of(cls, rows: Sequence[Line | Derivation]) -> Reasoning:
         lines = [str(row) if isinstance(row, Derivation) else line_text(row) for row in rows]
         text = cls("\n".join(lines))
         text._rows = rows
@@ -86,9 +86,9 @@ class Equivalence:
     witness: Witness | None = None
     hint: str | None = None
 
-    def explain(self) -> Explanation:
+    def explain(self) -> Reasoning:
         """How each law simplifies, and the grounds for the status."""
-        return Explanation._of([*self._rows()])
+        return Reasoning._of([*self._rows()])
 
     def _rows(self) -> Iterator[Line | Derivation]:
         for label, law in zip(("First law:", "Second law:"), self._laws):

@@ -1,0 +1,282 @@
+"""What a law contributes to a ratio: its density as a formula, and what that assumes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import sympy as sp
+
+from distalg.algebra.density import Density
+from distalg.algebra.law_calls import law_call, read_law_call
+from distalg.algebra.restricted import Given
+from distalg.bounds.scaled_density import scaled_density, within
+from distalg.core import generics
+from distalg.core.calls import Call
+from distalg.core.distribution import Distribution
+from distalg.core.errors import (
+    DistalgError,
+    NoClosedFormError,
+    NoDensityError,
+    ParameterError,
+    UsageError,
+)
+from distalg.core.interpret import evaluate
+from distalg.core.node import cached, is_internal, walk
+from distalg.core.scalars import to_scalar
+from distalg.families.base import Family
+from distalg.intervals.real_domains import requirements as needs
+from distalg.symbolic.logs import safe_log
+from distalg.symbolic.supports import box, inside, where_nonzero
+
+# A normalising constant from quadrature is moved to the safe side by more than its error.
+_QUADRATURE_MARGIN = 1 + sp.Rational(2, 10**10)
+
+_NAMES = ("x", "y", "z")
+
+
+@attrs.frozen(slots=False, eq=False)
+class DensityFormula:
+    """A law's density or mass function, 0 outside its support.
+
+    `is_exact` is false if it holds a normalising constant from quadrature.
+    """
+
+    law: Distribution
+    expression: sp.Expr
+    variables: tuple[sp.Symbol, ...]
+    discrete: bool
+    is_exact: bool = True
+
+    def renamed(self, variables: Sequence[sp.Symbol]) -> "DensityFormula":
+        expression = self.expression.xreplace(dict(zip(self.variables, variables)))
+        return attrs.evolve(self, expression=expression, variables=tuple(variables))
+
+    @cached
+    def log(self) -> sp.Expr:
+        """The log inside the support, in functions that can be evaluated on floats."""
+        log = self.shielded(safe_log(inside(self.expression)))
+        if isinstance(self.law, Density) or not self.law._layout.is_scalar or log.has(Call):
+            return log
+        try:
+            evaluate(log, dict.fromkeys(log.free_symbols, 1.0))
+        except UsageError:
+            return law_call(self.law, "logpmf" if self.discrete else "logpdf", self.variables[0])
+        return log
+
+    def shielded(self, expression: sp.Expr) -> sp.Expr:
+        """With opaque functions given NaN outside the support, where they may fail."""
+        if self.support == sp.true or self.support.has(Call):
+            return expression
+        hidden = {x: sp.Piecewise((x, self.support), (sp.nan, True)) for x in self.variables}
+        return expression.xreplace({call: call.xreplace(hidden) for call in expression.atoms(Call)})
+
+    @cached
+    def is_numeric(self) -> bool:
+        """Whether a law's numeric methods stand in for a formula."""
+        return any(map(read_law_call, self.expression.atoms(Call)))
+
+    @cached
+    def log_everywhere(self) -> sp.Expr:
+        """`log`, and -oo outside the support."""
+        return sp.Piecewise((self.log, self.support), (-sp.oo, True))
+
+    @cached
+    def support(self) -> sp.Basic:
+        return where_nonzero(self.expression)
+
+
+def fresh_variables(count: int, taken: frozenset[sp.Symbol]) -> tuple[sp.Symbol, ...]:
+    """Real symbols with plain names that none of the user's has."""
+    used = {symbol.name for symbol in taken}
+    names = list(_NAMES[:count]) if count <= len(_NAMES) else [f"x{i}" for i in range(count)]
+    while used.intersection(names):
+        names = ["t"] if names == ["x"] else [f"{name}_0" for name in names]
+    return tuple(sp.Symbol(name, real=True) for name in names)
+
+
+def formula_of(
+    law: Distribution, variables: tuple[sp.Symbol, ...], is_target: bool
+) -> DensityFormula:
+    """The density. A bare `Density` that is the target is left unnormalised."""
+    law = generics.meaning(law)
+    if isinstance(law, Given) and not law._layout.is_scalar:
+        source = formula_of(law.source, variables, is_target=False)
+        if not source.discrete:
+            return _given(law, source, is_target)
+    is_exact = True
+    if isinstance(law, Density):
+        tests = [within(x, *ends, law.discrete) for x, ends in zip(variables, law._intervals)]
+        mass = sp.S.One if is_target else total_mass(law)
+        expression = sp.Piecewise((law._weight(*variables) / mass, sp.And(*tests)), (0, True))
+        discrete, is_exact = law.discrete, not mass.is_Float
+    else:
+        try:
+            expression, discrete = _density(law, variables)
+        except NoClosedFormError:
+            _require_scalar_numbers(law)
+            scaled = scaled_density(law, variables[0])
+            is_exact = scaled is None
+            expression, discrete = (
+                _numeric_density(law, variables[0]) if is_exact else (scaled, False)
+            )
+    if not is_exact:
+        expression *= _QUADRATURE_MARGIN ** (1 if is_target else -1)
+    return DensityFormula(law, _cleaned(expression, variables), variables, discrete, is_exact)
+
+
+def _given(law: Given, source: DensityFormula, is_target: bool) -> DensityFormula:
+    """Several variables given an event: their density on the event, over its mass."""
+    variables = source.variables
+    values = law.source._layout.by_name(variables)
+    arguments = variables if law.inputs is None else [x for n in law.inputs for x in values[n]]
+    event = sp.And(source.support, law.event(*arguments))
+    weight = sp.Piecewise((inside(source.expression), event), (0, True))
+    mass = total_mass(Density(weight, box(source.support, variables), variable=list(variables)))
+    is_exact = source.is_exact and not mass.is_Float
+    margin = 1 if is_exact else _QUADRATURE_MARGIN ** (1 if is_target else -1)
+    return DensityFormula(law, weight * margin / mass, variables, source.discrete, is_exact)
+
+
+def total_mass(law: Distribution) -> sp.Expr:
+    """Z for a bare `Density`, as a formula or else a `Float`, and 1 for any other law."""
+    if not isinstance(law, Density):
+        return sp.S.One
+    ask = generics.exact if law._layout.is_scalar else generics.joint_exact
+    try:
+        return ask(law, "normalizer")
+    except NoClosedFormError:
+        if law._symbols:
+            raise
+    return sp.Float(law.normalizer())
+
+
+def _ask(law: Distribution, question: str, variables: tuple[sp.Symbol, ...]) -> sp.Expr:
+    """An exact density or mass function, which is 0 for a law that has no such part."""
+    method = getattr(law.exact, question)
+    try:
+        if law._layout.names is None:
+            return method(variables[0] if law._layout.is_scalar else variables)
+        groups = zip(law._layout.by_name(variables).items(), law._layout.widths)
+        return method(**{name: point if width else point[0] for (name, point), width in groups})
+    except NoDensityError:
+        return sp.S.Zero
+
+
+def _density(law: Distribution, variables: tuple[sp.Symbol, ...]) -> tuple[sp.Expr, bool]:
+    density = _ask(law, "pdf", variables)
+    mass = _ask(law, "pmf", variables) if density == 0 or law._layout.is_scalar else sp.S.Zero
+    # A vector's density that tests for equality has no volume, or has discrete components.
+    is_thin = variables[1:] and any(test.has(*variables) for test in density.atoms(sp.Eq))
+    if is_thin or (density == 0) == (mass == 0):
+        raise _neither(law)
+    return density + mass, density == 0
+
+
+def _neither(law: Distribution) -> UsageError:
+    return UsageError(
+        f"{law} is neither continuous with a density nor discrete, so it has no single formula "
+        "to put in a ratio. Bound its continuous and its discrete part separately."
+    )
+
+
+def _require_scalar_numbers(law: Distribution) -> None:
+    if not law._layout.is_scalar:
+        raise NoClosedFormError(
+            f"{law} has no joint density in closed form, which a bound in several variables "
+            "needs. Write its formula as a Density."
+        )
+    if law._symbols:
+        raise NoClosedFormError(
+            f"{law} has no density in closed form. Give its symbols values with .subs(...), "
+            "and a bound can be found from its numeric density."
+        )
+
+
+def _numeric_density(law: Distribution, x: sp.Symbol) -> tuple[sp.Expr, bool]:
+    quantiles = law.ppf([(i + 0.5) / 16 for i in range(16)])
+    atoms = law.pmf(quantiles) > 0
+    if atoms.any() and not (atoms.all() and (quantiles % 1 == 0).all()):
+        raise _neither(law)
+    discrete = bool(atoms.all())
+    low, high = map(to_scalar, law.support())
+    density = sp.exp(law_call(law, "logpmf" if discrete else "logpdf", x))
+    return sp.Piecewise((density, within(x, low, high, discrete)), (0, True)), discrete
+
+
+def _cleaned(expression: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:
+    """With exact formulas for laws' methods, and every symbol taken to be real."""
+    exact = {}
+    for call in expression.atoms(Call):
+        if (asked := read_law_call(call)) and asked[1] != "isf":  # It has no exact form.
+            law, question, point = asked
+            try:
+                found = getattr(law.exact, question.removeprefix("log"))(point)
+            except DistalgError:
+                continue
+            exact[call] = sp.log(found) if question.startswith("log") else found
+    expression = _with_gammas_cancelled(expression.xreplace(exact))
+    parts = {part: part.args[0] for part in expression.atoms(sp.re, sp.conjugate)}
+    # A root or a log of a variable may be complex, whatever the symbols are.
+    real = [e for e in expression.atoms(sp.im) if not any(n.has(*variables) for n in needs(e))]
+    expression = expression.xreplace(parts | dict.fromkeys(real, sp.S.Zero))
+    # The size of a root is real even where the root is not.
+    return expression.replace(
+        lambda e: isinstance(e, sp.Abs) and e.args[0].is_Pow and e.args[0].exp.is_real,
+        lambda e: sp.Abs(e.args[0].base) ** e.args[0].exp,
+    )
+
+
+def _with_gammas_cancelled(expression: sp.Expr) -> sp.Expr:
+    """gamma(a + 1) as a*gamma(a), where gamma(a) is there too."""
+    lowered: dict[sp.Expr, sp.Expr] = {}
+    present = {g for g in expression.atoms(sp.gamma) if g.free_symbols}
+    for gamma in sp.ordered(present):
+        for n in range(1, 5):
+            if sp.gamma(gamma.args[0] + n) in present:
+                lowered.setdefault(sp.gamma(gamma.args[0] + n), sp.rf(gamma.args[0], n) * gamma)
+    return expression.xreplace(lowered)
+
+
+def requirements(*laws: Distribution) -> tuple[tuple[sp.Basic, ...], frozenset[sp.Symbol]]:
+    """What the laws' domains demand of the user's symbols, and which symbols are integers."""
+    conditions: list[sp.Basic] = []
+    integers = set()
+    for law in laws:
+        integers |= {symbol for symbol in law._symbols if symbol.is_integer}
+        for part in walk(law) if law._symbols else ():
+            if isinstance(part, Distribution):
+                conditions += part._assumptions()
+            if isinstance(part, Density):
+                conditions += [low <= high for low, high in part._intervals]
+            if isinstance(part, Family):
+                whole = [
+                    getattr(part, n) for n, domain in part._domains().items() if domain.integer
+                ]
+                integers |= {v for v in whole if v.is_Symbol and not is_internal(v)}
+    usable = [c for c in conditions if c.free_symbols and not any(map(is_internal, c.free_symbols))]
+    return tuple(dict.fromkeys(usable)), frozenset(integers)
+
+
+def read_assumptions(assume: Any, symbols: frozenset[sp.Symbol]) -> tuple[sp.Basic, ...]:
+    """The user's `assume` as separate conditions, in the laws' own symbols."""
+    given = assume if isinstance(assume, list | tuple | set | frozenset) else [assume]
+    by_name = {symbol.name: symbol for symbol in symbols}
+    found: list[sp.Basic] = []
+    for condition in [] if assume is None else given:
+        if condition is True or condition is sp.true:
+            continue
+        if condition is False or condition is sp.false:
+            raise ParameterError(
+                "assume holds a condition that is always false. Check it against the symbols' "
+                "declarations, and write an equality as sympy.Eq(a, b), not a == b."
+            )
+        if not isinstance(condition, sp.Rel | sp.logic.boolalg.BooleanFunction):
+            raise UsageError(
+                "assume takes a SymPy condition, such as alpha > 1, or a list of them, but got "
+                f"{condition!r}."
+            )
+        strangers = condition.free_symbols - symbols
+        condition = condition.xreplace({s: by_name.get(s.name, s) for s in strangers})
+        condition = condition.xreplace({f: to_scalar(f) for f in condition.atoms(sp.Float)})
+        found += sp.ordered(sp.And.make_args(condition))
+    return tuple(found)

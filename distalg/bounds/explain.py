@@ -1,0 +1,322 @@
+"""Writing out the working of a bound."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import attrs
+import sympy as sp
+
+from distalg.bounds.density_formulas import total_mass
+from distalg.bounds.derived_formulas import acceptance_test, simplest_quotient
+from distalg.bounds.explanation import Explanation, Line, Notation, Paragraph
+from distalg.bounds.lattices import INTEGERS
+from distalg.bounds.pairs import Pair
+from distalg.bounds.problem import Problem
+from distalg.bounds.proofs import parameter_cases
+from distalg.bounds.proofs.candidates import value_of
+from distalg.bounds.proofs.outcomes import UNLISTED, Case, Divergence, Negative, Peak, Stretch
+from distalg.bounds.solution import Solution
+from distalg.bounds.tuning import Tuning
+from distalg.core import latex
+from distalg.core.budget import attempt
+from distalg.core.constants import evaluated
+from distalg.core.errors import DistalgError
+from distalg.symbolic.parameter_regions import ParameterRegion
+from distalg.symbolic.positive_products import oriented
+from distalg.symbolic.supports import inside
+
+EQUALS, ABOUT = Notation(" = ", "="), Notation(" = ", r"\approx")
+TENDS, AT_MOST = Notation(" -> ", r"\to"), Notation(" <= ", r"\le")
+M = Notation("M", "M")
+
+_BUDGET = 200_000
+_MOST_STRETCHES = 12
+_MOST_CASES = 4
+
+_CAUSES = {
+    "tail": "the tail is too light",
+    "pole": "a pole",
+    "vanishing": "the proposal vanishes",
+    "uncovered": "the support is not covered",
+}
+
+
+def applied(name: str, x: sp.Basic, prefix: str = "") -> Notation:
+    """A named function of x, such as r(x), or with a prefix log r(x)."""
+    arguments = x.args if isinstance(x, sp.Tuple) else [x]
+    text, math = ", ".join(map(str, arguments)), ", ".join(map(latex.latex, arguments))
+    return Notation(
+        f"{prefix and prefix + ' '}{name}({text})", rf"{prefix and chr(92) + prefix} {name}({math})"
+    )
+
+
+def valued(value: sp.Expr) -> Line:
+    """A formula, and its decimal value where that says more."""
+    if value.is_Float:
+        return (value.evalf(10),)
+    if not value.is_number or value.is_Integer or value.is_infinite:
+        return (value,)
+    return (value, ABOUT, evaluated(value, 7))
+
+
+def density_line(name: str, role: str, formula: Any, x: sp.Basic) -> Line:
+    """The law, its formula and its support."""
+    if formula.discrete and formula.expression.count(sp.Piecewise) > 3:
+        return (f"{role} ", formula.law, ", with masses ", applied(name, x))
+    where = () if formula.support == sp.true else (" where ", formula.support)
+    shape = inside(formula.expression)
+    return (f"{role} ", formula.law, ": ", applied(name, x), EQUALS, shape, *where)
+
+
+def rejection(pair: Pair, tunings: Sequence[Tuning]) -> Explanation:
+    """The ratio, its supremum, the tuning, and the acceptance test."""
+    first = tunings[0].before if tunings else pair
+    closed = [t.before for t in tunings if t.method != "symmetry" and t.before.solution.status]
+    worked = closed[-1] if closed else None
+    sections = [_ratio(first)]
+    for tuning in tunings:
+        if tuning.before is worked:
+            sections += _constant(worked, _tuned_names(tunings, worked))
+        sections.append(_tuning(tuning))
+    if tunings and worked is not None and tunings[-1].method == "calculus":
+        sections.append(
+            Paragraph("The best constant", tuple(_result(pair.solution, pair.problem, M)))
+        )
+    else:
+        sections += _constant(pair, M)
+    if pair.solution.constant is not None:
+        sections.append(_acceptance(pair, pair.solution.constant))
+    return Explanation(tuple(sections))
+
+
+def _tuned_names(tunings: Sequence[Tuning], pair: Pair) -> Notation:
+    symbols = [s for tuning in tunings for s in tuning.values if s in pair.symbols]
+    return applied("M", sp.Tuple(*symbols))
+
+
+def _ratio(pair: Pair) -> Paragraph:
+    problem, x = pair.problem, pair.problem.variable
+    shape: Line = ()
+    if problem.points is None:
+        shape = (
+            EQUALS,
+            attempt(_BUDGET, sp.powsimp, problem.ratio, combine="exp") or problem.ratio,
+        )
+    lines = [
+        density_line("f", "Target", problem.target, x),
+        density_line("g", "Proposal", problem.proposal, x),
+        ("M is the supremum of ", applied("r", x), EQUALS, Notation("f/g", "f/g"), *shape),
+    ]
+    if pair.assumptions:
+        lines.append(("Assume ", sp.And(*pair.assumptions)))
+    return Paragraph("The ratio", tuple(lines))
+
+
+def _constant(pair: Pair, name: Notation) -> list[Paragraph]:
+    lines = tuple(supremum_lines(pair.solution, pair.problem, "r"))
+    result = tuple(_result(pair.solution, pair.problem, name))
+    return [Paragraph("The supremum", lines)] + [Paragraph("The constant", result)] * bool(result)
+
+
+def _result(solution: Solution, problem: Problem, name: Notation) -> Iterator[Line]:
+    if solution.constant is not None:
+        yield (name, EQUALS, *valued(solution.constant), f" ({solution.status})")
+        yield (
+            "Reached or approached at ",
+            problem.variable,
+            Notation(" in ", r"\in"),
+            solution.argmax,
+        )
+    if solution.conditions not in (None, sp.true):
+        yield ("It is finite exactly when ", solution.conditions)
+
+
+def supremum_lines(solution: Solution, problem: Problem, name: str) -> Iterator[Line]:
+    """How the supremum of the function called `name` was found."""
+    if solution.status == "estimated":
+        yield ("A formula is known only through its values, so they were searched.",)
+        yield ("This is an estimate: a search can miss a narrow peak.",)
+    elif solution.status == "certified":
+        yield ("It has no closed form. Interval arithmetic, over the tails and ends too, gives",)
+        low, high = (
+            sp.exp(sp.Float(v, 20)).evalf(13) for v in (solution.log_lower, solution.log_upper)
+        )
+        yield (
+            low,
+            AT_MOST,
+            Notation("sup ", r"\sup"),
+            applied(name, problem.variable),
+            AT_MOST,
+            high,
+        )
+    elif solution.constant is None and solution.divergence is None:
+        yield ("No closed form was found. With numbers for the symbols it can be certified.",)
+    else:
+        yield from _cases(solution.cases, problem, name)
+
+
+def _cases(cases: Sequence[Case], problem: Problem, name: str) -> Iterator[Line]:
+    """Each regime. Boundaries between regimes were argued too, but are not written out."""
+    broad = [case for case in cases if len(case.cell.equalities) == len(cases[0].cell.equalities)]
+    broad.sort(key=lambda case: not isinstance(case.outcome, Peak))
+    for case in broad[:_MOST_CASES]:
+        others = [other.cell for other in broad if other is not case]
+        if others:
+            yield ("If ", parameter_cases.condition([case.cell], others), ":")
+        for line in _outcome(case, problem, name):
+            yield ("  ",) * bool(others) + line
+    if len(broad) > _MOST_CASES:
+        yield (f"The other {len(broad) - _MOST_CASES} cases go the same way.",)
+
+
+def _outcome(case: Case, problem: Problem, name: str) -> Iterator[Line]:
+    outcome = case.outcome
+    if isinstance(outcome, Divergence):
+        x = outcome.variable or problem.variable
+        link = Notation(" in ", r"\in") if isinstance(outcome.place, sp.Set) else TENDS
+        cause = f" ({_CAUSES[outcome.reason]})" if name == "r" else ""
+        yield (applied(name, x), " is unbounded at ", x, link, outcome.place, cause)
+    elif not isinstance(outcome, Peak):
+        yield (
+            "The formula is negative." if isinstance(outcome, Negative) else "It is 0 throughout.",
+        )
+    elif not outcome.stretches and not outcome.parts:
+        yield (
+            "The log of the ratio is a quadratic. Complete the square in each variable in turn.",
+        )
+    elif outcome.parts:
+        yield ("Take the variables in turn, leaving aside the factors without them.",)
+        for x, part in outcome.parts[:_MOST_STRETCHES]:
+            place = () if part.argmax is UNLISTED else (" at ", part.argmax)
+            yield ("Over ", x, " the supremum is ", part.value, *place)
+    else:
+        if problem.points is None and problem.lattice not in (None, INTEGERS):
+            x = problem.variables[0]
+            yield ("Here ", x, " counts the values, and stands for ", problem.point_of(x))
+        yield from peak_lines(outcome, problem.variables[0], case.cell, name, problem.discrete)
+
+
+def peak_lines(
+    peak: Peak, x: sp.Symbol, cell: ParameterRegion, name: str, discrete: bool, turn: int = 1
+) -> Iterator[Line]:
+    """The working on each piece. With `turn` -1 it is told as the minimum of the reciprocal."""
+    if peak.period is not None:
+        yield (applied(name, x), " repeats with period ", peak.period, ", so one period is enough.")
+    for stretch in peak.stretches[:_MOST_STRETCHES]:
+        if stretch.slope is None:
+            yield (applied(name, stretch.low), EQUALS, *valued(_height(turn * stretch.log, cell)))
+            continue
+        local = _named(stretch, x)
+        yield from _stretch(local, x, cell, name, discrete, turn)
+    if len(peak.stretches) > _MOST_STRETCHES:
+        yield (f"The other {len(peak.stretches) - _MOST_STRETCHES} are compared in the same way.",)
+
+
+def _named(stretch: Stretch, x: sp.Symbol) -> Stretch:
+    """In the user's own symbol, for which the engine has a stand-in with the same name."""
+    twins = {s: x for s in stretch.log.free_symbols if s.name == x.name}
+    assert stretch.slope is not None
+    return attrs.evolve(
+        stretch, log=stretch.log.xreplace(twins), slope=stretch.slope.xreplace(twins)
+    )
+
+
+def _height(log: sp.Expr, cell: ParameterRegion) -> sp.Expr:
+    value = attempt(_BUDGET, value_of, log, cell)
+    if value is None or value.has(sp.CRootOf):
+        return sp.exp(log.evalf(10)) if log.is_number else sp.exp(log, evaluate=False)
+    return value
+
+
+def _stretch(
+    stretch: Stretch, x: sp.Symbol, cell: ParameterRegion, name: str, discrete: bool, turn: int
+) -> Iterator[Line]:
+    between = AT_MOST if discrete else Notation(" < ", r"\lt")
+    span = ("For ", stretch.low, between, x, between, stretch.high, ": ")
+    assert stretch.slope is not None
+    slope = stretch.slope**turn if discrete else turn * stretch.slope
+    slope = attempt(_BUDGET, oriented, slope, cell) or slope
+    yield (*span, applied(name, x, "log"), EQUALS, turn * stretch.log)
+    if discrete:
+        quotient = (applied(name, x + 1), Notation("/", "/"), applied(name, x))
+        yield ("Neighbouring terms have the ratio ", *quotient, EQUALS, slope)
+        yield ("The terms rise while this is above 1, and fall while it is below.",)
+    else:
+        yield ("Its derivative is ", slope)
+    if stretch.shape:
+        shape = _OPPOSITE.get(stretch.shape, stretch.shape) if turn < 0 else stretch.shape
+        yield ("So ", applied(name, x, "log"), f" is {shape} there.")
+    for point, kind, log in sorted(stretch.points, key=lambda note: note[1] == "end"):
+        point = point.evalf(10) if point.has(sp.CRootOf) else point
+        height = () if log is None else valued(_height(turn * log, cell))
+        if kind == "end" and (point.is_infinite or not discrete):
+            yield ("At the end ", x, TENDS, point, ": ", applied(name, x), TENDS, *height)
+            continue
+        kind = _OPPOSITE.get(kind, kind) if turn < 0 else kind
+        lead = "At " if discrete else "Stationary point "
+        tail = (", with ", Notation(name, name), EQUALS, *height) if height else ()
+        yield (lead, x, EQUALS, point, f": {'an' if kind == 'end' else 'a'} {kind}", *tail)
+
+
+_OPPOSITE = {"maximum": "minimum", "increasing": "decreasing", "convex": "concave"}
+_OPPOSITE |= {after: before for before, after in _OPPOSITE.items()}
+
+
+def _tuning(tuning: Tuning) -> Paragraph:
+    lines: list[Line] = []
+    symbols = list(tuning.values)
+    case: Any = tuning.working
+    peak = case and case.outcome
+    if tuning.method == "symmetry":
+        lines.append(("The target is symmetric, and the proposal symmetric with one peak.",))
+        lines.append(("Moving it off centre lowers it on one side, which cannot lower M.",))
+    elif tuning.method == "search":
+        lines.append(("No closed form was found, so M was minimised numerically.",))
+    elif tuning.method == "saddle" and peak is not None:
+        x, floor = peak.parts[0]
+        lines.append(
+            ("Let ", applied("G", x), " be the highest that any of the proposals is at ", x)
+        )
+        lines.append(("Then M is at least the supremum of f/G, which is ", *valued(floor.value)))
+        lines.append(
+            ("It is reached at ", floor.argmax, ", so take the proposal that is highest there.")
+        )
+    elif tuning.method == "points":
+        lines.append(("M is at least the ratio at the values where a search finds it highest.",))
+        lines.append(("Minimise that; below, it turns out to be all of M.",))
+    elif peak is not None and len(symbols) == 1:
+        whole = symbols[0] in tuning.before.problem.integers
+        lines += peak_lines(peak, symbols[0], case.cell, "M", whole, -1)
+    else:
+        lines.append(("Minimise M over one parameter at a time.",))
+    lines += [("Now let ", symbol, EQUALS, value) for symbol, value in tuning.given.items()]
+    for symbol, value in tuning.values.items():
+        lines.append(
+            ("Best: ", symbol, EQUALS, *valued(value if tuning.is_exact else value.evalf(10)))
+        )
+    if tuning.condition != sp.true:
+        lines.append(("No choice gives a finite M unless ", tuning.condition))
+    return Paragraph("Tuning", tuple(lines))
+
+
+def _acceptance(pair: Pair, constant: sp.Expr) -> Paragraph:
+    x, u = pair.problem.variable, Notation("u", "u")
+    test = acceptance_test(pair, constant)
+    lines: list[Line] = [
+        ("Draw ", x, " from the proposal and ", u, " from Uniform(0, 1)."),
+        ("Accept if ", u, AT_MOST, applied("r", x), Notation("/M", "/M"), EQUALS, test),
+    ]
+    try:
+        mass = total_mass(pair.problem.target.law)
+    except DistalgError:
+        lines.append(("The acceptance rate is Z/M, where Z is the target's total mass.",))
+    else:
+        rate = valued(simplest_quotient(mass, constant, pair))
+        if mass != 1:
+            lines.append(("The target's total mass is ", Notation("Z", "Z"), EQUALS, *valued(mass)))
+        quotient = "1/M" if mass == 1 else "Z/M"
+        lines.append(("The acceptance rate is ", Notation(quotient, quotient), EQUALS, *rate))
+        if rate[-1].is_Number and rate[-1] < 1e-6:
+            trials = (1 / rate[-1]).evalf(3)
+            lines.append(("That is hopeless: about ", trials, " proposals for each draw."))
+    return Paragraph("The acceptance test", tuple(lines))

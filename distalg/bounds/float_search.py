@@ -1,0 +1,186 @@
+"""Looking for the largest value of a formula in floats. A search finds; it never proves."""
+
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import attrs
+import numpy as np
+import sympy as sp
+
+from distalg.bounds.lattices import coordinates
+from distalg.bounds.problem import Problem
+from distalg.core.calls import Call
+from distalg.core.errors import AccuracyError, ParameterError
+from distalg.core.scalars import Floats, to_float
+from distalg.symbolic.cached_evaluator import run
+
+Values = Mapping[sp.Symbol, float]
+
+UNDERFLOW = -690.0
+"""Below this log, a function that returns plain floats has lost its digits."""
+
+_PEAKS = 8
+_FARTHEST, _FALL = 1e30, 10.0
+_STENCIL = np.linspace(-1, 1, 17)
+
+
+@attrs.frozen
+class Found:
+    """The highest log seen, and where."""
+
+    log: float
+    point: tuple[float, ...]
+
+
+@attrs.frozen(eq=False)
+class LogRatio:
+    """A log, as a function of an array with a row for each point."""
+
+    problem: Problem
+    log: sp.Expr
+    values: Values = attrs.Factory(dict)
+    hides_underflow: bool = False
+
+    @classmethod
+    def of_ratio(cls, problem: Problem, values: Values | None = None) -> "LogRatio":
+        """The log ratio, wherever the target's value can be trusted."""
+        is_opaque = problem.target.expression.has(Call)
+        return cls(problem, problem.covered_log_ratio, values or {}, is_opaque)
+
+    def raw(self, points: Floats) -> Floats:
+        """NaN where the formula is undefined, or a function that it calls fails."""
+        at = {**self.values, **dict(zip(self.problem.variables, points.T))}
+        try:
+            return np.broadcast_to(run(self.log, at), len(points)).astype(float)
+        except (AccuracyError, ParameterError):
+            if len(points) == 1 or not self.log.has(Call):
+                return np.full(len(points), np.nan)
+            return np.concatenate([self.raw(half) for half in np.array_split(points, 2)])
+
+    def __call__(self, points: Floats) -> Floats:
+        logs = self.raw(points)
+        lost = np.isnan(logs)
+        if self.hides_underflow:
+            lost |= LogRatio(self.problem, self.problem.target.log, self.values)(points) < UNDERFLOW
+        return np.where(lost, -np.inf, logs)
+
+    def number(self, value: sp.Expr) -> float:
+        return float(run(value, self.values))
+
+    def snap(self, points: Floats) -> Floats:
+        """The nearest points that a discrete target can take."""
+        if self.problem.lattice is None:
+            return points
+        start, step = map(self.number, self.problem.lattice)
+        return start + step * np.rint((points - start) / step)
+
+    def landmarks(self, x: sp.Symbol) -> list[float]:
+        """0, and the roots of linear parts: ends of supports, kinks, and centres of bumps."""
+        marks = {0.0}
+        for formula in (self.problem.target.expression, self.problem.proposal.expression):
+            for root in _linear_roots(formula, x):
+                if root.free_symbols <= self.values.keys():
+                    marks.add(self.number(root))
+        return sorted(mark for mark in marks if np.isfinite(mark))[:40]
+
+
+@lru_cache(maxsize=256)
+def _linear_roots(formula: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, ...]:
+    gaps = formula.atoms(sp.Add) | {test.lhs - test.rhs for test in formula.atoms(sp.Rel)}
+    slopes = [(gap, gap.diff(x)) for gap in gaps if gap.has(x) and gap.is_polynomial(x)]
+    zero = {x: sp.S.Zero}
+    return tuple(
+        -gap.xreplace(zero) / slope for gap, slope in slopes if slope != 0 and not slope.has(x)
+    )
+
+
+def around(centres: Iterable[float], reach: float, per_decade: int) -> Floats:
+    """Points at every scale about each centre, and evenly between the centres."""
+    marks = np.array(sorted(centres))
+    steps = np.geomspace(1e-9, reach, int(per_decade * np.log10(reach / 1e-9)))
+    near = marks[:, None] + np.concatenate([-steps, [0], steps])
+    between = np.linspace(marks[:-1], marks[1:], 10 * per_decade)
+    return np.unique(np.concatenate([near.ravel(), between.ravel()]))
+
+
+def grid(land: LogRatio, reach: float = 1e6, per_decade: int = 12) -> Floats:
+    """Points to start from, with a row for each."""
+    problem = land.problem
+    if problem.points is not None:
+        return np.array([[*map(land.number, coordinates(point))] for point in problem.points])
+    axes = [around(land.landmarks(x), reach, per_decade) for x in problem.variables]
+    if len(axes) == 1:
+        return np.unique(land.snap(axes[0]))[:, None]
+    rng = np.random.default_rng(0)
+    count = 300 * per_decade
+    centres = np.column_stack([rng.choice(land.landmarks(x), count) for x in problem.variables])
+    scales = 10 ** rng.uniform(-2, min(2, np.log10(reach)), (count, 1))
+    return land.snap(centres + scales * rng.standard_normal(centres.shape))
+
+
+def climb(land: LogRatio, points: Floats) -> Found:
+    """The best of the points, after closing in on the highest few."""
+    logs = land(points)
+    if land.problem.points is None and np.isfinite(logs.max()):
+        close_in = _along_line if points.shape[1] == 1 else _in_space
+        points, logs = close_in(land, points, logs)
+    best = int(np.argmax(logs))
+    return Found(float(logs[best]), tuple(points[best].tolist()))
+
+
+def _along_line(land: LogRatio, points: Floats, logs: Floats) -> tuple[Floats, Floats]:
+    line = points[:, 0]
+    padded = np.concatenate([[-np.inf], logs, [-np.inf]])
+    peaks = np.flatnonzero((logs >= padded[:-2]) & (logs > padded[2:]))
+    peaks = peaks[np.argsort(-logs[peaks], kind="stable")[: max(_PEAKS, len(line) // 200)]]
+    low, high = line[np.maximum(peaks - 1, 0)], line[np.minimum(peaks + 1, len(line) - 1)]
+    best, rows = line[peaks], np.arange(len(peaks))
+    for _ in range(10):
+        reach = np.where(_STENCIL < 0, (best - low)[:, None], (high - best)[:, None])
+        trial = land.snap(best[:, None] + reach * _STENCIL)
+        heights = land(trial.reshape(-1, 1)).reshape(trial.shape)
+        top = heights.argmax(axis=1)
+        best = trial[rows, top]
+        low = np.where(trial < best[:, None], trial, low[:, None]).max(axis=1)
+        high = np.where(trial > best[:, None], trial, high[:, None]).min(axis=1)
+    return best[:, None], heights[rows, top]
+
+
+def _in_space(land: LogRatio, points: Floats, logs: Floats) -> tuple[Floats, Floats]:
+    rng = np.random.default_rng(0)
+    best = points[np.argsort(-logs, kind="stable")[:_PEAKS]]
+    radius, rows = 0.3 * np.linalg.norm(best, axis=1) + 0.01, np.arange(len(best))
+    for _ in range(60):
+        moves = rng.standard_normal((len(best), 64, best.shape[1]))
+        moves[:, 0] = 0
+        trial = land.snap(best[:, None] + radius[:, None, None] * moves)
+        heights = land(trial.reshape(-1, best.shape[1])).reshape(len(best), -1)
+        top = heights.argmax(axis=1)
+        best, radius = trial[rows, top], radius * np.where(top == 0, 0.4, 0.9)
+    return best, heights[rows, top]
+
+
+def target_grid(problem: Problem, values: Values, per_decade: int = 12) -> Floats:
+    """`grid`, with more points about the target's own mode."""
+    land = LogRatio(problem, problem.target.log_everywhere, values)
+    # An opaque function of an integer may well compute a factorial.
+    reach = 1e4 if problem.discrete and problem.is_opaque else 1e6
+    points = grid(land, reach, per_decade)
+    if problem.points is not None:
+        return points
+    mode = climb(land, points).point
+    if len(mode) > 1:
+        return np.concatenate([points, points + mode])
+    # A law on a very large scale has hardly begun to fall at the usual reach.
+    while reach < _FARTHEST and not problem.is_opaque:
+        heights = land(land.snap(mode + reach * np.array([[0], [-1], [1]])))
+        if not heights[1:].max() > heights[0] - _FALL:
+            break
+        reach *= 1e3
+    return np.union1d(points, land.snap(around(mode, reach, per_decade)))[:, None]
+
+
+def as_floats(values: Mapping[sp.Symbol, Any]) -> dict[sp.Symbol, float]:
+    """Exact values as floats."""
+    return {symbol: to_float(value) for symbol, value in values.items()}

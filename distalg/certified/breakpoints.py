@@ -1,0 +1,210 @@
+"""Cutting an interval at the exact points where a formula jumps, bends or is singular."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from distalg.core.budget import attempt
+from distalg.intervals import special
+from distalg.intervals.enclosure import Ranges, values_on
+from distalg.intervals.interval_program import REWRITES, Unsupported, constant
+
+WAVES = (sp.sin, sp.cos, sp.tan)
+_MOST_CUTS = 100
+_ROOT_BUDGET = 100_000
+_SINGULAR_AT_ZERO = (
+    sp.log,
+    sp.Abs,
+    sp.sign,
+    sp.gamma,
+    sp.loggamma,
+    sp.besselk,
+    special.LogAbs,
+    special.LogGamma,
+    special.LogScaledK,
+)
+
+
+class Segment(NamedTuple):
+    """A formula between two exact ends. They are left out, unless the variable is an integer."""
+
+    formula: sp.Expr
+    low: sp.Expr
+    high: sp.Expr
+
+
+def pieces(
+    formula: sp.Expr, x: sp.Symbol, low: Any, high: Any, discrete: bool, given: Ranges | None = None
+) -> list[Segment]:
+    """The formula on each stretch between its special points, with its branches chosen."""
+    if discrete:
+        low, high = sp.ceiling(low), sp.floor(high)
+        formula = on_integers(formula, [x])
+    cuts = special_points(formula, x, low, high, discrete)
+    if not discrete:
+        stretches = list(pairwise([low, *cuts, high]))
+    else:
+        alone = sorted({int(sp.floor(cut)) for cut in cuts})
+        fences = [low - 1, *map(sp.Integer, alone), high + 1]
+        stretches = [(a + 1, b - 1) for a, b in pairwise(fences) if b - a > 1]
+        stretches = sorted(stretches + [(k, k) for k in fences[1:-1]], key=lambda ends: ends[0])
+    return [
+        Segment(settled(formula, {x: ends, **(given or {})}, discrete), *ends) for ends in stretches
+    ]
+
+
+def on_integers(formula: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:
+    """A formula with the same values at integers, without steps that only act between them."""
+    whole = {x: sp.Dummy(integer=True) for x in variables}
+
+    def is_whole(e: sp.Expr) -> bool:
+        return bool(e.xreplace(whole).is_integer)
+
+    idle = {e: e.args[0] for e in formula.atoms(sp.floor, sp.ceiling) if is_whole(e.args[0])}
+    idle |= {e: sp.S.Zero for e in formula.atoms(sp.Mod) if is_whole(e.args[0] / e.args[1])}
+    return formula.xreplace(idle).replace(sp.binomial, _counting_binomial)
+
+
+def _counting_binomial(n: sp.Expr, k: sp.Expr) -> sp.Expr:
+    if n.is_Integer and n >= 0:
+        return sp.Piecewise((sp.binomial(n, k), (k >= 0) & (k <= n)), (0, True))
+    return sp.binomial(n, k)
+
+
+def special_points(
+    formula: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, closed: bool = False
+) -> list[sp.Expr]:
+    """Points of the interval at which to cut. Missing one can cost time, but never soundness."""
+    parts = {e for e in switches(formula) if e.free_symbols == {x}}
+    if len(parts) > _MOST_CUTS:
+        return []
+    first, last = constant(low), constant(high)
+    found = {}
+    for switch in sorted(parts, key=sp.default_sort_key):
+        for root in attempt(_ROOT_BUDGET, _zeros, switch, x, low, high) or ():
+            place = constant(root)
+            inside = first.high < place.low and place.high < last.low
+            if inside or (closed and root in (low, high)):
+                found[float(place.low)] = root
+    return [found[key] for key in sorted(found)] if len(found) <= _MOST_CUTS else []
+
+
+def switches(formula: sp.Expr) -> Iterator[sp.Expr]:
+    """Expressions at whose zeros something happens."""
+    for e in sp.preorder_traversal(formula):
+        if e.is_Relational:
+            yield e.lhs - e.rhs
+        elif isinstance(e, sp.Max | sp.Min) and len(e.args) == 2:
+            yield e.args[0] - e.args[1]
+        elif e.is_Pow and not (e.exp.is_Integer and e.exp > 0):
+            yield e.base
+        elif isinstance(e, sp.Heaviside | sp.sinc):
+            yield e.args[0]
+        elif isinstance(e, _SINGULAR_AT_ZERO):
+            yield e.args[-1]
+
+
+def _zeros(e: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
+    if not e.has(x):
+        return []
+    if e.is_Mul or e.is_Pow or isinstance(e, sp.Abs):
+        parts = e.args if e.is_Mul else e.args[:1]
+        return [root for part in parts for root in _zeros(part, x, low, high)]
+    values = values_on(e, {x: (low, high)})
+    if values.low > 0 or values.high < 0:
+        return []
+    if e.has(sp.Abs):
+        size = min(e.atoms(sp.Abs), key=sp.default_sort_key)
+        sides = [e.xreplace({size: side * size.args[0]}) for side in (1, -1)]
+        return [root for side in sides for root in _zeros(side, x, low, high)]
+    if e.is_polynomial(x) and (polynomial := sp.Poly(e, x)).degree() <= 8:
+        roots = sp.roots(polynomial, cubics=False, quartics=False)
+        return [root for root in roots if root.is_real and not root.has(sp.I)]
+    if isinstance(e, sp.sin | sp.cos) and (rate := e.args[0].diff(x)).is_number:
+        phase = e.args[0].subs(x, 0) + (sp.pi / 2 if isinstance(e, sp.cos) else 0)
+        ends = sorted((rate * end + phase) / sp.pi for end in (low, high))
+        if ends[1] - ends[0] < _MOST_CUTS:
+            turns = range(sp.ceiling(ends[0]), sp.floor(ends[1]) + 1)
+            return [(turn * sp.pi - phase) / rate for turn in turns]
+    if isinstance(e, sp.log):
+        return _zeros(e.args[0] - 1, x, low, high)
+    return [point for point in (sp.S.Zero, sp.S.One, -sp.S.One) if e.subs(x, point) == 0]
+
+
+def settled(e: sp.Basic, ranges: Ranges, closed: bool = False) -> sp.Basic:
+    """The expression with each branch chosen that is the same throughout a box."""
+    if not e.args or e.is_number:
+        return e
+    if isinstance(e, sp.Heaviside | sp.KroneckerDelta | sp.sinc | sp.ITE):
+        return settled(REWRITES[e.func](*e.args), ranges, closed)
+    if isinstance(e, sp.Piecewise):
+        branches = []
+        for value, test in e.args:
+            if (test := settled(test, ranges, closed)) is not sp.false:
+                branches.append((settled(value, ranges, closed), test))
+            if test is sp.true:
+                break
+        return sp.Piecewise(*branches) if branches else sp.nan
+    parts = [settled(part, ranges, closed) for part in e.args]
+    if e.is_Mul and sp.S.Zero in parts:
+        return sp.S.Zero
+    if e.is_Pow and parts[0] == 0 and parts[1].is_negative:
+        return sp.oo
+    chosen = _chosen(e.func, parts, ranges, closed)
+    if chosen is not None:
+        return chosen
+    if tuple(parts) == e.args:
+        return e
+    # SymPy would work out a power such as 12**1.2345678901 in integers of many million digits.
+    is_power = isinstance(e, sp.exp) or (e.is_Pow and not parts[1].is_Integer)
+    return e.func(*parts, evaluate=False) if is_power else e.func(*parts)
+
+
+def _chosen(kind: Any, parts: list[sp.Expr], ranges: Ranges, closed: bool) -> sp.Basic | None:
+    """The value of a comparison, size, sign or extreme, if one sign decides it on a box."""
+    if kind in (sp.Abs, sp.sign):
+        side = _side(parts[0], ranges, closed)
+        return None if side is None else side * (parts[0] if kind is sp.Abs else sp.S.One)
+    if len(parts) != 2 or not issubclass(kind, sp.Rel | sp.Max | sp.Min):
+        return None
+    if (side := _side(parts[0] - parts[1], ranges, closed)) is None:
+        return None
+    if issubclass(kind, sp.Rel):
+        return kind(side, 0)
+    return parts[0] if (side > 0) == (kind is sp.Max) else parts[1]
+
+
+def _side(e: sp.Expr, ranges: Ranges, closed: bool) -> int | None:
+    """The sign of `e`, if it is the same on the whole box but for isolated points."""
+    try:
+        values = values_on(e, ranges)
+    except Unsupported:
+        return None
+    if values.low > 0 or values.high < 0:
+        return 1 if values.low > 0 else -1
+    if values.low == values.high:
+        return 0
+    if len(e.free_symbols) != 1:
+        return None
+    [x] = e.free_symbols
+    if not e.is_polynomial(x) or closed:
+        return None
+    return attempt(_ROOT_BUDGET, _side_of_polynomial, sp.Poly(e, x), *ranges[x])
+
+
+def _side_of_polynomial(polynomial: sp.Poly, low: sp.Expr, high: sp.Expr) -> int | None:
+    if not 1 <= polynomial.degree() <= 8:
+        return None
+    roots = sp.roots(polynomial, cubics=False, quartics=False)
+    if sum(roots.values()) < polynomial.degree():
+        return None
+    side = int(sp.sign(polynomial.LC()))
+    for root, count in roots.items():
+        if root.is_real is False or root == low or (root.is_real and root < low):
+            continue
+        if not (root == high or root > high):
+            return None
+        side *= (-1) ** count
+    return side

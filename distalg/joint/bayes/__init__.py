@@ -1,0 +1,1 @@
+"""Conditioning on observed values."""

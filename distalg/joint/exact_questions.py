@@ -1,0 +1,159 @@
+"""The questions of `exact` for a law of several variables."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from distalg.algebra.density import Density
+from distalg.algebra.joint import Joint
+from distalg.core import generics
+from distalg.core.budget import attempt
+from distalg.core.distribution import Distribution
+from distalg.core.errors import (
+    NoClosedFormError,
+    NoDensityError,
+    ParameterError,
+    UsageError,
+    reraise_bug,
+)
+from distalg.core.layout import Layout
+from distalg.core.scalars import indicator, to_scalar
+from distalg.joint.bayes.finite_posterior import total_weight
+from distalg.joint.densities import point_weight
+from distalg.joint.jacobian import pieces_of
+from distalg.joint.likelihood import conditions_of, is_discrete, kernel, within
+from distalg.joint.points import corner_event, exact_point
+from distalg.joint.pointwise import hidden_law
+from distalg.joint.summaries import (
+    by_total_expectation,
+    centred_product,
+    closed_moments,
+    components,
+    dependent_pairs,
+)
+from distalg.model.assembly import mapped
+from distalg.model.gaussian import gaussian_of_law
+from distalg.model.model import Model
+from distalg.model.program import Expressions, unfold
+from distalg.multivariate.dirichlet import Dirichlet
+from distalg.multivariate.multivariate_normal import MultivariateNormal
+from distalg.multivariate.table import JointTable
+from distalg.numeric.integration.cubature import exact_normaliser
+from distalg.symbolic import linalg
+
+_CALLS_TO_TIDY = 2_000_000
+
+
+@generics.joint_exact.register(Distribution)
+def _exact(law: Distribution, question: str, /, *args: Any, **named: Any) -> Any:
+    layout = law._layout
+    if question == "normalizer":
+        assert isinstance(law, Density)
+        return exact_normaliser(law)
+    if question == "ppf":
+        raise UsageError(f"exact.ppf needs a scalar law, but this is {layout}. Use Marginal.")
+    if question == "cov":
+        return sp.ImmutableMatrix(_covariance(law).tolist())
+    if question in ("mean", "var", "moment"):
+        return _arranged(layout, _moments(law, question, [to_scalar(k, "k") for k in args]))
+    point = exact_point(layout, question, args, named)
+    if question in ("pdf", "pmf"):
+        return _weight(law, point, question == "pdf")
+    if question in ("cdf", "sf"):
+        return mapped(law, lambda draw: corner_event(draw, point, question)).exact.mean()
+    return _generating(law, point, question)
+
+
+def _arranged(layout: Layout, answers: Sequence[sp.Expr]) -> Any:
+    """A column for a vector law, and a dict by name for a joint."""
+    if layout.names is None:
+        return sp.ImmutableMatrix(answers)
+    groups = zip(layout.names, layout.split(answers), layout.widths)
+    return {name: sp.ImmutableMatrix(group) if width else group[0] for name, group, width in groups}
+
+
+def _moments(law: Distribution, question: str, orders: Sequence[sp.Expr]) -> list[sp.Expr]:
+    moments = None if orders else closed_moments(law)
+    if moments is not None:
+        return list(linalg.exact(moments[0] if question == "mean" else np.diag(moments[1])))
+    return [getattr(part.exact, question)(*orders) for part in components(law)]
+
+
+def _covariance(law: Distribution) -> linalg.Array:
+    moments = closed_moments(law)
+    if moments is not None:
+        return linalg.exact(moments[1])
+    means, matrix = _moments(law, "mean", ()), linalg.zeros(*[law._layout.size] * 2)
+    np.fill_diagonal(matrix, _moments(law, "var", ()))
+    for i, j in dependent_pairs(law):
+        function = centred_product(i, j, [sp.S.Zero] * len(means))
+        reduced = by_total_expectation(unfold(law), function)
+        product = (mapped(law, function) if reduced is None else reduced).exact.mean()
+        matrix[i, j] = matrix[j, i] = linalg.cancel(product - means[i] * means[j])
+    return matrix
+
+
+def _generating(law: Distribution, t: Expressions, question: str) -> sp.Expr:
+    normal = gaussian_of_law(law)
+    if normal is not None:
+        slope = linalg.array(t) * (sp.I if question == "cf" else 1)
+        spread = slope @ linalg.exact(normal.covariance()) @ slope
+        return sp.exp(slope @ normal.mean + sp.expand(spread) / 2)
+    combined = mapped(law, lambda draw: sp.Add(*map(sp.Mul, t, draw)))
+    return getattr(combined.exact, question)(1)
+
+
+def _weight(law: Distribution, point: Expressions, is_density: bool) -> sp.Expr:
+    """The density, in which a discrete variable counts with its probability, or the pmf."""
+    law = generics.meaning(law)
+    if law._layout.is_scalar:
+        return law.exact.pdf(*point) if is_density else law.exact.pmf(*point)
+    # A joint is kept as it was written, so that its density is the product of its conditionals.
+    if not isinstance(law, Joint) and isinstance(
+        simpler := law.simplify(), MultivariateNormal | Dirichlet
+    ):
+        return simpler._density(point) if is_density else sp.S.Zero
+    if isinstance(law, Density | JointTable):
+        if is_density and is_discrete(law):
+            raise NoDensityError("This law has no continuous part, so no density. Use exact.pmf.")
+        if isinstance(law, JointTable):
+            return _cell(law, point)
+        return (
+            kernel(law, point) / exact_normaliser(law) if is_density or law.discrete else sp.S.Zero
+        )
+    weight = point_weight(law, is_density=is_density)
+    values = dict(zip(weight.point, point))
+    pieces = attempt(_CALLS_TO_TIDY, pieces_of, weight) if weight.inverses else None
+    if pieces is not None:
+        total = sp.Add(*[piece.at(values) for piece in pieces])
+    else:
+        total = sp.Add(*[_term(term, values, is_density, law) for term in weight.terms])
+    return total if weight.chance is None else total / weight.chance.exact.mean()
+
+
+def _cell(law: JointTable, point: Expressions) -> sp.Expr:
+    rows = law._rows(range(len(point)))
+    return sp.Add(*[p * indicator(sp.And(*map(sp.Eq, point, values))) for values, p in rows])
+
+
+def _term(
+    model: Model, values: dict[sp.Dummy, sp.Expr], is_density: bool, law: Distribution
+) -> sp.Expr:
+    try:
+        model = model.at(values)
+    except (ParameterError, TypeError) as error:
+        reraise_bug(error)
+        return sp.S.Zero  # A parameter is invalid there, or the inverse is not real.
+    factors = list(model.factors)
+    for item in model.evidence:
+        if item.law == law:
+            raise NoClosedFormError("This marginal's density has no closed form. Use pdf.")
+        factors.append(_weight(item.law, item.point, is_density and not is_discrete(item.law)))
+    model = model.but(factors=factors, evidence=())
+    if not model.draws:
+        formula, conditions = conditions_of(sp.Mul(*factors))
+        return within(formula, sp.And(*model.conditions, *conditions))
+    total = total_weight(model)
+    return hidden_law(model).exact.mean() if total is None else total

@@ -1,0 +1,209 @@
+"""The weight that a law gives to a point, as a formula."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import sympy as sp
+
+from distalg.algebra.arithmetic import IidSum, OrderStatistic
+from distalg.algebra.cases import Cases, Deferred, fixed_values
+from distalg.algebra.density import Density
+from distalg.algebra.law_calls import law_call
+from distalg.algebra.mixture import Mixture
+from distalg.algebra.restricted import Given, Truncated
+from distalg.core import generics
+from distalg.core.distribution import Distribution
+from distalg.core.errors import NoClosedFormError, NoDensityError
+from distalg.core.node import walk
+from distalg.core.scalars import indicator
+from distalg.families.base import ContinuousFamily, Family
+from distalg.model.program import Expressions, unfold
+from distalg.multivariate.dirichlet import Dirichlet
+from distalg.multivariate.multivariate_normal import MultivariateNormal
+
+ZERO = sp.S.Zero
+
+
+class Likelihood(NamedTuple):
+    """The probability of the point, and the density of the continuous part there."""
+
+    mass: sp.Expr
+    density: sp.Expr
+
+    @property
+    def leading(self) -> tuple[sp.Expr, bool]:
+        """The weight of an observation, and whether it is a density. Any mass outweighs that."""
+        return (self.density, True) if self.mass == 0 else (self.mass, False)
+
+
+likelihood = generics.Generic("a likelihood")  # (law, point) -> Likelihood
+
+
+def likelihood_or_call(law: Distribution, point: Expressions) -> Likelihood:
+    """Like `likelihood`, but where there is no formula it calls the law's numeric methods."""
+    try:
+        return likelihood(law, point)  # type: ignore[no-any-return]
+    except NoClosedFormError:
+        if not law._layout.is_scalar or isinstance(law, Deferred):
+            raise
+    mass = ZERO if has_no_atoms(law) else law_call(law, "pmf", point[0])
+    settled = mass.is_number and mass != 0
+    return Likelihood(mass, ZERO if settled or is_discrete(law) else law_call(law, "pdf", point[0]))
+
+
+def within(formula: sp.Expr, condition: sp.Basic) -> sp.Expr:
+    return sp.Piecewise((formula, condition), (0, True))
+
+
+def conditions_of(weight: sp.Expr) -> tuple[sp.Expr, list[sp.Basic]]:
+    """A weight as a formula, and the conditions outside which it is zero."""
+    formulas, conditions = [], []
+    for factor in sp.Mul.make_args(weight):
+        if (
+            isinstance(factor, sp.Piecewise)
+            and [piece != 0 for piece, _ in factor.args].count(True) == 1
+        ):
+            index = next(i for i, (piece, _) in enumerate(factor.args) if piece != 0)
+            tests = [~test for _, test in factor.args[:index]] + [factor.args[index].cond]
+            factor, inner = conditions_of(factor.args[index].expr)
+            conditions += [*sp.And.make_args(sp.And(*tests)), *inner]
+        formulas.append(factor)
+    return sp.Mul(*formulas), conditions
+
+
+def is_discrete(law: Distribution) -> bool:
+    """Whether a law has no continuous part, as far as its form shows."""
+    if isinstance(law, Family | Density):
+        return law._discrete if isinstance(law, Family) else law.discrete
+    if not any(map(_is_continuous, walk(law))):
+        return True
+    if sources := _sources(law):
+        return all(map(is_discrete, sources))
+    program = unfold(law)
+    if any(draw.law is law for draw in program.draws):
+        return False
+    smooth = {s for draw in program.draws if not is_discrete(draw.law) for s in draw.symbols}
+    return all(is_stepwise(output, smooth) for output in program.outputs)
+
+
+def is_on_integers(law: Distribution) -> bool:
+    """Whether every scalar of a draw is an integer, as far as the law's form shows."""
+    if isinstance(law, Family | Density):
+        table = law._table() if isinstance(law, Family) else None
+        return is_discrete(law) and all(value.is_integer for value, _ in table or ())
+    if sources := _sources(law):
+        return all(map(is_on_integers, sources))
+    program = unfold(law)
+    if any(draw.law is law for draw in program.draws):
+        return False
+    integers = {s: as_integer(s) for d in program.draws if is_on_integers(d.law) for s in d.symbols}
+    return all(output.xreplace(integers).is_integer for output in program.outputs)
+
+
+def as_integer(symbol: sp.Dummy) -> sp.Dummy:
+    return symbol if symbol.is_integer else sp.Dummy(symbol.name, integer=True)
+
+
+def _sources(law: Distribution) -> Sequence[Distribution]:
+    """The laws whose draws this one picks among, or adds up."""
+    if isinstance(law, Truncated | IidSum | OrderStatistic):
+        return [law.d]
+    if isinstance(law, Cases | Mixture):
+        return law.laws if isinstance(law, Cases) else law.components
+    return [law.source] if isinstance(law, Given) else []
+
+
+def is_stepwise(expression: sp.Expr, smooth: set[sp.Dummy]) -> bool:
+    """Whether the `smooth` symbols enter only through steps, so that the values are discrete."""
+    if isinstance(expression, sp.floor | sp.ceiling | sp.sign):
+        return True
+    if isinstance(expression, sp.Piecewise):
+        return all(is_stepwise(piece, smooth) for piece, _ in expression.args)
+    return expression not in smooth and all(is_stepwise(part, smooth) for part in expression.args)
+
+
+def _is_continuous(part: object) -> bool:
+    plain = isinstance(part, ContinuousFamily | MultivariateNormal | Dirichlet | Deferred)
+    return plain or (isinstance(part, Density) and not part.discrete)
+
+
+def has_no_atoms(law: Distribution) -> bool:
+    program = unfold(law)
+    steps = (sp.floor, sp.ceiling, sp.sign, sp.Piecewise, sp.Max, sp.Min)
+    smooth = all(_is_continuous(draw.law) for draw in program.draws)
+    return smooth and not any(output.has(*steps) for output in program.outputs)
+
+
+@likelihood.register(Distribution)
+def _composed(law: Distribution, point: Expressions) -> Likelihood:
+    values = fixed_values(law)
+    if values is not None:
+        return Likelihood(indicator(sp.And(*map(sp.Eq, point, values))), ZERO)
+    simpler = generics.meaning(law).simplify()
+    if type(simpler) is not type(law):
+        return likelihood(simpler, point)  # type: ignore[no-any-return]
+    if isinstance(law, Deferred):
+        raise NoClosedFormError(
+            "A function that cannot be traced has no density as a formula. Write it with "
+            "distalg's or NumPy's functions."
+        )
+    if is_discrete(simpler):
+        return Likelihood(simpler.exact.pmf(*point), ZERO)
+    if not law._layout.is_scalar:
+        return Likelihood(ZERO, simpler.exact.pdf(*point))
+    mass = ZERO if has_no_atoms(simpler) else simpler.exact.pmf(*point)
+    try:
+        return Likelihood(mass, simpler.exact.pdf(*point))
+    except NoDensityError:
+        return Likelihood(mass, ZERO)  # It has no continuous part after all.
+
+
+@likelihood.register(Family)
+def _family(law: Family, point: Expressions) -> Likelihood:
+    (x,) = point
+    table = law._table()
+    if table is not None:
+        return Likelihood(sp.Add(*[p * indicator(sp.Eq(x, value)) for value, p in table]), ZERO)
+    inside = _between(x, *law._support(), whole=law._discrete)
+    weight = ZERO if inside is sp.false else law._density(x)
+    if weight.has(sp.nan, sp.zoo):
+        weight = law.exact.pmf(x) if law._discrete else law.exact.pdf(x)
+    weight = within(weight, inside)
+    return Likelihood(weight, ZERO) if law._discrete else Likelihood(ZERO, weight)
+
+
+def _between(x: sp.Expr, low: sp.Expr, high: sp.Expr, *, whole: bool) -> sp.Basic:
+    ends = [x >= low] * (low != -sp.oo) + [x <= high] * (high != sp.oo)
+    return sp.And(*ends, sp.Eq(sp.floor(x), x) if whole else True)
+
+
+def kernel(law: Density, point: Sequence[sp.Expr]) -> sp.Expr:
+    """A formula's weight at a point, without its normaliser."""
+    ends = [_between(x, *pair, whole=law.discrete) for x, pair in zip(point, law._intervals)]
+    inside = sp.And(*ends)
+    return ZERO if inside is sp.false else within(law._weight(*point), inside)
+
+
+@likelihood.register(Density)
+def _density(law: Density, point: Expressions) -> Likelihood:
+    weight = kernel(law, point) / law.normalizer()
+    return Likelihood(weight, ZERO) if law.discrete else Likelihood(ZERO, weight)
+
+
+@likelihood.register(MultivariateNormal, Dirichlet)
+def _vector_family(law: MultivariateNormal | Dirichlet, point: Expressions) -> Likelihood:
+    return Likelihood(ZERO, law._density(point))
+
+
+@likelihood.register(Mixture)
+def _mixture(law: Mixture, point: Expressions) -> Likelihood:
+    columns = zip(*[likelihood(component, point) for component in law.components])
+    return Likelihood(*[sp.Add(*map(sp.Mul, law.weights, column)) for column in columns])
+
+
+@likelihood.register(Cases)
+def _cases(law: Cases, point: Expressions) -> Likelihood:
+    columns = zip(*[likelihood(entry, point) for entry in law.laws])
+    return Likelihood(
+        *[sp.Piecewise(*zip(column, law.conditions), (0, True)) for column in columns]
+    )

@@ -1,0 +1,165 @@
+"""Moments and other summaries of a law of several variables, mostly through its scalars."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from distalg.algebra.building import event_indicator
+from distalg.algebra.density import Density
+from distalg.algebra.maps import Marginal
+from distalg.core import generics
+from distalg.core.distribution import Distribution
+from distalg.core.layout import SCALAR, Layout
+from distalg.core.scalars import Floats, from_float, to_float
+from distalg.joint.density_questions import moments_by_cubature
+from distalg.joint.entropy import entropy
+from distalg.joint.polynomial_moments import averaged_out
+from distalg.model.assembly import mapped, scalar_law
+from distalg.model.finite.tables import may_be_finite, table_of_model
+from distalg.model.gaussian import gaussian_of_law
+from distalg.model.model import ancestors, model_of
+from distalg.model.program import Program, unfold
+from distalg.multivariate.dirichlet import Dirichlet
+from distalg.multivariate.multivariate_normal import MultivariateNormal, normal_law
+from distalg.numeric.integration.cubature import log_normaliser
+from distalg.numeric.integration.orthants import mean_of_indicator
+from distalg.symbolic import linalg
+from distalg.symbolic.linalg import Array
+
+_MOMENTS = ("mean", "var", "std", "cov")
+
+
+@generics.joint_summary.register(Distribution)
+def _summary(law: Distribution, question: str, *args: Any) -> Any:
+    if question == "prob":
+        return mean_of_indicator(event_indicator(law, *args))
+    if question == "expect":
+        return law.map(*args).mean()
+    if question == "entropy":
+        return entropy(law)
+    if question == "normalizer":
+        assert isinstance(law, Density)
+        return float(sp.exp(log_normaliser(law)))
+    moments = (
+        (closed_moments(law) or moments_by_cubature(law, question))
+        if question in _MOMENTS
+        else None
+    )
+    if moments is not None:
+        answer = _from_moments(moments, question)
+        return answer if question == "cov" else _arranged(law._layout, answer)
+    if question == "cov":
+        return _covariance(law, diagonal=False)
+    if question in ("var", "std"):
+        variances = np.diag(_covariance(law, diagonal=True))
+        return _arranged(law._layout, variances.copy() if question == "var" else np.sqrt(variances))
+    answers = np.array([getattr(part, question)(*args) for part in components(law)], dtype=float)
+    if question not in ("support", "interval"):
+        return _arranged(law._layout, answers)
+    lows, highs = (_arranged(law._layout, ends) for ends in np.moveaxis(answers, 1, 0))
+    return (
+        (lows, highs)
+        if law._layout.is_vector
+        else {name: (lows[name], highs[name]) for name in lows}
+    )
+
+
+def _from_moments(moments: tuple[Array, Array], question: str) -> Floats:
+    if question == "mean":
+        return linalg.floats(moments[0]).copy()
+    if question == "cov":
+        return linalg.floats(moments[1]).copy()
+    variances = linalg.floats(np.diag(moments[1])).copy()
+    return variances if question == "var" else np.sqrt(variances)
+
+
+def _arranged(layout: Layout, answers: Floats) -> Any:
+    """An array for a vector law, and a dict by name for a joint."""
+    if layout.names is None:
+        return answers
+    found = {}
+    for name, group, width in zip(layout.names, layout.split(list(answers)), layout.widths):
+        entry = np.array(group) if width else group[0]
+        found[name] = entry if np.ndim(entry) else float(entry)
+    return found
+
+
+def closed_moments(law: Distribution) -> tuple[Array, Array] | None:
+    """The mean and the covariance of a normal or Dirichlet law, however it is written."""
+    law = generics.meaning(law)
+    if isinstance(law, Dirichlet):
+        mean = linalg.array(law.alpha) / law._total
+        if not law._symbols and len(mean) > 100:
+            mean = linalg.floats(mean)
+        spread = (np.diag(mean) - np.outer(mean, mean)) / linalg.alike([law._total + 1], mean)[0]
+        return mean, linalg.cancel_entries(spread)
+    if isinstance(law, MultivariateNormal):
+        return linalg.array(law._centre), law._spread.matrix
+    normal = gaussian_of_law(law)
+    return None if normal is None else (normal.mean, normal.covariance())
+
+
+def components(law: Distribution) -> list[Distribution]:
+    """The law of each scalar of a draw."""
+    normal = None if isinstance(generics.meaning(law), Dirichlet) else closed_moments(law)
+    if normal is not None:
+        pairs = zip(linalg.exact(normal[0]), linalg.exact(np.diag(normal[1])))
+        return [normal_law([mean], [[variance]], SCALAR) for mean, variance in pairs]
+    layout = law._layout
+    parts = [Marginal(law, key) for key in layout.names or range(layout.size)]
+    return [
+        scalar
+        for part in parts
+        for scalar in ([part] if part._layout.is_scalar else components(part))
+    ]
+
+
+def dependent_pairs(law: Distribution) -> list[tuple[int, int]]:
+    """The pairs of scalars that have a draw in common."""
+    program = unfold(law)
+    roots = [set(map(id, ancestors(program.draws, y.free_symbols))) for y in program.outputs]
+    pairs = itertools.combinations(range(len(roots)), 2)
+    return [(i, j) for i, j in pairs if not roots[i].isdisjoint(roots[j])]
+
+
+def centred_product(i: int, j: int, means: Sequence[sp.Expr]) -> Callable[[Any], sp.Expr]:
+    return lambda draw: (draw[i] - means[i]) * (draw[j] - means[j])
+
+
+def _covariance(law: Distribution, *, diagonal: bool) -> Floats:
+    parts, program = components(law), unfold(law)
+    means = [part.mean() for part in parts]
+    finite, model = np.isfinite(means), model_of(law)
+    is_listed = all(map(may_be_finite, model.draws))
+    centres = [from_float(float(mean)) if math.isfinite(mean) else sp.nan for mean in means]
+    matrix = np.where(np.outer(finite, finite), 0.0, math.nan)
+    for i, j in [*((i, i) for i in range(len(parts))), *(() if diagonal else dependent_pairs(law))]:
+        product = centred_product(i, j, centres)
+        pair = (model.outputs[i], model.outputs[j])
+        if is_listed and (table := table_of_model(model.but(outputs=pair))) is not None:
+            terms = [p * (x - centres[i]) * (y - centres[j]) for (x, y), p in table.items()]
+            matrix[i, j] = matrix[j, i] = to_float(sp.Add(*terms))
+            continue
+        # Averaging in stages could hide an integral that diverges.
+        is_safe = finite[i] and (i == j or math.isfinite(matrix[i, i] + matrix[j, j]))
+        reduced = by_total_expectation(program, product) if is_safe else None
+        if i == j and (reduced is None or not reduced._is_fixed):
+            matrix[i, i] = parts[i].var()
+        elif finite[i] and finite[j]:
+            matrix[i, j] = matrix[j, i] = (
+                mapped(law, product) if reduced is None else reduced
+            ).mean()
+    return matrix
+
+
+def by_total_expectation(
+    program: Program, function: Callable[[Any], sp.Expr]
+) -> Distribution | None:
+    """A law with the mean of a function of the outputs, and fewer draws; None if there is none."""
+    value = function(program.outputs)
+    draws, mean = averaged_out(program.draws, value)
+    return None if mean is value else scalar_law(draws, mean)

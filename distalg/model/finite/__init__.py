@@ -1,0 +1,1 @@
+"""Exact tables of models whose draws are finite, by variable elimination."""

@@ -1,0 +1,431 @@
+"""Inverting a map, branch by branch, with a fixed list of moves and no open-ended search.
+
+Every move keeps all the solutions, so the branches together cover the map but for a set of
+measure zero. A system that no move fits has no answer here.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+import sympy as sp
+
+from distalg.algebra.law_calls import law_call, read_law_call
+from distalg.core.errors import GaveUp, reraise_bug
+from distalg.core.node import substitute
+from distalg.core.operations import Mod
+from distalg.families.base import Family
+from distalg.symbolic.regions import INEQUALITIES, Region
+from distalg.symbolic.terms import ONE, collect, linear
+
+Equation = tuple[sp.Expr, sp.Expr]
+Conditions = tuple[sp.Basic, ...]
+Roots = list[tuple[sp.Expr, Conditions]]
+
+_MOST_BRANCHES = 16
+_TURN = 2 * sp.pi
+
+# A one-to-one function's inverse, and the ends of its range.
+_INVERSES: dict[Any, tuple[Callable[[sp.Expr], sp.Expr], Any, Any]] = {
+    sp.exp: (sp.log, 0, None),
+    sp.log: (sp.exp, None, None),
+    sp.atan: (sp.tan, -sp.pi / 2, sp.pi / 2),
+    sp.asin: (sp.sin, -sp.pi / 2, sp.pi / 2),
+    sp.acos: (sp.cos, 0, sp.pi),
+    sp.tanh: (sp.atanh, -1, 1),
+    sp.atanh: (sp.tanh, None, None),
+    sp.sinh: (sp.asinh, None, None),
+    sp.asinh: (sp.sinh, None, None),
+    sp.erf: (sp.erfinv, -1, 1),
+    sp.erfinv: (sp.erf, None, None),
+    sp.erfc: (sp.erfcinv, 0, 2),
+    sp.erfcinv: (sp.erfc, None, None),
+}
+
+
+class NoInverse(GaveUp):
+    """No move fits, or there are too many branches."""
+
+
+@attrs.frozen
+class Preimage:
+    """Where `conditions` hold, the unknowns are `values`.
+
+    `forward` is the map's determinant in the unknowns, and `stretch` is that at the values.
+    """
+
+    values: tuple[sp.Expr, ...]
+    conditions: Conditions
+    forward: sp.Expr
+    stretch: sp.Expr
+
+
+def invert(
+    equations: Sequence[Equation], unknowns: Sequence[sp.Symbol], region: Region
+) -> tuple[list[Preimage], bool]:
+    """The branches of the inverse, and whether the map also has a flat part, which has none.
+
+    `region` holds the unknowns' values, and says how many turns an angle can make.
+    """
+    branches, has_flat_part = [], False
+    sides, targets = zip(*equations)
+    for piece, conditions in _smooth_pieces(tuple(sides), frozenset(unknowns), region):
+        forward = factor_sums(_jacobian(piece, unknowns).det(method="berkowitz"))
+        if forward == 0:
+            has_flat_part = True
+            continue
+        system = _System(
+            tuple(zip(piece, targets)), tuple(unknowns), (forward, *unknowns), conditions
+        )
+        for solved in _solutions(system, region):
+            stretch, *values = map(_plain, solved.carried)
+            tests = tuple(map(_plain, solved.conditions))
+            branches.append(Preimage(tuple(values), tests, forward, stretch))
+            if len(branches) > _MOST_BRANCHES:
+                raise NoInverse
+    return branches, has_flat_part
+
+
+def _jacobian(sides: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> sp.Matrix:
+    """SymPy cannot differentiate a law's cdf, so each one stands aside as a symbol."""
+    found = (part for side in sides for part in sp.postorder_traversal(side))
+    aside = {part: sp.Dummy(real=True) for part in found if _as_cdf(part, unknowns)}
+    matrix = sp.Matrix([side.xreplace(aside) for side in sides])
+    slopes = matrix.jacobian(unknowns)
+    for part, symbol in aside.items():
+        law, point = _as_cdf(part, unknowns)  # type: ignore[misc]
+        slopes += matrix.diff(symbol) * law_call(law, "pdf", point) * _jacobian([point], unknowns)
+    return slopes.xreplace({symbol: part for part, symbol in aside.items()})
+
+
+def _as_cdf(e: sp.Basic, unknowns: Sequence[sp.Symbol]) -> tuple[Family, sp.Expr] | None:
+    """The law and the point of a continuous family's cdf whose parameters are known."""
+    law, question, point = read_law_call(e) or (None, None, None)
+    if question != "cdf" or not isinstance(law, Family) or law._discrete:
+        return None
+    return (law, point) if law._symbols.isdisjoint(unknowns) else None
+
+
+def factor_sums(e: Any) -> Any:
+    """With each sum, from the inside out, factored wherever that makes it shorter."""
+    if not e.args or e.is_number:
+        return e
+    e = e.func(*map(factor_sums, e.args))
+    if e.is_Pow and e.exp.is_even and e.base.could_extract_minus_sign():
+        return (-e.base) ** e.exp
+    if not e.is_Add or all(term.as_coeff_Mul()[1].is_Atom for term in e.args):
+        return e
+    changed = e
+    if e.has(sp.sin):
+        squares = {wave**2: 1 - sp.cos(wave.args[0]) ** 2 for wave in e.atoms(sp.sin)}
+        changed = sp.expand_mul(sp.expand_multinomial(e, deep=False), deep=False).xreplace(squares)
+    # Functions stand aside as symbols, or SymPy would expand their arguments.
+    opaque = {part: sp.Dummy() for part in changed.atoms(sp.Function)}
+    factored = sp.factor(changed.xreplace(opaque)).xreplace({v: k for k, v in opaque.items()})
+    return min(sp.factor_terms(e), e, factored, key=sp.count_ops)
+
+
+def _smooth_pieces(
+    sides: tuple[sp.Expr, ...], unknowns: frozenset[sp.Symbol], region: Region
+) -> Iterator[tuple[tuple[sp.Expr, ...], Conditions]]:
+    """The map on each of the sets where it has no jump or kink."""
+    waiting = [(sides, ())]
+    for _ in range(4 * _MOST_BRANCHES):
+        if not waiting:
+            return
+        piece, conditions = waiting.pop()
+        kinds = (sp.Piecewise, sp.Max, sp.Min, sp.Abs, sp.sign, Mod, sp.floor)
+        parts = (part for side in piece for part in sp.postorder_traversal(side))
+        rough = next((p for p in parts if isinstance(p, kinds) and p.free_symbols & unknowns), None)
+        if rough is None:
+            yield piece, conditions
+            continue
+        for value, tests in ways(rough, region):
+            if not _contradictory(joined := (*conditions, *tests), unknowns):
+                waiting.append((substitute(piece, {rough: value}), joined))
+    raise NoInverse
+
+
+def ways(part: sp.Expr, region: Region) -> Roots:
+    """The smooth values that a choice or a step can have, each with its conditions."""
+    if isinstance(part, sp.Piecewise):
+        tests = [test for _, test in part.args]
+        return [(v, (*[~t for t in tests[:i]], tests[i])) for i, (v, _) in enumerate(part.args)]
+    if isinstance(part, sp.Max | sp.Min):
+        # Counts can tie. The first of them is then the maximum, and the last is the minimum.
+        beats, reaches, step = (sp.Gt, sp.Ge, 1) if isinstance(part, sp.Max) else (sp.Lt, sp.Le, -1)
+        order = part.args[::step]
+        return [
+            (a, (*[beats(a, b) for b in order[:i]], *[reaches(a, b) for b in order[i + 1 :]]))
+            for i, a in enumerate(order)
+        ]
+    inner = part.args[0]
+    if isinstance(part, sp.Abs | sp.sign):
+        size = inner if isinstance(part, sp.Abs) else ONE
+        return [(size, (inner > 0,)), (-size, (inner < 0,))]
+    step = part.args[1] if isinstance(part, Mod) else ONE
+    if not step.is_positive:
+        raise NoInverse
+    return [
+        (
+            inner - k * step if isinstance(part, Mod) else sp.Integer(k),
+            (inner > k * step, inner < (k + 1) * step),
+        )
+        for k in _cells(inner / step, region)
+    ]
+
+
+def _cells(expression: sp.Expr, region: Region) -> range:
+    """The integers k for which the expression can lie between k and k + 1."""
+    low, high = region.values_of(expression)
+    if not high - low <= _MOST_BRANCHES:
+        raise NoInverse
+    # Enclosures are rounded outwards, which would add a cell of no width at each end.
+    return range(math.floor(low + 1e-12), math.ceil(high - 1e-12))
+
+
+def _contradictory(conditions: Conditions, unknowns: frozenset[sp.Symbol]) -> bool:
+    """Two weak inequalities can both hold, with some probability, if they are about counts."""
+    gaps = {test: test.gts - test.lts for test in conditions if isinstance(test, INEQUALITIES)}
+    untied = [g for t, g in gaps.items() if isinstance(t, sp.Gt | sp.Lt) or g.has(*unknowns)]
+    return sp.false in conditions or any(-gap in gaps.values() for gap in untied)
+
+
+@attrs.frozen
+class _System:
+    """Equations still to be solved, and expressions that are carried along to the solution."""
+
+    equations: tuple[Equation, ...]
+    unknowns: tuple[sp.Symbol, ...]
+    carried: tuple[sp.Expr, ...]
+    conditions: Conditions
+
+    def at(
+        self, values: Mapping[sp.Expr, sp.Expr], more: Conditions, **changes: Any
+    ) -> _System | None:
+        """After a substitution, or None if it leaves no solution."""
+        system = attrs.evolve(self, **changes)
+        try:
+            conditions = substitute((*system.conditions, *more), values)
+        except TypeError as error:
+            reraise_bug(error)
+            return None  # A root that is not real cannot be compared.
+        if sp.false in conditions:
+            return None
+        equations = tuple(
+            (factor_sums(a), factor_sums(b)) for a, b in substitute(system.equations, values)
+        )
+        unknowns = tuple(symbol for symbol in system.unknowns if symbol not in values)
+        return _System(
+            equations,
+            unknowns,
+            tuple(map(factor_sums, substitute(system.carried, values))),
+            conditions,
+        )
+
+    def without(self, *indices: int) -> tuple[Equation, ...]:
+        return tuple(pair for index, pair in enumerate(self.equations) if index not in indices)
+
+
+def _solutions(system: _System, region: Region) -> list[_System]:
+    if not system.equations:
+        return [system]
+    for move in (_from_angle, _from_waves, _by_isolating):
+        for followers in move(system, region):
+            try:
+                return [s for after in followers if after for s in _solutions(after, region)]
+            except NoInverse:
+                continue
+    raise NoInverse
+
+
+def _by_isolating(system: _System, region: Region) -> Iterator[list[_System | None]]:
+    """Solve one equation for one unknown, simplest first."""
+    choices = []
+    for (index, (left, right)), x in itertools.product(
+        enumerate(system.equations), system.unknowns
+    ):
+        if right.has(x):
+            left, right = left - right, sp.S.Zero
+        roots = _roots(left, right, x, region) if left.has(x) else None
+        if roots is not None:
+            others = len((left - right).free_symbols.intersection(system.unknowns))
+            cost = others > 1, len(roots), sum(sp.count_ops(root) for root, _ in roots)
+            choices.append((cost, index, x, roots))
+    for _, index, x, roots in sorted(choices, key=lambda choice: choice[0]):
+        rest = system.without(index)
+        yield [system.at({x: root}, tests, equations=rest) for root, tests in roots]
+
+
+def _from_angle(system: _System, region: Region) -> Iterator[list[_System | None]]:
+    """atan2(b, a) = t means a = r*cos(t) and b = r*sin(t), for a new unknown r > 0."""
+    t, r = sp.Dummy("t", real=True), sp.Dummy("r", positive=True)
+    for index, (left, right) in enumerate(system.equations):
+        for angle in sorted(left.atoms(sp.atan2), key=sp.default_sort_key):
+            side = left.xreplace({angle: t})
+            alone = side.free_symbols.isdisjoint(system.unknowns) and not side.has(sp.atan2)
+            roots = (
+                _roots(side, right, t, region) if alone and angle.has(*system.unknowns) else None
+            )
+            if roots is not None:
+                b, a = angle.args
+                yield [
+                    system.at(
+                        {angle: value},
+                        (*tests, value > -sp.pi, value < sp.pi),
+                        equations=(
+                            (a, r * sp.cos(value)),
+                            (b, r * sp.sin(value)),
+                            *system.without(index),
+                        ),
+                        unknowns=(*system.unknowns, r),
+                    )
+                    for value, tests in roots
+                ]
+
+
+def _from_waves(system: _System, region: Region) -> Iterator[list[_System | None]]:
+    """Two equations that are linear in cos(t) and sin(t) give both, and so give t."""
+    c, s = sp.Dummy("c", real=True), sp.Dummy("s", real=True)
+    cosines = {wave for left, _ in system.equations for wave in left.atoms(sp.cos)}
+    for cosine in sorted(cosines, key=sp.default_sort_key):
+        angle = cosine.args[0]
+        inside = angle.free_symbols.intersection(system.unknowns)
+        waves = {cosine: c, sp.sin(angle): s}
+        sides = [(left - right).xreplace(waves) for left, right in system.equations]
+        chosen = [index for index, side in enumerate(sides) if side.has(c, s)]
+        forms = [linear(sides[index], {c, s}) for index in chosen]
+        if len(inside) != 1 or len(chosen) < 2 or None in forms:
+            continue
+        (a, b, p), (d, e, q) = ([form.get(key, 0) for key in (c, s, ONE)] for form in forms[:2])  # type: ignore[union-attr]
+        size, (x,) = factor_sums(sp.S(a * e - b * d)), inside
+        if size == 0 or any(sides[index].has(x) for index in chosen[:2]):
+            continue
+        across, up = factor_sums((b * q - e * p) / size), factor_sums((d * p - a * q) / size)
+        rest = ((factor_sums(across**2 + up**2), ONE), *system.without(*chosen[:2]))
+        known = {cosine: across, sp.sin(angle): up}
+        followers = []
+        for turn in _turns(_Direction(up, across), angle, region):
+            roots = _roots(angle, turn, x, region)
+            if roots is None:
+                raise NoInverse
+            followers += [system.at({**known, x: v}, tests, equations=rest) for v, tests in roots]
+        yield followers
+
+
+class _Direction(sp.atan2):  # type: ignore[misc]
+    """atan2, which drops a common positive factor, and becomes the plain one once all is solved."""
+
+    @classmethod
+    def eval(cls, up: sp.Expr, across: sp.Expr) -> sp.Expr | None:
+        common = set(sp.Mul.make_args(up)) & set(sp.Mul.make_args(across))
+        factor = sp.Mul(*[f for f in common if f.is_nonnegative or (1 / f).is_nonnegative])
+        return cls(up / factor, across / factor) if factor != 1 else None
+
+
+def _plain(e: sp.Basic) -> sp.Basic:
+    return e.replace(_Direction, sp.atan2)
+
+
+def _turns(direction: sp.Expr, angle: sp.Expr, region: Region) -> list[sp.Expr]:
+    """The values in the angle's range that point in a direction."""
+    low, high = region.values_of(angle / _TURN)
+    if not high - low <= _MOST_BRANCHES:
+        raise NoInverse
+    start = sp.Rational(math.floor(4 * low + 1e-12), 4) * _TURN
+    first = direction if start == -sp.pi else start + Mod(direction - start, _TURN)
+    return [first + k * _TURN for k in range(math.ceil(high - float(start / _TURN) - 1e-12))]
+
+
+def _roots(left: sp.Expr, right: sp.Expr, x: sp.Symbol, region: Region) -> Roots | None:
+    """All the solutions of left = right for x, which `right` does not mention."""
+    if left == x:
+        return [(right, ())]
+    peeled = _peeled(left, right, x, region)
+    if peeled is None:
+        return None
+    inner, values = peeled
+    roots = []
+    for value, tests in values:
+        if inner.is_nonnegative and value.is_nonpositive and not value.is_zero:
+            continue
+        found = _roots(inner, value, x, region)
+        if found is None:
+            return None
+        roots += [(root, (*tests, *more)) for root, more in found]
+    return roots
+
+
+def _peeled(
+    left: sp.Expr, right: sp.Expr, x: sp.Symbol, region: Region
+) -> tuple[sp.Expr, Roots] | None:
+    """A smaller part of `left` that holds every x, and the values that it can have."""
+    if cdf := _as_cdf(left, [x]):
+        law, point = cdf
+        (low, high), (first, last) = region.values_of(point), law._support()
+        if (first <= low) is not sp.true or (last >= high) is not sp.true:
+            return None  # Outside the support the cdf is flat.
+        return point, [(law_call(law, "ppf", right), (right > 0, right < 1))]
+    if left.is_Add or left.is_Mul:
+        free, rest = left.as_independent(x, as_Add=left.is_Add)
+        if free != left.identity:
+            return rest, [(right - free if left.is_Add else right / free, ())]
+        return _gathered(left, right, x)
+    if left.is_Pow and not left.exp.has(x):
+        return _root_of_power(left.base, left.exp, right)
+    if left.is_Pow and left.base.is_positive and not left.base.has(x):
+        return left.exp, [(sp.log(right) / sp.log(left.base), (right > 0,))]
+    if left.func in _INVERSES:
+        inverse, low, high = _INVERSES[left.func]
+        tests = [right > low] if low is not None else []
+        return left.args[0], [
+            (inverse(right), (*tests, *([right < high] if high is not None else [])))
+        ]
+    if isinstance(left, sp.sin | sp.cos | sp.tan):
+        return left.args[0], _angles(left, right, region)
+    return None
+
+
+def _root_of_power(base: sp.Expr, exponent: sp.Expr, right: sp.Expr) -> tuple[sp.Expr, Roots]:
+    if exponent == -1:
+        return base, [(1 / right, ())]
+    if exponent.is_odd and not base.is_nonnegative:
+        above, below = right ** (1 / exponent), -((-right) ** (1 / exponent))
+        return base, [(above, (right > 0,)), (below, (right < 0,))]
+    signs = (1, -1) if exponent.is_even and not base.is_nonnegative else (1,)
+    return base, [(sign * right ** (1 / exponent), (right > 0,)) for sign in signs]
+
+
+def _angles(wave: sp.Expr, right: sp.Expr, region: Region) -> Roots:
+    """One value in each half turn, on which the function is monotone."""
+    angle, inside = wave.args[0], (right > -1, right < 1)
+    if isinstance(wave, sp.cos):
+        turns = _cells(angle / sp.pi, region)
+        return [((k + k % 2) * sp.pi + sp.Integer(-1) ** k * sp.acos(right), inside) for k in turns]
+    turns = _cells(angle / sp.pi + sp.S.Half, region)
+    if isinstance(wave, sp.tan):
+        return [(k * sp.pi + sp.atan(right), ()) for k in turns]
+    return [(k * sp.pi + sp.Integer(-1) ** k * sp.asin(right), inside) for k in turns]
+
+
+def _gathered(left: sp.Expr, right: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, Roots] | None:
+    """Clear the denominators, and solve what is linear or quadratic in one function of x."""
+    top, bottom = sp.together(left).as_numer_denom()
+    terms = collect(top - right * bottom, {x})
+    constant = terms.pop(ONE, sp.S.Zero)
+    if len(terms) == 1:
+        ((part, slope),) = terms.items()
+        smaller = sp.count_ops(part) < sp.count_ops(left)
+        return (part, [(factor_sums(-constant / slope), ())]) if smaller else None
+    for part in terms if len(terms) == 2 else ():
+        if part**2 in terms and sp.count_ops(part) < sp.count_ops(left):
+            a, b = terms[part**2], terms[part]
+            square = factor_sums(b**2 - 4 * a * constant)
+            return part, [
+                ((sign * sp.sqrt(square) - b) / (2 * a), (square > 0,)) for sign in (1, -1)
+            ]
+    return None

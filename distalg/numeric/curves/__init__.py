@@ -1,0 +1,1 @@
+"""Expressions as functions of floats: their values, roots, monotone pieces and ranges."""

@@ -1,0 +1,1 @@
+"""Sums, products, ranks and functions of numeric laws."""

@@ -1,0 +1,1 @@
+"""The parts of a numeric law: densities and point masses."""

@@ -1,0 +1,271 @@
+"""Identities for linear and quadratic functions of normal vectors."""
+
+from collections import Counter
+from collections.abc import Iterator, Set
+
+import numpy as np
+import sympy as sp
+
+from distalg.algebra.arithmetic import Affine, IidSum, Sum
+from distalg.algebra.cases import Point, as_law
+from distalg.algebra.joint import Conditional, Joint
+from distalg.algebra.maps import Compound, Map, Marginal
+from distalg.core.distribution import Distribution
+from distalg.core.layout import Layout
+from distalg.core.node import is_internal, symbols_of
+from distalg.core.scalars import from_float
+from distalg.families import ChiSquared, Normal
+from distalg.model.assembly import new_draw
+from distalg.model.assumptions import Assumptions
+from distalg.model.gaussian import Gaussian, gaussian_of
+from distalg.model.program import Program, unfold
+from distalg.model.refold import refold
+from distalg.multivariate.multivariate_normal import NamedNormal, normal_law
+from distalg.rules.extension import Procedure, register
+from distalg.symbolic import linalg
+from distalg.symbolic.linalg import Array
+from distalg.symbolic.regions import INEQUALITIES
+from distalg.symbolic.terms import linear, natural_parameters
+
+# Beyond this many variables and draws a covariance is slower than the conditionals.
+_MOST_VARIABLES = 32
+# A whitened covariance or a projection, computed in floats, is this close to exact.
+_ROUNDING = 1e-11
+# In floats, a joint whose variables are more nearly dependent than this would lose digits.
+_LEAST_EIGENVALUE = 1e-6
+
+
+def _closure(law: Distribution) -> Distribution | None:
+    layout = law._layout
+    if isinstance(law, Joint):
+        plain = not any(isinstance(member, Conditional) for _, member in law._members)
+        if plain or layout.size > _MOST_VARIABLES:
+            return None
+    program = unfold(law, unpin=False)
+    if min(layout.size, len(program.draws)) > _MOST_VARIABLES:
+        return None
+    normal = gaussian_of(program.draws, program.outputs, unpin=False)
+    if normal is None or _has_drawn_spread(normal):
+        return None
+    mean, covariance = _snapped(normal.mean, normal.covariance())
+    if layout.is_scalar:
+        return _scalar(mean[0], linalg.exact(covariance)[0, 0], law)
+    if layout.is_vector:
+        return (
+            Point(tuple(mean))
+            if not (covariance != 0).any()
+            else normal_law(mean, covariance, layout)
+        )
+    return _joint(mean, covariance, law)
+
+
+def _has_drawn_spread(normal: Gaussian) -> bool:
+    """A drawn scale may be zero or negative, which the law as written checks at each draw."""
+    exact = [part for part in (normal.loadings, normal.variances) if linalg.is_exact(part)]
+    return any(map(is_internal, symbols_of(tuple(e for part in exact for e in part.flat))))
+
+
+def _snapped(mean: Array, covariance: Array) -> tuple[Array, Array]:
+    """The standard normal's moments, if these differ from them by rounding alone."""
+    if linalg.has_symbols(covariance) or linalg.has_symbols(mean):
+        return mean, covariance
+    size = len(mean)
+    if not 0 < np.abs(linalg.floats(covariance) - np.eye(size)).max() < _ROUNDING:
+        return mean, covariance
+    centred = np.abs(linalg.floats(mean)).max() < _ROUNDING
+    return linalg.zeros(size) if centred else mean, np.eye(size)
+
+
+def _scalar(mean: sp.Expr, variance: sp.Expr, law: Distribution) -> Distribution:
+    if variance.is_zero:
+        return as_law(mean)
+    facts = Assumptions.about(law)
+    return Normal(mean, facts.restore(sp.sqrt(facts.sharpen(variance))))
+
+
+def _joint(mean: Array, covariance: Array, law: Distribution) -> Distribution | None:
+    layout = law._layout
+    assert layout.names is not None
+    if not any(layout.widths) and np.count_nonzero(covariance != 0) == np.count_nonzero(
+        np.diag(covariance) != 0
+    ):
+        pairs = zip(mean, linalg.exact(np.diag(covariance)))
+        return Joint(**{name: _scalar(*pair, law) for name, pair in zip(layout.names, pairs)})
+    if isinstance(law, NamedNormal):
+        return None
+    found = normal_law(mean, covariance, layout)
+    assert isinstance(found, NamedNormal)
+    # A derived variable is kept as one, so that it is exactly its function of the others.
+    if found._spread.is_singular:
+        return None
+    if not found._spread.is_exact:
+        root = found._spread.float_root
+        if (np.diag(root) ** 2 / (root**2).sum(axis=1)).min() < _LEAST_EIGENVALUE:
+            return None
+    return found
+
+
+def _named_closure(law: Distribution) -> Distribution | None:
+    assert isinstance(law, NamedNormal)
+    return _joint(linalg.array(law._centre), law._spread.matrix, law)
+
+
+def _with_vector_draw(law: Distribution) -> Program | None:
+    program = unfold(law, unpin=False)
+    return None if all(draw.law._layout.is_scalar for draw in program.draws) else program
+
+
+def _quadratic_form(law: Distribution) -> Distribution | None:
+    program = _with_vector_draw(law) if law._layout.is_scalar else None
+    if program is None:
+        return None
+    (value,) = program.outputs
+    symbols = [s for draw in program.draws for s in draw.symbols if s in value.free_symbols]
+    normal = gaussian_of(program.draws, symbols, unpin=False)
+    found = None if normal is None else natural_parameters(value, symbols)
+    if normal is None or found is None or _has_drawn_spread(normal):
+        return None
+    slopes, matrix = found[0], -found[1] / 2
+    least = value.xreplace(dict(zip(symbols, normal.mean)))
+    exact = _exact_form(normal, slopes, matrix, least)
+    return _float_form(normal, slopes, matrix, least) if exact is None else exact
+
+
+def _exact_form(
+    normal: Gaussian, slopes: Array, matrix: Array, least: sp.Expr
+) -> Distribution | None:
+    """A centred form is a sum of chi-squareds, scaled by the eigenvalues of matrix @ cov."""
+    if not linalg.is_exact(normal.loadings) or (linalg.has_symbols(matrix) and len(matrix) > 6):
+        return None
+    if any(entry.has(sp.Float) for entry in matrix.flat):
+        return None
+    covariance = normal.covariance()
+    tilt = linalg.product(covariance, slopes + 2 * linalg.product(matrix, normal.mean))
+    mixed = linalg.product(matrix, covariance)
+    first, second = np.trace(mixed), np.trace(linalg.product(mixed, mixed))
+    if not all(map(linalg.vanishes, tilt)) or linalg.vanishes(first := linalg.cancel(first)):
+        return None
+    scale = linalg.cancel(second / first)
+    outer = linalg.product(covariance, mixed)
+    if all(
+        map(
+            linalg.vanishes,
+            linalg.cancel_entries(linalg.product(outer, mixed) - outer * scale).flat,
+        )
+    ):
+        return _chi_squareds({scale: linalg.cancel(first / scale)}, linalg.cancel(least))
+    return None
+
+
+def _float_form(
+    normal: Gaussian, slopes: Array, matrix: Array, least: sp.Expr
+) -> Distribution | None:
+    parts = (normal.mean, normal.loadings, normal.variances, slopes, matrix)
+    if any(map(linalg.has_symbols, parts)) or not least.is_number:
+        return None
+    root, mean, weights = normal.root, linalg.floats(normal.mean), linalg.floats(matrix)
+    eigenvalues = np.linalg.eigvalsh(root.T @ weights @ root)
+    size = np.abs(eigenvalues).max()
+    tilt = root.T @ (linalg.floats(slopes) + 2 * weights @ mean)
+    if not size or np.abs(tilt).max() > _ROUNDING * size:
+        return None
+    kept = eigenvalues[np.abs(eigenvalues) > _ROUNDING * size]
+    shift = sp.S.Zero if abs(least) < _ROUNDING * size else least
+    if np.abs(kept - 1).max() < 100 * _ROUNDING:
+        return _chi_squareds({sp.S.One: len(kept)}, shift)
+    exact = linalg.is_exact(normal.loadings) and not any(e.has(sp.Float) for e in matrix.flat)
+    return None if exact else _chi_squareds(Counter(map(from_float, kept.tolist())), shift)
+
+
+def _chi_squareds(counts: dict[sp.Expr, int], shift: sp.Expr) -> Distribution:
+    terms = [
+        ChiSquared(df) if scale == 1 else Affine(ChiSquared(df), scale)
+        for scale, df in counts.items()
+    ]
+    total = terms[0] if len(terms) == 1 else Sum(tuple(terms))
+    return total if shift == 0 else Affine(total, 1, shift)
+
+
+def _fewer_dimensions(law: Distribution) -> Distribution | None:
+    program = _with_vector_draw(law) if law._layout.names is None else None
+    if program is None:
+        return None
+    drawn = frozenset(symbol for draw in program.draws for symbol in draw.symbols)
+    outputs = tuple(_as_gaps(output) for output in program.outputs)
+    forms = list(dict.fromkeys(form for output in outputs for form in _linear_parts(output, drawn)))
+    if len(forms) >= len(drawn) or len(forms) > _MOST_VARIABLES:
+        return None
+    normal = gaussian_of(program.draws, forms, unpin=False)
+    if normal is None or _has_drawn_spread(normal):
+        return None
+    draw = new_draw(normal.law(Layout((len(forms) if forms[1:] else None,))))
+    names = dict(zip(forms, draw.symbols))
+    outputs = tuple(_renamed(output, names, drawn) for output in outputs)
+    return refold(Program((draw,), outputs, law._layout))
+
+
+def _as_gaps(expression: sp.Expr) -> sp.Expr:
+    """With a comparison of two drawn sides as a comparison of their difference with 0."""
+    tests = [
+        t for t in expression.atoms(*INEQUALITIES) if t.lhs.free_symbols and t.rhs.free_symbols
+    ]
+    return expression.xreplace({test: test.func(test.lhs - test.rhs, 0) for test in tests})
+
+
+def _linear_parts(e: sp.Basic, drawn: Set[sp.Symbol]) -> Iterator[sp.Expr]:
+    """The largest parts that are linear in the draws, without their constant terms."""
+    if e.free_symbols.isdisjoint(drawn):
+        return
+    if isinstance(e, sp.Expr) and linear(e, drawn) is not None:
+        yield _varying(e, drawn)
+        return
+    for part in e.args:
+        yield from _linear_parts(part, drawn)
+
+
+def _varying(e: sp.Expr, drawn: Set[sp.Symbol]) -> sp.Expr:
+    return sp.Add(*[t for t in sp.Add.make_args(e) if not t.free_symbols.isdisjoint(drawn)])
+
+
+def _renamed(e: sp.Basic, names: dict[sp.Expr, sp.Dummy], drawn: Set[sp.Symbol]) -> sp.Basic:
+    if e.free_symbols.isdisjoint(drawn):
+        return e
+    if isinstance(e, sp.Expr) and (varying := _varying(e, drawn)) in names:
+        return e - varying + names[varying]
+    return e.func(*[_renamed(part, names, drawn) for part in e.args])
+
+
+def _vector_closure(law: Distribution) -> Distribution | None:
+    """Sums and multiples of scalars are the scalar rules' business."""
+    scalar_arithmetic = law._layout.is_scalar and isinstance(law, Affine | Sum | IidSum)
+    return None if scalar_arithmetic else _closure(law)
+
+
+register(
+    Procedure(
+        "normal closure",
+        "Linear functions of normals with linear means are jointly normal: A x + b has mean "
+        "A mu + b and covariance A Sigma A'.",
+        (Joint, Map, Compound, Marginal, Affine, Sum, IidSum),
+        _vector_closure,
+    ),
+    Procedure(
+        "uncorrelated normals",
+        "Jointly normal variables that are uncorrelated are independent.",
+        (NamedNormal,),
+        _named_closure,
+    ),
+    Procedure(
+        "normal quadratic form",
+        "For a normal x, (x - mu)' A (x - mu) is a sum of independent chi-squareds, scaled by the "
+        "eigenvalues of A Sigma.",
+        (Map, Compound),
+        _quadratic_form,
+    ),
+    Procedure(
+        "normal projection",
+        "A function of a few linear combinations of a normal vector needs only their normal law.",
+        (Map, Compound),
+        _fewer_dimensions,
+    ),
+)

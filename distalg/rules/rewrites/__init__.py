@@ -1,0 +1,29 @@
+"""The rewrites by topic. They are tried in the order in which they are imported."""
+
+from functools import lru_cache
+from typing import Any, cast
+
+from distalg.core.distribution import Distribution
+from distalg.rules.forms import read
+
+# isort: off
+from distalg.rules.rewrites import tables  # noqa: F401
+from distalg.rules.rewrites import sharing  # noqa: F401
+from distalg.rules.rewrites import ranks  # noqa: F401
+from distalg.rules.rewrites import mixing  # noqa: F401
+from distalg.rules.rewrites import events  # noqa: F401
+from distalg.rules.rewrites import copies  # noqa: F401
+from distalg.rules.rewrites import arithmetic  # noqa: F401
+from distalg.rules.rewrites.base import REWRITES, Rewrite
+
+
+def rewrites_for(law: Distribution) -> tuple[Rewrite, ...]:
+    """The rewrites for a law's class or head."""
+    return _rewrites(cast(type, type(law)), read(law).head)
+
+
+@lru_cache(maxsize=1024)
+def _rewrites(cls: type, head: Any) -> tuple[Rewrite, ...]:
+    # A compound law has its family's head, but is not one of that family.
+    kinds = (cls,) if isinstance(head, type) else (cls, head)
+    return tuple(rewrite for rewrite in REWRITES if any(kind in rewrite.on for kind in kinds))

@@ -1,0 +1,1 @@
+"""Algebra on SymPy formulas: signs, linear forms, branches, roots and limits. It knows no law."""

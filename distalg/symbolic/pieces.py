@@ -1,0 +1,210 @@
+"""Cutting the line into pieces on which a target and a proposal each have one smooth formula."""
+
+from collections.abc import Callable
+from functools import reduce
+
+import attrs
+import sympy as sp
+
+from distalg.core import operations
+from distalg.core.scalars import indicator
+from distalg.symbolic.parameter_regions import ParameterRegion
+from distalg.symbolic.polynomials import Unknown, is_zero, multiply_out, put
+from distalg.symbolic.positive_products import Product
+from distalg.symbolic.roots import compare, decide, holds, singular_parts
+from distalg.symbolic.sign_charts import OpenSpan
+
+_MOST_PIECES = 400
+
+_SWITCHES = (sp.Piecewise, sp.Abs, sp.sign, sp.Heaviside, sp.Min, sp.Max, sp.KroneckerDelta)
+_STEPS = (sp.floor, sp.ceiling)
+
+# Each function in terms of those whose roots and limits are known.
+_BASIC: dict[type, Callable[..., sp.Expr]] = {
+    sp.factorial: lambda n: sp.gamma(n + 1),
+    sp.binomial: lambda n, k: _gamma(n + 1) / (sp.gamma(k + 1) * sp.gamma(n - k + 1)),
+    sp.beta: lambda a, b: _gamma(a) * _gamma(b) / _gamma(a + b),
+    sp.RisingFactorial: lambda a, k: _gamma(a + k) / _gamma(a),
+    sp.loggamma: lambda a: sp.log(sp.gamma(a)),
+    sp.tan: lambda u: sp.sin(u) / sp.cos(u),
+    sp.sinh: lambda u: (sp.exp(u) - sp.exp(-u)) / 2,
+    sp.cosh: lambda u: (sp.exp(u) + sp.exp(-u)) / 2,
+    sp.sech: lambda u: 2 / (sp.exp(u) + sp.exp(-u)),
+    sp.tanh: lambda u: 1 - 2 / (sp.exp(2 * u) + 1),
+    sp.Mod: lambda a, b: a - b * sp.floor(a / b),
+    operations.Mod: lambda a, b: a - b * sp.floor(a / b),
+}
+
+
+def _gamma(value: sp.Expr) -> sp.Expr:
+    mark = sp.Dummy()
+    return put(sp.gamma(mark), {mark: value})
+
+
+@attrs.frozen
+class RatioPiece:
+    """The two formulas on a span. Where the target is 0, so is `proposal`."""
+
+    span: OpenSpan
+    target: sp.Expr
+    proposal: sp.Expr
+
+
+class _Breaks(Exception):
+    def __init__(self, points: list[sp.Expr]) -> None:
+        self.points = points
+
+
+class Branches:
+    """Chooses the branch of each `Piecewise`, `Abs` and the like, given a way to compare."""
+
+    def __init__(self, x: sp.Symbol | None, cell: ParameterRegion) -> None:
+        self.x, self.cell = x, cell
+
+    def compare(self, a: sp.Expr, b: sp.Expr) -> int:
+        return compare(a, b, self.cell)
+
+    def step(self, e: sp.Expr) -> sp.Expr:
+        return e
+
+    def holds(self, condition: sp.Basic) -> bool:
+        return holds(condition, lambda a, b: self.compare(self.resolve(a), self.resolve(b)))
+
+    def resolve(self, e: sp.Expr) -> sp.Expr:
+        if not e.args:
+            return e
+        if isinstance(e, sp.Piecewise):
+            chosen = next((value for value, test in e.args if self.holds(test)), sp.nan)
+            return self.resolve(chosen)
+        if not isinstance(e, sp.Add | sp.Mul | sp.Pow | sp.Function | sp.Min | sp.Max):
+            return e
+        arguments = []
+        # Indicators first: a factor that is 0 makes it needless to look at the others.
+        for argument in sorted(e.args, key=lambda a: e.is_Mul and not a.is_Piecewise):
+            arguments.append(self.resolve(argument))
+            if e.is_Mul and arguments[-1] == 0:
+                return sp.S.Zero
+        if isinstance(e, _SWITCHES):
+            return self._switch(e.func, arguments)
+        if set(arguments) != set(e.args) or (not e.is_Mul and tuple(arguments) != e.args):
+            e = e.func(*arguments)
+        return self._basic(e) if self.x is not None and e.has(self.x) else e
+
+    def _basic(self, e: sp.Expr) -> sp.Expr:
+        if e.func in _BASIC:
+            return self.resolve(_BASIC[e.func](*e.args))
+        if isinstance(e, _STEPS):
+            return self.step(e)
+        if e.is_Pow and not e.base.has(self.x):
+            side = decide(e.base, self.cell)
+            if side < 0:
+                raise Unknown
+            if side == 0:
+                return sp.S.Zero ** self.compare(e.exp, sp.S.Zero)
+        return e
+
+    def _switch(self, function: type, arguments: list[sp.Expr]) -> sp.Expr:
+        if function in (sp.Min, sp.Max):
+            side = 1 if function is sp.Max else -1
+            return reduce(lambda a, b: a if side * self.compare(a, b) >= 0 else b, arguments)
+        if function is sp.KroneckerDelta:
+            return sp.Integer(self.compare(*arguments[:2]) == 0)
+        sign = sp.Integer(self.compare(arguments[0], sp.S.Zero))
+        return sign * arguments[0] if function is sp.Abs else function(sign, *arguments[1:])
+
+
+class _OnSpan(Branches):
+    def __init__(self, span: OpenSpan) -> None:
+        super().__init__(span.x, span.cell)
+        self.span = span
+
+    def compare(self, a: sp.Expr, b: sp.Expr) -> int:
+        if a.is_infinite or b.is_infinite or not (a - b).has(self.x):
+            return compare(*((a, b) if (a - b).is_infinite else (a - b, sp.S.Zero)), self.cell)
+        if is_zero(a - b):
+            return 0
+        self.require_steady([*singular_parts(a - b, self.span.x), a - b])
+        return self.span.steady_sign(a - b)
+
+    def require_steady(self, expressions: list[sp.Expr]) -> None:
+        for expression in dict.fromkeys(expressions):
+            if expression.has(self.x) and (points := self.span.zeros(expression)):
+                raise _Breaks(points)
+
+    def step(self, e: sp.Expr) -> sp.Expr:
+        inner, span = e.args[0], self.span
+        ends = [put(inner, {span.x: end}) for end in (span.low, span.high)]
+        if inner.diff(span.x).has(span.x) or not all(
+            end.is_finite and end.is_number for end in ends
+        ):
+            raise Unknown
+        first, last = sorted(ends)
+        levels = range(int(sp.floor(first)) + 1, int(sp.ceiling(last)))
+        if len(levels) > _MOST_PIECES:
+            raise Unknown
+        if levels:
+            raise _Breaks(span.zeros(inner - levels[len(levels) // 2]))
+        return e.func((first + last) / 2)
+
+
+class _AtPoint(Branches):
+    def __init__(self, x: sp.Symbol, point: sp.Expr, cell: ParameterRegion) -> None:
+        super().__init__(x, cell)
+        self.at = {x: point}
+
+    def compare(self, a: sp.Expr, b: sp.Expr) -> int:
+        return compare(put(a, self.at), put(b, self.at), self.cell)
+
+    def step(self, e: sp.Expr) -> sp.Expr:
+        return put(e, self.at)
+
+
+def factors_of(formula: sp.Expr) -> list[sp.Expr]:
+    """As many factors as can be seen, with a support as indicators of its conditions."""
+    if formula.is_Mul:
+        return [factor for part in formula.args for factor in factors_of(part)]
+    if isinstance(formula, sp.exp):
+        return [sp.exp(term) for term in sp.Add.make_args(multiply_out(formula.args[0]))]
+    if formula.is_Piecewise and formula.args[1:] == ((0, True),):
+        value, test = formula.args[0]
+        return [*factors_of(value), *map(indicator, sp.And.make_args(test))]
+    return [formula]
+
+
+def formula_at(formula: sp.Expr, x: sp.Symbol, point: sp.Expr, cell: ParameterRegion) -> sp.Expr:
+    """The branch, still a formula in x, that applies at one point."""
+    return _AtPoint(x, point, cell).resolve(formula)
+
+
+def split(target: sp.Expr, proposal: sp.Expr, whole: OpenSpan) -> list[RatioPiece]:
+    """Pieces in ascending order. Inside one, neither formula changes sign or is singular."""
+    pieces: list[RatioPiece] = []
+    pending = [whole]
+    for _ in range(2 * _MOST_PIECES):
+        if not pending:
+            return pieces
+        span = pending.pop()
+        try:
+            pieces.append(_smooth(target, proposal, span))
+        except _Breaks as cut:
+            pending += reversed(span.cut(cut.points))
+    raise Unknown
+
+
+def _smooth(target: sp.Expr, proposal: sp.Expr, span: OpenSpan) -> RatioPiece:
+    branches = _OnSpan(span)
+    top = branches.resolve(target)
+    bottom = branches.resolve(proposal) if top != 0 else top
+    if bottom != 0 and not any(f.has(sp.nan, sp.zoo, sp.oo) for f in (top, bottom)):
+        for formula in (top, bottom):
+            branches.require_steady(list(singular_parts(formula, span.x)))
+            bases = [b for b in Product.of(formula).powers if not isinstance(b, sp.gamma)]
+            branches.require_steady(bases)
+            for gamma in formula.atoms(sp.gamma):
+                if gamma.has(span.x) and span.steady_sign(gamma.args[0]) < 0:
+                    raise Unknown
+            # A negative base is real, and of either sign, where its exponent is whole.
+            for power in formula.atoms(sp.Pow):
+                if not power.exp.is_number and span.steady_sign(power.base) < 0:
+                    raise Unknown
+    return RatioPiece(span, top, bottom)
