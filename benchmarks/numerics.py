@@ -12,7 +12,8 @@ import numpy as np
 
 import distalg as da
 from benchmarks.timing import best, once, table
-from distalg.numeric import cache, moments
+from distalg.numeric import cache
+from distalg.questions import by_measure
 
 HAS_OPENTURNS = importlib.util.find_spec("openturns") is not None
 
@@ -148,10 +149,7 @@ def second_opinions() -> Iterator[list[str]]:
         times = []
         for _ in range(9):
             checked = once(partial(afresh, ask))
-            with (
-                patch.object(cache, "trial_draws", no_draws),
-                patch.object(moments, "trial_draws", no_draws),
-            ):
+            with patch.object(by_measure, "trial_draws", no_draws):
                 times.append((checked, once(partial(afresh, ask))))
         checked, plain = np.min(times, axis=0)
         yield [name, f"{plain * 1e3:.0f}", f"{checked / plain - 1:+.0%}"]

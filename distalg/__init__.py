@@ -3,7 +3,7 @@
 The names in `__all__` are the public interface. Every submodule is private.
 """
 
-from distalg import compiler, display, exact, joint, numeric, rules  # noqa: F401
+from distalg import display, questions  # noqa: F401
 from distalg.algebra.arithmetic import Affine, OrderStatistic
 from distalg.algebra.density import Density
 from distalg.algebra.joint import Conditional, Joint

@@ -16,13 +16,15 @@ rate = sp.Symbol("rate", positive=True)
 ROUTES = {
     "bounds.solution._proved": lambda: rejection_bound(Gamma(3), Exponential(rate)).constant,
     "bounds.optima.centre": lambda: rejection_bound(Normal(), Cauchy(rate, 1)).optimize(),
-    "certified.pieces._zeros": lambda: Density(lambda x: abs(x**3 - 2), (0, 3)).sample(1, rng=1),
-    "dependence.densities.invert": lambda: (
+    "certified.breakpoints._zeros": lambda: Density(lambda x: abs(x**3 - 2), (0, 3)).sample(
+        1, rng=1
+    ),
+    "joint.densities.invert": lambda: (
         Joint(x=Normal(), y=Normal()).map(lambda x, y: (x, x * y + y**3)).exact.pdf([1, 1])
     ),
     "exact.checking._compiled": lambda: (1 / (1 + Poisson(2)) ** 2).exact.mean(),
     "exact.signs._of_number": lambda: (sqrt(7) * Uniform() + Uniform()).exact.pdf(x),
-    "rules.equivalence.formulas._agree": lambda: equivalent(
+    "rules.equivalence.by_formulas._agree": lambda: equivalent(
         Uniform() + Uniform(0, 2), Mixture([Triangular(0, 1, 2), Triangular(1, 2, 3)])
     ),
     "algebra.trace_check.evaluate": lambda: Normal().map(lambda x: x + 1),

@@ -1,3 +1,3 @@
 """The nodes that combine laws."""
 
-from distalg.algebra import building, law_calls  # noqa: F401
+from distalg.algebra import building  # noqa: F401

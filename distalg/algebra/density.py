@@ -85,10 +85,7 @@ class Density(Distribution):
 
     def normalizer(self) -> Any:
         """Z, the formula's total mass: a float, or a SymPy expression if there are symbols."""
-        if self._symbols:
-            ask = generics.exact if self._layout.is_scalar else generics.joint_exact
-            return ask(self, "normalizer")
-        return self._summary("normalizer")
+        return (generics.formula if self._symbols else generics.number)(self, "normalizer")
 
 
 def _variables(expression: sp.Expr, variable: Any) -> list[sp.Symbol]:

@@ -1,19 +1,15 @@
 """A law's density, cdf or quantile at a traced value, as in `d.map(d.cdf)`."""
 
-from typing import Any
-
 import attrs
 import numpy as np
 import sympy as sp
 
-from distalg.algebra.cases import require_scalar
 from distalg.core import generics
 from distalg.core.calls import Call, Handle
 from distalg.core.distribution import Distribution
 from distalg.core.function import Function
 from distalg.core.interpret import evaluate
-from distalg.core.scalars import Floats, from_float, to_scalar
-from distalg.core.traced import Traced
+from distalg.core.scalars import Floats, from_float
 from distalg.families.base import Family
 
 
@@ -61,9 +57,3 @@ def read_law_call(expression: sp.Basic) -> tuple[Distribution, str, sp.Expr] | N
         return None
     point, *values = expression.arguments
     return expression.callee.law(*values), expression.callee.question, point
-
-
-@generics.traced_question.register(Distribution)
-def _traced_question(law: Distribution, question: str, point: Any) -> Traced:
-    require_scalar(law, f"A law whose {question} is asked at a traced value")
-    return Traced(law_call(law, question, to_scalar(point)))

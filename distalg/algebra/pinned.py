@@ -8,11 +8,13 @@ from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.domains import POSITIVE
 from distalg.core.errors import ParameterError, UsageError
+from distalg.core.generics import GenericFunction
 from distalg.core.layout import Layout
 from distalg.core.node import cached, node, symbols_of
 from distalg.core.scalars import Scalar, to_scalar
 
-u_error = generics.Generic("u_error")  # (Inversion)
+u_error: GenericFunction[[Distribution], float]
+u_error = GenericFunction("u_error")
 
 
 class Pinned(Distribution):
@@ -27,7 +29,7 @@ class Pinned(Distribution):
 
 @generics.meaning.register(Pinned)
 def _target(law: Pinned) -> Distribution:
-    return generics.meaning(law.target)  # type: ignore[no-any-return]
+    return generics.meaning(law.target)
 
 
 @node

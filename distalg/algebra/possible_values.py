@@ -21,15 +21,17 @@ from distalg.algebra.mixture import Mixture
 from distalg.algebra.pinned import Pinned
 from distalg.algebra.restricted import Given, Truncated
 from distalg.core.bits import BITS
+from distalg.core.constants import ordered_by_value
 from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError, reraise_bug
 from distalg.core.function import Function
-from distalg.core.generics import Generic, quietly
+from distalg.core.generics import GenericFunction, quietly
 from distalg.core.operations import COMPARISONS, LOGIC, apply_exactly
 from distalg.core.scalars import to_float
 from distalg.families.base import Family
 
-possible_values = Generic("possible values")  # (law) -> tuple[Values, ...]
+possible_values: GenericFunction[[Distribution], tuple[Values, ...]]
+possible_values = GenericFunction("possible values")
 
 _MAX_COMBINATIONS = 50_000
 
@@ -48,6 +50,14 @@ def values_given(function: Function, arguments: Sequence[Values]) -> tuple[Value
             reraise_bug(error)
             continue  # The plan refuses this combination if it occurs.
     return _union(found) if found else general
+
+
+def value_grid(law: Distribution, most: float) -> list[list[sp.Expr]] | None:
+    """The ascending possible values of each scalar, if they make at most `most` points."""
+    columns = [values for values in possible_values(law) if values is not None]
+    if len(columns) < law._layout.size or math.prod(map(len, columns)) > most:
+        return None
+    return list(map(ordered_by_value, columns))
 
 
 def example_points(law: Distribution, keys: Sequence[Any] | None) -> list[list[float]]:
@@ -167,14 +177,18 @@ def _affine(law: Affine) -> tuple[Values, ...]:
     return (_combine("add", scaled, frozenset([law.shift])),)
 
 
+def _inner(law: Distribution) -> list[Distribution]:
+    return [child for child in law._children if isinstance(child, Distribution)]
+
+
 @possible_values.register(Mixture, Cases)
 def _any_of(law: Mixture | Cases) -> tuple[Values, ...]:
-    return _union([possible_values(child) for child in law._children])
+    return _union([possible_values(child) for child in _inner(law)])
 
 
 @possible_values.register(Given, OrderStatistic, Pinned)
 def _some_of(law: Distribution) -> tuple[Values, ...]:
-    return possible_values(law._children[0])  # type: ignore[no-any-return]
+    return possible_values(_inner(law)[0])
 
 
 @possible_values.register(Truncated)

@@ -141,9 +141,8 @@ def total_mass(law: Distribution) -> sp.Expr:
     """Z for a bare `Density`, as a formula or else a `Float`, and 1 for any other law."""
     if not isinstance(law, Density):
         return sp.S.One
-    ask = generics.exact if law._layout.is_scalar else generics.joint_exact
     try:
-        return ask(law, "normalizer")
+        return generics.formula(law, "normalizer")
     except NoClosedFormError:
         if law._symbols:
             raise

@@ -17,7 +17,7 @@ from distalg.certified.tail_hats import Cap
 from distalg.certified.target import Target
 from distalg.core.errors import LimitError, ParameterError
 from distalg.core.interpret import evaluate
-from distalg.core.node import cached
+from distalg.core.node import cached, kept
 from distalg.core.scalars import Floats
 from distalg.intervals.interval import working_precision
 from distalg.intervals.interval_program import Unsupported
@@ -86,9 +86,7 @@ def envelope_of(density: Density, *, loose: bool = False) -> Envelope:
     """
     if loose:
         return _built(density, loose)
-    if "_envelope" not in vars(density):
-        vars(density)["_envelope"] = _built(density, loose)
-    return vars(density)["_envelope"]  # type: ignore[no-any-return]
+    return kept(density, "_envelope", lambda: _built(density, loose))
 
 
 @lru_cache(maxsize=16)  # Rewriting a model makes equal copies of its nodes.

@@ -61,8 +61,8 @@ def certify(
     """Bound the supremum of |formula| on a box, or on its integer points, from both sides.
 
     Raises `Unbounded` on proof that there is no bound, `OutsideDomain` if a function is found
-    outside its domain, and `AccuracyError` if the relative `tolerance` is not met within a fixed amount
-    of work.
+    outside its domain, and `AccuracyError` if the relative `tolerance` is not met within a
+    fixed amount of work.
     """
     if tolerance is None:
         tolerance = 1e-9 if len(variables) == 1 else 1e-6

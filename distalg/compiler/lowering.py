@@ -32,13 +32,15 @@ from distalg.core.distribution import Distribution
 from distalg.core.domains import COUNT, NONNEGATIVE, POSITIVE_COUNT, Domain
 from distalg.core.errors import UsageError
 from distalg.core.function import Function
+from distalg.core.generics import GenericFunction
 from distalg.core.scalars import to_float
 from distalg.core.stack import with_room
 from distalg.families import recipes
 from distalg.families.base import Family
 from distalg.plans.plan_terms import Variable
 
-lower = generics.Generic("sampling")  # (law, builder, scope) -> list[Entry]
+lower: GenericFunction[[Distribution, PlanBuilder, Scope], list[Entry]]
+lower = GenericFunction("sampling")
 
 # Past this many steps, an order statistic is drawn by inversion and not by sorting.
 _SORTING_STEPS = 64
@@ -117,7 +119,7 @@ def _by_meaning(law: Distribution, builder: PlanBuilder, scope: Scope) -> list[E
     meant = generics.meaning(law)
     if meant is law:
         raise UsageError(f"There is no way to sample {type(law).__name__}.")
-    return lower(meant, builder, scope)  # type: ignore[no-any-return]
+    return lower(meant, builder, scope)
 
 
 @lower.register(Family, Point)
@@ -294,7 +296,7 @@ def _call(
 ) -> list[Entry]:
     if len(function.names) == len(arguments):
         arguments = list(map(builder.named, arguments, function.names))
-    return lower(function.body, builder, bound(function, arguments, scope))  # type: ignore[no-any-return]
+    return lower(function.body, builder, bound(function, arguments, scope))
 
 
 @lower.register(Marginal)

@@ -9,10 +9,10 @@ from distalg.compiler.expressions import Scope, expression
 from distalg.compiler.lowering import draw_family, lower, require
 from distalg.compiler.value_ranges import ValueRange
 from distalg.compiler.values import Entry, Value, plain
-from distalg.core import generics
 from distalg.core.domains import POSITIVE
 from distalg.families import Categorical, recipes
 from distalg.joint.bayes.observed import Observed
+from distalg.model.chain_rule import chain_rule
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.multivariate.multivariate_normal import MultivariateNormal
 from distalg.multivariate.table import JointTable
@@ -29,7 +29,7 @@ def _normal(law: MultivariateNormal, builder: PlanBuilder, scope: Scope) -> list
         for condition in spread.conditions():
             message = "MultivariateNormal: a drawn covariance is not positive semidefinite."
             builder.check(expression(builder, condition, scope), "cov is valid", message)
-        return lower(generics.chain_rule(law), builder, scope)  # type: ignore[no-any-return]
+        return lower(chain_rule(law), builder, scope)
     centre = [expression(builder, entry, scope) for entry in law._centre]
     if not spread.rank:
         return centre
@@ -85,4 +85,4 @@ def _table(law: JointTable, builder: PlanBuilder, scope: Scope) -> list[Entry]:
 
 @lower.register(Observed)
 def _posterior(law: Observed, builder: PlanBuilder, scope: Scope) -> list[Entry]:
-    return lower(law._posterior, builder, scope)  # type: ignore[no-any-return]
+    return lower(law._posterior, builder, scope)

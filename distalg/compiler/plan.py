@@ -132,8 +132,8 @@ def _compile(law: Distribution, rewrite: bool, uniforms_only: bool, engine: str)
     return plans[key]
 
 
-@generics.plain_plan.register(Distribution)
-def _plain_plan(law: Distribution) -> Plan:
+def plain_plan(law: Distribution) -> Plan:
+    """The law as it was written, with every event met by rejection."""
     builder = PlanBuilder()
     builder.only_rejects = True
     return Plan(law, listing_of(law, builder), "numpy", False)

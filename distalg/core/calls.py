@@ -23,7 +23,7 @@ class Callee(Protocol):
     def __call__(self, *arguments: Floats) -> Floats: ...
 
 
-class Handle(sp.AtomicExpr):  # type: ignore[misc]
+class Handle(sp.AtomicExpr):
     """A `Callee` as a SymPy atom."""
 
     __slots__ = ("callee",)
@@ -45,7 +45,7 @@ class Handle(sp.AtomicExpr):  # type: ignore[misc]
         return self.callee.name
 
 
-class Call(sp.Function):  # type: ignore[misc]
+class Call(sp.Function):
     """`Call(Handle(f), *arguments)` is `f(*arguments)`, and becomes a number when they are."""
 
     is_extended_real = True

@@ -13,10 +13,9 @@ from distalg.core.errors import ParameterError, UsageError
 from distalg.core.exact_view import Exact
 from distalg.core.isolation import in_turn
 from distalg.core.layout import SCALAR, Layout
-from distalg.core.node import Node, fresh_copy, same, substitute, symbols_of, walk
+from distalg.core.node import Node, fresh_copy, same, substitute, walk
 from distalg.core.operand import Operand
 from distalg.core.scalars import Scalar, is_scalar, to_scalar
-from distalg.core.traced import Traced, current_path
 
 if TYPE_CHECKING:
     from distalg.compiler.plan import Plan
@@ -38,6 +37,10 @@ class Distribution(Operand, Node, generics.Displayable):
     def _assumptions(self) -> tuple[sp.Basic, ...]:
         """What this node, apart from its children, requires of its symbolic parameters."""
         return ()
+
+    if TYPE_CHECKING:
+
+        def _rebuild(self, **fields: Any) -> Distribution: ...
 
     # Algebra
 
@@ -69,18 +72,18 @@ class Distribution(Operand, Node, generics.Displayable):
         )
 
     def __repr__(self) -> str:
-        return str(generics.text(self, True))
+        return generics.text(self, True)
 
     def __str__(self) -> str:
-        return str(generics.text(self, False))
+        return generics.text(self, False)
 
     def map(self, f: Callable[..., Any]) -> Distribution:
         """The law of `f` of one draw. A tuple result gives a vector law."""
-        return generics.map_law(self, f)  # type: ignore[no-any-return]
+        return generics.map_law(self, f)
 
     def sum(self, n: Scalar) -> Distribution:
         """The sum of `n` independent copies; `n` is a number, a symbol or a law."""
-        return generics.sum_copies(self, n)  # type: ignore[no-any-return]
+        return generics.sum_copies(self, n)
 
     def given(self, event: Any = None, /, **values: Any) -> Distribution:
         """Condition on an event (a lambda), or on values by name or as `{index: value}`."""
@@ -107,7 +110,7 @@ class Distribution(Operand, Node, generics.Displayable):
         """Give values to symbols, by the symbol or its name. The values are validated."""
         values = resolve_symbols(mapping, self._symbols)
         with generics.quietly():
-            return substitute(self, values)  # type: ignore[no-any-return]
+            return substitute(self, values)
 
     @property
     def exact(self) -> Exact:
@@ -116,11 +119,11 @@ class Distribution(Operand, Node, generics.Displayable):
 
     def simplify(self) -> Distribution:
         """The simplest equal law, under its most specific name."""
-        return generics.simplify(self)  # type: ignore[no-any-return]
+        return generics.simplify(self)
 
     def explain(self) -> Derivation:
         """The identities that lead to `simplify()`, in order."""
-        return generics.explain(self)  # type: ignore[no-any-return]
+        return generics.explain(self)
 
     # Numbers
 
@@ -135,116 +138,93 @@ class Distribution(Operand, Node, generics.Displayable):
                 "for a formula with .exact."
             )
 
-    def _at(self, question: str, x: Any, named: Mapping[str, Any] | None = None) -> Any:
-        if isinstance(x, Traced) or (current_path.get() and is_scalar(x) and _is_drawn((self, x))):
-            return generics.traced_question(self, question, x)
-        self._require_numbers(question)
-        if not self._layout.is_scalar:
-            return generics.joint_pointwise(self, question, x, named or {})
-        if named or x is None:
-            raise UsageError(f"A scalar law's {question} takes one point, as in d.{question}(0.5).")
-        return generics.pointwise(self, question, x)
-
-    def _point(self, question: str, args: tuple[Any, ...], named: dict[str, Any]) -> Any:
-        """A joint takes its point by keyword, where `x` may be one of its names."""
-        if len(args) > 1:
-            raise UsageError(f"{question} takes one point or array; a joint takes keywords.")
-        if not args and self._layout.names is None:
-            args = (named.pop("x", None),)
-        return self._at(question, args[0] if args else None, named)
-
-    def _summary(self, question: str, *args: Any) -> Any:
-        self._require_numbers(question)
-        ask = generics.summary if self._layout.is_scalar else generics.joint_summary
-        return ask(self, question, *args)
-
     def pdf(self, /, *x: Any, **named: Any) -> Any:
         """The density of the continuous part. A joint takes keywords: `j.pdf(x=0, y=1)`."""
-        return self._point("pdf", x, named)
+        return generics.number(self, "pdf", *x, **named)
 
     def logpdf(self, /, *x: Any, **named: Any) -> Any:
         """The log of `pdf`, computed without underflow."""
-        return self._point("logpdf", x, named)
+        return generics.number(self, "logpdf", *x, **named)
 
     def pmf(self, /, *x: Any, **named: Any) -> Any:
         """P(X = x), for any law."""
-        return self._point("pmf", x, named)
+        return generics.number(self, "pmf", *x, **named)
 
     def logpmf(self, /, *x: Any, **named: Any) -> Any:
         """The log of `pmf`, computed without underflow."""
-        return self._point("logpmf", x, named)
+        return generics.number(self, "logpmf", *x, **named)
 
     def cdf(self, /, *x: Any, **named: Any) -> Any:
         """P(X <= x)."""
-        return self._point("cdf", x, named)
+        return generics.number(self, "cdf", *x, **named)
 
     def logcdf(self, /, *x: Any, **named: Any) -> Any:
         """The log of `cdf`, computed without underflow."""
-        return self._point("logcdf", x, named)
+        return generics.number(self, "logcdf", *x, **named)
 
     def sf(self, /, *x: Any, **named: Any) -> Any:
         """P(X > x), computed directly and not as `1 - cdf`."""
-        return self._point("sf", x, named)
+        return generics.number(self, "sf", *x, **named)
 
     def logsf(self, /, *x: Any, **named: Any) -> Any:
         """The log of `sf`, computed without underflow."""
-        return self._point("logsf", x, named)
+        return generics.number(self, "logsf", *x, **named)
 
     def ppf(self, q: Any) -> Any:
         """The smallest x with `cdf(x) >= q`."""
-        return self._at("ppf", q)
+        return generics.number(self, "ppf", q)
 
     def isf(self, q: Any) -> Any:
         """The smallest x with `sf(x) <= q`."""
-        return self._at("isf", q)
+        return generics.number(self, "isf", q)
 
     def mean(self) -> Any:
         """The mean: `inf` where it diverges, and `nan` where it is undefined."""
-        return self._summary("mean")
+        return generics.number(self, "mean")
 
     def var(self) -> Any:
         """The variance."""
-        return self._summary("var")
+        return generics.number(self, "var")
 
     def std(self) -> Any:
         """The standard deviation."""
-        return self._summary("std")
+        return generics.number(self, "std")
 
     def cov(self) -> Any:
         """The covariance matrix of several variables, in their order."""
-        return self._summary("cov")
+        return generics.number(self, "cov")
 
     def median(self) -> Any:
         """`ppf(0.5)`."""
-        return self._summary("median")
+        return generics.number(self, "median")
 
     def moment(self, k: Scalar) -> Any:
         """The raw moment E[X**k]."""
-        return self._summary("moment", k)
+        return generics.number(self, "moment", k)
 
     def skewness(self) -> Any:
         """The third standardised moment."""
-        return self._summary("skewness")
+        return generics.number(self, "skewness")
 
     def entropy(self) -> Any:
         """The entropy in nats: differential for a continuous law."""
-        return self._summary("entropy")
+        return generics.number(self, "entropy")
 
     def support(self) -> Any:
         """The lowest and highest possible values."""
-        return self._summary("support")
+        return generics.number(self, "support")
 
     def interval(self, p: Any) -> Any:
         """The central interval of probability `p`, with equal tails."""
-        return self._summary("interval", p)
+        return generics.number(self, "interval", p)
 
     def prob(self, event: Callable[..., Any]) -> float:
         """The probability of an event: a lambda that returns a condition."""
-        return float(self._summary("prob", event))
+        return float(generics.number(self, "prob", event))
 
     def expect(self, f: Callable[..., Any]) -> Any:
         """The mean of `f` of one draw, by formula, summation or quadrature."""
-        return self._summary("expect", f)
+        return generics.number(self, "expect", f)
 
     # Draws
 
@@ -252,7 +232,7 @@ class Distribution(Operand, Node, generics.Displayable):
         self, *, rewrite: bool = True, uniforms_only: bool = False, engine: str = "numpy"
     ) -> Plan:
         """The sampling plan. `rewrite=False` runs the construction as it was written."""
-        return generics.compile_law(self, rewrite, uniforms_only, engine)  # type: ignore[no-any-return]
+        return generics.compile_law(self, rewrite, uniforms_only, engine)
 
     def sample(
         self,
@@ -333,11 +313,6 @@ class Parametric(Distribution):
 @generics.meaning.register(Distribution)
 def _itself(law: Distribution) -> Distribution:
     return law
-
-
-def _is_drawn(parts: tuple[Any, ...]) -> bool:
-    """A law's constructor and SymPy's functions unwrap a traced value, and leave its `Dummy`."""
-    return any(isinstance(symbol, sp.Dummy) for symbol in symbols_of(parts))
 
 
 def resolve_symbols(mapping: Any, symbols: frozenset[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:

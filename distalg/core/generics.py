@@ -1,20 +1,30 @@
 """The generic functions behind `Distribution`'s methods. Upper packages register their cases.
 
-A case registered for `Distribution` is the general one; a case for a subclass overrides it.
+They are the only calls that run against the order of imports. A case registered for `Distribution`
+is the general one; a case for a subclass overrides it.
 """
+
+from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import singledispatch
-from operator import attrgetter
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar
+
+import sympy as sp
 
 from distalg.core.errors import UsageError
 from distalg.core.isolation import has_turn, in_turn
 from distalg.core.stack import with_room
 
-F = TypeVar("F", bound=Callable[..., Any])
+if TYPE_CHECKING:
+    from distalg.compiler.plan import Plan
+    from distalg.core.distribution import Distribution
+    from distalg.rules.derivation import Derivation, Line
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 is_quiet: ContextVar[bool] = ContextVar("is_quiet", default=False)
 
@@ -29,11 +39,11 @@ def quietly(quiet: bool = True) -> Iterator[None]:
         is_quiet.reset(token)
 
 
-class Generic:
-    """A single-dispatch function that may recurse to any depth.
+class GenericFunction(Generic[P, R]):
+    """A function that dispatches on the class of its first argument, and may recurse to any depth.
 
     Its cases run `quietly`, unless it is one that builds what the user wrote. They run `in_turn`,
-    except for the laws that `in_floats` says need no symbolic work.
+    except for the calls that `in_floats` says need no symbolic work.
     """
 
     def __init__(
@@ -41,88 +51,84 @@ class Generic:
         name: str,
         *,
         builds: bool = False,
-        in_floats: Callable[[Any], bool] = lambda law: False,
+        in_floats: Callable[..., bool] = lambda *args: False,
     ) -> None:
-        def unsupported(law: object, /, *args: Any, **kwargs: Any) -> Any:
+        def unsupported(law: object, /, *args: Any, **kwargs: Any) -> R:
             raise UsageError(f"{name} is not defined for {type(law).__name__}.")
 
         self._cases = singledispatch(unsupported)
         self._builds, self._in_floats = builds, in_floats
 
-    def register(self, *classes: type) -> Callable[[F], F]:
+    def register(self, *classes: type) -> Callable[[Callable[..., R]], Callable[..., R]]:
         """A decorator that makes a function the case for these classes."""
 
-        def add(case: F) -> F:
+        def add(case: Callable[..., R]) -> Callable[..., R]:
             for cls in classes:
                 self._cases.register(cls, case)
             return case
 
         return add
 
-    def case_for(self, cls: type) -> Callable[..., Any]:
+    def case_for(self, cls: type) -> Callable[P, R]:
         """The case that a class gets, for a more special case that hands some laws back to it."""
         return self._cases.dispatch(cls)
 
-    def __call__(self, law: object, /, *args: Any, **kwargs: Any) -> Any:
-        if not (has_turn.get() or self._in_floats(law)):
-            return self._in_turn(law, *args, **kwargs)
-        case = self._cases.dispatch(type(law))
+    def __call__(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        if not (has_turn.get() or self._in_floats(*args)):
+            return self._in_turn(*args, **kwargs)
+        case = self._cases.dispatch(type(args[0]))
         if self._builds or is_quiet.get():
-            return with_room(case, law, *args, **kwargs)
+            return with_room(case, *args, **kwargs)
         with quietly():
-            return with_room(case, law, *args, **kwargs)
+            return with_room(case, *args, **kwargs)
 
     _in_turn = in_turn(__call__)
 
 
-_has_kernels = attrgetter("_has_kernels")
+def _is_for_kernels(law: Distribution, name: str, *arguments: Any) -> bool:
+    return law._has_kernels and name.endswith(("pdf", "pmf", "cdf", "sf", "ppf"))
 
-# Building. `law` is the first law among the arguments.
-operate = Generic("arithmetic", builds=True)  # (law, operation name, operands)
-compound = Generic("a law as a parameter", builds=True)  # (law, class, args, kwargs)
-map_law = Generic("map", builds=True)  # (law, Python function)
-sum_copies = Generic("sum", builds=True)  # (law, count)
-given_event = Generic("given", builds=True)  # (law, Python function)
-given_values = Generic("conditioning on a value")  # (law, {name or index: value})
-traced_question = Generic("a question at a traced value")  # (law, question, traced point)
+
+# Building, in `algebra`. The first argument is the first law among the operands.
+operate: GenericFunction[[Distribution, str, tuple[Any, ...]], Any]
+operate = GenericFunction("arithmetic", builds=True)
+compound: GenericFunction[[Distribution, type, tuple[Any, ...], dict[str, Any]], Any]
+compound = GenericFunction("a law as a parameter", builds=True)
+map_law: GenericFunction[[Distribution, Callable[..., Any]], Distribution]
+map_law = GenericFunction("map", builds=True)
+sum_copies: GenericFunction[[Distribution, Any], Distribution]
+sum_copies = GenericFunction("sum", builds=True)
+given_event: GenericFunction[[Distribution, Callable[..., Any]], Distribution]
+given_event = GenericFunction("given", builds=True)
+given_values: GenericFunction[[Distribution, dict[Any, Any]], Distribution]
+given_values = GenericFunction("conditioning on a value")
 
 # The same law in more basic terms, or the law itself: a pinned law's target, a posterior.
-meaning = Generic("meaning")  # (law)
+meaning: GenericFunction[[Distribution], Distribution] = GenericFunction("meaning")
 
-# Numbers, for a law without free symbols. `question` is the name of the method.
-pointwise = Generic("a density or tail", in_floats=_has_kernels)  # (scalar law, question, points)
-summary = Generic("a summary")  # (scalar law, question, *args)
-joint_pointwise = Generic("a joint density")  # (law, question, points or None, {name: points})
-joint_summary = Generic("a joint summary")  # (law, question, *args)
+# A law, the name of a question in `questions/table.py`, and the user's arguments.
+number: GenericFunction[..., Any] = GenericFunction("a number", in_floats=_is_for_kernels)
+formula: GenericFunction[..., Any] = GenericFunction("a formula")
 
-# Formulas. `question` is the name of the method of `Exact`.
-exact = Generic("an exact formula")  # (scalar law, question, *SymPy args)
-joint_exact = Generic("an exact joint formula")  # (law, question, *args, **named)
+# The ends of an interval that holds a SymPy number, and that agree to some digits if they can.
+enclosure: GenericFunction[[sp.Expr, int], tuple[sp.Expr, sp.Expr]] = GenericFunction("enclosure")
 
-# The ends of an interval that holds a SymPy number, and that agree to `digits` if they can.
-enclosure = Generic("an enclosure")  # (number, digits)
+simplify: GenericFunction[[Distribution], Distribution] = GenericFunction("simplify")
+explain: GenericFunction[[Distribution], Derivation] = GenericFunction("explain")
+# The lines that end a law's explanation.
+working: GenericFunction[[Distribution], list[Line]] = GenericFunction("working")
 
-# Reductions of several variables to scalars. Each gives None, quickly, where it does not apply.
-finite_table = Generic("a finite table")  # (scalar law) -> {SymPy value: SymPy probability}
-chain_rule = Generic("the chain rule")  # (law) -> an equal law built from scalar draws
-polynomial_summary = Generic("a moment")  # (scalar law, question, *args), of a vector draw
-# (scalar law, question, *args), if a vector Density is in it
-under_formula = Generic("a cubature", in_floats=_has_kernels)
+compile_law: GenericFunction[[Distribution, bool, bool, str], Plan] = GenericFunction("compile")
+estimate: GenericFunction[..., Any] = GenericFunction("estimate", in_floats=lambda law: True)
 
-simplify = Generic("simplify")  # (law, provisos=True); False keeps a count or a scale of 0 valid
-explain = Generic("explain")  # (law)
-working = Generic("working")  # (law) -> [(words, SymPy value or None)], to end its explanation
-
-compile_law = Generic("compile")  # (law, rewrite, uniforms_only, engine)
-plain_plan = Generic("compile")  # (law), with every event met by rejection
-estimate = Generic("estimate", in_floats=lambda law: True)  # (law, f, **options)
-
-text = Generic("printing")  # (node, evaluable)
-law_latex = Generic("LaTeX")  # (law or Conditional) -> text for math mode
-rich = Generic("notebook display")  # (any displayable value) -> {MIME type: text}
-plot = Generic("plot")  # (law or bound, ax, **options)
-qqplot = Generic("qqplot")  # (law, draws, ax)
-to_scipy = Generic("to_scipy")  # (law)
+# A node as source text. With True, the text evaluates back to the node.
+text: GenericFunction[[Any, bool], str] = GenericFunction("printing")
+law_latex: GenericFunction[[Any], str] = GenericFunction("LaTeX")
+# What a notebook shows, by MIME type.
+rich: GenericFunction[[Any], dict[str, str]] = GenericFunction("notebook display")
+plot: GenericFunction[..., Any] = GenericFunction("plot")
+qqplot: GenericFunction[[Distribution, Any, Any], Any] = GenericFunction("qqplot")
+to_scipy: GenericFunction[[Distribution], Any] = GenericFunction("to_scipy")
 
 
 class Displayable:
@@ -131,25 +137,12 @@ class Displayable:
     __slots__ = ()
 
     def _repr_latex_(self) -> str | None:
-        return rich(self).get("text/latex")  # type: ignore[no-any-return]
+        return rich(self).get("text/latex")
 
     def _repr_html_(self) -> str | None:
-        return rich(self).get("text/html")  # type: ignore[no-any-return]
+        return rich(self).get("text/html")
 
 
 @rich.register(object)
 def _plain(value: object) -> dict[str, str]:
     return {}
-
-
-@working.register(object)
-def _no_working(law: object) -> list[tuple[str, Any]]:
-    return []
-
-
-@finite_table.register(object)
-@chain_rule.register(object)
-@polynomial_summary.register(object)
-@under_formula.register(object)
-def _no_reduction(law: object, *args: Any) -> None:
-    return None

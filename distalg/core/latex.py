@@ -42,7 +42,7 @@ def name(words: str) -> str:
     return str(sp.latex(sp.Symbol(words))) if _PLAIN_NAME.fullmatch(words) else text(words)
 
 
-class _Printer(LatexPrinter):  # type: ignore[misc]
+class _Printer(LatexPrinter):
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
         return str(self._settings["symbol_names"].get(symbol) or name(symbol.name))
 

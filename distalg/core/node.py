@@ -8,7 +8,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
-from typing import Any, Generic, NamedTuple, TypeVar, cast, dataclass_transform
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    Generic,
+    NamedTuple,
+    TypeVar,
+    cast,
+    dataclass_transform,
+    overload,
+)
 
 import attrs
 import numpy as np
@@ -19,13 +28,16 @@ from distalg.core.isolation import has_turn, in_turn
 from distalg.core.relations import replaced
 from distalg.core.stack import with_room
 
+if TYPE_CHECKING:
+    from distalg.core.distribution import Distribution
+
 T = TypeVar("T")
 C = TypeVar("C", bound=type)
 
 _with_room_in_turn = in_turn(with_room)
 
 
-class Bound(sp.Symbol):  # type: ignore[misc]
+class Bound(sp.Symbol):
     """A variable of a stored function."""
 
     __slots__ = ()
@@ -49,6 +61,14 @@ class cached(Generic[T]):
         run = with_room if has_turn.get() else _with_room_in_turn
         value = instance.__dict__[self.compute.__name__] = run(self.compute, instance)
         return value
+
+
+def kept(owner: object, key: str, compute: Callable[[], T]) -> T:
+    """What `compute` gives, which is kept on `owner` and freed with it."""
+    known: dict[str, T] = vars(owner)
+    if key not in known:
+        known[key] = compute()
+    return known[key]
 
 
 @dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(attrs.field,))
@@ -246,6 +266,10 @@ def symbols_of(value: Any) -> frozenset[sp.Symbol]:
     return frozenset(found)
 
 
+@overload
+def substitute(value: Distribution, mapping: Mapping[sp.Symbol, sp.Expr]) -> Distribution: ...
+@overload
+def substitute(value: Any, mapping: Mapping[sp.Symbol, sp.Expr]) -> Any: ...
 def substitute(value: Any, mapping: Mapping[sp.Symbol, sp.Expr]) -> Any:
     """Replace symbols in a node, a SymPy value or a tuple of them. Nodes are validated again."""
 

@@ -14,7 +14,7 @@ _LARGEST_EXPONENT = 100_000
 _HIGHEST_ROOT = 10_000
 
 
-class Mod(sp.Mod):  # type: ignore[misc]
+class Mod(sp.Mod):
     """The remainder. SymPy's own rewrites symbolic arguments, not always correctly."""
 
     @classmethod

@@ -7,7 +7,7 @@ import numpy as np
 from distalg.core.distribution import Distribution
 from distalg.core.optional import require_installed
 from distalg.core.scalars import Floats
-from distalg.numeric import outer_ends
+from distalg.numeric.atoms_and_ends import outer_ends
 
 _TITLE_CHARACTERS = 60
 _POINTS = 400

@@ -34,7 +34,7 @@ def is_name(text: str) -> bool:
     return text.isidentifier() and not keyword.iskeyword(text)
 
 
-class SourcePrinter(StrPrinter):  # type: ignore[misc]
+class SourcePrinter(StrPrinter):
     """With `evaluable`, the text evaluates back to the same expression. Without, it is shorter."""
 
     printmethod = "_distalg_source"

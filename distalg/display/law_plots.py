@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from distalg.algebra.maps import scalars_of
-from distalg.algebra.possible_values import possible_values
+from distalg.algebra.possible_values import value_grid
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import (
@@ -22,7 +22,7 @@ from distalg.core.errors import (
 )
 from distalg.core.scalars import Floats, to_float
 from distalg.display.axes import axes_for, grid, label, window
-from distalg.numeric import atoms_of, continuous_mass
+from distalg.numeric.atoms_and_ends import atoms_of, continuous_mass
 
 _BINS = 60
 _SCATTERED = 2_000
@@ -135,9 +135,9 @@ def plot_pair(law: Distribution, ax: Any, columns: Floats | None) -> None:
     """A heat map of a small table; otherwise contours of the density, and draws."""
     (x_name, _), (y_name, _) = scalars_of(law)
     ax.set(xlabel=label(x_name), ylabel=label(y_name))
-    choices = possible_values(law)
-    if all(values is not None and len(values) <= _HEAT_MAP_SIDE for values in choices):
-        _heat_map(law, ax, *[sorted(map(to_float, values)) for values in choices])
+    grid = value_grid(law, _HEAT_MAP_SIDE**2)
+    if grid and max(map(len, grid)) <= _HEAT_MAP_SIDE:
+        _heat_map(law, ax, *[list(map(to_float, values)) for values in grid])
         return
     trial = columns_of(law.sample(_SCATTERED, rng=0), law)
     ends = [window_of_draws(column) for column in trial]

@@ -1,3 +1,3 @@
 """Formulas for composed laws, as SymPy expressions."""
 
-from distalg.exact import questions, working  # noqa: F401
+from distalg.exact import working  # noqa: F401

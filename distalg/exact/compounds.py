@@ -29,6 +29,7 @@ from distalg.exact.signs import holds, resolve, sign
 from distalg.exact.staircase import rounded, through_cdfs, wrapped
 from distalg.exact.sweep import Stuck
 from distalg.families.base import Family
+from distalg.model.finite.tables import finite_table
 from distalg.model.program import Draw, Program, unfold
 from distalg.model.refold import refold
 
@@ -100,7 +101,7 @@ def parts_of(
 def _compound(law: Map | Compound) -> Measure:
     operands, body = parts_of(law)
     if not law.function.body._is_fixed or not all(part._layout.is_scalar for part in operands):
-        table = generics.finite_table(law)
+        table = finite_table(law)
         if table is not None:
             return Measure(tally(table.items()))
     routes = _orders(operands, lambda values: measure_of(body(values)))
@@ -134,7 +135,7 @@ def _as_difference(law: Compound) -> Map | None:
 
 @measure_cases.register(Marginal)
 def _marginal(law: Marginal) -> Measure:
-    table = generics.finite_table(law)
+    table = finite_table(law)
     if table is not None:
         return Measure(tally(table.items()))
     layout = law.source._layout
@@ -195,7 +196,7 @@ def _weighted(law: Density, rest: Rest, drawn: Values = ()) -> Measure:
 
 
 def _by_chain_rule(law: Distribution, rest: Rest) -> Measure:
-    first, others = chain_rule(law)
+    first, others = first_and_rest(law)
 
     def then(value: Values) -> Measure:
         return _draw_each(others(value[0]), lambda groups: rest(sum(groups, value)), [])
@@ -203,7 +204,9 @@ def _by_chain_rule(law: Distribution, rest: Rest) -> Measure:
     return draw_then(first, then)
 
 
-def chain_rule(law: Distribution) -> tuple[Distribution, Callable[[sp.Expr], list[Distribution]]]:
+def first_and_rest(
+    law: Distribution,
+) -> tuple[Distribution, Callable[[sp.Expr], list[Distribution]]]:
     """The first variable's marginal, and the law of the others, if there are any, given it."""
     names = law._layout.names
     key = names[0] if names else 0

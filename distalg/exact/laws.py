@@ -11,10 +11,10 @@ from distalg.algebra.cases import Cases
 from distalg.algebra.density import Density
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.restricted import Given, Truncated
-from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError
 from distalg.core.function import Function
+from distalg.core.generics import GenericFunction
 from distalg.exact.convolution import convolve
 from distalg.exact.images import affine_image
 from distalg.exact.integrands import is_finite
@@ -30,7 +30,8 @@ from distalg.model.refold import refold
 
 T = TypeVar("T")
 
-measure_cases = generics.Generic("an exact measure")  # (scalar law) -> Measure
+measure_cases: GenericFunction[[Distribution], Measure]
+measure_cases = GenericFunction("an exact measure")
 
 
 @remembered

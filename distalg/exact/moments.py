@@ -15,11 +15,10 @@ from distalg.algebra.cases import Cases, fixed_values
 from distalg.algebra.density import Density
 from distalg.algebra.maps import Compound, Map
 from distalg.algebra.mixture import Mixture
-from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError
 from distalg.core.scalars import is_count
-from distalg.exact.compounds import Values, chain_rule, draw_then, parts_of, value_of
+from distalg.exact.compounds import Values, draw_then, first_and_rest, parts_of, value_of
 from distalg.exact.integrals import add_up
 from distalg.exact.integrands import Term, coefficients, is_finite, terms_of
 from distalg.exact.laws import first_of, measure_of, plain
@@ -30,6 +29,7 @@ from distalg.exact.sums import is_short
 from distalg.exact.sweep import Section, Stuck, remembered, sweep
 from distalg.families import Exponential
 from distalg.families.base import ContinuousFamily, Family
+from distalg.model.finite.tables import finite_table
 
 Formula = Callable[[sp.Expr], sp.Expr]
 
@@ -209,7 +209,7 @@ def _sides(law: Distribution) -> set[int]:
 def _of_compound(law: Map | Compound, k: sp.Expr) -> sp.Expr:
     operands, body = parts_of(law)
     is_large = law._size > _LARGE_NETWORK and not law._symbols
-    if is_large and is_count(k) and (table := generics.finite_table(law)):
+    if is_large and is_count(k) and (table := finite_table(law)):
         return sp.Add(*[weight * value**k for value, weight in table.items()])
     inner = law.function.body
     if sp.Tuple(*fixed_values(inner) or ()).has(sp.Piecewise) and len(operands) > 1:
@@ -278,7 +278,7 @@ def expect_all(
         return draw_then(operands[0], lambda values: point(sp.S.Zero, finite(values))).mass()
 
     def by_chain_rule() -> sp.Expr:
-        first, others = chain_rule(operands[0])
+        first, others = first_and_rest(operands[0])
         return expect(first, lambda x: expect_all([*others(x), *operands[1:]], f, (*drawn, x)))
 
     parts = operands[0]._children

@@ -220,8 +220,8 @@ def _opened(call: Call) -> sp.Expr:
         raise Stuck("its function cannot be traced")
     law, question, point = found
     if question == "isf":
-        return generics.exact(law, "ppf", 1 - point)
-    formula = generics.exact(law, question.removeprefix("log"), point)
+        return generics.formula(law, "ppf", 1 - point)
+    formula = generics.formula(law, question.removeprefix("log"), point)
     return sp.log(formula) if question.startswith("log") else formula
 
 

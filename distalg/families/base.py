@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from functools import cache, partial, reduce
 from types import MappingProxyType
-from typing import Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 
 import attrs
 import numpy as np
@@ -74,6 +74,10 @@ class Family(Parametric):
 
     _discrete: ClassVar[bool]
     _has_kernels = True
+
+    if TYPE_CHECKING:
+
+        def _rebuild(self, **fields: Any) -> Self: ...
 
     def __attrs_post_init__(self) -> None:
         owner = type(self).__name__
@@ -199,15 +203,8 @@ class Family(Parametric):
         return np.full(shape, answer + 0.0)
 
     def _summarise(self, question: str, *args: Any) -> Any:
-        """`mean var skewness moment` or `entropy` as a float, or `support` as a pair of floats.
-
-        None for any other question, and where there is no formula.
-        """
-        if question == "support":
-            return self._float_support
-        if question in ("mean", "var", "skewness", "moment", "entropy"):
-            return self._statistic(question, *args)
-        return None
+        """A moment or the entropy as a float, or `support` as a pair. None without a formula."""
+        return self._float_support if question == "support" else self._statistic(question, *args)
 
     def _draw(self, draw: Draws, *parameters: Any) -> Any:
         """One draw, from the scalar parameters in order."""

@@ -109,7 +109,9 @@ class ListedFamily(DiscreteFamily):
             variance = _mean(centred**2, weights)
             if question == "var":
                 return _rounded(variance * unit * unit)
-            return _rounded(_mean(centred**3, weights) / variance) / math.sqrt(variance)
+            halves, odd = divmod(order := int(*args), 2)
+            ratio = _rounded(_mean(centred**order, weights) / variance**halves)
+            return ratio / math.sqrt(variance) if odd else ratio
 
 
 def _to_fraction(value: sp.Expr) -> Fraction:

@@ -7,6 +7,7 @@ the variance of `Weibull(1e9)` and the entropy of `Beta(1e15, 1e15)` need no sec
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -23,15 +24,24 @@ HIGHEST_ORDER = 100
 
 
 def summarise(law: Family, question: str, *args: Any) -> float | None:
-    """The mean, var, skewness, moment or entropy; None where the family has no formula."""
+    """A moment or the entropy; None where the family has no formula."""
     orders = [to_scalar(order, "the order of a moment") for order in args]
     if any(not abs(to_float(order)) <= HIGHEST_ORDER for order in orders):
         return None
     size = sum(map(_digits, [*law._arguments, *orders]))
     digits = 40 * (2 + size // 10)
     wide = widened(law, digits)
-    if question == "skewness":
-        return _skewness(wide, digits, negligible=sp.Float(10) ** (-20 - size))
+    if question == "standardised_moment":
+        higher = [wide._moment(sp.Integer(k)) for k in range(3, int(*orders) + 1)]
+        if None in higher:
+            return None
+        mean, variance, *higher = (
+            evaluated(moment, digits) for moment in (wide._mean(), wide._variance(), *higher)
+        )
+        if not variance.is_finite or variance.is_zero:
+            return math.nan
+        raw = [sp.S.One, mean, variance + mean**2, *higher]
+        return standardised(raw, negligible=sp.Float(10) ** (-20 - size))
     if question == "moment":
         (order,) = orders
         formula = wide._moment(order if order.is_Integer else _wide(order, digits))
@@ -66,12 +76,11 @@ def widened(law: Family, digits: int) -> Family:
     return wide
 
 
-def _skewness(law: Family, digits: int, negligible: sp.Expr) -> float | None:
-    third = law._moment(sp.Integer(3))
-    if third is None:
-        return None
-    mean, variance, third = (evaluated(v, digits) for v in (law._mean(), law._variance(), third))
-    if not variance.is_finite or variance.is_zero:
-        return math.nan
-    skewness = (third - 3 * mean * variance - mean**3) / sp.sqrt(variance) ** 3
-    return 0.0 if skewness.is_finite and abs(skewness) < negligible else to_float(skewness)
+def standardised(raw: Sequence[sp.Expr], negligible: Any) -> float:
+    """The last standardised moment, from the raw ones from order 0. The variance is positive."""
+    order, mean = len(raw) - 1, raw[1]
+    if not raw[-1].is_finite:
+        return to_float(raw[-1])
+    terms = [math.comb(order, k) * moment * (-mean) ** (order - k) for k, moment in enumerate(raw)]
+    found = sp.Add(*terms) / sp.sqrt(raw[2] - mean**2) ** order
+    return 0.0 if abs(found) < negligible else to_float(found)

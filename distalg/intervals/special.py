@@ -5,7 +5,7 @@ from typing import Any
 import sympy as sp
 
 
-class RealFunction(sp.Function):  # type: ignore[misc]
+class RealFunction(sp.Function):
     is_extended_real = True
 
     def _should_evalf(self, *arguments: Any) -> int:

@@ -1,3 +1,3 @@
 """Densities and moments of laws of several variables."""
 
-from distalg.joint import exact_questions, identities, pointwise, polynomial_moments, summaries  # noqa: F401
+from distalg.joint import identities  # noqa: F401

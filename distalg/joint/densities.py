@@ -16,7 +16,7 @@ from distalg.algebra.mixture import Mixture
 from distalg.core.budget import attempt
 from distalg.core.distribution import Distribution
 from distalg.core.errors import NoClosedFormError, NoDensityError
-from distalg.core.node import symbols_of
+from distalg.core.node import kept, symbols_of
 from distalg.core.scalars import indicator
 from distalg.joint.bayes.observations import (
     by_component,
@@ -62,10 +62,7 @@ class PointWeight:
 
 def point_weight(law: Distribution, *, is_density: bool) -> PointWeight:
     """For the pdf, in which a discrete variable counts with its probability, or for the pmf."""
-    key = f"_point_weight_{is_density}"
-    if key not in vars(law):
-        vars(law)[key] = _Weighing(law, is_density).result()
-    return vars(law)[key]  # type: ignore[no-any-return]
+    return kept(law, f"_point_weight_{is_density}", lambda: _Weighing(law, is_density).result())
 
 
 class _Weighing:

@@ -16,7 +16,6 @@ import sympy as sp
 from distalg.algebra.arithmetic import Affine, Operation, Sum
 from distalg.algebra.density import Density
 from distalg.algebra.maps import Compound, Map, Marginal
-from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import (
     LimitError,
@@ -26,8 +25,8 @@ from distalg.core.errors import (
 )
 from distalg.core.function import Function
 from distalg.core.layout import Layout
-from distalg.core.node import walk
-from distalg.core.scalars import Floats, from_float, indicator, to_scalar
+from distalg.core.node import kept, walk
+from distalg.core.scalars import Floats, from_float, indicator
 from distalg.joint.bayes.observed import Observed
 from distalg.joint.densities import point_weight
 from distalg.joint.jacobian import pieces_of
@@ -39,10 +38,8 @@ from distalg.model.program import Program
 from distalg.model.refold import refold
 from distalg.numeric.integration.cubature import axis_of, expectations, log_margin
 from distalg.numeric.integration.margins import Margin
-from distalg.numeric.points import like, to_points
 
 _COMPOSED = (Map, Marginal, Compound, Affine, Sum, Operation)
-_SUMMARIES = ("mean", "var", "moment", "skewness", "entropy", "support")
 _FUNCTIONS_AT_ONCE = 9
 _DOUBLINGS = 60
 
@@ -55,9 +52,7 @@ class _Under:
 
     @classmethod
     def of(cls, law: Distribution) -> _Under | None:
-        if "_under_formula" not in vars(law):
-            vars(law)["_under_formula"] = cls._found(law)
-        return vars(law)["_under_formula"]  # type: ignore[no-any-return]
+        return kept(law, "_under_formula", lambda: cls._found(law))
 
     @classmethod
     def _found(cls, law: Distribution) -> _Under | None:
@@ -149,13 +144,13 @@ def moments_by_cubature(law: Distribution, question: str) -> tuple[Floats, Float
     return centres + shifts, covariance
 
 
-@generics.under_formula.register(*_COMPOSED)
-def _answer(law: Distribution, question: str, *args: Any) -> Any:
-    under = _Under.of(law)
+def by_cubature(law: Distribution, question: str, *args: Any) -> Any:
+    """The answer for a scalar law that has such a formula in it, and None for any other."""
+    under = _Under.of(law) if isinstance(law, _COMPOSED) else None
     if under is None:
         return None
-    answer = _summary if question in _SUMMARIES else _pointwise
-    return answer(under, law, question, *args)
+    is_pointwise = args and isinstance(args[0], np.ndarray)
+    return (_pointwise if is_pointwise else _summary)(under, law, question, *args)
 
 
 def _summary(under: _Under, law: Distribution, question: str, *args: Any) -> Any:
@@ -166,14 +161,14 @@ def _summary(under: _Under, law: Distribution, question: str, *args: Any) -> Any
             raise _unsupported(f"its {question} is not a mean")
         return margin.entropy() if question == "entropy" else (margin.axis.low, margin.axis.high)
     if question in ("mean", "moment"):
-        return float(under.means([value ** to_scalar(args[0], "k") if args else value])[0])
+        return float(under.means([value ** args[0] if args else value])[0])
     centred = value - sp.Float(law.mean())
-    square, *cube = under.means([centred**k for k in ((2,) if question == "var" else (2, 3))])
-    return float(cube[0] / square**1.5 if cube else square)
+    square, *higher = under.means([centred**k for k in (2, *args)])
+    return float(higher[0] / square ** (int(*args) / 2) if higher else square)
 
 
-def _pointwise(under: _Under, law: Distribution, question: str, x: Any) -> Any:
-    points, plain = to_points(x, question), question.removeprefix("log")
+def _pointwise(under: _Under, law: Distribution, question: str, points: Floats) -> Floats:
+    plain = question.removeprefix("log")
     known = ~np.isnan(points.ravel())
     answers = np.full(points.size, np.nan)
     if under.margin is not None:
@@ -183,7 +178,7 @@ def _pointwise(under: _Under, law: Distribution, question: str, x: Any) -> Any:
     elif known.any():
         answers[known] = _weights(under, law, plain, points.ravel()[known])
     with np.errstate(divide="ignore"):
-        return like(points, answers if plain == question else np.log(answers))
+        return answers if plain == question else np.log(answers)
 
 
 def _weights(under: _Under, law: Distribution, question: str, points: Floats) -> Floats:

@@ -15,16 +15,15 @@ from distalg.core.errors import (
     NoClosedFormError,
     NoDensityError,
     ParameterError,
-    UsageError,
     reraise_bug,
 )
 from distalg.core.layout import Layout
-from distalg.core.scalars import indicator, to_scalar
+from distalg.core.scalars import indicator
 from distalg.joint.bayes.finite_posterior import total_weight
 from distalg.joint.densities import point_weight
 from distalg.joint.jacobian import pieces_of
 from distalg.joint.likelihood import conditions_of, is_discrete, kernel, within
-from distalg.joint.points import corner_event, exact_point
+from distalg.joint.points import corner_event
 from distalg.joint.pointwise import hidden_law
 from distalg.joint.summaries import (
     by_total_expectation,
@@ -46,24 +45,20 @@ from distalg.symbolic import linalg
 _CALLS_TO_TIDY = 2_000_000
 
 
-@generics.joint_exact.register(Distribution)
-def _exact(law: Distribution, question: str, /, *args: Any, **named: Any) -> Any:
-    layout = law._layout
-    if question == "normalizer":
-        assert isinstance(law, Density)
-        return exact_normaliser(law)
-    if question == "ppf":
-        raise UsageError(f"exact.ppf needs a scalar law, but this is {layout}. Use Marginal.")
-    if question == "cov":
-        return sp.ImmutableMatrix(_covariance(law).tolist())
-    if question in ("mean", "var", "moment"):
-        return _arranged(layout, _moments(law, question, [to_scalar(k, "k") for k in args]))
-    point = exact_point(layout, question, args, named)
-    if question in ("pdf", "pmf"):
-        return _weight(law, point, question == "pdf")
-    if question in ("cdf", "sf"):
-        return mapped(law, lambda draw: corner_event(draw, point, question)).exact.mean()
-    return _generating(law, point, question)
+def density_at(law: Distribution, question: str, point: Expressions) -> sp.Expr:
+    return _weight(law, point, question == "pdf")
+
+
+def tail_at(law: Distribution, question: str, point: Expressions) -> sp.Expr:
+    return mapped(law, lambda draw: corner_event(draw, point, question)).exact.mean()
+
+
+def moments(law: Distribution, question: str, *orders: sp.Expr) -> Any:
+    return _arranged(law._layout, _moments(law, question, orders))
+
+
+def covariance(law: Distribution, _: str) -> sp.ImmutableMatrix:
+    return sp.ImmutableMatrix(_covariance(law).tolist())
 
 
 def _arranged(layout: Layout, answers: Sequence[sp.Expr]) -> Any:
@@ -75,16 +70,16 @@ def _arranged(layout: Layout, answers: Sequence[sp.Expr]) -> Any:
 
 
 def _moments(law: Distribution, question: str, orders: Sequence[sp.Expr]) -> list[sp.Expr]:
-    moments = None if orders else closed_moments(law)
-    if moments is not None:
-        return list(linalg.exact(moments[0] if question == "mean" else np.diag(moments[1])))
+    closed = None if orders else closed_moments(law)
+    if closed is not None:
+        return list(linalg.exact(closed[0] if question == "mean" else np.diag(closed[1])))
     return [getattr(part.exact, question)(*orders) for part in components(law)]
 
 
 def _covariance(law: Distribution) -> linalg.Array:
-    moments = closed_moments(law)
-    if moments is not None:
-        return linalg.exact(moments[1])
+    closed = closed_moments(law)
+    if closed is not None:
+        return linalg.exact(closed[1])
     means, matrix = _moments(law, "mean", ()), linalg.zeros(*[law._layout.size] * 2)
     np.fill_diagonal(matrix, _moments(law, "var", ()))
     for i, j in dependent_pairs(law):
@@ -95,7 +90,7 @@ def _covariance(law: Distribution) -> linalg.Array:
     return matrix
 
 
-def _generating(law: Distribution, t: Expressions, question: str) -> sp.Expr:
+def generating_function(law: Distribution, question: str, t: Expressions) -> sp.Expr:
     normal = gaussian_of_law(law)
     if normal is not None:
         slope = linalg.array(t) * (sp.I if question == "cf" else 1)

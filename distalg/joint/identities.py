@@ -217,7 +217,7 @@ def _working(law: Distribution) -> list[Line]:
 def _unrecognised(law: Distribution) -> list[Line]:
     """The change of variables, unless a step has shown it."""
     if law._layout.is_scalar:
-        return generics.working.case_for(Distribution)(law)  # type: ignore[no-any-return]
+        return generics.working.case_for(Distribution)(law)
     shown = any(step.name == _CHANGE.name for step in law.explain().steps)
     return [] if shown or not _is_change_of_variables(law, linear_too=True) else _working(law)
 

@@ -14,6 +14,7 @@ from distalg.algebra.restricted import Given, Truncated
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import NoClosedFormError, NoDensityError
+from distalg.core.generics import GenericFunction
 from distalg.core.node import walk
 from distalg.core.scalars import indicator
 from distalg.families.base import ContinuousFamily, Family
@@ -36,13 +37,14 @@ class Likelihood(NamedTuple):
         return (self.density, True) if self.mass == 0 else (self.mass, False)
 
 
-likelihood = generics.Generic("a likelihood")  # (law, point) -> Likelihood
+likelihood: GenericFunction[[Distribution, Expressions], Likelihood]
+likelihood = GenericFunction("a likelihood")
 
 
 def likelihood_or_call(law: Distribution, point: Expressions) -> Likelihood:
     """Like `likelihood`, but where there is no formula it calls the law's numeric methods."""
     try:
-        return likelihood(law, point)  # type: ignore[no-any-return]
+        return likelihood(law, point)
     except NoClosedFormError:
         if not law._layout.is_scalar or isinstance(law, Deferred):
             raise
@@ -141,7 +143,7 @@ def _composed(law: Distribution, point: Expressions) -> Likelihood:
         return Likelihood(indicator(sp.And(*map(sp.Eq, point, values))), ZERO)
     simpler = generics.meaning(law).simplify()
     if type(simpler) is not type(law):
-        return likelihood(simpler, point)  # type: ignore[no-any-return]
+        return likelihood(simpler, point)
     if isinstance(law, Deferred):
         raise NoClosedFormError(
             "A function that cannot be traced has no density as a formula. Write it with "

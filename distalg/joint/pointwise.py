@@ -15,14 +15,15 @@ from distalg.certified.envelope import envelope_of
 from distalg.core import generics
 from distalg.core.constants import evaluated
 from distalg.core.distribution import Distribution
-from distalg.core.errors import NoDensityError, ParameterError, UsageError, reraise_bug
+from distalg.core.errors import NoDensityError, ParameterError, reraise_bug
+from distalg.core.generics import GenericFunction
 from distalg.core.interpret import evaluate
 from distalg.core.node import substitute
 from distalg.core.scalars import Floats, from_float
 from distalg.joint.bayes.finite_posterior import total_weight
 from distalg.joint.densities import point_weight
 from distalg.joint.likelihood import is_discrete, likelihood_or_call
-from distalg.joint.points import corner_event, float_points
+from distalg.joint.points import corner_event
 from distalg.model.assembly import mapped, scalar_law
 from distalg.model.gaussian import gaussian_of_law
 from distalg.model.model import Evidence, Model
@@ -39,28 +40,22 @@ Values = Mapping[sp.Symbol, Floats]
 # Two floats that stand for one exact value may differ by this much, relatively.
 _ROUNDING = 1e-13
 
-log_weights = generics.Generic("a joint density")  # (law, rows of points, is_density) -> logs
+log_weights: GenericFunction[[Distribution, Floats, bool], Floats]
+log_weights = GenericFunction("a joint density")
 
 
-@generics.joint_pointwise.register(Distribution)
-def _pointwise(law: Distribution, question: str, points: Any, named: Mapping[str, Any]) -> Any:
+def density_at(law: Distribution, question: str, rows: Floats) -> Floats:
+    """`pdf`, `pmf` or the log of one, at each row."""
+    known, logs = ~np.isnan(rows).any(axis=1), np.full(len(rows), np.nan)
+    logs[known] = log_weights(law, rows[known], question.endswith("pdf"))
+    return logs if question.startswith("log") else np.exp(logs)
+
+
+def tail_at(law: Distribution, question: str, rows: Floats) -> Floats:
+    """`cdf`, `sf` or the log of one, at each row."""
     plain = question.removeprefix("log")
-    if plain in ("ppf", "isf"):
-        raise UsageError(
-            f"{question} needs a scalar law, but this is {law._layout}. Pick one variable with "
-            "Marginal."
-        )
-    rows, shape = float_points(law._layout, question, points, named)
-    known = ~np.isnan(rows).any(axis=1)
-    answers = np.full(len(rows), np.nan)
-    with np.errstate(all="ignore"):
-        if plain in ("cdf", "sf"):
-            answers[known] = [_corner(law, row, plain) for row in rows[known].tolist()]
-            answers = answers if plain == question else np.log(answers)
-        else:
-            answers[known] = log_weights(law, rows[known], plain == "pdf")
-            answers = np.exp(answers) if plain == question else answers
-    return answers.reshape(shape) if shape else float(answers[0])
+    tails = [np.nan if np.isnan(row).any() else _corner(law, row, plain) for row in rows.tolist()]
+    return np.array(tails, dtype=float) if plain == question else np.log(tails)
 
 
 def _corner(law: Distribution, point: list[float], question: str) -> float:
@@ -106,7 +101,7 @@ def _formula(law: Density, rows: Floats, is_density: bool) -> Floats:
 def _composed(law: Distribution, rows: Floats, is_density: bool) -> Floats:
     meant = generics.meaning(law)
     if meant is not law:
-        return log_weights(meant, rows, is_density)  # type: ignore[no-any-return]
+        return log_weights(meant, rows, is_density)
     direct = _directly(law, rows, is_density)
     if direct is not None:
         return direct
@@ -129,11 +124,11 @@ def _directly(law: Distribution, rows: Floats, is_density: bool) -> Floats | Non
     if isinstance(law, Affine) and isinstance(law.scale, np.ndarray):
         sign, log_size = np.linalg.slogdet(law.scale) if len(set(law.scale.shape)) == 1 else (0, 0)
         if sign:
-            sources = np.linalg.solve(law.scale, (rows - linalg.floats(law.shift)).T).T
-            return log_weights(law.d, sources, is_density) - log_size * is_density  # type: ignore[no-any-return]
+            sources: Any = np.linalg.solve(law.scale, (rows - linalg.floats(law.shift)).T).T
+            return log_weights(law.d, sources, is_density) - log_size * is_density
     simpler = law.simplify()
     if isinstance(simpler, MultivariateNormal | Dirichlet | JointTable):
-        return log_weights(simpler, rows, is_density)  # type: ignore[no-any-return]
+        return log_weights(simpler, rows, is_density)
     hidden = is_density and isinstance(law, Marginal)
     normal = gaussian_of_law(law) if hidden else None
     return None if normal is None else log_weights(normal.law(law._layout), rows, True)

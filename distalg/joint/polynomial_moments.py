@@ -10,7 +10,6 @@ from distalg.algebra.arithmetic import Affine, Operation, Sum
 from distalg.algebra.cases import fixed_values
 from distalg.algebra.joint import Joint
 from distalg.algebra.maps import Compound, Map, Marginal
-from distalg.core import generics
 from distalg.core.budget import attempt
 from distalg.core.distribution import Distribution
 from distalg.core.node import is_internal, symbols_of, walk
@@ -33,12 +32,12 @@ _HIGHEST_DEGREE = 40
 _CALLS = 8_000_000
 
 
-@generics.polynomial_summary.register(Map, Compound, Marginal, Affine, Sum, Operation)
-def _summary(law: Distribution, question: str, k: sp.Expr = ONE) -> sp.Expr | None:
-    order = {"mean": ONE, "var": sp.Integer(2), "skewness": sp.Integer(3), "moment": k}.get(
-        question
-    )
-    if order is None or not (order.is_Integer and 0 < order <= _HIGHEST_DEGREE):
+def polynomial_summary(law: Distribution, question: str, k: sp.Expr = ONE) -> sp.Expr | None:
+    """A moment of a polynomial in a vector draw or a network of normals, and None otherwise."""
+    order = sp.Integer(2) if question == "var" else k
+    if not isinstance(law, Map | Compound | Marginal | Affine | Sum | Operation):
+        return None
+    if not (order.is_Integer and 0 < order <= _HIGHEST_DEGREE):
         return None
     if not any(
         isinstance(part, MultivariateNormal | Dirichlet | Observed | Joint) for part in walk(law)
@@ -51,14 +50,14 @@ def _summary(law: Distribution, question: str, k: sp.Expr = ONE) -> sp.Expr | No
         return None
     if is_normal_network and linear(program.outputs[0], program.outputs[0].free_symbols):
         return None  # The rules name its law.
-    central = question in ("var", "skewness")
+    central = question in ("var", "standardised_moment")
     found = _of_normal_quadratic(program, central) if order == 1 + central else None
     if found is None:
         found = attempt(_CALLS, _moment, program, order, central)
-    if found is None or question != "skewness":
+    if found is None or question != "standardised_moment":
         return found
-    variance = _summary(law, "var")
-    return found / variance ** sp.Rational(3, 2) if variance else None
+    variance = polynomial_summary(law, "var")
+    return found / variance ** (order / 2) if variance else None
 
 
 def _moment(program: Program, order: sp.Expr, central: bool) -> sp.Expr | None:

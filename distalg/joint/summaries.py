@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from distalg.algebra.building import event_indicator
 from distalg.algebra.density import Density
 from distalg.algebra.maps import Marginal
 from distalg.core import generics
@@ -16,7 +15,6 @@ from distalg.core.distribution import Distribution
 from distalg.core.layout import SCALAR, Layout
 from distalg.core.scalars import Floats, from_float, to_float
 from distalg.joint.density_questions import moments_by_cubature
-from distalg.joint.entropy import entropy
 from distalg.joint.polynomial_moments import averaged_out
 from distalg.model.assembly import mapped, scalar_law
 from distalg.model.finite.tables import may_be_finite, table_of_model
@@ -26,39 +24,35 @@ from distalg.model.program import Program, unfold
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.multivariate.multivariate_normal import MultivariateNormal, normal_law
 from distalg.numeric.integration.cubature import log_normaliser
-from distalg.numeric.integration.orthants import mean_of_indicator
 from distalg.symbolic import linalg
 from distalg.symbolic.linalg import Array
 
-_MOMENTS = ("mean", "var", "std", "cov")
+
+def normaliser(law: Density, _: str) -> float:
+    return float(sp.exp(log_normaliser(law)))
 
 
-@generics.joint_summary.register(Distribution)
-def _summary(law: Distribution, question: str, *args: Any) -> Any:
-    if question == "prob":
-        return mean_of_indicator(event_indicator(law, *args))
-    if question == "expect":
-        return law.map(*args).mean()
-    if question == "entropy":
-        return entropy(law)
-    if question == "normalizer":
-        assert isinstance(law, Density)
-        return float(sp.exp(log_normaliser(law)))
-    moments = (
-        (closed_moments(law) or moments_by_cubature(law, question))
-        if question in _MOMENTS
-        else None
+def from_joint_moments(law: Distribution, question: str) -> Any:
+    """The mean or the spread, where one computation gives every variable's."""
+    moments = closed_moments(law) or moments_by_cubature(law, question)
+    if moments is None:
+        return None
+    if question == "mean":
+        return _arranged(law._layout, linalg.floats(moments[0]).copy())
+    return _spread(law._layout, moments[1], question)
+
+
+def from_covariances(law: Distribution, question: str) -> Any:
+    """The spread, from the covariance of each pair that the question needs."""
+    return _spread(law._layout, _covariance(law, diagonal=question != "cov"), question)
+
+
+def of_each_variable(law: Distribution, question: str, *args: Any) -> Any:
+    """The answers of the scalars of a draw, arranged as a draw is."""
+    answers = np.array(
+        [generics.number(part, question, *args) for part in components(law)], dtype=float
     )
-    if moments is not None:
-        answer = _from_moments(moments, question)
-        return answer if question == "cov" else _arranged(law._layout, answer)
-    if question == "cov":
-        return _covariance(law, diagonal=False)
-    if question in ("var", "std"):
-        variances = np.diag(_covariance(law, diagonal=True))
-        return _arranged(law._layout, variances.copy() if question == "var" else np.sqrt(variances))
-    answers = np.array([getattr(part, question)(*args) for part in components(law)], dtype=float)
-    if question not in ("support", "interval"):
+    if answers.ndim == 1:
         return _arranged(law._layout, answers)
     lows, highs = (_arranged(law._layout, ends) for ends in np.moveaxis(answers, 1, 0))
     return (
@@ -68,13 +62,11 @@ def _summary(law: Distribution, question: str, *args: Any) -> Any:
     )
 
 
-def _from_moments(moments: tuple[Array, Array], question: str) -> Floats:
-    if question == "mean":
-        return linalg.floats(moments[0]).copy()
+def _spread(layout: Layout, covariance: Array, question: str) -> Any:
     if question == "cov":
-        return linalg.floats(moments[1]).copy()
-    variances = linalg.floats(np.diag(moments[1])).copy()
-    return variances if question == "var" else np.sqrt(variances)
+        return linalg.floats(covariance).copy()
+    variances = linalg.floats(np.diag(covariance)).copy()
+    return _arranged(layout, variances if question == "var" else np.sqrt(variances))
 
 
 def _arranged(layout: Layout, answers: Floats) -> Any:

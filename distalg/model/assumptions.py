@@ -21,7 +21,7 @@ _INEQUALITIES = (sp.Gt, sp.Ge, sp.Lt, sp.Le)
 _GAPS_TRIED = 8
 
 
-class AssumedSymbol(sp.Symbol):  # type: ignore[misc]
+class AssumedSymbol(sp.Symbol):
     """A user's symbol, declared with all that the law implies about it."""
 
     __slots__ = ()

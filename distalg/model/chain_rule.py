@@ -2,8 +2,8 @@
 
 import sympy as sp
 
-from distalg.core import generics
 from distalg.core.distribution import Distribution
+from distalg.core.generics import GenericFunction
 from distalg.families import Beta, Categorical, Normal
 from distalg.model.assembly import from_independent, new_draw
 from distalg.model.program import Expressions
@@ -12,8 +12,16 @@ from distalg.multivariate.multivariate_normal import MultivariateNormal
 from distalg.multivariate.table import JointTable
 from distalg.symbolic import linalg
 
+# An equal law that is built from scalar draws, or the law itself if its class has none.
+chain_rule: GenericFunction[[Distribution], Distribution] = GenericFunction("the chain rule")
 
-@generics.chain_rule.register(MultivariateNormal)
+
+@chain_rule.register(Distribution)
+def _itself(law: Distribution) -> Distribution:
+    return law
+
+
+@chain_rule.register(MultivariateNormal)
 def _normal(law: MultivariateNormal) -> Distribution:
     root = linalg.exact(law._spread.root)
     draws = [new_draw(Normal(), f"z{index}") for index in range(root.shape[1])]
@@ -24,7 +32,7 @@ def _normal(law: MultivariateNormal) -> Distribution:
     return from_independent(draws, values, law._layout)
 
 
-@generics.chain_rule.register(Dirichlet)
+@chain_rule.register(Dirichlet)
 def _dirichlet(law: Dirichlet) -> Distribution:
     """Stick breaking: each share is a beta's part of what the earlier ones left."""
     draws, shares = [], []
@@ -37,7 +45,7 @@ def _dirichlet(law: Dirichlet) -> Distribution:
     return from_independent(draws, [*shares, left], law._layout)
 
 
-@generics.chain_rule.register(JointTable)
+@chain_rule.register(JointTable)
 def _table(law: JointTable) -> Distribution:
     points, probabilities = zip(*law._rows(range(len(law._axes))))
     cell = new_draw(Categorical(probabilities), "cell")

@@ -317,7 +317,7 @@ def _from_waves(system: _System, region: Region) -> Iterator[list[_System | None
         yield followers
 
 
-class _Direction(sp.atan2):  # type: ignore[misc]
+class _Direction(sp.atan2):
     """atan2, which drops a common positive factor, and becomes the plain one once all is solved."""
 
     @classmethod

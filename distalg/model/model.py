@@ -11,9 +11,9 @@ import sympy as sp
 from distalg.algebra.cases import fixed_values
 from distalg.algebra.maps import select
 from distalg.algebra.restricted import Given
-from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import GaveUp
+from distalg.core.generics import GenericFunction
 from distalg.core.layout import Layout
 from distalg.core.node import substitute, symbols_of
 from distalg.model.data import DataSet
@@ -21,7 +21,8 @@ from distalg.model.program import Draw, Expressions, Program, unfold
 
 # The draws behind a law that `unfold` leaves whole, because a tree of them would be too deep.
 # Unless `fresh`, each call gives the same symbols, which is much quicker.
-inner_program = generics.Generic("an inner program")  # (law, fresh) -> Program | None
+inner_program: GenericFunction[[Distribution, bool], Program | None]
+inner_program = GenericFunction("an inner program")
 
 
 @inner_program.register(Distribution)

@@ -252,9 +252,9 @@ def _size(expression: sp.Basic) -> int:
 def _replace(law: Distribution, replacements: dict[sp.Expr, sp.Dummy]) -> Distribution:
     """Like `substitute`, but whole subexpressions of a family's parameters can be replaced."""
     if all(part.is_Symbol for part in replacements):
-        return substitute(law, replacements)  # type: ignore[no-any-return]
+        return substitute(law, replacements)
     fields = {name: substitute(value, replacements) for name, value in law._fields.items()}
-    return law._rebuild(**fields)  # type: ignore[no-any-return]
+    return law._rebuild(**fields)
 
 
 def _component(law: Distribution, draw: Draw, symbol: sp.Symbol) -> Distribution:

@@ -151,7 +151,8 @@ class NamedNormal(MultivariateNormal):
 @generics.map_law.register(MultivariateNormal)
 def _map(law: MultivariateNormal, f: Any) -> Distribution:
     """A function that only names the components gives a `NamedNormal`, so its `repr` reads back."""
-    mapped: Map = generics.map_law.case_for(Distribution)(law, f)
+    mapped = generics.map_law.case_for(Distribution)(law, f)
+    assert isinstance(mapped, Map)
     if law._layout.is_vector and mapped._layout.names and mapped._layout.size == law._layout.size:
         with generics.quietly():
             if mapped.function.body == as_value(mapped.function.variables, mapped._layout):

@@ -11,7 +11,7 @@ from distalg.algebra.arithmetic import Affine, IidSum, Operation, Sum
 from distalg.algebra.density import Density
 from distalg.core.distribution import Distribution
 from distalg.core.errors import AccuracyError, NoDensityError
-from distalg.core.node import cached, walk
+from distalg.core.node import cached, kept, walk
 from distalg.families.base import Family
 from distalg.model.program import unfold
 from distalg.numeric.floats import BLOCK, Array, log_complement, round_to_typed
@@ -19,9 +19,7 @@ from distalg.numeric.latent.nesting import MOST_INTEGRALS
 from distalg.numeric.latent.opening import Model
 from distalg.numeric.latent.reduction import Reduction
 from distalg.numeric.measure_builder import MeasureBuilder
-from distalg.numeric.moments import Averager
 from distalg.numeric.notes import noting
-from distalg.numeric.opinion import Opinion, trial_draws
 from distalg.numeric.parts.base import MARGIN
 from distalg.numeric.parts.knots import covers
 from distalg.numeric.parts.measure import DEPTHS, Measure
@@ -38,7 +36,6 @@ _FEW_POINTS = 50
 class Answers:
     def __init__(self, law: Distribution) -> None:
         self.law, self.builder = law, MeasureBuilder()
-        self.averager = Averager(self.builder)
         self._measures: dict[float, Measure] = {}
         self._nested: dict[float, Measure] = {}
         self._too_deep: AccuracyError | None = None
@@ -72,8 +69,6 @@ class Answers:
                 f"the {'upper' if upper else 'lower'} end of its support is only known to lie "
                 f"between {low:.12g} and {high:.12g}"
             )
-        if self.builder.notes.has_integrals:
-            self._opinion  # noqa: B018 (it tests the ends)
         return end
 
     @cached
@@ -114,20 +109,15 @@ class Answers:
                 f"Use {question.replace('pdf', 'pmf')} for the probability of a value."
             )
         if question in ("ppf", "isf"):
-            found = self._quantiles(x, question == "isf")
-        elif len(x) > BLOCK:
-            parts = np.array_split(x, len(x) // BLOCK + 1)
-            found = np.concatenate([self._at_block(question, part) for part in parts])
-        else:
-            found = self._at_block(question, x)
-        if self.builder.notes.has_integrals:
-            self._opinion.check(question, x, found)
-        return found
+            return self._quantiles(x, question == "isf")
+        if len(x) <= BLOCK:
+            return self._at_block(question, x)
+        parts = np.array_split(x, len(x) // BLOCK + 1)
+        return np.concatenate([self._at_block(question, part) for part in parts])
 
-    @cached
-    def _opinion(self) -> Opinion:
-        built = next(iter((self._measures or self._nested).values()), None) or self.measure()
-        return Opinion(trial_draws(simplified(self.law)), built)
+    def any_measure(self) -> Measure:
+        """One that has been built already, if there is one."""
+        return next(iter((self._measures or self._nested).values()), None) or self.measure()
 
     def _at_block(self, question: str, x: Array) -> Array:
         result = np.full(len(x), np.nan)
@@ -245,9 +235,7 @@ def _logs(measure: Measure, kind: str, x: Array, is_log: bool) -> tuple[Array, A
 def answers_of(law: Distribution) -> Answers:
     """Kept on the law, and shared with the equal laws that were asked lately."""
     key = "_answers" if uses_rules.get() else "_answers_without_rules"
-    if key not in law.__dict__:
-        law.__dict__[key] = shared_answers(law, key)
-    return law.__dict__[key]  # type: ignore[no-any-return]
+    return kept(law, key, lambda: shared_answers(law, key))
 
 
 @lru_cache(maxsize=32)

@@ -16,15 +16,16 @@ from distalg.algebra.density import Density
 from distalg.algebra.maps import Compound, Map
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.restricted import Given, Truncated
-from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError
 from distalg.core.function import Function
+from distalg.core.generics import GenericFunction
 from distalg.core.node import walk
 from distalg.core.operations import Mod, apply_exactly
 from distalg.core.scalars import to_float, to_scalar
 from distalg.families.base import Family
 from distalg.families.listed import ListedFamily
+from distalg.model.finite.tables import finite_table
 from distalg.model.program import Draw
 from distalg.numeric.floats import log_sum
 from distalg.numeric.latent.opening import Model, model_of
@@ -50,7 +51,8 @@ from distalg.numeric.work_limit import refusal
 _ZERO, _ONE = sp.S.Zero, sp.S.One
 _MOST_REMEMBERED = 2000
 
-_node_measure = generics.Generic("a numeric law")  # (node of a tree, Builder, depth)
+_node_measure: GenericFunction[[Distribution, MeasureBuilder, float], Measure]
+_node_measure = GenericFunction("a numeric law")
 
 
 class MeasureBuilder:
@@ -313,7 +315,7 @@ def _of_one_combination(
 
 @_node_measure.register(Distribution)
 def _latent(law: Distribution, builder: MeasureBuilder, depth: float) -> Measure:
-    table = generics.finite_table(law)
+    table = finite_table(law)
     if table:
         values, masses = (np.array([to_float(e) for e in column]) for column in zip(*table.items()))
         if masses.min() > 1e-300:

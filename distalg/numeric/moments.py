@@ -7,7 +7,7 @@ a function of latent draws, moments are expressions in those draws.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache, partial, reduce
 
@@ -19,14 +19,15 @@ from distalg.algebra.arithmetic import Affine, IidSum, Operation, Sum
 from distalg.algebra.cases import Cases, as_law, fixed_values
 from distalg.algebra.maps import Compound, Map, Marginal
 from distalg.algebra.mixture import Mixture
-from distalg.core import generics
 from distalg.core.calls import Call
 from distalg.core.distribution import Distribution, Parametric
 from distalg.core.errors import AccuracyError, NoClosedFormError
-from distalg.core.scalars import indicator
+from distalg.core.generics import GenericFunction
+from distalg.core.scalars import Floats, indicator
 from distalg.families.base import Family
 from distalg.families.listed import ListedFamily
 from distalg.families.summaries import widened
+from distalg.model.chain_rule import chain_rule
 from distalg.model.program import Draw, unfold
 from distalg.numeric.curves.box_enclosures import outer_range, outer_support
 from distalg.numeric.curves.curve import value_at
@@ -55,22 +56,24 @@ from distalg.numeric.moment_lists import (
     terms_of,
 )
 from distalg.numeric.operations.functions import takes_few_values
-from distalg.numeric.opinion import check_shares, trial_draws
+from distalg.numeric.opinion import check_shares
 from distalg.numeric.parts.base import NESTED_COST
 from distalg.numeric.parts.measure import DEPTHS
 from distalg.numeric.preparation import as_tree, innermost, one_step
 from distalg.numeric.work_limit import WORK_LIMIT, working
 
-_node_moments = generics.Generic("moments")  # (node of a tree, Averager, order)
+_node_moments: GenericFunction[[Distribution, Averager, int], Moments]
+_node_moments = GenericFunction("moments")
 
 
 class Averager:
     """Finds the moments of one law's parts, each once."""
 
-    def __init__(self, builder: MeasureBuilder) -> None:
+    def __init__(self, builder: MeasureBuilder, draw: Callable[[Distribution], Floats]) -> None:
+        """`draw` gives the draws against which each integral is tested."""
         self.builder = builder
         self._known: dict[Distribution, Moments] = {}
-        self._draws = cache(trial_draws)
+        self._draws = cache(draw)
 
     def of_tree(self, tree: Distribution, order: int) -> Moments:
         known = self._known.get(tree, [sp.S.One])
@@ -215,8 +218,10 @@ def _of_vector_draws(law: Distribution, averager: Averager, order: int) -> Momen
     if all(draw.law._layout.is_scalar for draw in model.draws):
         raise NoFormula
     while vector := next((d for d in model.draws if not d.law._layout.is_scalar), None):
-        chained = generics.chain_rule(vector.law) if isinstance(vector.law, Parametric) else None
-        if chained is None or any(isinstance(d.law, ListedFamily) for d in unfold(chained).draws):
+        chained = chain_rule(vector.law) if isinstance(vector.law, Parametric) else vector.law
+        if chained is vector.law or any(
+            isinstance(d.law, ListedFamily) for d in unfold(chained).draws
+        ):
             raise NoFormula
         model = model.with_program(vector, unfold(chained))
     return averager.of_law(model.law(), order)

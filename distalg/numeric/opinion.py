@@ -5,48 +5,19 @@ It sees only gross faults, such as a lost region. A right answer fails a test on
 
 from __future__ import annotations
 
-from contextlib import suppress
-from contextvars import ContextVar
-
 import numpy as np
 from scipy import special
 
-from distalg.core import generics
-from distalg.core.distribution import Distribution
-from distalg.core.errors import AccuracyError, DistalgError
+from distalg.core.errors import AccuracyError
 from distalg.numeric.floats import Array
 from distalg.numeric.parts.base import NESTED_COST
 from distalg.numeric.parts.measure import Measure
-from distalg.numeric.work_limit import refusal, working
+from distalg.numeric.work_limit import refusal
 
-_DRAWS, _FIRST_DRAWS = 4096, 32
-_WORK = 100_000  # A law that is dear to sample gets fewer draws, or none.
 _SURPRISE = 30.0  # Minus the log of the chance of a false alarm.
 _BLUR = 1e-9  # The rounding that a draw may have, relative to its size and the law's spread.
 _MOST_POINTS = 256
 _NEIGHBOURS = 100  # On each side of a point, for a rough density.
-
-_is_drawing: ContextVar[bool] = ContextVar("is_drawing", default=False)
-
-
-def trial_draws(law: Distribution) -> Array:
-    """As many draws as the work allows. The laws that a sampler asks about get none."""
-    draws = np.empty(0)
-    if _is_drawing.get():
-        return draws
-    token = _is_drawing.set(True)
-    try:
-        with suppress(DistalgError):
-            with working(_WORK):
-                plan = generics.plain_plan(law)
-            with working(_WORK / 8) as left:
-                draws = plan.sample(_FIRST_DRAWS, 0, workers=1)
-            count = int(_FIRST_DRAWS * _WORK / max(_WORK / 8 - left[0], 1))
-            with working(3 * _WORK):
-                draws = plan.sample(min(count, _DRAWS), 0, workers=1)
-    finally:
-        _is_drawing.reset(token)
-    return np.asarray(draws, dtype=float)
 
 
 def _disagreement(what: str) -> AccuracyError:

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import sympy as sp
-
 from distalg.core import generics
 from distalg.core.constants import decided
 from distalg.core.distribution import Distribution

@@ -104,7 +104,9 @@ QUESTIONS = {
         Question("support"),
         Question("normalizer"),
         Question("mgf", Takes.POINT, in_floats="d.expect(lambda x: exp(t * x))"),
-        Question("cf", Takes.POINT, in_floats="d.expect(lambda x: cos(t * x)) and the same with sin"),
+        Question(
+            "cf", Takes.POINT, in_floats="d.expect(lambda x: cos(t * x)) and the same with sin"
+        ),
         # Only definitions ask these two: E[((X - mean)/std)**k], and std where var is no float.
         Question("standardised_moment", Takes.ORDER),
         Question("wide_std"),

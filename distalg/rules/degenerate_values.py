@@ -44,7 +44,7 @@ def law_at(law: Distribution, symbol: sp.Symbol, value: sp.Expr) -> Distribution
     if any(scale.xreplace({symbol: value}).has(sp.zoo, sp.nan) for scale in _scales(law)):
         return None
     try:
-        return substitute(law, {symbol: value})  # type: ignore[no-any-return]
+        return substitute(law, {symbol: value})
     except DistalgError:
         return None
 

@@ -14,7 +14,7 @@ from distalg.algebra.restricted import Given, Truncated
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import LimitError
-from distalg.core.node import map_children
+from distalg.core.node import kept, map_children
 from distalg.families.base import Family
 from distalg.model.assumptions import Assumptions
 from distalg.rules.degenerate_values import law_at, provisos_for
@@ -61,7 +61,8 @@ class _Derived(NamedTuple):
 
 
 @generics.simplify.register(Distribution)
-def _simplify(law: Distribution, *, provisos: bool = True) -> Distribution:
+def simplify(law: Distribution, provisos: bool = True) -> Distribution:
+    """Without `provisos`, the result is the same law at a count or a scale of 0 too."""
     return _derive(law, provisos=provisos).of(law)
 
 
@@ -73,14 +74,10 @@ def _explain(law: Distribution) -> Derivation:
 
 def _derive(law: Distribution, *, provisos: bool = True) -> _Derived:
     """The steps and their result, kept on the node."""
-    kept = law.__dict__
-    if "_derived" not in kept:
-        kept["_derived"] = _rewrite(law, Assumptions.about(law))
+    derived = kept(law, "_derived", lambda: _rewrite(law, Assumptions.about(law)))
     if not provisos or not law._symbols:
-        return kept["_derived"]  # type: ignore[no-any-return]
-    if "_derived_with_provisos" not in kept:
-        kept["_derived_with_provisos"] = _with_provisos(law, kept["_derived"])
-    return kept["_derived_with_provisos"]  # type: ignore[no-any-return]
+        return derived
+    return kept(law, "_derived_with_provisos", lambda: _with_provisos(law, derived))
 
 
 def _rewrite(law: Distribution, facts: Assumptions) -> _Derived:
@@ -111,7 +108,7 @@ def _with_provisos(law: Distribution, proved: _Derived) -> _Derived:
             continue
         if after is None:
             excluded.append(condition)
-        elif not are_alike(_simplify(before), _simplify(after), Assumptions.about(before)):
+        elif not are_alike(simplify(before), simplify(after), Assumptions.about(before)):
             return proved
     return _Derived(proved.steps + steps, result, tuple(excluded))
 

@@ -173,7 +173,7 @@ def with_inputs(law: Distribution, inputs: Sequence[Distribution]) -> Distributi
         changed: dict[str, Any] = {"d" if isinstance(law, Affine) else "source": inputs[0]}
     else:
         changed = {"terms" if isinstance(law, Sum) else "operands": tuple(inputs)}
-    return law._rebuild(**{**law._fields, **changed})  # type: ignore[no-any-return]
+    return law._rebuild(**{**law._fields, **changed})
 
 
 def _read_function(law: Map | Compound) -> Form:

@@ -11,7 +11,7 @@ import sympy as sp
 
 from distalg import *
 from distalg.algebra.building import event_on
-from distalg.numeric import atoms_of, continuous_mass, event_intervals
+from distalg.numeric.atoms_and_ends import atoms_of, continuous_mass, event_intervals
 
 LAW = Normal() + Uniform()
 DIE = DiscreteUniform(1, 6)

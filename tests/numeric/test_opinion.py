@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from distalg import *
-from distalg.numeric import cache, measure_builder, opinion
+from distalg.numeric import cache, measure_builder
 from distalg.numeric.latent import marginals, nesting, outlines, reduction
 from distalg.numeric.operations import sums
+from distalg.questions import by_measure
 
 
 @pytest.fixture(autouse=True)
@@ -76,14 +77,14 @@ def test_a_mean_must_hold_what_the_draws_show(monkeypatch):
     "law", [Normal(), Mixture([Normal(), Gamma(2)]), Poisson(2) + Binomial(3, 0.5)], ids=str
 )
 def test_formulas_and_tables_take_no_draws(monkeypatch, law):
-    monkeypatch.setattr(answers, "trial_draws", None)
+    monkeypatch.setattr(by_measure, "trial_draws", pytest.fail)
     assert 0 < law.cdf(1) < 1
 
 
 def test_a_law_that_is_dear_to_sample_gets_fewer_draws_or_none():
-    assert len(opinion.trial_draws(corner())) == 4096
-    assert 0 < len(opinion.trial_draws(Uniform().sum(2000))) < 4096
-    assert len(opinion.trial_draws(Truncated(Normal() + Uniform(), 9))) == 0
+    assert len(by_measure.trial_draws(corner())) == 4096
+    assert 0 < len(by_measure.trial_draws(Uniform().sum(2000))) < 4096
+    assert len(by_measure.trial_draws(Truncated(Normal() + Uniform(), 9))) == 0
 
 
 def test_draws_that_have_rounded_raise_no_alarm():

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate
 
 from distalg import *
-from distalg.numeric import atoms_of, continuous_mass
+from distalg.numeric.atoms_and_ends import atoms_of, continuous_mass
 from distalg.numeric.preparation import without_rules
 
 DRAWS = 40_000

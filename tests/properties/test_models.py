@@ -10,7 +10,7 @@ from scipy import special
 import distalg
 from distalg import AccuracyError, IndependentCopiesWarning
 from distalg.core.errors import LimitError, NoClosedFormError, NoDensityError, UsageError
-from distalg.numeric import atoms_of, continuous_mass
+from distalg.numeric.atoms_and_ends import atoms_of, continuous_mass
 from distalg.numeric.cache import answers_of
 from distalg.numeric.work_limit import working
 from tests.properties.random_models import FUNCTIONS, Writer, simulated

@@ -177,7 +177,7 @@ def piecewise_set(values: Sequence[tuple[ParameterRegion, sp.Set]]) -> sp.Set:
     return sp.Union(*parts, evaluate=False)
 
 
-class Provided(sp.Set):  # type: ignore[misc]
+class Provided(sp.Set):
     """`Provided(place, test)` is `place` for parameters that meet the test, and else empty.
 
     SymPy's `ConditionSet` will not do: `subs` can leave its condition behind.

@@ -24,6 +24,6 @@ def _box_muller(law: BoxMuller, builder: PlanBuilder, scope: Scope) -> list[Entr
 
     outer, builder.normal_method = builder.normal_method, normals
     try:
-        return lower(law._normal, builder, scope)  # type: ignore[no-any-return]
+        return lower(law._normal, builder, scope)
     finally:
         builder.normal_method = outer

@@ -24,7 +24,7 @@ from distalg.core.errors import AccuracyError, DistalgError, LimitError, Paramet
 from distalg.core.function import Function
 from distalg.core.scalars import from_float
 from distalg.families.base import Family
-from distalg.numeric import event_intervals
+from distalg.numeric.atoms_and_ends import event_intervals
 
 _MAX_RANGES = 64
 # Above this probability, rejection costs less than setting up another shortcut.

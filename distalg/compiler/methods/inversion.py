@@ -21,7 +21,7 @@ from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError
 from distalg.core.interpret import evaluate
 from distalg.core.scalars import Floats
-from distalg.numeric import atoms_of, continuous_mass, outer_ends
+from distalg.numeric.atoms_and_ends import atoms_of, continuous_mass, outer_ends
 
 # Half the step of the uniform draws. It stands for u = 0, whose quantile may be infinite.
 SMALLEST = 2.0**-54

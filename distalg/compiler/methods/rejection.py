@@ -139,6 +139,7 @@ def _with_drawn_parameters(law: Rejection, builder: PlanBuilder, scope: Scope) -
         if law.constant is not None:
             raise NoClosedFormError("A given constant must be checked for each drawn parameter.")
         general = substitute(law, names)
+        assert isinstance(general, Rejection)
         bound = _bound(general, general._tuned.difference(inner))
         constant = bound.constant
     except NoClosedFormError as error:

@@ -30,9 +30,10 @@ from distalg.core.scalars import Floats, to_float
 from distalg.families import Categorical, Exponential
 from distalg.families.base import ContinuousFamily, Family
 from distalg.joint.bayes.posterior import posterior
+from distalg.model.chain_rule import chain_rule
 from distalg.model.model import Impossible, model_of
 from distalg.model.program import Draw, Expressions, unfold
-from distalg.numeric import continuous_mass
+from distalg.numeric.atoms_and_ends import continuous_mass
 from distalg.symbolic.terms import ONE, linear
 
 _MOST_QUANTITIES = 4
@@ -51,8 +52,7 @@ class Shortcut(NamedTuple):
 
 def shortcuts(law: Given) -> Iterator[Shortcut | None]:
     """The cheapest comes first. None stands for one that does not apply."""
-    chained = generics.chain_rule(law.source)
-    program = unfold(law.source if chained is None else chained)
+    program = unfold(chain_rule(law.source))
     event = law.event(*select(law._layout, program.outputs, law.inputs))
     plain = Shortcut(program.draws, program.outputs, event)
     moved = _onto_draws(plain)

@@ -27,7 +27,7 @@ from distalg.core.scalars import to_float
 from distalg.families.base import Family
 from distalg.model.program import unfold
 from distalg.model.refold import refold
-from distalg.numeric import continuous_mass
+from distalg.numeric.atoms_and_ends import continuous_mass
 
 # Rejection is used from these probabilities on. A composed law's other methods cost more to set up.
 LIKELY, LIKELY_IF_COMPOSED = 0.5, 0.03
@@ -118,7 +118,7 @@ def _unlikely(law: Truncated, builder: PlanBuilder, scope: Scope) -> list[Entry]
         return [_clipped(x, law, builder)]
     if isinstance(d, Truncated):
         inner = Truncated(d.d, sp.Max(law.low, d.low), sp.Min(law.high, d.high))
-        return lower(inner, builder, scope)  # type: ignore[no-any-return]
+        return lower(inner, builder, scope)
     table = table_of(law)
     if table is not None:
         index = builder.index(table.masses)

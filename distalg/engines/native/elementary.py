@@ -40,7 +40,7 @@ _cos_series = polynomial([(-1) ** k / math.factorial(2 * k) for k in range(1, 9)
 
 @inlined
 def _two_to(k: int) -> float:
-    return from_bits((k + 1023) << 52)  # type: ignore[no-any-return]
+    return from_bits((k + 1023) << 52)
 
 
 @inlined
@@ -67,7 +67,7 @@ def expm1(x: float) -> float:
     a, b, p = _exp_parts(x, 0.0)
     scale = a * b
     value = choose(x > 100.0, (1.0 + p) * a * b, fma(scale, p, scale - 1.0))
-    return copysign(value, x)  # type: ignore[no-any-return]
+    return copysign(value, x)
 
 
 @inlined
@@ -84,7 +84,7 @@ def _log_of_parts(k: float, m: float) -> float:
     f = m - 1.0
     s = f / (m + 1.0)
     square = s * s
-    return fma(k, _LN2, fma(s, fma(square, _atanh_series(square), -f), f))  # type: ignore[no-any-return]
+    return fma(k, _LN2, fma(s, fma(square, _atanh_series(square), -f), f))
 
 
 @inlined
@@ -101,7 +101,7 @@ def log(x: float) -> float:
     k, m = _log_parts(x * choose(tiny, 2.0**54, 1.0))
     value = _log_of_parts(k - choose(tiny, 54.0, 0.0), m)
     at_edge = choose(x == 0.0, -math.inf, choose(x > 0.0, x, math.nan))
-    return choose((x > 0.0) & (x < math.inf), value, at_edge)  # type: ignore[no-any-return]
+    return choose((x > 0.0) & (x < math.inf), value, at_edge)
 
 
 @inlined
@@ -109,7 +109,7 @@ def log1p(x: float) -> float:
     """log(1 + x), corrected for the rounding of the sum."""
     u = 1.0 + x
     correction = choose((u > 0.0) & (u < 2.0**53), (x - (u - 1.0)) / u, 0.0)
-    return choose(x == 0.0, x, log(u) + correction)  # type: ignore[no-any-return]
+    return choose(x == 0.0, x, log(u) + correction)
 
 
 @inlined
@@ -129,7 +129,7 @@ def power(x: float, y: float) -> float:
     low = (rough - high) + small
     a, b, p = _exp_parts(y * high, fma(y, low, fma(y, high, -(y * high))))
     sign = choose(floor(y) == y, choose(floor(0.5 * y) == 0.5 * y, 1.0, -1.0), math.nan)
-    return (1.0 + p) * a * b * choose(x < 0.0, sign, 1.0)  # type: ignore[no-any-return]
+    return (1.0 + p) * a * b * choose(x < 0.0, sign, 1.0)
 
 
 @inlined
@@ -137,7 +137,7 @@ def is_tame_power(x: float, y: float) -> bool:
     """Whether `power` serves. An integer's integer power must be exact, so it is left to libm."""
     usual = (abs(x) >= _SMALLEST_NORMAL) & (abs(x) < math.inf)
     usual &= (abs(y) <= _TAME_EXPONENT) & (abs(y) >= 2.0**-1000)
-    return usual & ((floor(x) != x) | (floor(y) != y))  # type: ignore[no-any-return]
+    return usual & ((floor(x) != x) | (floor(y) != y))
 
 
 @inlined
@@ -160,7 +160,7 @@ def _quarter_turns(x: float) -> tuple[int, float, float]:
 @inlined
 def _turned(turns: int, sine: float, cosine: float) -> float:
     value = choose(turns & 1 == 0, sine, cosine)
-    return from_bits(bits_of(value) ^ (shifted(turns, 1) << 63))  # type: ignore[no-any-return]
+    return from_bits(bits_of(value) ^ (shifted(turns, 1) << 63))
 
 
 @inlined
@@ -182,7 +182,7 @@ def tan(x: float) -> float:
     """The tangent, where `is_tame_angle`."""
     turns, sine, cosine = _quarter_turns(x)
     even = turns & 1 == 0
-    return choose(even, sine, -cosine) / choose(even, cosine, sine)  # type: ignore[no-any-return]
+    return choose(even, sine, -cosine) / choose(even, cosine, sine)
 
 
 @inlined

@@ -46,13 +46,13 @@ def fill_words(state: Pointer, n: int, words: Pointer) -> None:
 @inlined
 def to_uniform(word: int) -> float:
     """A multiple of 2**-53 in [0, 1), as NumPy makes it."""
-    return unsigned(shifted(word, 11)) * 2.0**-53  # type: ignore[no-any-return]
+    return unsigned(shifted(word, 11)) * 2.0**-53
 
 
 @inlined
 def to_centred(word: int) -> float:
     """Uniform on (-1/2, 1/2), symmetric, and never 0 or an end. It leaves the lowest 12 bits."""
-    return (from_bits(shifted(word, 12) | _ONE_BITS) - 1.5) + 2.0**-53  # type: ignore[no-any-return]
+    return (from_bits(shifted(word, 12) | _ONE_BITS) - 1.5) + 2.0**-53
 
 
 @inlined

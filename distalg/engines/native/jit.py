@@ -84,7 +84,7 @@ def inlined(function: F) -> F:
     return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
-def _operation(signature: Any, emit: Callable[..., Any]) -> Any:
+def _operation(signature: Any, emit: Callable[..., Any]) -> Callable[..., Any]:
     """A function for kernels that is `emit(builder, *arguments)` in LLVM's language."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
@@ -96,7 +96,8 @@ def _operation(signature: Any, emit: Callable[..., Any]) -> Any:
         lambda context, a, b: (signature, generate),
         lambda context, a, b, c: (signature, generate),
     ]
-    return intrinsic(typers[len(signature.args)])
+    operation: Callable[..., Any] = intrinsic(typers[len(signature.args)])
+    return operation
 
 
 _REAL, _INTEGER = types.float64, types.int64
@@ -109,7 +110,7 @@ def _call(builder: Any, name: str, *arguments: Any) -> Any:
     return builder.call(function, arguments)
 
 
-def _llvm(name: str, arity: int) -> Any:
+def _llvm(name: str, arity: int) -> Callable[..., float]:
     return _operation(_REAL(*[_REAL] * arity), lambda builder, *x: _call(builder, name, *x))
 
 
@@ -150,12 +151,18 @@ fma = _llvm("fma", 3)
 floor, ceil, rint, sqrt = (_llvm(name, 1) for name in ("floor", "ceil", "rint", "sqrt"))
 copysign = _llvm("copysign", 2)
 bits_of = _operation(_INTEGER(_REAL), lambda builder, x: builder.bitcast(x, _LONG))
-from_bits = _operation(_REAL(_INTEGER), lambda builder, x: builder.bitcast(x, _DOUBLE))
+from_bits: Callable[..., float] = _operation(
+    _REAL(_INTEGER), lambda builder, x: builder.bitcast(x, _DOUBLE)
+)
 # A shift that brings in zeros, and a conversion that reads the bits as unsigned.
 shifted = _operation(_INTEGER(_INTEGER, _INTEGER), lambda builder, x, by: builder.lshr(x, by))
-unsigned = _operation(_REAL(_INTEGER), lambda builder, x: builder.uitofp(x, _DOUBLE))
+unsigned: Callable[..., float] = _operation(
+    _REAL(_INTEGER), lambda builder, x: builder.uitofp(x, _DOUBLE)
+)
 # A choice that evaluates both sides, and so needs no branch.
-choose = _operation(_REAL(types.boolean, _REAL, _REAL), lambda builder, *x: builder.select(*x))
+choose: Callable[..., float] = _operation(
+    _REAL(types.boolean, _REAL, _REAL), lambda builder, *x: builder.select(*x)
+)
 # Buffers of `TILE` entries on the calling kernel's stack.
 real_tile, integer_tile = _tile(_REAL, _DOUBLE), _tile(_INTEGER, _LONG)
 call_kernel = _operation(types.void(_INTEGER, _INTEGER, types.CPointer(_INTEGER)), _call_kernel)

@@ -60,7 +60,7 @@ class _Adapter:
         return self._law.sample(size, int.from_bytes(random_state.bytes(16)))
 
 
-class _ContinuousAdapter(_Adapter, stats.rv_continuous):  # type: ignore[misc]
+class _ContinuousAdapter(_Adapter, stats.rv_continuous):
     _pdf, _logpdf = _asks("pdf"), _asks("logpdf")
 
     def _open_support_mask(self, x: Any) -> Any:
@@ -68,7 +68,7 @@ class _ContinuousAdapter(_Adapter, stats.rv_continuous):  # type: ignore[misc]
         return (self.a <= x) & (x < self.b) & np.isfinite(x)
 
 
-class _DiscreteAdapter(_Adapter, stats.rv_discrete):  # type: ignore[misc]
+class _DiscreteAdapter(_Adapter, stats.rv_discrete):
     """SciPy's base class assumes integers, which is undone here."""
 
     _pmf, _logpmf = _asks("pmf"), _asks("logpmf")

@@ -116,5 +116,5 @@ def _moved(law: Distribution, scale: sp.Expr, loc: sp.Expr) -> Distribution:
         return NegativeBinomial(law.n, law.p, "trials")
     if isinstance(law, Family) and type(law) in POSITIONS and (loc.is_Integer or not law._discrete):
         moved = {name: law._fields[name] + loc for name in POSITIONS[type(law)]}
-        return law._rebuild(**{**law._fields, **moved})  # type: ignore[no-any-return]
+        return law._rebuild(**{**law._fields, **moved})
     return law + loc  # type: ignore[no-any-return]

@@ -22,7 +22,7 @@ _NEW_NAMES = {
     "isf": "iccdf",
     "var": "variance",
 }
-_ORDERS = {"mean": 1, "var": 2, "skewness": 3}
+_ORDERS = {"mean": 1, "var": 2}
 
 # How far out, in spreads, a tail is examined for a power law. A steep one underflows at the first.
 _TAIL_DISTANCES = (1e40, 1e12, 1e6)
@@ -54,10 +54,12 @@ class Source:
     def ask(self, question: str, *args: Any) -> Any:
         """The answer to a question, by our name for it."""
         with np.errstate(all="ignore"):
+            if question == "standardised_moment":
+                if self.is_new:
+                    return self.dist.moment(*args, kind="standardized")
+                return self.dist.stats("s") if args == (3,) else math.nan
             if self.is_new:
                 return getattr(self.dist, _NEW_NAMES.get(question, question))(*args)
-            if question == "skewness":
-                return self.dist.stats("s")
             return getattr(self.dist, question)(*args)
 
     def draw(self, rng: np.random.Generator, n: int) -> Any:
@@ -136,7 +138,7 @@ class Wrapped(Analytic):
             return self._known(question, *[int(order) for _ in args])
         if question == "var" and math.isnan(self._divergent(1)):
             return math.nan
-        is_undefined = question == "skewness" and min(self._indices) <= 2
+        is_undefined = question == "standardised_moment" and min(self._indices) <= 2
         return math.nan if is_undefined else self._divergent(int(order))
 
     def _known(self, question: str, *args: int) -> float | None:

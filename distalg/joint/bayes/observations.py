@@ -1,7 +1,6 @@
 """Moves that bring a model with observations nearer to a plain product of densities."""
 
 import itertools
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -14,10 +13,9 @@ from distalg.algebra.density import Density
 from distalg.algebra.joint import Conditional, Joint
 from distalg.algebra.maps import Compound, Map, Marginal, select
 from distalg.algebra.mixture import Mixture
-from distalg.algebra.possible_values import possible_values
+from distalg.algebra.possible_values import value_grid
 from distalg.algebra.restricted import Given
 from distalg.core import generics
-from distalg.core.constants import ordered_by_value
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError, UsageError
 from distalg.core.function import Function
@@ -25,6 +23,7 @@ from distalg.core.node import substitute, symbols_of
 from distalg.families import Bernoulli, Categorical, Constant
 from distalg.families.base import Family
 from distalg.model.assembly import new_draw
+from distalg.model.chain_rule import chain_rule
 from distalg.model.data import DataSet, Rows
 from distalg.model.finite.tables import may_be_finite, table_of
 from distalg.model.gaussian import conditioned
@@ -234,7 +233,7 @@ def _shares_left(law: Dirichlet, rest: Sequence[int], total: sp.Expr) -> Distrib
 
 def in_scalars(model: Model, draw: Draw) -> Model:
     """With a draw of several variables rebuilt by the chain rule."""
-    program = unfold(generics.chain_rule(draw.law))
+    program = unfold(chain_rule(draw.law))
     return model.replacing(draw, program.draws, program.outputs)
 
 
@@ -264,12 +263,11 @@ def by_value(model: Model, draw: Draw, most: float) -> list[Model] | None:
             model.but(factors=[*model.factors, p]).replacing(draw, (), point)
             for point, p in table.items()
         ]
-    columns = possible_values(law)
-    if None in columns or math.prod(map(len, columns)) > most:
+    if (grid := value_grid(law, most)) is None:
         return None
     return [
         model.but(evidence=[*model.evidence, Evidence(law, point)]).replacing(draw, (), point)
-        for point in itertools.product(*map(ordered_by_value, columns))
+        for point in itertools.product(*grid)
     ]
 
 

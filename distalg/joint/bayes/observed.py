@@ -19,6 +19,7 @@ from distalg.core.node import cached, node
 from distalg.joint.bayes.observations import observed_model
 from distalg.joint.bayes.posterior import posterior
 from distalg.model.assembly import assembled
+from distalg.model.chain_rule import chain_rule
 from distalg.model.data import Rows, read_observed
 from distalg.model.finite.tables import may_be_finite
 from distalg.model.model import Impossible, inner_program
@@ -123,7 +124,7 @@ def _meaning(law: Observed) -> Distribution:
     return law if law._is_chain else law._posterior
 
 
-@generics.chain_rule.register(Observed)
+@chain_rule.register(Observed)
 def _chain(law: Observed) -> Distribution:
     return law._posterior
 
@@ -142,7 +143,7 @@ def _working(law: Observed) -> list[Line]:
 
 @possible_values.register(Observed)
 def _possible(law: Observed) -> tuple[Values, ...]:
-    return possible_values(law._posterior)  # type: ignore[no-any-return]
+    return possible_values(law._posterior)
 
 
 @generics.given_values.register(Distribution)

@@ -179,7 +179,7 @@ class _LogPosterior:
         if not self._inexact:
             return law
         fields = map_fields(law, lambda v: self._rounded(v) if isinstance(v, Distribution) else v)
-        return law._rebuild(**{name: with_floats(value) for name, value in fields.items()})  # type: ignore[no-any-return]
+        return law._rebuild(**{name: with_floats(value) for name, value in fields.items()})
 
     def finish(self) -> None:
         """Make the unknowns that are left into a `Density`."""

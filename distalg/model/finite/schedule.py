@@ -138,7 +138,7 @@ class Schedule:
         if not isinstance(law, Family):
             return law
         fields = map_fields(law, lambda v: self._part(v) if isinstance(v, sp.Basic) else v)
-        return law._rebuild(**fields)  # type: ignore[no-any-return]
+        return law._rebuild(**fields)
 
 
 def _total(point: Point) -> Weights:
@@ -167,7 +167,7 @@ def _value(expression: sp.Basic, values: dict[sp.Symbol, Any]) -> sp.Basic:
 
 
 def _substituted(law: Distribution, inputs: Sequence[sp.Symbol], point: Point) -> Distribution:
-    return substitute(law, dict(zip(inputs, point)))  # type: ignore[no-any-return]
+    return substitute(law, dict(zip(inputs, point)))
 
 
 def _looked_up(

@@ -3,7 +3,7 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import sympy as sp
 
@@ -13,10 +13,10 @@ from distalg.algebra.density import Density
 from distalg.algebra.lambdas import MAX_ENUMERATED
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.restricted import Truncated
-from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import GaveUp, ParameterError
-from distalg.core.node import symbols_of, walk
+from distalg.core.generics import GenericFunction
+from distalg.core.node import kept, symbols_of, walk
 from distalg.core.scalars import indicator, to_scalar
 from distalg.families.base import ContinuousFamily, Family
 from distalg.families.listed import ListedFamily
@@ -41,23 +41,21 @@ class NotFinite(GaveUp):
     """A draw has infinitely many values, or too many, or a symbolic number of them."""
 
 
-outcomes = generics.Generic("a table of outcomes")  # (law, positions, allowance) -> Weights
+outcomes: GenericFunction[[Distribution, Sequence[int], Allowance], Weights]
+outcomes = GenericFunction("a table of outcomes")
 
 
-@generics.finite_table.register(Distribution)
-def _finite_table(law: Distribution) -> dict[sp.Expr, sp.Expr] | None:
+def finite_table(law: Distribution) -> dict[sp.Expr, sp.Expr] | None:
+    """`table_of` for a scalar law, by value."""
     table = table_of(law)
     return None if table is None else {value: weight for (value,), weight in table.items()}
 
 
 def table_of(law: Distribution) -> Weights | None:
     """The probability of each value of a draw, or None if it is not finite or is too much work."""
-    if "_finite_table" not in law.__dict__:
-        found = None
-        if not isinstance(law, ContinuousFamily):
-            found = table_of_model(model_of(law))
-        law.__dict__["_finite_table"] = found
-    return law.__dict__["_finite_table"]  # type: ignore[no-any-return]
+    if isinstance(law, ContinuousFamily):
+        return None
+    return kept(law, "_finite_table", lambda: table_of_model(model_of(law)))
 
 
 def table_of_model(model: Model, work: float | None = None) -> Weights | None:
@@ -84,8 +82,11 @@ def may_be_finite(draw: Draw) -> bool:
 
 def schedule_of(model: Model, allowance: Allowance, wanted: Iterable[sp.Symbol]) -> Schedule:
     """The steps for a model's draws, conditions, equations and factors."""
-    ask = partial(outcomes, allowance=allowance)
-    schedule = Schedule(model.draws, model.watched.union(wanted), ask)
+    schedule = Schedule(
+        model.draws,
+        model.watched.union(wanted),
+        lambda law, positions: outcomes(law, positions, allowance),
+    )
     for condition in (*model.conditions, *itertools.starmap(sp.Eq, model.equations)):
         schedule.require(condition)
     for factor in model.factors:

@@ -63,7 +63,7 @@ def exact_normaliser(law: Density) -> sp.Expr:
     mass = law._weight(*point)
     for x, ends in zip(point[::-1], law._intervals[::-1]):
         inner = Density(mass, ends, variable=x, discrete=law.discrete)
-        mass = generics.exact(inner, "normalizer")
+        mass = generics.formula(inner, "normalizer")
     return mass
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from distalg.algebra.density import Density
-from distalg.core.node import cached
+from distalg.core.node import cached, kept
 from distalg.core.scalars import Floats
 from distalg.numeric.integration.cubature import axis_of, log_margin
 from distalg.numeric.integration.nested import Sums, integrate_rows
@@ -22,8 +22,7 @@ class Margin:
 
     @classmethod
     def of(cls, law: Density, index: int) -> Margin:
-        known = vars(law).setdefault("_margins", {})
-        return known.get(index) or known.setdefault(index, cls(law, index))  # type: ignore[no-any-return]
+        return kept(law, f"_margin_{index}", lambda: cls(law, index))
 
     def at(self, question: str, points: Floats) -> Floats:
         """`pdf`, `pmf`, `cdf`, `sf`, `ppf` or `isf`."""

@@ -15,7 +15,6 @@ from distalg.algebra.law_calls import law_call
 from distalg.algebra.maps import Map, select, symbols_for
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.restricted import Given, Truncated
-from distalg.core import generics
 from distalg.core.calls import Call
 from distalg.core.distribution import Distribution
 from distalg.core.layout import SCALAR
@@ -24,6 +23,7 @@ from distalg.core.relations import one_sided, two_sided_tests
 from distalg.core.stack import with_room
 from distalg.families.base import Family
 from distalg.families.listed import ListedFamily
+from distalg.model.chain_rule import chain_rule
 from distalg.model.program import Draw, Program, unfold
 from distalg.model.refold import refold
 from distalg.numeric.preparation import has_integral
@@ -166,7 +166,7 @@ def opened(model: Model) -> list[Model] | None:
             condition = law.event(*select(law.source._layout, draw.symbols, law.inputs))
             return [model.given(condition).with_law(draw, law.source)]
         if not law._layout.is_scalar:
-            chained = generics.chain_rule(law)
+            chained = chain_rule(law)
             if chained is None:
                 raise refusal(f"it depends on a {type(law).__name__} of several variables")
             return [model.with_law(draw, chained)]

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from itertools import pairwise, product
 
 import sympy as sp
 
-from distalg.algebra.possible_values import possible_values
+from distalg.algebra.possible_values import value_grid
 from distalg.core.budget import attempt
-from distalg.core.constants import ordered_by_value, seen_sign, simplifies_to_zero
+from distalg.core.constants import seen_sign, simplifies_to_zero
 from distalg.model.assumptions import Assumptions
 from distalg.model.program import unfold
 from distalg.rules.derivation import Line
@@ -108,9 +107,8 @@ def _is_zero(expression: sp.Expr) -> bool:
 def _cells(laws: Laws) -> list[tuple[sp.Expr, ...]] | None:
     """Points that include all the values of one of the laws, if there are few."""
     for law in laws:
-        columns = possible_values(law)
-        if None not in columns and math.prod(map(len, columns)) <= _MOST_CELLS:
-            return list(product(*map(ordered_by_value, columns)))
+        if grid := value_grid(law, _MOST_CELLS):
+            return list(product(*grid))
     return None
 
 

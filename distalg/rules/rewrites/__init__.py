@@ -5,15 +5,7 @@ from typing import Any, cast
 
 from distalg.core.distribution import Distribution
 from distalg.rules.forms import read
-
-# isort: off
-from distalg.rules.rewrites import tables  # noqa: F401
-from distalg.rules.rewrites import sharing  # noqa: F401
-from distalg.rules.rewrites import ranks  # noqa: F401
-from distalg.rules.rewrites import mixing  # noqa: F401
-from distalg.rules.rewrites import events  # noqa: F401
-from distalg.rules.rewrites import copies  # noqa: F401
-from distalg.rules.rewrites import arithmetic  # noqa: F401
+from distalg.rules.rewrites import arithmetic, copies, events, mixing, ranks, sharing, tables  # noqa: F401
 from distalg.rules.rewrites.base import REWRITES, Rewrite
 
 
