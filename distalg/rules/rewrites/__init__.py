@@ -5,7 +5,9 @@ from typing import Any, cast
 
 from distalg.core.distribution import Distribution
 from distalg.rules.forms import read
-from distalg.rules.rewrites import arithmetic, copies, events, mixing, ranks, sharing, tables  # noqa: F401
+
+# isort: off
+from distalg.rules.rewrites import arithmetic, copies, tables, mixing, events, sharing, ranks  # noqa: F401
 from distalg.rules.rewrites.base import REWRITES, Rewrite
 
 
