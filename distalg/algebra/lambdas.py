@@ -15,7 +15,7 @@ import numpy as np
 import sympy as sp
 
 from distalg.algebra import trace_check
-from distalg.algebra.cases import Deferred, as_law, cases, fixed, fixed_values
+from distalg.algebra.cases import Cases, Deferred, as_law, cases, fixed, fixed_values
 from distalg.core.bits import Slip, TraceScope, current_scope
 from distalg.core.calls import Call, Handle
 from distalg.core.constants import ordered_by_value
@@ -24,10 +24,13 @@ from distalg.core.errors import DistalgError, ParameterError, SlowPathWarning, U
 from distalg.core.function import Function
 from distalg.core.generics import is_quiet
 from distalg.core.layout import Layout
+from distalg.core.node import same
 from distalg.core.scalars import indicator, to_condition, to_float
 from distalg.core.traced import Path, Traced, current_path, traced_vector
 from distalg.core.tracer import Untraceable, explore
 from distalg.core.user_function import Opaque, UserFunction
+from distalg.families.base import Family
+from distalg.symbolic.selections import with_selections
 
 MAX_ENUMERATED = 4096
 
@@ -232,12 +235,19 @@ class _Tracing:
             ]
             return entries[0] if width is None else np.array(entries, dtype=object)
 
+        def run(function: UserFunction) -> Any:
+            return explore(
+                function, lambda: [*map(stand_in, groups, self.widths)], self._read, _join
+            )
+
         groups = Layout(self.widths).split(self.symbols)
         token = current_scope.set(self.scope)
         try:
-            return explore(
-                self.function, lambda: list(map(stand_in, groups, self.widths)), self._read, _join
-            )
+            return run(self.function.without_branches)
+        except Untraceable as failure:
+            if failure.needs_float or self.function.without_branches is self.function:
+                raise
+            return run(self.function)  # Only branches can follow `x.index(max(x))`.
         finally:
             current_scope.reset(token)
 
@@ -261,12 +271,37 @@ class _Tracing:
         )
 
     def _close(self, body: Any) -> Function:
-        body = body if self.event else _as_body(body)
+        body = with_selections(body) if self.event else _with_selections(_as_body(body))
         return Function.of(self.symbols, body, self.arguments.names, self.widths)
 
 
 def _as_body(result: Any) -> Distribution:
     return result if isinstance(result, Distribution) else as_law(indicator(result))
+
+
+def _with_selections(law: Distribution) -> Distribution:
+    """A choice between two members of a family may be one member, with a maximum in it."""
+    if (values := fixed_values(law)) is not None:
+        return fixed(list(map(with_selections, values)), law._layout)
+    members = law.laws if isinstance(law, Cases) else (law,)
+    first = members[0]
+    if not isinstance(first, Family) or any(type(member) is not type(first) for member in members):
+        return law
+    fields = {}
+    for name, value in first._fields.items():
+        column = [member._fields[name] for member in members]
+        if not same(tuple(column), (value,) * len(column)):
+            if not (isinstance(law, Cases) and isinstance(value, sp.Expr)):
+                return law
+            value = with_selections(sp.Piecewise(*zip(column, law.conditions)))
+            if value.has(sp.Piecewise):
+                return law
+        fields[name] = with_selections(value) if isinstance(value, sp.Expr) else value
+    return (
+        law
+        if same(tuple(fields.values()), tuple(law._fields.values()))
+        else first._rebuild(**fields)
+    )
 
 
 def _join(condition: sp.Basic, then: Any, otherwise: Any) -> Any:

@@ -6,7 +6,8 @@ in notebooks and on Windows. SymPy makes roughly 1.5 million calls a second whil
 
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import FrameType
 from typing import Any, TypeVar
 
@@ -76,6 +77,18 @@ def within_budget(calls: int, function: Callable[..., T], /, *args: Any, **kwarg
         sys.settrace(previous)
         if outer is not None:
             outer.left -= allowed - counter.left
+
+
+@contextmanager
+def uncounted() -> Iterator[None]:
+    """For work that has a bound of its own, which an enclosing budget is not charged for."""
+    previous = sys.gettrace()
+    if isinstance(getattr(previous, "__self__", None), _Counter):
+        sys.settrace(None)
+    try:
+        yield
+    finally:
+        sys.settrace(previous)
 
 
 def attempt(calls: int, function: Callable[..., T], /, *args: Any, **kwargs: Any) -> T | None:

@@ -13,6 +13,7 @@ import sympy as sp
 from distalg.core.calls import Call, Callee
 from distalg.core.errors import UsageError
 from distalg.core.operations import FUNCTIONS, NUMERIC
+from distalg.core.ranks import Rank, sorted_by
 from distalg.core.scalars import to_float
 from distalg.core.stack import with_room
 
@@ -60,6 +61,7 @@ class _Reader(Generic[T]):
         self.values, self.semantics = values, semantics
         self.apply = semantics.apply
         self.done: dict[sp.Basic, T] = {}
+        self.orders: dict[tuple[sp.Expr, ...], list[T]] = {}
 
     def read(self, e: sp.Basic) -> T:
         if e.is_Symbol:
@@ -80,6 +82,10 @@ class _Reader(Generic[T]):
             return self._product(e)
         if e.is_Pow:
             return self._power(e.base, e.exp)
+        if isinstance(e, Rank):
+            if e.arguments not in self.orders:
+                self.orders[e.arguments] = sorted_by(self.apply, [*map(self.read, e.arguments)])
+            return self.orders[e.arguments][e.k - 1]
         if isinstance(e, Call):
             return self.semantics.call(e.callee, *map(self.read, e.arguments))
         if isinstance(e, sp.Piecewise):

@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
+from distalg.core.ranks import extreme
 from distalg.core.relations import steady
 from distalg.core.scalars import indicator, to_condition, to_scalar
 
@@ -118,6 +119,8 @@ NUMERIC: dict[str, Callable[..., Any]] = {
 
 SYMBOLIC: dict[str, Callable[..., Any]] = {
     **{name: cls for name, (cls, _) in FUNCTIONS.items()},
+    "minimum": lambda *values: extreme(sp.Min, values),
+    "maximum": lambda *values: extreme(sp.Max, values),
     "add": lambda a, b: a + b,
     "subtract": lambda a, b: a - b,
     "multiply": lambda a, b: a * b,

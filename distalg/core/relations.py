@@ -10,6 +10,8 @@ from typing import Any
 
 import sympy as sp
 
+from distalg.core.ranks import extreme
+
 
 def one_sided(test: sp.Rel) -> sp.Basic:
     return test.func(test.lhs - test.rhs, 0)
@@ -24,12 +26,27 @@ def steady(test: sp.Basic) -> sp.Basic:
 
 
 def replaced(expression: sp.Basic, mapping: Mapping[Any, sp.Basic]) -> sp.Basic:
-    """`xreplace`, which keeps the comparisons steady."""
-    if expression.args and (tests := two_sided_tests(expression)):
-        mapping = {**mapping, **{test: steady(test.xreplace(mapping)) for test in tests}}
+    """`xreplace`, which keeps the comparisons steady, and is quick on a long maximum."""
+    if expression.args and (parts := _delicate_parts(expression)):
+        mapping = dict(mapping)
+        for part in (part for part in parts if part not in mapping):
+            if part.is_Relational:
+                mapping[part] = steady(part.xreplace(mapping))
+            elif (values := tuple(value.xreplace(mapping) for value in part.args)) != part.args:
+                mapping[part] = extreme(part.func, values)
     return expression.xreplace(mapping)
 
 
 @lru_cache(maxsize=4096)
-def two_sided_tests(expression: sp.Basic) -> tuple[sp.Rel, ...]:
-    return tuple(t for t in expression.atoms(sp.Rel) if t.lhs.free_symbols and t.rhs.free_symbols)
+def _delicate_parts(expression: sp.Basic) -> tuple[sp.Basic, ...]:
+    """From the inside out."""
+    parts = dict.fromkeys(sp.postorder_traversal(expression))
+    return tuple(part for part in parts if isinstance(part, sp.Min | sp.Max) or _is_two_sided(part))
+
+
+def _is_two_sided(part: sp.Basic) -> bool:
+    return bool(part.is_Relational and part.lhs.free_symbols and part.rhs.free_symbols)
+
+
+def two_sided_tests(expression: sp.Basic) -> list[sp.Rel]:
+    return [part for part in _delicate_parts(expression) if part.is_Relational]

@@ -11,6 +11,7 @@ from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 from distalg.core.node import Node
+from distalg.core.ordering import BUILT_INS, real_of, stand_in_for
 from distalg.core.traced import Traced, TracedVector
 
 _MAX_FUNCTIONS = 200
@@ -19,13 +20,14 @@ _MAX_FUNCTIONS = 200
 class Snapshot:
     """A function with its own closure and globals, and those of the functions that it calls.
 
-    A shallow one rebinds the same objects; a deep one copies them too.
+    A shallow one rebinds the same objects; a deep one copies them too. Unless `branching`, its
+    maxima, minima and sorts are those of `core.ordering`.
     """
 
-    def __init__(self, function: Callable[..., Any], *, deep: bool) -> None:
+    def __init__(self, function: Callable[..., Any], *, deep: bool, branching: bool) -> None:
         self.captured: list[Any] = []
         self.codes: list[CodeType] = []
-        self._deep = deep
+        self._deep, self._branching = deep, branching
         self._home = getattr(function, "__globals__", None)
         self._copies: dict[int, Any] = {}
         self.function: Callable[..., Any] = self._copy(function)
@@ -45,6 +47,7 @@ class Snapshot:
         return hashlib.sha256(state + code).hexdigest()
 
     def _copy(self, value: Any) -> Any:
+        value = real_of(value)
         if id(value) in self._copies:
             return self._copies[id(value)]
         if isinstance(value, FunctionType) and self._is_users(value):
@@ -57,6 +60,8 @@ class Snapshot:
         if isinstance(value, MethodType) and not isinstance(value.__self__, Node | type):
             return MethodType(self._copy(value.__func__), self._copy(value.__self__))
         self.captured.append(value)
+        if not self._branching:
+            return stand_in_for(value)
         if not self._deep or isinstance(value, ModuleType | Node | Traced | TracedVector):
             return value
         try:
@@ -77,6 +82,7 @@ class Snapshot:
         code, source = function.__code__, function.__globals__
         self.codes.extend(_with_nested(code))
         scope = {str(key): source[key] for key in ("__builtins__", "__name__") if key in source}
+        scope.update({} if self._branching else BUILT_INS)
         cells = tuple(CellType() for _ in code.co_freevars)
         twin = self._copies[id(function)] = FunctionType(code, scope, closure=cells)
         scope.update({name: self._copy(source[name]) for name in _globals(code) if name in source})

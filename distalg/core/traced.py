@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 from itertools import pairwise
 from typing import Any, NoReturn
@@ -13,7 +13,8 @@ import sympy as sp
 from distalg.core.bits import is_logic
 from distalg.core.errors import UsageError
 from distalg.core.operand import Operand
-from distalg.core.operations import BITWISE, apply_exactly, operation_named
+from distalg.core.operations import BITWISE, FUNCTIONS, apply_exactly, operation_named
+from distalg.core.ranks import extreme, ranked
 from distalg.core.scalars import is_scalar, to_condition, to_scalar
 
 MAX_DECISIONS = 100
@@ -135,6 +136,9 @@ class TracedVector(np.ndarray[Any, Any]):
             return apply_traced(name, *inputs)
         if "out" in options:
             options["out"] = tuple(map(_plain, options["out"]))
+        is_whole = self.ndim == 1 and not options.get("keepdims") and "initial" not in options
+        if name in ("minimum", "maximum") and method == "reduce" and is_whole and len(self):
+            return Traced(extreme(FUNCTIONS[name][0], map(to_scalar, self)))
         if name is not None and method == "reduce":
             ufunc = np.frompyfunc(lambda a, b: apply_traced(name, a, b), 2, 1, identity=None)
             options["dtype"] = object
@@ -144,6 +148,29 @@ class TracedVector(np.ndarray[Any, Any]):
         if function is np.where and len(args) == 3:
             return apply_traced("where", *args)
         return _array_function(function, args, kwargs)
+
+    def sort(self, axis: Any = -1, *args: Any, **kwargs: Any) -> None:
+        rows = np.moveaxis(np.asarray(self), axis, -1)
+        for index in np.ndindex(rows.shape[:-1]):
+            rows[index] = in_order(rows[index])
+
+    def partition(self, kth: Any, axis: Any = -1, *args: Any, **kwargs: Any) -> None:
+        self.sort(axis)
+
+
+def are_traced_numbers(values: Iterable[Any]) -> bool:
+    """Whether some of the values are traced, and none is anything but one number."""
+    values = list(values)
+    traced = [value.expression for value in values if isinstance(value, Traced)]
+    return (
+        bool(traced) and all(map(is_scalar, values)) and all(isinstance(e, sp.Expr) for e in traced)
+    )
+
+
+def in_order(values: Iterable[Any]) -> list[Traced]:
+    """Traced values and numbers, from the smallest."""
+    scalars = list(map(to_scalar, values))
+    return [Traced(ranked(k + 1, scalars)) for k in range(len(scalars))]
 
 
 def apply_traced(name: str, *operands: Any) -> Any:

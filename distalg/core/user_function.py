@@ -18,6 +18,8 @@ from distalg.core.elementwise import in_floats
 from distalg.core.errors import DistalgError, ParameterError, UsageError, reraise_unless_users
 from distalg.core.generics import quietly
 from distalg.core.layout import Layout
+from distalg.core.node import cached
+from distalg.core.ordering import ORDERING, stand_in_for
 from distalg.core.scalars import Floats, to_float, to_list, to_scalar
 from distalg.core.snapshot import Snapshot, uses_invert
 from distalg.core.traced import current_path
@@ -60,9 +62,11 @@ def _untraced() -> Iterator[None]:
 class UserFunction:
     """A snapshot of a user's function, called with its arguments in order."""
 
-    def __init__(self, function: Callable[..., Any], *, deep: bool = False) -> None:
+    def __init__(
+        self, function: Callable[..., Any], *, deep: bool = False, branching: bool = True
+    ) -> None:
         self.keywords = (required_arguments(function) or ((), ()))[1]
-        snapshot = Snapshot(function, deep=deep)
+        snapshot = Snapshot(function, deep=deep, branching=branching)
         self.function = snapshot.function
         self.name = str(getattr(function, "__name__", type(function).__name__))
         self.holds_traced = snapshot.holds_traced
@@ -70,12 +74,20 @@ class UserFunction:
         self.key = f"{id(function)} {snapshot.digest()}" if deep else ""
         # Python's ~True is -2, so a function with ~ gets NumPy's numbers, whose ~ means "not".
         self.numpy_scalars = any(map(uses_invert, snapshot.codes))
+        self._orders = any(ORDERING.intersection(code.co_names) for code in snapshot.codes) or any(
+            stand_in_for(value) is not value for value in snapshot.captured if value is not np
+        )
         self.may_be_random = any(
             _WORDS_OF_CHANCE.intersection(code.co_names) for code in snapshot.codes
         ) or any(
             isinstance(getattr(value, "__self__", value), _SOURCES_OF_CHANCE)
             for value in snapshot.captured
         )
+
+    @cached
+    def without_branches(self) -> UserFunction:
+        """The function with the maxima, minima and sorts of `core.ordering`, if it has any."""
+        return UserFunction(self.function, branching=False) if self._orders else self
 
     def __call__(self, *arguments: Any) -> Any:
         split = len(arguments) - len(self.keywords)

@@ -13,6 +13,7 @@ from sympy.printing.str import StrPrinter
 from distalg.algebra.law_calls import read_law_call
 from distalg.core.calls import Call
 from distalg.core.node import is_internal
+from distalg.core.ranks import Rank
 from distalg.core.scalars import from_float, to_float
 
 _NAMES = {
@@ -111,6 +112,8 @@ class SourcePrinter(StrPrinter):
         asked = read_law_call(e)
         if asked is not None:
             return f"{self.law_text(asked[0])}.{asked[1]}({self._print(asked[2])})"
+        if isinstance(e, Rank):
+            return f"sorted([{self._arguments(e.arguments)}])[{e.k - 1}]"
         if isinstance(e, Call):
             return f"{e.callee.name}({self._arguments(e.arguments)})"
         if isinstance(e, sp.Mod):

@@ -1,0 +1,101 @@
+"""Branches that only pick the larger or the smaller of some values, as maxima, minima and ranks."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import permutations, product
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from distalg.core.interpret import evaluate
+from distalg.core.ranks import Rank, extreme, ranked
+from distalg.core.relations import replaced
+
+_INEQUALITIES = (sp.Gt, sp.Ge, sp.Lt, sp.Le)
+_LOGIC = (*_INEQUALITIES, sp.And, sp.Or, sp.Not, sp.ITE, sp.logic.boolalg.BooleanAtom)
+_MOST_TRIED = 6  # Values, of which every order is tried.
+
+
+def with_selections(e: Any) -> Any:
+    """The same expression or condition, with a maximum, minimum or rank for each such branch."""
+    if not e.has(sp.Piecewise, sp.Eq, sp.Ne):
+        return e
+    if isinstance(e, sp.Piecewise) and (rank := as_rank(e)):
+        return ranked(rank[0], list(map(with_selections, rank[1])))
+    parts = [with_selections(part) for part in e.args]
+    if any(new is not old for new, old in zip(parts, e.args)):
+        e = e.func(*parts)
+    if isinstance(e, sp.Piecewise) and e.args[-1].cond is sp.true:
+        *pieces, (last, _) = e.args
+        while pieces and (found := selection(pieces[-1].cond, pieces[-1].expr, last)) is not None:
+            pieces, last = pieces[:-1], found
+        return e if len(pieces) + 1 == len(e.args) else sp.Piecewise(*pieces, (last, True))
+    return _as_order(e) if isinstance(e, sp.Eq | sp.Ne) else e
+
+
+def selection(test: sp.Basic, then: sp.Expr, otherwise: sp.Expr) -> sp.Expr | None:
+    """`then if test else otherwise` without the branch, if the test only orders two values."""
+    if not isinstance(test, _INEQUALITIES) or any(x.is_infinite for x in (then, otherwise)):
+        return None
+    high, low = test.gts, test.lts
+    gain, gap = (d.as_content_primitive()[1] for d in (then - otherwise, high - low))
+    if gain in (gap, -gap):
+        return extreme(sp.Max if gain == gap else sp.Min, (then, otherwise))
+    # With a number, a formula that merely meets another there, as a density may, keeps its branch.
+    if (high.is_number or low.is_number) and not then.has(sp.Min, sp.Max) | otherwise.has(
+        sp.Min, sp.Max
+    ):
+        return None
+    for one, other, above, below in ((then, otherwise, high, low), (otherwise, then, low, high)):
+        roles = {x: y for x, y in ((above, sp.Max), (below, sp.Min)) if not x.is_number}
+        if _is_selecting(one, roles) and replaced(one, {x: high + low - x for x in roles}) == other:
+            return replaced(one, {x: kind(high, low) for x, kind in roles.items()})
+    return None
+
+
+def _is_selecting(e: sp.Expr, values: dict[sp.Expr, Any]) -> bool:
+    """Whether the values enter without a branch, and on their own if one of them is a number."""
+    return not e.has(sp.Piecewise) and (len(values) > 1 or values.keys() <= set(_compared(e)))
+
+
+def _as_order(test: sp.Eq | sp.Ne) -> sp.Basic:
+    """`a == max(a, b)` is `a >= b`, which has a chance though the values are continuous."""
+    for value, other in (test.args, test.args[::-1]):
+        if isinstance(other, sp.Min | sp.Max) and value in other.args and not value.is_number:
+            order = sp.Ge if isinstance(other, sp.Max) else sp.Le
+            holds = sp.And(*[order(value, rest) for rest in other.args if rest != value])
+            return holds if isinstance(test, sp.Eq) else sp.Not(holds).to_nnf()
+    return test
+
+
+@lru_cache(maxsize=256)
+def as_rank(e: sp.Expr, *, with_ties: bool = True) -> tuple[int, tuple[sp.Expr, ...]] | None:
+    """k and some values, if the expression always gives the k-th smallest of them."""
+    if isinstance(e, Rank):
+        return e.k, e.arguments
+    values = tuple(dict.fromkeys(_compared(e)))
+    count = len(values)
+    if isinstance(e, sp.Min | sp.Max) and set(values) == set(e.args):
+        return (1 if isinstance(e, sp.Min) else count), values
+    if not 2 <= count <= _MOST_TRIED or not all(isinstance(value, sp.Expr) for value in values):
+        return None
+    symbols = [sp.Dummy(real=True) for _ in values]
+    with sp.evaluate(False):
+        plain = e.xreplace(dict(zip(values, symbols)))
+    orders = np.array(list(permutations(range(count))))
+    rank, *others = np.unique(evaluate(plain, dict(zip(symbols, orders.T))))
+    if others or np.isnan(rank):
+        return None
+    orders = np.array(list(product(range(count), repeat=count))) if with_ties else orders
+    picked = evaluate(plain, dict(zip(symbols, orders.T)))
+    return (int(rank) + 1, values) if (picked == np.sort(orders)[:, int(rank)]).all() else None
+
+
+def _compared(e: sp.Basic) -> Iterator[sp.Basic]:
+    """The parts that an expression compares, and chooses among."""
+    if not isinstance(e, (*_LOGIC, sp.Min, sp.Max, sp.Piecewise, sp.Tuple)):
+        yield e
+        return
+    for part in e.args:
+        yield from _compared(part)
