@@ -17,20 +17,15 @@ from distalg.core.budget import attempt
 from distalg.core.distribution import Distribution
 from distalg.core.errors import NoClosedFormError, NoDensityError
 from distalg.core.node import kept, symbols_of
-from distalg.core.scalars import indicator
 from distalg.joint.bayes.observations import (
-    by_component,
     by_value,
-    in_scalars,
     observed_model,
-    opened,
-    pinned,
+    reduced,
     support_of,
 )
 from distalg.joint.likelihood import is_discrete, is_stepwise
-from distalg.model.assembly import scalar_law
 from distalg.model.inverses import Preimage, invert
-from distalg.model.model import Evidence, Impossible, Model, without_constants
+from distalg.model.model import Evidence, Impossible, Model, opened, without_constants
 from distalg.model.program import Draw, Expressions, unfold
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.multivariate.multivariate_normal import MultivariateNormal
@@ -88,8 +83,7 @@ class _Weighing:
         if self._is_density and not any(map(self._smooth, terms)):
             raise NoDensityError("This law has no continuous part, so no density. Use pmf.")
         free = observed_model(law, {}, {})
-        event = indicator(sp.And(*free.conditions))
-        chance = scalar_law(free.draws, event) if free.conditions else None
+        chance = free.chance() if free.conditions else None
         return PointWeight(point, tuple(_with_labels(terms)), tuple(self._inverses), chance)
 
     def _smooth(self, model: Model) -> frozenset[sp.Symbol]:
@@ -99,7 +93,7 @@ class _Weighing:
 
     def _terms(self, model: Model) -> Iterator[Model]:
         try:
-            model = opened(pinned(opened(model.pruned()))).pruned()
+            model = reduced(model).pruned()
         except Impossible:
             return
         if not model.equations:
@@ -108,7 +102,7 @@ class _Weighing:
         mentioned = symbols_of(model.equations)
         for draw in model.draws:
             if isinstance(draw.law, Mixture) and not mentioned.isdisjoint(draw.symbols):
-                for part in by_component(model, draw):
+                for part in opened(model, draw) or ():
                     yield from self._terms(part)
                 return
         smooth = {s for d in model.draws if not is_discrete(d.law) for s in d.symbols}
@@ -117,7 +111,7 @@ class _Weighing:
             model = without_constants(model)
         varying = [e for e in model.equations if self._is_density and not is_stepwise(e[0], smooth)]
         steps = [sp.Eq(*e, evaluate=False) for e in model.equations if e not in varying]
-        model = model.but(equations=varying, conditions=[*model.conditions, *steps])
+        model = model.given(*steps).but(equations=varying)
         yield from self._solved(model) if varying else [model]
 
     def _solved(self, model: Model) -> Iterator[Model]:
@@ -141,7 +135,8 @@ class _Weighing:
                 return
         for draw in draws:
             if isinstance(draw.law, MultivariateNormal | Dirichlet):
-                yield from self._terms(in_scalars(model, draw))
+                for part in opened(model, draw) or ():
+                    yield from self._terms(part)
                 return
         if flat:
             raise NoDensityError(

@@ -21,7 +21,6 @@ from distalg.core.errors import (
     LimitError,
     NoClosedFormError,
     NoDensityError,
-    ParameterError,
 )
 from distalg.core.function import Function
 from distalg.core.layout import Layout
@@ -33,7 +32,7 @@ from distalg.joint.jacobian import pieces_of
 from distalg.joint.likelihood import is_discrete
 from distalg.model.assembly import scalar_law
 from distalg.model.finite.tables import table_of
-from distalg.model.model import Model, model_of, without_constants
+from distalg.model.model import Model, model_of, require_possible, without_constants
 from distalg.model.program import Program
 from distalg.model.refold import refold
 from distalg.numeric.integration.cubature import axis_of, expectations, log_margin
@@ -67,7 +66,9 @@ class _Under:
 
     @property
     def formula(self) -> Density:
-        return self.model.draws[0].law  # type: ignore[return-value]
+        law = self.model.draws[0].law
+        assert isinstance(law, Density)
+        return law
 
     def means(self, values: Sequence[sp.Expr]) -> Floats:
         """Of expressions in the draws, given the model's conditions."""
@@ -76,11 +77,8 @@ class _Under:
         event = sp.And(*self.model.conditions)
         kept = [self._given_first(sp.Piecewise((v, event), (0, True))) for v in (*values, 1)]
         totals = self.averages(kept)
-        if not totals[-1] > 0:
-            raise ParameterError(
-                "The event has probability zero, so nothing can be conditioned on it."
-            )
-        return totals[:-1] / totals[-1]  # type: ignore[no-any-return]
+        require_possible(totals[-1] > 0)
+        return totals[:-1] / float(totals[-1])
 
     def averages(self, values: Sequence[sp.Expr]) -> Floats:
         """Of expressions in the first draw alone."""

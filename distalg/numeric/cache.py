@@ -13,10 +13,10 @@ from distalg.core.distribution import Distribution
 from distalg.core.errors import AccuracyError, NoDensityError
 from distalg.core.node import cached, kept, walk
 from distalg.families.base import Family
+from distalg.model.model import Model
 from distalg.model.program import unfold
 from distalg.numeric.floats import BLOCK, Array, log_complement, round_to_typed
 from distalg.numeric.latent.nesting import MOST_INTEGRALS
-from distalg.numeric.latent.opening import Model
 from distalg.numeric.latent.reduction import Reduction
 from distalg.numeric.measure_builder import MeasureBuilder
 from distalg.numeric.notes import noting
@@ -88,7 +88,7 @@ class Answers:
         (output,) = program.outputs
         if not is_plain or len(program.draws) > MOST_INTEGRALS + 1 or not output.is_polynomial():
             return None
-        return Model(program.draws, output)
+        return Model(program.draws, program.outputs)
 
     def _measure_for(self, count: int, depth: float) -> Measure:
         """A few points are cheaper as nested integrals than from a fit of one."""

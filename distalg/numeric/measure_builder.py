@@ -20,16 +20,15 @@ from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError
 from distalg.core.function import Function
 from distalg.core.generics import GenericFunction
-from distalg.core.node import walk
 from distalg.core.operations import Mod, apply_exactly
 from distalg.core.scalars import to_float, to_scalar
 from distalg.families.base import Family
 from distalg.families.listed import ListedFamily
 from distalg.model.finite.tables import finite_table
+from distalg.model.model import Model
 from distalg.model.program import Draw
 from distalg.numeric.floats import log_sum
-from distalg.numeric.latent.opening import Model, model_of
-from distalg.numeric.latent.reduction import Computed, Reduction
+from distalg.numeric.latent.reduction import Computed, Reduction, latent_model
 from distalg.numeric.location_scale import centred
 from distalg.numeric.notes import Notes, noting
 from distalg.numeric.operations import ranks, sums
@@ -320,12 +319,11 @@ def _latent(law: Distribution, builder: MeasureBuilder, depth: float) -> Measure
         values, masses = (np.array([to_float(e) for e in column]) for column in zip(*table.items()))
         if masses.min() > 1e-300:
             return Measure.of(Table(values, np.log(masses)))
-    model = model_of(law)
+    model = latent_model(law)
 
     def terms_at(deeper: float) -> tuple[list[Term], float]:
         reduction = Reduction(builder, deeper)
         return reduction.terms(model), reduction.reached
 
     measure = _conditioned(law, depth, terms_at)
-    is_conditioned = any(isinstance(p, Given) and not p._layout.is_scalar for p in walk(law))
-    return measure if is_conditioned else measure.checked()
+    return measure if model.conditions else measure.checked()

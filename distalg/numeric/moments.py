@@ -11,7 +11,6 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache, partial, reduce
 
-import attrs
 import numpy as np
 import sympy as sp
 
@@ -20,7 +19,7 @@ from distalg.algebra.cases import Cases, as_law, fixed_values
 from distalg.algebra.maps import Compound, Map, Marginal
 from distalg.algebra.mixture import Mixture
 from distalg.core.calls import Call
-from distalg.core.distribution import Distribution, Parametric
+from distalg.core.distribution import Distribution
 from distalg.core.errors import AccuracyError, NoClosedFormError
 from distalg.core.generics import GenericFunction
 from distalg.core.scalars import Floats, indicator
@@ -28,13 +27,17 @@ from distalg.families.base import Family
 from distalg.families.listed import ListedFamily
 from distalg.families.summaries import widened
 from distalg.model.chain_rule import chain_rule
-from distalg.model.program import Draw, unfold
+from distalg.model.model import Model
+from distalg.model.program import Draw
+from distalg.multivariate.dirichlet import Dirichlet
+from distalg.multivariate.multivariate_normal import MultivariateNormal
 from distalg.numeric.curves.box_enclosures import outer_range, outer_support
 from distalg.numeric.curves.curve import value_at
 from distalg.numeric.curves.offset_floats import OffsetFloat
 from distalg.numeric.integration.expectation import difference, shares_of
 from distalg.numeric.latent.means import settled_shares
-from distalg.numeric.latent.opening import Model, branches, model_of
+from distalg.numeric.latent.opening import branches
+from distalg.numeric.latent.reduction import latent_model
 from distalg.numeric.measure_builder import MeasureBuilder
 from distalg.numeric.moment_lists import (
     HIGHEST_ORDER,
@@ -103,10 +106,10 @@ class Averager:
         is_function = isinstance(tree, Map | Compound | Marginal)
         if is_function and self.builder.of_tree(tree, DEPTHS[0]).cost >= NESTED_COST:
             # The draws behind the law give its means with no need of its density.
-            model = model_of(tree)
+            model = latent_model(tree)
             with suppress(AccuracyError):
-                output = expression.xreplace({x: model.output})
-                return self._by_nesting(attrs.evolve(model, output=output))
+                model = model.but(outputs=[expression.xreplace({x: model.output})])
+                return self._checked(settled_shares(self.builder, model), tree, x, expression)
         try:
             shares = shares_of(partial(self.builder.of_tree, tree), expression, x)
         except AccuracyError:
@@ -116,8 +119,14 @@ class Averager:
             logged = partial(self.builder.of_tree, Operation("log", (tree,)))
             shares = shares_of(logged, sp.expand_log(expression.xreplace({x: sp.exp(x)})), x)
         if self.builder.notes.has_integrals and not isinstance(tree, Family):
-            draws = self._draws(tree)
-            check_shares(value_at(expression, {x: OffsetFloat(draws)}) + 0 * draws, shares)
+            return self._checked(shares, tree, x, expression)
+        return exact(difference(*shares))
+
+    def _checked(
+        self, shares: tuple[float, float], tree: Distribution, x: sp.Symbol, expression: sp.Expr
+    ) -> sp.Expr:
+        draws = self._draws(tree)
+        check_shares(value_at(expression, {x: OffsetFloat(draws)}) + 0 * draws, shares)
         return exact(difference(*shares))
 
     def integrated(
@@ -171,7 +180,7 @@ class Averager:
         is_odd = len(coefficients_of(expression, draw.symbols[0])) % 2 == 0
         if not (low < 0 < high and is_odd) and diverge([mean := self.average(draws, averaged)]):
             return mean
-        return self._by_nesting(Model(tuple(draws), expression).pruned())
+        return self._by_nesting(Model(tuple(draws), (expression,)).pruned())
 
     def _has_no_mean(self, factors: Sequence[sp.Expr], draws: Sequence[Draw]) -> bool:
         laws = {other.symbols[0]: other.law for other in draws if not other.law._symbols}
@@ -193,7 +202,7 @@ class Averager:
         return False
 
     def _of_several(self, draws: list[Draw], expression: sp.Expr) -> sp.Expr:
-        model = Model(tuple(draws), expression)
+        model = Model(tuple(draws), (expression,))
         tree = model.law()
         if expression.is_Mul and isinstance(tree, Operation | Affine):
             return self.of_tree(tree, 1)[1]
@@ -204,9 +213,8 @@ class Averager:
         return self._by_nesting(model)
 
     def _by_nesting(self, model: Model) -> sp.Expr:
-        shares = settled_shares(self.builder, model)
-        check_shares(self._draws(model.law()), shares)
-        return exact(difference(*shares))
+        x = sp.Dummy(real=True)
+        return self._checked(settled_shares(self.builder, model), model.law(), x, x)
 
 
 @_node_moments.register(Distribution)
@@ -214,16 +222,12 @@ def _of_vector_draws(law: Distribution, averager: Averager, order: int) -> Momen
     """A polynomial in a normal or Dirichlet vector is one in the scalars that it is made from."""
     if not isinstance(law, Map | Compound | Marginal):
         raise NoFormula
-    model = model_of(law)
-    if all(draw.law._layout.is_scalar for draw in model.draws):
+    model = latent_model(law)
+    vectors = {draw.symbols: draw.law for draw in model.draws if not draw.law._layout.is_scalar}
+    is_named = all(isinstance(part, MultivariateNormal | Dirichlet) for part in vectors.values())
+    if model.conditions or not (vectors and is_named):
         raise NoFormula
-    while vector := next((d for d in model.draws if not d.law._layout.is_scalar), None):
-        chained = chain_rule(vector.law) if isinstance(vector.law, Parametric) else vector.law
-        if chained is vector.law or any(
-            isinstance(d.law, ListedFamily) for d in unfold(chained).draws
-        ):
-            raise NoFormula
-        model = model.with_program(vector, unfold(chained))
+    model = model.unfolded({symbols: chain_rule(part) for symbols, part in vectors.items()})
     return averager.of_law(model.law(), order)
 
 
@@ -404,7 +408,7 @@ def _where_it_exists(moment: sp.Expr, draws: list[Draw], averager: Averager) -> 
             if form not in NOT_FINITE or condition.free_symbols - {d.symbols[0] for d in draws}:
                 raise NoFormula
             chance = averager.builder.measure(
-                Model(tuple(draws), indicator(condition)).law(), DEPTHS[0]
+                Model(tuple(draws), (indicator(condition),)).law(), DEPTHS[0]
             )
             infinite += [form] if chance.ends[1] == 1 else []
     return sp.Add(*infinite) if infinite else finite[0]

@@ -12,18 +12,16 @@ from distalg.algebra.cases import fixed_values
 from distalg.algebra.density import Density
 from distalg.algebra.joint import Conditional, Joint
 from distalg.algebra.maps import Compound, Map, Marginal, select
-from distalg.algebra.mixture import Mixture
 from distalg.algebra.possible_values import value_grid
 from distalg.algebra.restricted import Given
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError, UsageError
 from distalg.core.function import Function
-from distalg.core.node import substitute, symbols_of
+from distalg.core.node import symbols_of
 from distalg.families import Bernoulli, Categorical, Constant
 from distalg.families.base import Family
 from distalg.model.assembly import new_draw
-from distalg.model.chain_rule import chain_rule
 from distalg.model.data import DataSet, Rows
 from distalg.model.finite.tables import may_be_finite, table_of
 from distalg.model.gaussian import conditioned
@@ -34,7 +32,7 @@ from distalg.multivariate.multivariate_normal import MultivariateNormal
 from distalg.multivariate.table import JointTable
 from distalg.symbolic.regions import Region
 
-_OPENABLE = (Sum, Operation, Affine, Map, Compound, Marginal, Joint)
+_COMPOSED = (Sum, Operation, Affine, Map, Compound, Marginal, Joint)
 
 
 def observed_model(
@@ -54,7 +52,7 @@ def observed_model(
     if isinstance(law, Given) and not any(name in data for name in law.inputs or ()):
         inner = observed_model(law.source, values, data)
         event = law.event(*select(layout, inner.outputs, law.inputs))
-        return inner.but(conditions=[*inner.conditions, event])
+        return inner.given(event)
     if data:
         raise UsageError(
             f"given: {next(iter(data))} is a data set, which needs a variable of a Joint, drawn "
@@ -108,29 +106,23 @@ def _paired(data: Mapping[str, Rows], names: Sequence[str]) -> list[Rows]:
     return [data[name] for name in names]
 
 
-def opened(model: Model) -> Model:
-    """With basic draws in place of each composed one that a weight depends on."""
-    needed = {id(draw) for draw in ancestors(model.draws, model.watched)}
-    draws: list[Draw] = []
-    values: dict[sp.Symbol, sp.Expr] = {}
-    for draw in model.draws:
-        law = draw.law
-        if id(draw) in needed and not isinstance(law, Family):
-            law = generics.meaning(law).simplify()
-        program = None
-        if id(draw) in needed:
-            program = unfold(law) if isinstance(law, _OPENABLE) else inner_program(law, True)
-        if program is None:
-            draws.append(Draw(draw.symbols, law))
-            continue
-        inner = program.draws
-        if len(inner) == 1 and inner[0].symbols == program.outputs:
-            draws.append(Draw(draw.symbols, inner[0].law))
-        else:
-            draws += inner
-            values.update(zip(draw.symbols, substitute(program.outputs, values)))
-    model = model.but(draws=draws)
-    return model.at(values) if values else model
+def reduced(model: Model) -> Model:
+    """With basic draws under every weight, and none that an equation fixes."""
+    return _in_basic_draws(_pinned(_in_basic_draws(model.pruned())))
+
+
+def _in_basic_draws(model: Model) -> Model:
+    laws = {
+        draw.symbols: generics.meaning(draw.law).simplify()
+        for draw in ancestors(model.draws, model.watched)
+        if not isinstance(draw.law, Family)
+    }
+    model = model.but(draws=[Draw(d.symbols, laws.get(d.symbols, d.law)) for d in model.draws])
+    return model.unfolded({symbols: law for symbols, law in laws.items() if _is_composed(law)})
+
+
+def _is_composed(law: Distribution) -> bool:
+    return isinstance(law, _COMPOSED) or inner_program(law, False) is not None
 
 
 def as_equations(model: Model, chosen: Sequence[Evidence]) -> Model:
@@ -145,7 +137,7 @@ def as_equations(model: Model, chosen: Sequence[Evidence]) -> Model:
     return model.but(draws=draws, equations=equations, evidence=kept)
 
 
-def pinned(model: Model) -> Model:
+def _pinned(model: Model) -> Model:
     """With each draw that an equation fixes replaced by its value, and weighed as evidence."""
     model = as_equations(model, [e for e in model.evidence if e.law._is_fixed and e.data is None])
     drawn = frozenset(model.symbols)
@@ -231,25 +223,6 @@ def _shares_left(law: Dirichlet, rest: Sequence[int], total: sp.Expr) -> Distrib
     return Affine(Dirichlet(weights), total) if rest[1:] else Constant(total)
 
 
-def in_scalars(model: Model, draw: Draw) -> Model:
-    """With a draw of several variables rebuilt by the chain rule."""
-    program = unfold(chain_rule(draw.law))
-    return model.replacing(draw, program.draws, program.outputs)
-
-
-def by_component(model: Model, draw: Draw) -> list[Model]:
-    """A model for each component of a draw from a mixture. Their weights add up to this one's."""
-    assert isinstance(draw.law, Mixture)
-    return [
-        model.but(
-            draws=[Draw(draw.symbols, law) if other is draw else other for other in model.draws],
-            factors=[*model.factors, weight],
-        )
-        for weight, law in zip(draw.law.weights, draw.law.components)
-        if weight != 0
-    ]
-
-
 def by_value(model: Model, draw: Draw, most: float) -> list[Model] | None:
     """A model for each value of a draw, or None unless it has at most `most` values."""
     law = draw.law
@@ -259,10 +232,7 @@ def by_value(model: Model, draw: Draw, most: float) -> list[Model] | None:
         table = table_of(law)
         if table is None or len(table) > most:
             return None
-        return [
-            model.but(factors=[*model.factors, p]).replacing(draw, (), point)
-            for point, p in table.items()
-        ]
+        return [model.times(p).replacing(draw, (), point) for point, p in table.items()]
     if (grid := value_grid(law, most)) is None:
         return None
     return [

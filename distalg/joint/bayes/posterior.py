@@ -32,12 +32,9 @@ from distalg.joint.bayes.finite_posterior import categorical, finite_posterior, 
 from distalg.joint.bayes.normal_posterior import normal_posterior
 from distalg.joint.bayes.observations import (
     as_equations,
-    by_component,
     by_value,
-    in_scalars,
     independent_parts,
-    opened,
-    pinned,
+    reduced,
     support_of,
 )
 from distalg.joint.bayes.product_posterior import NotShares, product_posterior
@@ -57,7 +54,8 @@ from distalg.model.model import (
     Impossible,
     Model,
     ancestors,
-    model_of,
+    opened,
+    unrestricted,
     without_constants,
 )
 from distalg.model.program import Draw, Program, unfold
@@ -90,7 +88,7 @@ class _Conditioner:
         self._branches, self._in_branch = branches, in_branch
 
     def solve(self, model: Model) -> Conditioned:
-        model = opened(pinned(opened(model.pruned())))
+        model = reduced(model)
         weighed = {s for draw in ancestors(model.draws, model.watched) for s in draw.symbols}
         free = [draw for draw in model.draws if draw.symbols[0] not in weighed]
         mentioned = [s for output in model.outputs for s in sorted(output.free_symbols, key=str)]
@@ -131,7 +129,7 @@ class _Conditioner:
     def _known(self, model: Model) -> Conditioned:
         """A weight without unknowns, which only has to be positive."""
         tests = [*model.conditions, *itertools.starmap(_agrees, model.equations)]
-        weights = [(sp.Mul(*model.factors, indicator(sp.And(*tests))), 0)]
+        weights = [(model.weight * indicator(sp.And(*tests)), 0)]
         weights += [_constant_weight(item, self._in_branch) for item in model.evidence]
         weight = sp.Mul(*[weight for weight, _ in weights])
         if weight.is_zero:
@@ -142,7 +140,7 @@ class _Conditioner:
         """Split on the component of a mixture, or on the value of a finite draw."""
         for draw in model.draws:
             if isinstance(draw.law, Mixture):
-                return self._mixed(by_component(model, draw))
+                return self._in_parts(model, draw)
             if (models := by_value(model, draw, self._branches.rows)) is not None:
                 return self._mixed(models)
         return None
@@ -152,12 +150,12 @@ class _Conditioner:
         draw = next((draw for draw in model.draws if _needs_its_source(draw.law)), None)
         if draw is None:
             return None
-        inner = _unrestricted(draw.law)
-        chance = scalar_law(inner.draws, indicator(sp.And(*inner.conditions)))
-        model = model.but(conditions=[*model.conditions, *inner.conditions])
-        model = model.replacing(draw, inner.draws, inner.outputs)
+        assert isinstance(draw.law, Given | Truncated)
+        inner = unrestricted(draw.law)
+        chance = inner.chance()
+        model = model.given(*inner.conditions).replacing(draw, inner.draws, inner.outputs)
         if chance._symbols:
-            return self.solve(model.but(factors=[*model.factors, 1 / chance.exact.mean()]))
+            return self.solve(model.times(1 / chance.exact.mean()))
         found = self.solve(model)
         return attrs.evolve(found, log_mass=lambda: found.log_mass() - sp.log(chance.mean()))
 
@@ -169,15 +167,13 @@ class _Conditioner:
         draws = [draw for draw in model.draws if (side - value).has(*draw.symbols)]
         for draw in draws:
             if isinstance(draw.law, MultivariateNormal | Dirichlet):
-                return self.solve(in_scalars(model, draw))
+                return self._in_parts(model, draw)
         smooth = {s for draw in draws if not is_discrete(draw.law) for s in draw.symbols}
         is_event = is_stepwise(side, smooth)
         if not is_event and (pieces := _pieces(side, smooth)):
             return self._mixed(
                 [
-                    model.but(
-                        equations=[(piece, value), *others], conditions=[*model.conditions, *tests]
-                    )
+                    model.given(*tests).but(equations=[(piece, value), *others])
                     for piece, tests in pieces
                 ]
             )
@@ -188,7 +184,7 @@ class _Conditioner:
                 if solved is not None:
                     return self._mixed(solved)
         if is_event:
-            return self.solve(rest.but(conditions=[*rest.conditions, sp.Eq(side, value)]))
+            return self.solve(rest.given(sp.Eq(side, value)))
         raise NoClosedFormError(
             f"given: {readable(side)} = {value} could not be solved for any of its variables. "
             "Add a little noise to the observed variable, or condition on an interval instead."
@@ -201,13 +197,13 @@ class _Conditioner:
         symbols, event = tuple(model.symbols), sp.And(*model.conditions)
         source = refold(Program(model.draws, symbols, Layout((len(symbols),))))
         law = Given(source, None, Function.of(symbols, event))
-        chance = scalar_law(model.draws, indicator(event))
+        chance = model.chance()
         return Conditioned((Draw(symbols, law),), model.outputs, lambda: sp.log(chance.mean()), 0)
 
     def _by_densities(self, model: Model) -> Conditioned:
         for draw in model.draws:
             if isinstance(draw.law, MultivariateNormal) and draw.law._spread.is_singular:
-                return self.solve(in_scalars(model, draw))
+                return self._in_parts(model, draw)
             if not isinstance(draw.law, Family | Density | Dirichlet):
                 _require_one_kind(draw)
         hidden = [item for item in model.evidence if _needs_its_draws(item)]
@@ -216,7 +212,10 @@ class _Conditioner:
         try:
             return product_posterior(model)
         except NotShares as failure:
-            return self.solve(in_scalars(model, failure.draw))
+            return self._in_parts(model, failure.draw)
+
+    def _in_parts(self, model: Model, draw: Draw) -> Conditioned:
+        return self._mixed(opened(model, draw) or ())
 
     def _mixed(self, models: Sequence[Model]) -> Conditioned:
         """The posterior of a sum of models, which is a mixture of theirs."""
@@ -317,20 +316,12 @@ def _needs_its_source(law: Distribution) -> bool:
         return is_discrete(law) and not is_on_integers(law)
     if is_on_integers(law):
         # Its formula needs a normaliser in closed form, but may have fewer unknowns.
-        return not law._symbols and len(_unrestricted(law).symbols) <= law._layout.size
+        return not law._symbols and len(unrestricted(law).symbols) <= law._layout.size
     source = unfold(law.source)
     margins = (scalar_law(source.draws, output).simplify() for output in source.outputs)
     return not (
         has_no_atoms(law.source) or all(is_continuous(m, Assumptions.about(m)) for m in margins)
     )
-
-
-def _unrestricted(law: Distribution) -> Model:
-    if not isinstance(law, Truncated):
-        return model_of(law, is_part=True)
-    model = model_of(law.d, is_part=True)
-    (x,) = model.outputs
-    return model.but(conditions=[*model.conditions, x >= law.low, x <= law.high])
 
 
 def _require_one_kind(draw: Draw) -> None:

@@ -22,7 +22,7 @@ from distalg.families.base import ContinuousFamily, Family
 from distalg.families.listed import ListedFamily
 from distalg.model.finite.elimination import Allowance, Elimination, Point, TooMuchWork, Weights
 from distalg.model.finite.schedule import Schedule
-from distalg.model.model import Model, model_of
+from distalg.model.model import Model, model_of, require_possible
 from distalg.model.program import Draw
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.multivariate.multivariate_normal import MultivariateNormal
@@ -97,8 +97,7 @@ def schedule_of(model: Model, allowance: Allowance, wanted: Iterable[sp.Symbol])
 def normalised(weights: Weights) -> Weights:
     """Weights divided by their sum."""
     total = sp.Add(*weights.values())
-    if total.is_zero:
-        raise ParameterError("The event has probability zero, so nothing can be conditioned on it.")
+    require_possible(not total.is_zero)
     if total == 1:
         return weights
     return {point: linalg.cancel(weight / total) for point, weight in weights.items()}

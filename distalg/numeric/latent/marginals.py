@@ -9,12 +9,13 @@ import sympy as sp
 from scipy import special
 
 from distalg.core.node import cached
+from distalg.model.model import Model
 from distalg.numeric.curves.curve import at_point
 from distalg.numeric.curves.offset_floats import OffsetFloat
 from distalg.numeric.curves.partition import is_endless, is_opaque
 from distalg.numeric.floats import Array
 from distalg.numeric.latent.nesting import NestedIntegral
-from distalg.numeric.latent.opening import Model
+from distalg.numeric.latent.opening import forwarded
 from distalg.numeric.latent.outlines import outline_of, outputs_at
 from distalg.numeric.latent.solving import zeros
 from distalg.numeric.latent.variables import LatentVariable, Point, rows_of
@@ -69,7 +70,7 @@ class Marginalised:
         return point
 
     def _outputs(self, point: Point) -> Array:
-        return outputs_at(self.model, self.variables, point)
+        return outputs_at(forwarded(self.model), self.variables, point)
 
 
 class LatentDensity(Marginalised, Costly):
@@ -88,7 +89,7 @@ class LatentDensity(Marginalised, Costly):
         )
         self.many = 3000 if len(variables) > 2 else 600
         if self.log_total > -np.inf:
-            *ends, self._breaks = outline_of(model, variables)
+            *ends, self._breaks = outline_of(forwarded(model), variables)
             self.spans = np.array([ends])
 
     def _require_slope(self, pivot: sp.Symbol) -> None:
@@ -157,7 +158,7 @@ class LatentIntegers(Marginalised, Integers):
             self._mass = self._probability(sp.Eq(model.output, self.y))
         self.low, self.high = -np.inf, np.inf
         if self.log_total > -np.inf:
-            self.low, self.high, _ = outline_of(model, variables, is_whole=True)
+            self.low, self.high, _ = outline_of(forwarded(model), variables, is_whole=True)
 
     def log_mass(self, k: Array) -> Array:
         result = np.full(np.shape(k), -np.inf)

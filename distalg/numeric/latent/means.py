@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 
-import attrs
 import numpy as np
 import sympy as sp
 
+from distalg.model.model import Model
 from distalg.numeric.latent.nesting import has_divisor
-from distalg.numeric.latent.opening import Model
 from distalg.numeric.latent.reduction import Builds, Reduction
 from distalg.numeric.parts.measure import DEPTHS
 from distalg.numeric.work_limit import refusal
@@ -27,7 +26,7 @@ def settled_shares(builder: Builds, model: Model) -> tuple[float, float]:
             raise refusal("a mean depends on values too far in the tails")
     for way, share in zip((1, -1), shares) if has_divisor(model.output) else ():
         if math.isfinite(share):
-            _require_no_pole(reduction, attrs.evolve(model, output=way * model.output), share)
+            _require_no_pole(reduction, model.but(outputs=[way * model.output]), share)
     return shares
 
 

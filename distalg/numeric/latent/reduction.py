@@ -3,25 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Protocol
 
-import attrs
 import numpy as np
 import sympy as sp
 
+from distalg.algebra.cases import Cases
 from distalg.core.distribution import Distribution
 from distalg.core.node import node
 from distalg.core.scalars import from_float, to_float
 from distalg.core.stack import with_room
 from distalg.families.base import Family
+from distalg.model.model import Model, model_of, opened
 from distalg.model.program import Draw
 from distalg.numeric.curves.offset_floats import OffsetFloat
 from distalg.numeric.curves.partition import is_opaque
 from distalg.numeric.floats import log_sum
 from distalg.numeric.latent.marginals import LatentDensity, LatentIntegers
 from distalg.numeric.latent.nesting import NestedIntegral
-from distalg.numeric.latent.opening import Model, collapsed, flat_branches, is_closed, opened
+from distalg.numeric.latent.opening import (
+    collapsed,
+    flat_branches,
+    forwarded,
+    is_closed,
+    stays_whole,
+)
 from distalg.numeric.latent.outlines import outline_of
 from distalg.numeric.latent.variables import Closed, LatentVariable, Parameterised, Rebuilt
 from distalg.numeric.notes import current_notes
@@ -64,15 +71,15 @@ class Reduction:
             return []
         if model.weight.is_number:
             log_weight += to_float(sp.log(model.weight))
-            model = attrs.evolve(model, weight=sp.S.One)
-        model = model.pruned()
+            model = model.but(factors=())
+        model = model.but(outputs=[model.output], conditions=[model.event]).pruned()
         depth = max(self.depth + log_weight, 60.0)
-        if model.is_whole and is_new:
+        if _is_whole(model) and is_new:
             return self._weighted(self.builder.of_model(model, depth), log_weight)
         if (pieces := self._split(model, depth)) is not None:
             found = [with_room(self.terms, piece, log_weight + w, True) for w, piece in pieces]
             return [term for terms in found for term in terms]
-        if (pieces_opened := opened(model)) is not None:
+        if (pieces_opened := _with_one_opened(model)) is not None:
             changed = len(pieces_opened) > 1 or is_new or len(model.draws[0].symbols) > 1
             found = [with_room(self.terms, piece, log_weight, changed) for piece in pieces_opened]
             return [term for terms in found for term in terms]
@@ -89,7 +96,7 @@ class Reduction:
     def _split(self, model: Model, depth: float) -> list[tuple[float, Model]] | None:
         """Both sides of a comparison that involves only one closed draw."""
         closed = {draw.symbols[0]: draw for draw in model.draws if is_closed(draw.law)}
-        for relation in model.relations():
+        for relation in _relations(model):
             x, *others = relation.free_symbols or [None]
             if others or x not in closed:
                 continue
@@ -104,7 +111,7 @@ class Reduction:
                 self.reached = min(self.reached, reached)
                 if terms:
                     side = Measure(terms)
-                    decided = model.replaced({relation: truth, ~relation: ~truth})
+                    decided = model.at({x: x, relation: truth, ~relation: ~truth})
                     pieces.append((side.log_total, _with_measure(decided, x, side)))
             return pieces
         return None
@@ -122,7 +129,7 @@ class Reduction:
         is_plain = all(is_closed(d.law) or isinstance(d.law, Family) for d in model.draws)
         count = len(table.values)
         # A mixture of named densities has exact knots and ends, which is worth a longer list.
-        is_mixture = len(model.draws) == 2 and model.is_whole and not _counts(model.draws[1].law)
+        is_mixture = len(model.draws) == 2 and _is_whole(model) and not _counts(model.draws[1].law)
         is_long = count > (400 if is_mixture else _FEW_VALUES)
         if not measure.continuous and (is_finite or (is_plain and is_long)):
             return None
@@ -131,7 +138,7 @@ class Reduction:
         self.reached = min(self.reached, table.depth - weight)
         self.has_cut_tails |= table.depth < math.inf
         pieces = [
-            (weight + log_mass, model.at(draw, (from_float(value),)))
+            (weight + log_mass, model.replacing(draw, (), (from_float(value),)))
             for value, log_mass in zip(table.values.tolist(), table.log_masses.tolist())
         ]
         if measure.continuous:
@@ -164,7 +171,7 @@ class Reduction:
         for (x,), law in [(draw.symbols, draw.law) for draw in model.draws if is_closed(draw.law)]:
             if self.builder.measure(law, depth).centred()[1]:
                 source, shift = self.builder.measure(law, depth + 30).centred()
-                model = _with_measure(model.replaced({x: x + shift}), x, source)
+                model = _with_measure(model.at({x: x + shift}), x, source)
         return model
 
     def integrated(self, model: Model, depth: float) -> list[Term]:
@@ -177,7 +184,7 @@ class Reduction:
         terms: list[Term] = []
         continuous = [variable.symbol for variable in variables if not variable.is_discrete]
         for condition, output in flat_branches(model.output, continuous):
-            piece = attrs.evolve(model.given(condition), output=output)
+            piece = model.given(condition).but(outputs=[output])
             if piece.event is not sp.false:
                 terms += _integrated(piece, variables, depth)
         return terms
@@ -191,7 +198,7 @@ class Reduction:
 
     def log_mass(self, model: Model) -> float:
         """The log of E[weight; event]."""
-        terms = self.terms(attrs.evolve(model, output=sp.S.Zero))
+        terms = self.terms(model.but(outputs=[sp.S.Zero]))
         return float(log_sum(np.array([weight for weight, _ in terms])))
 
     def shares(self, model: Model) -> tuple[float, float]:
@@ -212,6 +219,38 @@ class Reduction:
         return shares[0], shares[1]
 
 
+def latent_model(law: Distribution) -> Model:
+    """The model of a scalar law, in which the closed laws that it is built from stay whole."""
+    return model_of(law, keep=stays_whole, scalars=False)
+
+
+def _with_one_opened(model: Model) -> list[Model] | None:
+    """The first draw that is composite, and has no measure of its own, in its parts."""
+    for draw in model.draws:
+        if draw.law._is_fixed or not is_closed(draw.law):
+            if (pieces := opened(model, draw, stays_whole)) is not None:
+                return pieces
+            if not draw.law._layout.is_scalar:
+                raise refusal(f"it depends on a {type(draw.law).__name__} of several variables")
+    return None
+
+
+def _is_whole(model: Model) -> bool:
+    return model.event is sp.true and model.weight == 1
+
+
+def _relations(model: Model) -> Iterator[sp.Basic]:
+    """The comparisons that choose between laws or values, or make up the event."""
+    parts = [model.event, model.output]
+    for draw in model.draws:
+        if isinstance(draw.law, Cases):
+            parts += draw.law.conditions
+        elif isinstance(draw.law, Family) and draw.law._symbols:
+            parts += draw.law._arguments
+    for part in parts:
+        yield from sorted(part.atoms(sp.Rel), key=sp.default_sort_key)
+
+
 def _counts(law: Distribution) -> bool:
     return isinstance(law, Family) and law._discrete and bool(law._symbols)
 
@@ -222,7 +261,7 @@ def _tables(variables: list[LatentVariable]) -> list[Table]:
 
 def _with_measure(model: Model, x: sp.Symbol, measure: Measure) -> Model:
     draws = [Draw((x,), Computed(measure)) if d.symbols == (x,) else d for d in model.draws]
-    return attrs.evolve(model, draws=tuple(draws))
+    return model.but(draws=draws)
 
 
 def _integrated(model: Model, variables: list[LatentVariable], depth: float) -> list[Term]:
@@ -243,16 +282,18 @@ def _integrated(model: Model, variables: list[LatentVariable], depth: float) -> 
             return []
         table = Table(values, logs, None, depth + total)
         if any(own.depth < np.inf for own in _tables([v for v in variables if v.is_discrete])):
-            ends = outline_of(model, variables, is_whole=bool((values % 1 == 0).all()))[:2]
+            ends = outline_of(forwarded(model), variables, is_whole=bool((values % 1 == 0).all()))[
+                :2
+            ]
             table = table.reaching(*ends)
         return [(total, table)]
     whole = {v.symbol: sp.Dummy(integer=True) for v in used if v.is_whole}
     unit = sp.Integer(math.lcm(*[int(r.q) for r in model.output.atoms(sp.Rational)], 1))
     if sp.expand(model.output * unit).xreplace(whole).is_integer:
-        integers = LatentIntegers(attrs.evolve(model, output=model.output * unit), variables, depth)
+        integers = LatentIntegers(model.but(outputs=[model.output * unit]), variables, depth)
         return [(integers.log_total, Lattice(integers, 1 / unit))]
     if len(used) > 1 or not whole:
         raise refusal("it is a function of several discrete draws that is not a whole number")
-    integers = LatentIntegers(attrs.evolve(model, output=used[0].symbol), variables, depth)
+    integers = LatentIntegers(model.but(outputs=[used[0].symbol]), variables, depth)
     result = mapped(Measure.of(Lattice(integers)), model.output, used[0].symbol, depth)
     return result.weighted(integers.log_total)
