@@ -14,6 +14,7 @@ from distalg.core.calls import Call
 from distalg.core.errors import AccuracyError, ParameterError
 from distalg.core.scalars import Floats, to_float
 from distalg.symbolic.cached_evaluator import run
+from distalg.symbolic.terms import linear_roots
 
 Values = Mapping[sp.Symbol, float]
 
@@ -23,6 +24,8 @@ UNDERFLOW = -690.0
 _PEAKS = 8
 _FARTHEST, _FALL = 1e30, 10.0
 _STENCIL = np.linspace(-1, 1, 17)
+
+_linear_roots = lru_cache(maxsize=256)(linear_roots)
 
 
 @attrs.frozen
@@ -76,23 +79,13 @@ class LogRatio:
         return start + step * np.rint((points - start) / step)
 
     def landmarks(self, x: sp.Symbol) -> list[float]:
-        """0, and the roots of linear parts: ends of supports, kinks, and centres of bumps."""
+        """0, and the roots of the linear parts of both formulas."""
         marks = {0.0}
         for formula in (self.problem.target.expression, self.problem.proposal.expression):
             for root in _linear_roots(formula, x):
                 if root.free_symbols <= self.values.keys():
                     marks.add(self.number(root))
         return sorted(mark for mark in marks if np.isfinite(mark))[:40]
-
-
-@lru_cache(maxsize=256)
-def _linear_roots(formula: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, ...]:
-    gaps = formula.atoms(sp.Add) | {test.lhs - test.rhs for test in formula.atoms(sp.Rel)}
-    slopes = [(gap, gap.diff(x)) for gap in gaps if gap.has(x) and gap.is_polynomial(x)]
-    zero = {x: sp.S.Zero}
-    return tuple(
-        -gap.xreplace(zero) / slope for gap, slope in slopes if slope != 0 and not slope.has(x)
-    )
 
 
 def around(centres: Iterable[float], reach: float, per_decade: int) -> Floats:

@@ -11,6 +11,8 @@ from distalg.algebra.possible_values import possible_values
 from distalg.bounds.density_formulas import DensityFormula
 from distalg.core.errors import UsageError
 from distalg.families.base import Family
+from distalg.symbolic.branches import STEPS, turns_of
+from distalg.symbolic.terms import linear_root
 
 Lattice = tuple[sp.Expr, sp.Expr]
 """The start and the step of the values start + step*k."""
@@ -54,8 +56,8 @@ def coordinates(point: sp.Basic) -> tuple[sp.Expr, ...]:
 
 def _named_values(formula: DensityFormula, x: sp.Symbol) -> set[sp.Expr]:
     gaps = [test.lhs - test.rhs for test in formula.expression.atoms(sp.Eq)]
-    slopes = [(gap, gap.diff(x)) for gap in gaps if not gap.has(sp.floor, sp.Mod)]
-    values = {sp.expand(x - gap / slope) for gap, slope in slopes if slope != 0}
+    lines = [linear_root(gap, x) for gap in gaps if gap.has(x) and not gap.has(*STEPS)]
+    values = {sp.expand(line[0]) if line else x for line in lines}
     # One equality that names no single value makes the list incomplete, and so useless.
     return set() if any(value.has(*formula.variables) for value in values) else values
 
@@ -64,15 +66,12 @@ def _progressions(formula: DensityFormula, x: sp.Symbol) -> list[Lattice]:
     """Those that the formula's tests for being whole pick out."""
     found = []
     for test in sp.ordered(formula.expression.atoms(sp.Eq)):
-        wholes = [e.args[0] for e in test.atoms(sp.floor)]
-        wholes += [e.args[0] / e.args[1] for e in test.atoms(sp.Mod)]
-        for whole in (whole for whole in wholes if whole.has(x)):
-            slope = whole.diff(x)
-            start = sp.expand(x - whole / slope)
-            if slope.has(*formula.variables):
+        for step in (e for kind in (sp.floor, sp.Mod) for e in test.atoms(kind) if e.has(x)):
+            line = linear_root(turns_of(step), x)
+            if line is None or line[1].has(*formula.variables):
                 raise off_lattice(formula)
-            if not start.has(*formula.variables):
-                found.append((start, abs(1 / slope)))
+            if not (start := sp.expand(line[0])).has(*formula.variables):
+                found.append((start, abs(1 / line[1])))
     return found
 
 

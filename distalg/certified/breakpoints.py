@@ -1,30 +1,19 @@
 """Cutting an interval at the exact points where a formula jumps, bends or is singular."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+import attrs
 import sympy as sp
 
 from distalg.core.budget import attempt
-from distalg.intervals import special
 from distalg.intervals.enclosure import Ranges, values_on
 from distalg.intervals.interval_program import REWRITES, Unsupported, constant
+from distalg.symbolic.branches import ROUNDINGS, BranchChooser, breaks_in, turns_of
 
-WAVES = (sp.sin, sp.cos, sp.tan)
 _MOST_CUTS = 100
 _ROOT_BUDGET = 100_000
-_SINGULAR_AT_ZERO = (
-    sp.log,
-    sp.Abs,
-    sp.sign,
-    sp.gamma,
-    sp.loggamma,
-    sp.besselk,
-    special.LogAbs,
-    special.LogGamma,
-    special.LogScaledK,
-)
 
 
 class Segment(NamedTuple):
@@ -62,8 +51,8 @@ def on_integers(formula: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:
     def is_whole(e: sp.Expr) -> bool:
         return bool(e.xreplace(whole).is_integer)
 
-    idle = {e: e.args[0] for e in formula.atoms(sp.floor, sp.ceiling) if is_whole(e.args[0])}
-    idle |= {e: sp.S.Zero for e in formula.atoms(sp.Mod) if is_whole(e.args[0] / e.args[1])}
+    idle = {e: e.args[0] for e in formula.atoms(*ROUNDINGS) if is_whole(e.args[0])}
+    idle |= {e: sp.S.Zero for e in formula.atoms(sp.Mod) if is_whole(turns_of(e))}
     return formula.xreplace(idle).replace(sp.binomial, _counting_binomial)
 
 
@@ -77,7 +66,7 @@ def special_points(
     formula: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, closed: bool = False
 ) -> list[sp.Expr]:
     """Points of the interval at which to cut. Missing one can cost time, but never soundness."""
-    parts = {e for e in switches(formula) if e.free_symbols == {x}}
+    parts = {e for e in breaks_in(formula) if e.free_symbols == {x}}
     if len(parts) > _MOST_CUTS:
         return []
     first, last = constant(low), constant(high)
@@ -89,21 +78,6 @@ def special_points(
             if inside or (closed and root in (low, high)):
                 found[float(place.low)] = root
     return [found[key] for key in sorted(found)] if len(found) <= _MOST_CUTS else []
-
-
-def switches(formula: sp.Expr) -> Iterator[sp.Expr]:
-    """Expressions at whose zeros something happens."""
-    for e in sp.preorder_traversal(formula):
-        if e.is_Relational:
-            yield e.lhs - e.rhs
-        elif isinstance(e, sp.Max | sp.Min) and len(e.args) == 2:
-            yield e.args[0] - e.args[1]
-        elif e.is_Pow and not (e.exp.is_Integer and e.exp > 0):
-            yield e.base
-        elif isinstance(e, sp.Heaviside | sp.sinc):
-            yield e.args[0]
-        elif isinstance(e, _SINGULAR_AT_ZERO):
-            yield e.args[-1]
 
 
 def _zeros(e: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
@@ -135,45 +109,33 @@ def _zeros(e: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> list[sp.Exp
 
 def settled(e: sp.Basic, ranges: Ranges, closed: bool = False) -> sp.Basic:
     """The expression with each branch chosen that is the same throughout a box."""
-    if not e.args or e.is_number:
-        return e
-    if isinstance(e, sp.Heaviside | sp.KroneckerDelta | sp.sinc | sp.ITE):
-        return settled(REWRITES[e.func](*e.args), ranges, closed)
-    if isinstance(e, sp.Piecewise):
-        branches = []
-        for value, test in e.args:
-            if (test := settled(test, ranges, closed)) is not sp.false:
-                branches.append((settled(value, ranges, closed), test))
-            if test is sp.true:
-                break
-        return sp.Piecewise(*branches) if branches else sp.nan
-    parts = [settled(part, ranges, closed) for part in e.args]
-    if e.is_Mul and sp.S.Zero in parts:
-        return sp.S.Zero
-    if e.is_Pow and parts[0] == 0 and parts[1].is_negative:
-        return sp.oo
-    chosen = _chosen(e.func, parts, ranges, closed)
-    if chosen is not None:
-        return chosen
-    if tuple(parts) == e.args:
-        return e
-    # SymPy would work out a power such as 12**1.2345678901 in integers of many million digits.
-    is_power = isinstance(e, sp.exp) or (e.is_Pow and not parts[1].is_Integer)
-    return e.func(*parts, evaluate=False) if is_power else e.func(*parts)
+    return _OnBox(ranges, closed).resolve(e)
 
 
-def _chosen(kind: Any, parts: list[sp.Expr], ranges: Ranges, closed: bool) -> sp.Basic | None:
-    """The value of a comparison, size, sign or extreme, if one sign decides it on a box."""
-    if kind in (sp.Abs, sp.sign):
-        side = _side(parts[0], ranges, closed)
-        return None if side is None else side * (parts[0] if kind is sp.Abs else sp.S.One)
-    if len(parts) != 2 or not issubclass(kind, sp.Rel | sp.Max | sp.Min):
-        return None
-    if (side := _side(parts[0] - parts[1], ranges, closed)) is None:
-        return None
-    if issubclass(kind, sp.Rel):
-        return kind(side, 0)
-    return parts[0] if (side > 0) == (kind is sp.Max) else parts[1]
+@attrs.frozen
+class _OnBox(BranchChooser):
+    ranges: Ranges
+    closed: bool
+
+    def compare(self, a: sp.Expr, b: sp.Expr) -> int | None:
+        return _side(a - b, self.ranges, self.closed)
+
+    def is_resolved(self, e: sp.Basic) -> bool:
+        return not e.args or e.is_number
+
+    def truth(self, test: sp.Basic) -> sp.Basic:
+        return self.resolve(test)
+
+    def rebuilt(self, e: sp.Basic, arguments: list[sp.Expr]) -> sp.Basic:
+        if isinstance(e, sp.Heaviside | sp.KroneckerDelta | sp.sinc | sp.ITE):
+            return self.resolve(REWRITES[e.func](*arguments))
+        if e.is_Pow and arguments[0] == 0 and arguments[1].is_negative:
+            return sp.oo
+        # SymPy would work out a power such as 12**1.2345678901 in integers of many million digits.
+        is_power = isinstance(e, sp.exp) or (e.is_Pow and not arguments[1].is_Integer)
+        if is_power and tuple(arguments) != e.args:
+            return e.func(*arguments, evaluate=False)
+        return super().rebuilt(e, arguments)
 
 
 def _side(e: sp.Expr, ranges: Ranges, closed: bool) -> int | None:

@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import reduce
-from typing import Any
 
 import attrs
 import sympy as sp
@@ -16,6 +14,7 @@ from distalg.intervals.enclosure import Ranges, values_on
 from distalg.intervals.groups import group_of, grouped, with_exact_numbers
 from distalg.intervals.interval_program import REWRITES, Unsupported, constant
 from distalg.intervals.special import LogAbs, LogGamma, LogSum
+from distalg.symbolic.terms import degree
 
 _MOST_SQUARED = 4
 _LONGEST_PRODUCT = 8
@@ -218,7 +217,7 @@ def with_completed_squares(e: sp.Expr, ranges: Ranges) -> sp.Expr:
         return e
     by_factor: dict[sp.Expr, list[sp.Expr]] = {}
     for term in sp.Add.make_args(e):
-        others, low_degree = sp.sift(sp.Mul.make_args(term), lambda f: bool(degree(f) > 2), True)
+        others, low_degree = sp.sift(sp.Mul.make_args(term), lambda f: degree(f) > 2, True)
         polynomial = sp.Mul(*low_degree)
         if degree(polynomial) > 2:
             others, polynomial = [term], sp.S.One
@@ -273,19 +272,6 @@ def _sum_of_logs(terms: Sequence[sp.Expr]) -> sp.Expr:
                 branches = [_sum_of_logs([value, *rest]) for value in (first, second)]
                 return sp.Piecewise((branches[0], test), (branches[1], True))
     return sp.Add(*terms)
-
-
-def degree(e: sp.Basic) -> Any:
-    """The total degree of a polynomial, and infinity for anything else."""
-    if e.is_number:
-        return sp.oo if e.has(sp.oo, -sp.oo, sp.nan) else 0
-    if e.is_Symbol:
-        return 1
-    if e.is_Add or e.is_Mul:
-        return reduce(max if e.is_Add else lambda a, b: a + b, map(degree, e.args))
-    if e.is_Pow and e.exp.is_Integer and e.exp > 0:
-        return degree(e.base) * e.exp
-    return sp.oo
 
 
 def completed_squares(quadratic: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:

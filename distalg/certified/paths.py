@@ -11,8 +11,6 @@ from itertools import product
 import sympy as sp
 from flint import arb
 
-from distalg.certified.breakpoints import WAVES, switches
-from distalg.certified.logs import degree
 from distalg.core.budget import attempt
 from distalg.core.operations import Mod
 from distalg.core.scalars import to_float
@@ -22,14 +20,14 @@ from distalg.intervals.enclosure import Ends
 from distalg.intervals.interval import INFINITY, Precise
 from distalg.intervals.interval_program import RealIntervalProgram, constant
 from distalg.intervals.series import Ray, Series
+from distalg.symbolic.branches import JUMPS, ROUNDINGS, WAVES, breaks_in, turns_of
+from distalg.symbolic.terms import degree
 
 Path = Mapping[sp.Symbol, tuple[sp.Expr, sp.Expr]]
 """Each variable's origin and direction."""
 
 _START = 2**64  # Any start gives the same limit. A late one lets more signs be decided.
 _RECIPROCAL = monomials.raised(monomials.T, -1)
-_STEPS = (sp.floor, sp.ceiling, sp.Mod, Mod)
-_JUMPS = (*_STEPS, sp.sign, sp.Piecewise, sp.Heaviside, sp.tan, sp.atan2)
 _SHARE = sp.Dummy("share", real=True)  # How far an angle is through its turn.
 _PHASES = 8
 _RESIDUES = 12
@@ -86,18 +84,11 @@ def _inwards(origin: sp.Expr, ends: Ends) -> list[int]:
     return [1] * (below and (above or origin == low)) + [-1] * (above and (below or origin == high))
 
 
-def _angle(e: sp.Expr) -> sp.Expr:
-    """The number of periods that a wave or a step function has gone through."""
-    if isinstance(e, WAVES):
-        return e.args[0] / (2 * sp.pi)
-    return e.args[0] / e.args[1] if e.args[1:] else e.args[0]
-
-
 def _at_share(e: sp.Expr, turns: sp.Expr) -> sp.Expr:
     """Its value where its angle is a whole number plus `turns`, which for a step is below 1."""
     if isinstance(e, WAVES):
         return e.func(2 * sp.pi * turns)
-    if isinstance(e, sp.floor | sp.ceiling):
+    if isinstance(e, ROUNDINGS):
         return e.args[0] - turns + int(isinstance(e, sp.ceiling))
     return e.args[1] * turns
 
@@ -106,10 +97,13 @@ def _at_phases(
     log: sp.Expr, values: Mapping[sp.Symbol, Series], lattice: Path | None
 ) -> Iterator[arb]:
     """A continuous angle that grows without bound returns to each phase for ever."""
-    periodic = {e: _angle(e) for e in sp.ordered(log.atoms(*WAVES, *_STEPS))}
+    periodic = {e: turns_of(e) for e in sp.ordered(log.atoms(*WAVES, *ROUNDINGS, sp.Mod))}
     ray = next(iter(values.values())).ray
     for angle in list(dict.fromkeys(periodic.values()))[:_MOST_TRIED]:
-        if angle.has(*_JUMPS) or max(_limit(angle, values), _limit(-angle, values)) < INFINITY:
+        if (
+            angle.has(*JUMPS, sp.tan)
+            or max(_limit(angle, values), _limit(-angle, values)) < INFINITY
+        ):
             continue
         if lattice is not None and not _is_equidistributed(angle, lattice):
             continue
@@ -132,7 +126,7 @@ def _is_equidistributed(angle: sp.Expr, path: Path) -> bool:
 def _at_residues(log: sp.Expr, path: Path) -> Iterator[sp.Expr]:
     """The formula on each class of whole steps on which (-1)**k, k % 3 and the like are fixed."""
     signs = [e for e in log.atoms(sp.Pow) if e.base == -1]
-    repeating = (*log.atoms(*WAVES, sp.Mod, Mod), *signs)
+    repeating = (*log.atoms(*WAVES, sp.Mod), *signs)
     periodic = [e for e in repeating if 0 < max(map(degree, e.args)) <= _HIGHEST_DEGREE]
     count = sp.Dummy("count", integer=True, positive=True)
     for residue in range(_RESIDUES if periodic else 0):
@@ -152,7 +146,7 @@ def _across_zeros(log: sp.Expr, ranges: Mapping[sp.Symbol, Ends], point: Sequenc
     ]
     corners = list(product(*[(Precise(s.low, s.low), Precise(s.high, s.high)) for s in box]))
     log = log.replace(sp.tan, lambda z: sp.Mul(sp.sin(z), 1 / sp.cos(z), evaluate=False))
-    parts = [part for part in dict.fromkeys(switches(log)) if not part.is_number]
+    parts = [part for part in dict.fromkeys(breaks_in(log)) if not part.is_number]
     ray, small, best = Ray(arb(_START)), sp.Dummy("small", real=True), -INFINITY
     for part in parts[:_MOST_SWITCHES]:
         tape = RealIntervalProgram(part, list(ranges), slopes=len(ranges))

@@ -9,14 +9,15 @@ import attrs
 import sympy as sp
 
 from distalg.certified.branch_and_bound import Point
-from distalg.certified.breakpoints import WAVES
-from distalg.certified.logs import completed_squares, degree, with_completed_squares
+from distalg.certified.logs import completed_squares, with_completed_squares
 from distalg.core.calls import Call
 from distalg.core.scalars import to_float
 from distalg.intervals.enclosure import Ends
 from distalg.intervals.interval import Precise
 from distalg.intervals.interval_program import RealIntervalProgram
 from distalg.intervals.special import LogSum
+from distalg.symbolic.branches import WAVES
+from distalg.symbolic.terms import degree
 
 _LONGEST_PERIOD = 1000  # In periods of the fastest wave.
 
@@ -110,7 +111,7 @@ def bend(log: sp.Expr, ranges: Mapping[sp.Symbol, Ends]) -> tuple[sp.Symbol, sp.
     for base, (y, ends) in product(sorted(squares, key=sp.default_sort_key), ranges.items()):
         others, own = base.as_independent(y, as_Add=True)
         slope = own / y
-        curved = 1 < degree(others) < sp.oo
+        curved = 1 < degree(others) < math.inf
         if curved and slope.is_Rational and slope != 0 and ends == (-sp.oo, sp.oo):
             return None if log.has(Call) else (y, -others / slope)
     return None

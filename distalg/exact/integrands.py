@@ -5,9 +5,9 @@ from collections import defaultdict
 import attrs
 import sympy as sp
 
-from distalg.exact.sweep import Stuck
+from distalg.symbolic.terms import Terms, collect
+from distalg.symbolic.terms import coefficients as coefficients
 
-_MOST_TERMS = 2_000
 _HIGHEST_POWER = 2_000
 
 
@@ -64,37 +64,16 @@ def _split(e: sp.Expr, v: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
     return constant, sp.Add(*[scale * part for part, scale in parts.items()])
 
 
-def distributed(e: sp.Expr, v: sp.Symbol) -> dict[sp.Expr, sp.Expr]:
+def distributed(e: sp.Expr, v: sp.Symbol) -> Terms:
     """Products in `v`, with their coefficients. Denominators and coefficients are left whole."""
-    if not e.has(v):
-        return {sp.S.One: e} if e != 0 else {}
-    if e.is_Add:
-        return _gathered([pair for arg in e.args for pair in distributed(arg, v).items()], v)
-    if e.is_Mul:
-        factors = [distributed(arg, v) for arg in e.args]
-    elif e.is_Pow and e.base.is_Add and e.exp.is_Integer and 0 < e.exp < _MOST_TERMS:
-        factors = [distributed(e.base, v)] * int(e.exp)
-    elif e.is_Pow and v.is_positive and not e.exp.has(v) and (found := monomial(e.base, v)):
-        return {v ** (found[1] * e.exp): found[0] ** e.exp}
-    else:
-        return {e: sp.S.One}
-    product = factors[0]
-    for factor in factors[1:]:
-        if len(product) * len(factor) > _MOST_TERMS:
-            raise Stuck
-        product = _gathered(
-            [(a * b, c * d) for a, c in product.items() for b, d in factor.items()], v
-        )
-    return product
 
+    def leaf(part: sp.Expr) -> Terms:
+        is_power = part.is_Pow and v.is_positive and not part.exp.has(v)
+        if is_power and part.base != v and (found := monomial(part.base, v)):
+            return {v ** (found[1] * part.exp): found[0] ** part.exp}
+        return {part: sp.S.One}
 
-def _gathered(pairs: list[tuple[sp.Expr, sp.Expr]], v: sp.Symbol) -> dict[sp.Expr, sp.Expr]:
-    groups = defaultdict(list)
-    for part, scale in pairs:
-        constant, part = part.as_independent(v, as_Add=False)
-        groups[part].append(scale * constant)
-    sums = {part: sp.Add(*scales) for part, scales in groups.items()}
-    return {part: scale for part, scale in sums.items() if scale != 0}
+    return collect(e, {v}, leaf, _HIGHEST_POWER) if e != 0 else {}
 
 
 def terms_of(e: sp.Expr, v: sp.Symbol) -> list[Term]:
@@ -105,13 +84,6 @@ def terms_of(e: sp.Expr, v: sp.Symbol) -> list[Term]:
         scales[attrs.evolve(term, scale=sp.S.One)].append(scale * term.scale)
     terms = [attrs.evolve(shape, scale=sp.Add(*found)) for shape, found in scales.items()]
     return [term for term in terms if term.scale != 0]
-
-
-def coefficients(e: sp.Expr, v: sp.Symbol, degree: int) -> list[sp.Expr] | None:
-    """The coefficients of 1, v, ..., v**degree, if `e` has no other terms."""
-    parts = distributed(e, v)
-    found = [parts.pop(v**power, sp.S.Zero) for power in range(degree + 1)]
-    return None if parts else found
 
 
 def is_finite(value: sp.Expr) -> bool:

@@ -4,8 +4,8 @@ import operator
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import cmp_to_key, reduce
-from typing import Any
 
+import attrs
 import sympy as sp
 from mpmath.libmp import to_rational
 
@@ -15,18 +15,10 @@ from distalg.core.calls import Call
 from distalg.core.constants import sign_of
 from distalg.exact.solving import Solver
 from distalg.exact.sweep import Cut, Periodic, Stuck, innermost, remembered, sample
+from distalg.symbolic.branches import CHOICES, ROUNDINGS, BranchChooser
 
-_ROUGH = (sp.Piecewise, sp.Abs, sp.sign, sp.Min, sp.Max, sp.Heaviside, sp.atan2, sp.Mod, Call)
+_ROUGH = (*CHOICES, sp.atan2, sp.Mod, Call)
 _LONGEST_PERIOD = 24
-_STEPS = (sp.floor, sp.ceiling)
-_TESTS = {
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "==": operator.eq,
-    "!=": operator.ne,
-}
 
 
 def sign(e: sp.Expr) -> int:
@@ -92,7 +84,7 @@ def _sign(e: sp.Expr) -> int:
         return reduce(operator.mul, map(sign, e.args))
     if e.is_Pow or isinstance(e, sp.exp):
         return _of_power(*e.as_base_exp())
-    if e.has(*_STEPS):
+    if e.has(*ROUNDINGS):
         return _with_steps(e)
     if isinstance(e, sp.gamma | sp.factorial | sp.besselk | sp.uppergamma | sp.lowergamma):
         start = -1 if isinstance(e, sp.factorial) else 0
@@ -125,7 +117,7 @@ def _of_power(base: sp.Expr, exponent: sp.Expr) -> int:
 
 def _with_steps(e: sp.Expr) -> int:
     """floor(u) is between u - 1 and u, which often settles a sign without finding the floor."""
-    step = min(e.atoms(*_STEPS), key=sp.default_sort_key)
+    step = min(e.atoms(*ROUNDINGS), key=sp.default_sort_key)
     u, mark = step.args[0], sp.Dummy(real=True)
     if e.xreplace({step: mark}).diff(mark).is_number:
         other = u - 1 if isinstance(step, sp.floor) else u + 1
@@ -167,43 +159,42 @@ def separate_poles(e: sp.Expr) -> None:
             raise Stuck("its function is not real for some of the values that can be drawn")
 
 
-def holds(condition: Any) -> bool:
+def holds(condition: sp.Basic) -> bool:
     """Whether a SymPy condition is true."""
-    if condition is sp.true or condition is sp.false:
-        return bool(condition)
-    if condition.is_Relational:
-        left, right = (resolve(side, steps=False) for side in condition.args)
-        return bool(_TESTS[condition.rel_op](compare(left, right), 0))
-    if isinstance(condition, sp.And | sp.Or):
-        return (all if isinstance(condition, sp.And) else any)(map(holds, condition.args))
-    if isinstance(condition, sp.logic.boolalg.BooleanFunction):
-        return bool(condition.func(*map(holds, condition.args)))
-    raise Stuck
+    if (truth := resolve(condition, steps=False)) not in (sp.true, sp.false):
+        raise Stuck
+    return bool(truth)
 
 
 def resolve(e: sp.Expr, *, steps: bool = True) -> sp.Expr:
     """`e` as one smooth formula. With `steps=False`, floors and ceilings are left in it."""
-    if not e.has(*_ROUGH) and not (steps and e.has(*_STEPS)):
-        return e
-    if isinstance(e, sp.Piecewise):
-        chosen = next((value for value, condition in e.args if holds(condition)), sp.nan)
-        return resolve(chosen, steps=steps)
-    if isinstance(e, Call):
-        return resolve(_opened(e), steps=steps)
-    args = [resolve(arg, steps=steps) for arg in e.args]
-    if isinstance(e, sp.Abs | sp.sign):
-        return sign(args[0]) * (args[0] if isinstance(e, sp.Abs) else sp.S.One)
-    if isinstance(e, sp.Min | sp.Max):
-        return (min if isinstance(e, sp.Min) else max)(args, key=cmp_to_key(compare))
-    if isinstance(e, sp.Heaviside):
-        return (sp.S.Zero, args[1], sp.S.One)[sign(args[0]) + 1]
-    if isinstance(e, sp.atan2):
-        return _angle(*args)
-    if isinstance(e, sp.Mod):
-        return resolve(args[0] - args[1] * sp.floor(args[0] / args[1]), steps=steps)
-    if steps and isinstance(e, _STEPS) and _is_drawn(args[0]):
-        return _floor(args[0]) if isinstance(e, sp.floor) else -_floor(-args[0])
-    return e.func(*args)
+    return _InCell((*_ROUGH, *ROUNDINGS) if steps else _ROUGH).resolve(e)
+
+
+@attrs.frozen
+class _InCell(BranchChooser):
+    kinds: tuple[type, ...]
+
+    def compare(self, a: sp.Expr, b: sp.Expr) -> int:
+        return compare(a, b)
+
+    def is_resolved(self, e: sp.Basic) -> bool:
+        return isinstance(e, sp.Expr) and not e.has(*self.kinds)
+
+    def truth(self, test: sp.Basic) -> sp.Basic:
+        return sp.true if holds(test) else sp.false
+
+    def resolve(self, e: sp.Basic) -> sp.Basic:
+        return self.resolve(_opened(e)) if isinstance(e, Call) else super().resolve(e)
+
+    def rebuilt(self, e: sp.Basic, arguments: list[sp.Expr]) -> sp.Basic:
+        if isinstance(e, sp.atan2):
+            return _angle(*arguments)
+        if isinstance(e, sp.Mod):
+            return self.resolve(arguments[0] - arguments[1] * sp.floor(arguments[0] / arguments[1]))
+        if isinstance(e, self.kinds) and _is_drawn(arguments[0]):
+            return _floor(arguments[0]) if isinstance(e, sp.floor) else -_floor(-arguments[0])
+        return e.func(*arguments)
 
 
 def _is_drawn(e: sp.Expr) -> bool:
@@ -232,7 +223,7 @@ def _angle(y: sp.Expr, x: sp.Expr) -> sp.Expr:
 
 
 def _floor(u: sp.Expr) -> sp.Expr:
-    if not (found := sp.floor(sp.expand_mul(u))).has(*_STEPS):
+    if not (found := sp.floor(sp.expand_mul(u))).has(*ROUNDINGS):
         return found
     axis = innermost(u)
     slope = u.diff(axis.variable)

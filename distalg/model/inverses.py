@@ -9,21 +9,32 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import attrs
 import sympy as sp
 
 from distalg.algebra.law_calls import law_call, read_law_call
-from distalg.core.errors import GaveUp, reraise_bug
+from distalg.core.errors import reraise_bug
 from distalg.core.node import substitute
 from distalg.core.operations import Mod
 from distalg.families.base import Family
+from distalg.symbolic.branches import (
+    CHOICES,
+    ROUGH,
+    ROUNDINGS,
+    Case,
+    Conditions,
+    branches,
+    cases_of,
+    turns_of,
+)
+from distalg.symbolic.polynomials import Unknown
 from distalg.symbolic.regions import INEQUALITIES, Region
 from distalg.symbolic.terms import ONE, collect, linear
 
 Equation = tuple[sp.Expr, sp.Expr]
-Conditions = tuple[sp.Basic, ...]
 Roots = list[tuple[sp.Expr, Conditions]]
 
 _MOST_BRANCHES = 16
@@ -47,10 +58,6 @@ _INVERSES: dict[Any, tuple[Callable[[sp.Expr], sp.Expr], Any, Any]] = {
 }
 
 
-class NoInverse(GaveUp):
-    """No move fits, or there are too many branches."""
-
-
 @attrs.frozen
 class Preimage:
     """Where `conditions` hold, the unknowns are `values`.
@@ -71,7 +78,7 @@ def invert(
 
     `region` holds the unknowns' values, and says how many turns an angle can make.
     """
-    branches, has_flat_part = [], False
+    found, has_flat_part = [], False
     sides, targets = zip(*equations)
     for piece, conditions in _smooth_pieces(tuple(sides), frozenset(unknowns), region):
         forward = factor_sums(_jacobian(piece, unknowns).det(method="berkowitz"))
@@ -84,10 +91,10 @@ def invert(
         for solved in _solutions(system, region):
             stretch, *values = map(_plain, solved.carried)
             tests = tuple(map(_plain, solved.conditions))
-            branches.append(Preimage(tuple(values), tests, forward, stretch))
-            if len(branches) > _MOST_BRANCHES:
-                raise NoInverse
-    return branches, has_flat_part
+            found.append(Preimage(tuple(values), tests, forward, stretch))
+            if len(found) > _MOST_BRANCHES:
+                raise Unknown
+    return found, has_flat_part
 
 
 def _jacobian(sides: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> sp.Matrix:
@@ -131,51 +138,36 @@ def factor_sums(e: Any) -> Any:
 
 def _smooth_pieces(
     sides: tuple[sp.Expr, ...], unknowns: frozenset[sp.Symbol], region: Region
-) -> Iterator[tuple[tuple[sp.Expr, ...], Conditions]]:
+) -> list[Case]:
     """The map on each of the sets where it has no jump or kink."""
-    waiting = [(sides, ())]
-    for _ in range(4 * _MOST_BRANCHES):
-        if not waiting:
-            return
-        piece, conditions = waiting.pop()
-        kinds = (sp.Piecewise, sp.Max, sp.Min, sp.Abs, sp.sign, Mod, sp.floor)
-        parts = (part for side in piece for part in sp.postorder_traversal(side))
-        rough = next((p for p in parts if isinstance(p, kinds) and p.free_symbols & unknowns), None)
-        if rough is None:
-            yield piece, conditions
-            continue
-        for value, tests in ways(rough, region):
-            if not _contradictory(joined := (*conditions, *tests), unknowns):
-                waiting.append((substitute(piece, {rough: value}), joined))
-    raise NoInverse
+
+    def is_rough(part: sp.Basic) -> bool:
+        return isinstance(part, ROUGH) and not unknowns.isdisjoint(part.free_symbols)
+
+    def innermost(part: sp.Basic) -> list[Case]:
+        """A choice waits for those inside it, so that its conditions are smooth."""
+        inner = (p for argument in part.args for p in sp.preorder_traversal(argument))
+        return ways(part, region) if is_rough(part) and not any(map(is_rough, inner)) else []
+
+    is_void = partial(_contradictory, unknowns=unknowns)
+    return branches(sp.Tuple(*sides), 2 * _MOST_BRANCHES, innermost, is_void)
 
 
-def ways(part: sp.Expr, region: Region) -> Roots:
+def ways(part: sp.Expr, region: Region) -> list[Case]:
     """The smooth values that a choice or a step can have, each with its conditions."""
-    if isinstance(part, sp.Piecewise):
-        tests = [test for _, test in part.args]
-        return [(v, (*[~t for t in tests[:i]], tests[i])) for i, (v, _) in enumerate(part.args)]
-    if isinstance(part, sp.Max | sp.Min):
-        # Counts can tie. The first of them is then the maximum, and the last is the minimum.
-        beats, reaches, step = (sp.Gt, sp.Ge, 1) if isinstance(part, sp.Max) else (sp.Lt, sp.Le, -1)
-        order = part.args[::step]
-        return [
-            (a, (*[beats(a, b) for b in order[:i]], *[reaches(a, b) for b in order[i + 1 :]]))
-            for i, a in enumerate(order)
-        ]
-    inner = part.args[0]
-    if isinstance(part, sp.Abs | sp.sign):
-        size = inner if isinstance(part, sp.Abs) else ONE
-        return [(size, (inner > 0,)), (-size, (inner < 0,))]
-    step = part.args[1] if isinstance(part, Mod) else ONE
+    if isinstance(part, CHOICES):
+        return cases_of(part, ties=False)
+    inner, step = part.args[0], part.args[1] if isinstance(part, sp.Mod) else ONE
     if not step.is_positive:
-        raise NoInverse
+        raise Unknown
     return [
         (
-            inner - k * step if isinstance(part, Mod) else sp.Integer(k),
+            sp.Integer(k + isinstance(part, sp.ceiling))
+            if isinstance(part, ROUNDINGS)
+            else inner - k * step,
             (inner > k * step, inner < (k + 1) * step),
         )
-        for k in _cells(inner / step, region)
+        for k in _cells(turns_of(part), region)
     ]
 
 
@@ -183,7 +175,7 @@ def _cells(expression: sp.Expr, region: Region) -> range:
     """The integers k for which the expression can lie between k and k + 1."""
     low, high = region.values_of(expression)
     if not high - low <= _MOST_BRANCHES:
-        raise NoInverse
+        raise Unknown
     # Enclosures are rounded outwards, which would add a cell of no width at each end.
     return range(math.floor(low + 1e-12), math.ceil(high - 1e-12))
 
@@ -238,9 +230,9 @@ def _solutions(system: _System, region: Region) -> list[_System]:
         for followers in move(system, region):
             try:
                 return [s for after in followers if after for s in _solutions(after, region)]
-            except NoInverse:
+            except Unknown:
                 continue
-    raise NoInverse
+    raise Unknown
 
 
 def _by_isolating(system: _System, region: Region) -> Iterator[list[_System | None]]:
@@ -312,7 +304,7 @@ def _from_waves(system: _System, region: Region) -> Iterator[list[_System | None
         for turn in _turns(_Direction(up, across), angle, region):
             roots = _roots(angle, turn, x, region)
             if roots is None:
-                raise NoInverse
+                raise Unknown
             followers += [system.at({**known, x: v}, tests, equations=rest) for v, tests in roots]
         yield followers
 
@@ -335,7 +327,7 @@ def _turns(direction: sp.Expr, angle: sp.Expr, region: Region) -> list[sp.Expr]:
     """The values in the angle's range that point in a direction."""
     low, high = region.values_of(angle / _TURN)
     if not high - low <= _MOST_BRANCHES:
-        raise NoInverse
+        raise Unknown
     start = sp.Rational(math.floor(4 * low + 1e-12), 4) * _TURN
     first = direction if start == -sp.pi else start + Mod(direction - start, _TURN)
     return [first + k * _TURN for k in range(math.ceil(high - float(start / _TURN) - 1e-12))]

@@ -3,6 +3,7 @@
 Indexing, `.T` and `@` work on both, so one formula serves exact and large problems alike.
 """
 
+import functools
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -76,7 +77,11 @@ def cancel(entry: sp.Expr) -> sp.Expr:
 
 
 def cancel_entries(values: Array) -> Array:
-    return np.vectorize(cancel, otypes=[object])(values) if is_exact(values) else values
+    return (
+        np.vectorize(functools.cache(cancel), otypes=[object])(values)
+        if is_exact(values)
+        else values
+    )
 
 
 def vanishes(entry: sp.Expr) -> bool:

@@ -1,55 +1,93 @@
-"""The log of a density, written so that floats neither overflow nor underflow in it."""
+"""The log of a formula's size, as a sum with a term for each factor."""
+
+from collections.abc import Callable, Iterable
 
 import sympy as sp
 
 from distalg.core.constants import evaluated
+from distalg.intervals.special import LogAbs
 
 # Below every finite log that is met, and finite so that a difference from it is never NaN.
 _FLOOR = sp.Float(-1e300)
 
 
-def safe_log(formula: sp.Expr) -> sp.Expr:
-    """The log of the formula's size: -oo where it is 0."""
+def log_of(formula: sp.Expr) -> sp.Expr:
+    """An exact form, in `LogAbs`, whose terms can be recognised."""
+    if (log := _by_factors(formula, log_of)) is not None:
+        return log
     if formula.is_number:
-        return _log_of_number(formula)
-    if formula.is_Mul:
-        return sp.Add(*map(safe_log, formula.args))
-    if formula.is_Pow:
-        return _log_of_power(*formula.args)
-    if isinstance(formula, sp.exp):
-        return formula.args[0]
-    if formula.is_Piecewise:
-        return sp.Piecewise(*[(safe_log(value), test) for value, test in formula.args])
+        return -sp.oo if formula.is_zero else sp.log(abs(formula))
+    if formula.is_Add and any(map(_has_sum_below, formula.args)):
+        # 1 - 1/(1 + exp(-x)) would lose its digits, and hide its factors.
+        joined = sp.together(formula)
+        if joined.is_Mul:
+            return log_of(joined)
+    return LogAbs(formula)
+
+
+def safe_log(formula: sp.Expr) -> sp.Expr:
+    """A form in which floats neither overflow nor underflow: -oo where the formula is 0."""
+    if formula.is_number:
+        return log_of(formula if formula.is_Rational else evaluated(formula, 30))
+    if (
+        formula.is_Pow
+        and not formula.exp.is_number
+        and (formula.base == 0 or formula.base.free_symbols)
+    ):
+        # 0**0 is 1, and 0*log(0) is NaN.
+        size = -sp.oo if formula.base == 0 else formula.exp * safe_log(formula.base)
+        return sp.Piecewise((0, sp.Eq(formula.exp, 0)), (size, True))
     if formula.is_Add and _has_wide_range(formula):
         return _log_of_sum(formula.args)
     if isinstance(formula, sp.cosh):
         return _log_of_sum([sp.exp(formula.args[0]) / 2, sp.exp(-formula.args[0]) / 2])
-    return _log_of_function(formula)
+    return _plain_log(formula) if (log := _by_factors(formula, safe_log)) is None else log
 
 
-def _log_of_number(value: sp.Expr) -> sp.Expr:
-    if value == 0:
-        return -sp.oo
-    return sp.log(abs(value if value.is_Rational else evaluated(value, 30)))
+def with_plain_logs(expression: sp.Expr) -> sp.Expr:
+    """A result of `log_of` in SymPy's own functions."""
+    return expression.replace(LogAbs, _plain_log)
 
 
-def _log_of_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    if base == 0:
-        return sp.Piecewise((0, sp.Eq(exponent, 0)), (-sp.oo, True))
-    size = exponent * safe_log(base)
-    if exponent.is_number or base.is_number:
-        return size
-    return sp.Piecewise((0, sp.Eq(exponent, 0)), (size, True))  # 0**0 is 1, and 0*log(0) is NaN.
+def log_beta(weights: Iterable[sp.Expr]) -> sp.Expr:
+    """The log of the beta function of any number of arguments."""
+    weights = list(weights)
+    return sp.Add(*map(_log_gamma, weights)) - _log_gamma(sp.Add(*weights))
 
 
-def _log_of_function(formula: sp.Expr) -> sp.Expr:
+def _by_factors(formula: sp.Expr, log: Callable[[sp.Expr], sp.Expr]) -> sp.Expr | None:
+    """The log in terms of those of the parts, if the outermost function allows it."""
+    if formula.is_Mul:
+        return sp.Add(*map(log, formula.args))
+    if isinstance(formula, sp.exp):
+        return formula.exp
+    if formula.is_Pow:
+        return formula.exp * log(formula.base)
+    if isinstance(formula, sp.Abs):
+        return log(formula.args[0])
     if isinstance(formula, sp.gamma | sp.factorial):
-        return sp.loggamma(formula.args[0] + int(isinstance(formula, sp.factorial)))
+        return _log_gamma(formula.args[0] + int(isinstance(formula, sp.factorial)))
     if isinstance(formula, sp.binomial):
         n, k = formula.args
-        whole = sp.loggamma(n + 1, evaluate=False)
-        return whole - sp.loggamma(k + 1) - sp.loggamma(n - k + 1)
-    return sp.log(formula if formula.is_nonnegative else sp.Abs(formula, evaluate=False))
+        return _log_gamma(n + 1) - _log_gamma(k + 1) - _log_gamma(n - k + 1)
+    if isinstance(formula, sp.Piecewise):
+        return sp.Piecewise(*[(log(piece), condition) for piece, condition in formula.args])
+    return None
+
+
+def _plain_log(size: sp.Expr) -> sp.Expr:
+    return sp.log(size if size.is_nonnegative else sp.Abs(size, evaluate=size.is_number))
+
+
+def _log_gamma(value: sp.Expr) -> sp.Expr:
+    """SymPy would work out the factorial of a large integer."""
+    if value.is_Rational and value > 100:
+        return sp.loggamma(value, evaluate=False)
+    return sp.loggamma(value)
+
+
+def _has_sum_below(term: sp.Expr) -> bool:
+    return any(f.is_Pow and f.exp == -1 and f.base.is_Add for f in sp.Mul.make_args(term))
 
 
 def _has_wide_range(total: sp.Expr) -> bool:

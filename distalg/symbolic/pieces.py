@@ -1,23 +1,21 @@
 """Cutting the line into pieces on which a target and a proposal each have one smooth formula."""
 
 from collections.abc import Callable
-from functools import reduce
 
 import attrs
 import sympy as sp
+from sympy.core.function import Application
 
 from distalg.core import operations
 from distalg.core.scalars import indicator
+from distalg.symbolic.branches import ROUNDINGS, BranchChooser
 from distalg.symbolic.parameter_regions import ParameterRegion
 from distalg.symbolic.polynomials import Unknown, is_zero, multiply_out, put
 from distalg.symbolic.positive_products import Product
-from distalg.symbolic.roots import compare, decide, holds, singular_parts
+from distalg.symbolic.roots import compare, decide, singular_parts
 from distalg.symbolic.sign_charts import OpenSpan
 
 _MOST_PIECES = 400
-
-_SWITCHES = (sp.Piecewise, sp.Abs, sp.sign, sp.Heaviside, sp.Min, sp.Max, sp.KroneckerDelta)
-_STEPS = (sp.floor, sp.ceiling)
 
 # Each function in terms of those whose roots and limits are known.
 _BASIC: dict[type, Callable[..., sp.Expr]] = {
@@ -55,8 +53,8 @@ class _Breaks(Exception):
         self.points = points
 
 
-class Branches:
-    """Chooses the branch of each `Piecewise`, `Abs` and the like, given a way to compare."""
+class Branches(BranchChooser):
+    """Chooses branches by the signs on a cell, and writes what has `x` in basic functions."""
 
     def __init__(self, x: sp.Symbol | None, cell: ParameterRegion) -> None:
         self.x, self.cell = x, cell
@@ -67,33 +65,16 @@ class Branches:
     def step(self, e: sp.Expr) -> sp.Expr:
         return e
 
-    def holds(self, condition: sp.Basic) -> bool:
-        return holds(condition, lambda a, b: self.compare(self.resolve(a), self.resolve(b)))
+    def is_resolved(self, e: sp.Basic) -> bool:
+        return not e.args or not isinstance(e, sp.Add | sp.Mul | sp.Pow | Application | sp.Rel)
 
-    def resolve(self, e: sp.Expr) -> sp.Expr:
-        if not e.args:
+    def rebuilt(self, e: sp.Basic, arguments: list[sp.Expr]) -> sp.Basic:
+        e = super().rebuilt(e, arguments)
+        if self.x is None or not e.has(self.x):
             return e
-        if isinstance(e, sp.Piecewise):
-            chosen = next((value for value, test in e.args if self.holds(test)), sp.nan)
-            return self.resolve(chosen)
-        if not isinstance(e, sp.Add | sp.Mul | sp.Pow | sp.Function | sp.Min | sp.Max):
-            return e
-        arguments = []
-        # Indicators first: a factor that is 0 makes it needless to look at the others.
-        for argument in sorted(e.args, key=lambda a: e.is_Mul and not a.is_Piecewise):
-            arguments.append(self.resolve(argument))
-            if e.is_Mul and arguments[-1] == 0:
-                return sp.S.Zero
-        if isinstance(e, _SWITCHES):
-            return self._switch(e.func, arguments)
-        if set(arguments) != set(e.args) or (not e.is_Mul and tuple(arguments) != e.args):
-            e = e.func(*arguments)
-        return self._basic(e) if self.x is not None and e.has(self.x) else e
-
-    def _basic(self, e: sp.Expr) -> sp.Expr:
         if e.func in _BASIC:
             return self.resolve(_BASIC[e.func](*e.args))
-        if isinstance(e, _STEPS):
+        if isinstance(e, ROUNDINGS):
             return self.step(e)
         if e.is_Pow and not e.base.has(self.x):
             side = decide(e.base, self.cell)
@@ -102,15 +83,6 @@ class Branches:
             if side == 0:
                 return sp.S.Zero ** self.compare(e.exp, sp.S.Zero)
         return e
-
-    def _switch(self, function: type, arguments: list[sp.Expr]) -> sp.Expr:
-        if function in (sp.Min, sp.Max):
-            side = 1 if function is sp.Max else -1
-            return reduce(lambda a, b: a if side * self.compare(a, b) >= 0 else b, arguments)
-        if function is sp.KroneckerDelta:
-            return sp.Integer(self.compare(*arguments[:2]) == 0)
-        sign = sp.Integer(self.compare(arguments[0], sp.S.Zero))
-        return sign * arguments[0] if function is sp.Abs else function(sign, *arguments[1:])
 
 
 class _OnSpan(Branches):

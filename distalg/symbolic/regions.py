@@ -15,8 +15,9 @@ from distalg.core.calls import Call
 from distalg.core.operations import Mod
 from distalg.intervals.enclosure import enclose
 from distalg.intervals.interval_program import Unsupported
+from distalg.symbolic.branches import FLAT, ROUNDINGS
 from distalg.symbolic.linalg import cancel
-from distalg.symbolic.terms import ONE, linear
+from distalg.symbolic.terms import ONE, linear, linear_root
 
 Ends = tuple[sp.Expr, sp.Expr]
 
@@ -38,7 +39,7 @@ class Region:
             for part in sp.And.make_args(condition):
                 smooth = not any(symbol.is_integer for symbol in part.free_symbols & set(box))
                 for test in _simplified(part) if smooth else [part]:
-                    if not _narrow(box, test):
+                    if not narrow(box, test):
                         left.append(test)
         return cls(box, tuple(dict.fromkeys(test for test in left if test is not sp.true)))
 
@@ -75,19 +76,18 @@ class Region:
         return expression.xreplace(signs)
 
 
-def _narrow(box: dict[sp.Symbol, Ends], test: sp.Basic) -> bool:
+def narrow(box: dict[sp.Symbol, Ends], test: sp.Basic) -> bool:
     """Move an end of the box to a condition that is linear in one variable alone."""
     symbols = test.free_symbols & set(box)
     if len(symbols) != 1 or not isinstance(test, (*INEQUALITIES, sp.Eq)):
         return False
     (x,) = symbols
     is_equation = isinstance(test, sp.Eq)
-    form = linear(test.lhs - test.rhs if is_equation else test.gts - test.lts, symbols)
-    slope = (form or {}).get(x, sp.S.Zero)
-    if form is None or not (slope.is_positive or slope.is_negative):
+    line = linear_root(test.lhs - test.rhs if is_equation else test.gts - test.lts, x)
+    if line is None or not (line[1].is_positive or line[1].is_negative):
         return False
-    low, high = box[x]
-    edge = above = below = cancel(-form.get(ONE, sp.S.Zero) / slope)
+    (low, high), slope = box[x], line[1]
+    edge = above = below = cancel(line[0])
     if x.is_integer:
         strict = isinstance(test, sp.Gt | sp.Lt)
         above = sp.floor(edge) + 1 if strict else sp.ceiling(edge)
@@ -101,11 +101,11 @@ def _narrow(box: dict[sp.Symbol, Ends], test: sp.Basic) -> bool:
 
 
 def _simplified(test: sp.Basic) -> Iterator[sp.Basic]:
-    for step in test.atoms(sp.floor, sp.ceiling):
+    for step in test.atoms(*ROUNDINGS):
         n = sp.Dummy(integer=True)
         box, in_steps = {n: (-sp.oo, sp.oo)}, test.xreplace({step: n})
         is_alone = in_steps.free_symbols == {n} and not _may_be_flat(step.args[0])
-        if is_alone and _narrow(box, in_steps):
+        if is_alone and narrow(box, in_steps):
             (low, high), shift = box[n], int(isinstance(step, sp.ceiling))
             yield from _simplified(step.args[0] >= low - shift) if low.is_finite else ()
             yield from _simplified(step.args[0] <= high + 1 - shift) if high.is_finite else ()
@@ -130,8 +130,7 @@ def _may_be_flat(gap: sp.Expr) -> bool:
     def is_flat(part: sp.Basic) -> bool:
         if part.is_Add:
             return sum(not term.is_number for term in part.args) > 1 and part.has(sp.Abs, Mod)
-        steps = (sp.floor, sp.ceiling, sp.sign, sp.Piecewise, sp.Max, sp.Min, Call)
-        return isinstance(part, steps)
+        return isinstance(part, (*FLAT, Call))
 
     return any(is_flat(part) and part.free_symbols for part in sp.preorder_traversal(gap))
 

@@ -1,11 +1,12 @@
 """Complete lists of roots, and the decisions about signs that they need and allow."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cmp_to_key, reduce
 
 import sympy as sp
 
+from distalg.symbolic.branches import singularities_of
 from distalg.symbolic.parameter_regions import ParameterRegion, Split
 from distalg.symbolic.polynomials import (
     Fraction,
@@ -20,12 +21,15 @@ from distalg.symbolic.polynomials import (
 from distalg.symbolic.positive_products import Product, exponential
 from distalg.symbolic.signs import possible_signs, sign_at
 
+# The functions whose singularities are all listed, and whose limits are known.
+_KNOWN = (
+    sp.Add, sp.Mul, sp.Pow, sp.exp, sp.log, sp.sin, sp.cos, sp.asin, sp.acos, sp.atan, sp.asinh,
+    sp.erf, sp.erfc, sp.gamma, sp.loggamma, sp.lowergamma, sp.uppergamma,
+)  # fmt: skip
 _DEEPEST = 8
 _MOST_TURNS = 40
 _HIGHEST_HARMONIC = 4
 _HIGHEST_DEGREE = 8  # Of a factor whose roots are isolated, in case none of them is the maximum.
-
-RELATIONS = {"<": {-1}, "<=": {-1, 0}, "==": {0}, "!=": {-1, 1}, ">=": {0, 1}, ">": {1}}
 
 
 def decide(expression: sp.Expr, cell: ParameterRegion, depth: int = 0) -> int:
@@ -105,20 +109,6 @@ def compare(a: sp.Expr, b: sp.Expr, cell: ParameterRegion) -> int:
 
 def _gap(a: sp.Expr, b: sp.Expr, cell: ParameterRegion) -> sp.Expr | int:
     return a if a.is_infinite else -b if b.is_infinite else decide(a - b, cell)
-
-
-def holds(condition: sp.Basic, order: Callable[[sp.Expr, sp.Expr], int]) -> bool:
-    """The truth of a condition, given a way to compare two expressions."""
-    if isinstance(condition, sp.logic.boolalg.BooleanAtom):
-        return bool(condition)
-    if isinstance(condition, sp.And | sp.Or):
-        combine = all if isinstance(condition, sp.And) else any
-        return combine(holds(part, order) for part in sp.ordered(condition.args))
-    if isinstance(condition, sp.Not | sp.Xor | sp.ITE | sp.Implies):
-        return bool(condition.func(*[holds(part, order) for part in condition.args]))
-    if isinstance(condition, sp.Rel) and isinstance(condition.lhs, sp.Expr):
-        return order(condition.lhs, condition.rhs) in RELATIONS[condition.rel_op]
-    raise Unknown
 
 
 class Roots:
@@ -327,17 +317,7 @@ def singular_parts(expression: sp.Expr, x: sp.Symbol) -> Iterator[sp.Expr]:
         return
     for argument in expression.args:
         yield from singular_parts(argument, x)
-    if expression.is_Pow:
-        if not (expression.exp.is_Integer and expression.exp > 0):
-            yield expression.base
-    elif isinstance(expression, sp.log | sp.gamma | sp.loggamma):
-        yield expression.args[0]
-    elif isinstance(expression, sp.lowergamma | sp.uppergamma) and not expression.args[0].has(x):
-        yield expression.args[1]
-    elif isinstance(expression, sp.asin | sp.acos):
-        yield 1 - expression.args[0] ** 2
-    elif not isinstance(expression, sp.Add | sp.Mul | sp.exp | sp.sin | sp.cos | _ENTIRE):
+    has_order = isinstance(expression, sp.Function) and sp.Tuple(*expression.args[:-1]).has(x)
+    if has_order or not isinstance(expression, _KNOWN):
         raise Unknown
-
-
-_ENTIRE = sp.erf | sp.erfc | sp.atan | sp.asinh
+    yield from singularities_of(expression)

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import sympy as sp
 
+from distalg.symbolic.regions import narrow
+
 
 def where_nonzero(formula: sp.Expr) -> sp.Basic:
     """A condition that holds wherever the formula is not 0, read from its `Piecewise` parts."""
@@ -33,15 +35,7 @@ def inside(formula: sp.Expr) -> sp.Expr:
 
 def box(support: sp.Basic, variables: Sequence[sp.Symbol]) -> list[tuple[sp.Expr, sp.Expr]]:
     """Ends for each variable, from the plain inequalities that a support requires."""
-    ends = {x: [-sp.oo, sp.oo] for x in variables}
+    ends = dict.fromkeys(variables, (-sp.oo, sp.oo))
     for test in sp.And.make_args(support):
-        present = test.free_symbols & ends.keys()
-        if isinstance(test, sp.Ge | sp.Gt | sp.Le | sp.Lt) and len(present) == 1:
-            (x,), gap = present, test.gts - test.lts
-            slope = gap.diff(x)
-            if slope.is_number and slope != 0:
-                side, end = int(bool(slope < 0)), sp.expand(x - gap / slope)
-                if x.is_integer and end.is_integer and isinstance(test, sp.Gt | sp.Lt):
-                    end += sp.sign(slope)
-                ends[x][side] = (sp.Min if side else sp.Max)(ends[x][side], end)
-    return [(low, high) for low, high in ends.values()]
+        narrow(ends, test)
+    return list(ends.values())

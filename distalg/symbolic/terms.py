@@ -1,17 +1,20 @@
-"""Logs of densities, and expressions as sums of terms in chosen symbols."""
+"""Expressions as sums of terms in chosen symbols: linear and quadratic forms."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence, Set
-from functools import reduce
+from functools import partial, reduce
+from itertools import product
 from typing import Any
 
 import sympy as sp
 
 from distalg.core.node import map_leaves
 from distalg.core.scalars import to_float
-from distalg.intervals.special import LogAbs
 from distalg.symbolic import linalg
 from distalg.symbolic.linalg import Array
+from distalg.symbolic.logs import log_of as log_of
+from distalg.symbolic.logs import with_plain_logs as with_plain_logs
 
 Terms = dict[sp.Expr, sp.Expr]
 """A coefficient that is free of the chosen symbols, for each product of functions of them."""
@@ -21,57 +24,18 @@ _HIGHEST_POWER = 12
 _MOST_TERMS = 20_000
 
 
-def log_of(formula: sp.Expr) -> sp.Expr:
-    """The log of a formula that is not negative, as a sum with a term for each factor."""
-    if formula.is_Mul:
-        return sp.Add(*map(log_of, formula.args))
-    if isinstance(formula, sp.exp):
-        return formula.exp
-    if formula.is_Pow:
-        return formula.exp * log_of(formula.base)
-    if isinstance(formula, sp.Abs):
-        return log_of(formula.args[0])
-    if isinstance(formula, sp.gamma | sp.factorial):
-        return _log_gamma(formula.args[0] + int(isinstance(formula, sp.factorial)))
-    if isinstance(formula, sp.binomial):
-        n, k = formula.args
-        return _log_gamma(n + 1) - _log_gamma(k + 1) - _log_gamma(n - k + 1)
-    if formula.is_number:
-        return -sp.oo if formula.is_zero else sp.log(abs(formula))
-    if isinstance(formula, sp.Piecewise):
-        return sp.Piecewise(*[(log_of(piece), condition) for piece, condition in formula.args])
-    if formula.is_Add and any(map(_has_sum_below, formula.args)):
-        # 1 - 1/(1 + exp(-x)) would lose its digits, and hide its factors.
-        joined = sp.together(formula)
-        if joined.is_Mul:
-            return log_of(joined)
-    return LogAbs(formula)
-
-
-def _has_sum_below(term: sp.Expr) -> bool:
-    return any(f.is_Pow and f.exp == -1 and f.base.is_Add for f in sp.Mul.make_args(term))
-
-
-def _log_gamma(value: sp.Expr) -> sp.Expr:
-    """SymPy would work out the factorial of a large integer."""
-    if value.is_Rational and value > 100:
-        return sp.loggamma(value, evaluate=False)
-    return sp.loggamma(value)
-
-
-def log_beta(weights: Iterable[sp.Expr]) -> sp.Expr:
-    """The log of the beta function of any number of arguments."""
-    weights = list(weights)
-    return sp.Add(*map(_log_gamma, weights)) - _log_gamma(sp.Add(*weights))
-
-
 def collect(
-    expression: sp.Expr, symbols: Set[sp.Symbol], leaf: Callable[[sp.Expr], Terms] | None = None
+    expression: sp.Expr,
+    symbols: Set[sp.Symbol],
+    leaf: Callable[[sp.Expr], Terms] | None = None,
+    highest_power: int = _HIGHEST_POWER,
 ) -> Terms:
     """The expression multiplied out in `symbols` alone, so its coefficients stay as they are.
 
     A function of the symbols that cannot be taken apart is a leaf, which `leaf` may rewrite.
     """
+
+    times = partial(_times, symbols=symbols)
 
     def visit(e: sp.Expr) -> Terms:
         if e.free_symbols.isdisjoint(symbols):
@@ -79,12 +43,12 @@ def collect(
         if e.is_Add:
             return _merged(pair for term in e.args for pair in visit(term).items())
         if e.is_Mul:
-            return reduce(_times, map(visit, e.args))
-        if e.is_Pow and e.exp.is_Integer and 1 < e.exp <= _HIGHEST_POWER:
-            return reduce(_times, [visit(e.base)] * int(e.exp))
+            return reduce(times, map(visit, e.args))
+        if e.is_Pow and e.exp.is_Integer and 1 < e.exp <= highest_power and not e.base.is_Atom:
+            return reduce(times, [visit(e.base)] * int(e.exp))
         factor, rest = _constant_factor(e, symbols)
         if factor != 1:
-            return _times({ONE: factor}, visit(rest))
+            return times({ONE: factor}, visit(rest))
         return {e: ONE} if leaf is None else leaf(e)
 
     return visit(expression)
@@ -111,11 +75,18 @@ def _merged(pairs: Iterable[tuple[sp.Expr, sp.Expr]]) -> Terms:
     return {key: total for key, total in totals.items() if total != 0}
 
 
-def _times(left: Terms, right: Terms) -> Terms:
+def _times(left: Terms, right: Terms, symbols: Set[sp.Symbol]) -> Terms:
     if len(left) * len(right) > _MOST_TERMS:
         return {as_sum(left) * as_sum(right): ONE}
-    products = ((a * b, x * y) for a, x in left.items() for b, y in right.items())
-    return _merged((ONE, key * value) if key.is_number else (key, value) for key, value in products)
+    pairs = []
+    for (a, x), (b, y) in product(left.items(), right.items()):
+        # Two roots may leave a constant, as sqrt(2*x) does with itself.
+        factors = sp.Mul.make_args(key := a * b)
+        free = [f for f in factors if f is not ONE and f.free_symbols.isdisjoint(symbols)]
+        if free:
+            key = sp.Mul(*[factor for factor in factors if factor not in free])
+        pairs.append((key, sp.Mul(x, y, *free) if free else x * y))
+    return _merged(pairs)
 
 
 def as_sum(terms: Terms) -> sp.Expr:
@@ -126,56 +97,69 @@ def linear(expression: sp.Expr, symbols: Set[sp.Symbol]) -> Terms | None:
     """The coefficient of each symbol and of `ONE`, or None if the expression is not linear."""
     if expression in symbols:
         return {expression: ONE}
-    if not _has_degree(expression, symbols, 1):
+    if degree(expression, symbols) > 1:
         return None
     terms = collect(expression, symbols)
     return terms if all(key is ONE or key in symbols for key in terms) else None
+
+
+def coefficients(expression: sp.Expr, x: sp.Symbol, most: int) -> list[sp.Expr] | None:
+    """The coefficients of 1, x, ..., x**most, if the expression has no other terms."""
+    terms = collect(expression, {x}, highest_power=max(most, _HIGHEST_POWER))
+    found = [terms.pop(x**power, sp.S.Zero) for power in range(most + 1)]
+    return None if terms else found
+
+
+def linear_root(expression: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
+    """The x at which a line is 0, and its slope. None for anything else, such as a constant."""
+    line = coefficients(expression, x, 1) if 0 < degree(expression, {x}) < math.inf else None
+    return None if line is None or line[1] == 0 else (-line[0] / line[1], line[1])
+
+
+def linear_roots(formula: sp.Basic, x: sp.Symbol) -> list[sp.Expr]:
+    """The roots of the lines in a formula: ends of supports, kinks, and centres of bumps."""
+    gaps = formula.atoms(sp.Add) | {test.lhs - test.rhs for test in formula.atoms(sp.Rel)}
+    return [line[0] for gap in gaps if (line := linear_root(gap, x))]
+
+
+def quadratic_form(expression: sp.Expr, symbols: Sequence[sp.Symbol]) -> Array | None:
+    """The symmetric A with expression = v'Av, for v = (*symbols, 1)."""
+    places = {key: index for index, key in enumerate([*symbols, ONE])}
+    form = linalg.zeros(len(places), len(places))
+    for key, coefficient in collect(expression, set(symbols)).items():
+        factors = (key.base,) * 2 if key.is_Pow and key.exp == 2 else sp.Mul.make_args(key)
+        if len(factors) > 2 or not all(factor in places for factor in factors):
+            return None
+        i, j = (places[factor] for factor in (*factors, ONE)[:2])
+        form[i, j] = form[j, i] = coefficient if i == j else coefficient / 2
+    return form
 
 
 def natural_parameters(
     expression: sp.Expr, symbols: Sequence[sp.Symbol]
 ) -> tuple[Array, Array] | None:
     """h and symmetric J, if the expression is h'x - x'Jx/2 plus a constant."""
-    places = {symbol: index for index, symbol in enumerate(symbols)}
-    if not _has_degree(expression, places.keys(), 2):
+    form = quadratic_form(expression, symbols) if degree(expression, set(symbols)) <= 2 else None
+    if form is None:
         return None
-    slopes, information = linalg.zeros(len(symbols)), linalg.zeros(len(symbols), len(symbols))
-    for key, coefficient in collect(expression, places.keys()).items():
-        factors = (key.base,) * 2 if key.is_Pow and key.exp == 2 else sp.Mul.make_args(key)
-        if key in places:
-            slopes[places[key]] = coefficient
-        elif len(factors) == 2 and all(factor in places for factor in factors):
-            i, j = (places[factor] for factor in factors)
-            information[i, j] -= coefficient
-            information[j, i] -= coefficient
-        elif key is not ONE:
-            return None
-    return linalg.cancel_entries(slopes), linalg.cancel_entries(information)
+    return linalg.cancel_entries(2 * form[-1, :-1]), linalg.cancel_entries(-2 * form[:-1, :-1])
 
 
-def _has_degree(expression: sp.Expr, symbols: Set[sp.Symbol], most: int) -> bool:
-    """A test on the spelling, which spares multiplying out what cannot be of low degree."""
+def degree(e: sp.Basic, symbols: Set[sp.Symbol] | None = None) -> float:
+    """The total degree of a polynomial as it is spelt, and infinity for anything else.
 
-    def degree(e: sp.Expr) -> int:
-        if e.is_Atom:
-            return int(e in symbols)
-        degrees = list(map(degree, e.args))
-        if e.is_Add or e.is_Mul:
-            return max(degrees) if e.is_Add else sum(degrees)
-        if e.is_Pow and e.exp == 2:
-            return 2 * degrees[0]
-        return most + 1 if any(degrees) else 0
-
-    return degree(expression) <= most
-
-
-def with_plain_logs(expression: sp.Expr) -> sp.Expr:
-    """A result of `log_of` in SymPy's own functions."""
-
-    def plain(size: sp.Expr) -> sp.Expr:
-        return sp.log(size if size.is_nonnegative else sp.Abs(size, evaluate=size.is_number))
-
-    return expression.replace(LogAbs, plain)
+    Without `symbols` it is in all of them, and the coefficients must be finite.
+    """
+    if symbols is None and e.is_number:
+        return math.inf if e.has(sp.oo, -sp.oo, sp.nan) else 0
+    if e.is_Atom:
+        return int(e.is_Symbol if symbols is None else e in symbols)
+    degrees = [degree(part, symbols) for part in e.args]
+    if e.is_Add or e.is_Mul:
+        return max(degrees) if e.is_Add else sum(degrees)
+    if e.is_Pow and e.exp.is_Integer and e.exp > 0:
+        return degrees[0] * int(e.exp)
+    return math.inf if any(degrees) else 0
 
 
 def with_floats(value: Any) -> Any:

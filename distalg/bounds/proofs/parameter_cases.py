@@ -7,11 +7,11 @@ import sympy as sp
 
 from distalg.bounds.proofs.outcomes import Case, Outcome, Unsolved
 from distalg.core.errors import reraise_bug
+from distalg.symbolic.branches import RELATIONS
 from distalg.symbolic.parameter_regions import ParameterRegion, Split
 from distalg.symbolic.pieces import Branches
 from distalg.symbolic.polynomials import Unknown, multiply_out
 from distalg.symbolic.positive_products import neat
-from distalg.symbolic.roots import RELATIONS
 from distalg.symbolic.signs import Signs
 
 _MOST_CELLS = 300
@@ -54,7 +54,7 @@ def explore(
 def _may_hold(assumption: sp.Basic, cell: ParameterRegion) -> bool:
     """An assumption that cannot be used is dropped: the answer then covers more than it must."""
     try:
-        return Branches(None, cell).holds(cell.reduce(assumption))
+        return bool(Branches(None, cell).truth(cell.reduce(assumption)))
     except Unknown:
         return True
 

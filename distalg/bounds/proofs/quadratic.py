@@ -7,9 +7,10 @@ import sympy as sp
 from distalg.bounds.proofs.candidates import value_of
 from distalg.bounds.proofs.outcomes import UNLISTED, Divergence, Negative, Outcome, Peak
 from distalg.symbolic.parameter_regions import ParameterRegion
-from distalg.symbolic.polynomials import factored, multiply_out, put
+from distalg.symbolic.polynomials import factored, put
 from distalg.symbolic.positive_products import Product, neat, tidy_log
 from distalg.symbolic.roots import decide
+from distalg.symbolic.terms import quadratic_form
 
 
 def of_quadratic(
@@ -20,7 +21,7 @@ def of_quadratic(
     others = [part for pair in product.powers.items() for part in pair]
     if any(x.is_integer for x in variables) or any(part.has(*variables) for part in others):
         return None
-    form = _matrix(product.exponent, variables)
+    form = quadratic_form(product.exponent, variables)
     if form is None or (target * proposal).has(sp.Piecewise):
         return None
     origin = dict.fromkeys(variables, sp.S.Zero)
@@ -48,17 +49,3 @@ def of_quadratic(
 
 def _lowest(entry: sp.Expr) -> sp.Expr:
     return entry if entry.is_Rational else factored(entry)
-
-
-def _matrix(exponent: sp.Expr, variables: Sequence[sp.Symbol]) -> list[list[sp.Expr]] | None:
-    """The upper half of the symmetric A with exponent = v A v, for v = (*variables, 1)."""
-    size = len(variables)
-    if not exponent.is_polynomial(*variables):
-        return None
-    form = [[sp.S.Zero] * (size + 1) for _ in range(size + 1)]
-    for powers, weight in sp.Poly(multiply_out(exponent), *variables).terms():
-        if sum(powers) > 2:
-            return None
-        i, j, *_ = [place for place, n in enumerate(powers) for _ in range(n)] + [size, size]
-        form[i][j] = weight if i == j else weight / 2
-    return form

@@ -31,7 +31,8 @@ from distalg.families import (
 from distalg.intervals.special import LogAbs
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.symbolic.linalg import cancel
-from distalg.symbolic.terms import ONE, Terms, collect, linear, log_beta, log_of, with_plain_logs
+from distalg.symbolic.logs import log_beta, log_of, with_plain_logs
+from distalg.symbolic.terms import ONE, Terms, collect, linear
 
 Ends = tuple[sp.Expr, sp.Expr]
 

@@ -12,7 +12,6 @@ import sympy as sp
 from flint import arb
 
 from distalg.core.calls import Call
-from distalg.core.operations import Mod
 from distalg.core.scalars import to_float
 from distalg.core.stack import with_room
 from distalg.intervals.interval import Precise, working_precision
@@ -20,8 +19,9 @@ from distalg.intervals.interval_program import IntervalProgram, Unsupported
 from distalg.numeric.curves.offset_floats import OffsetFloat
 from distalg.numeric.floats import Array
 from distalg.numeric.work_limit import spend
+from distalg.symbolic.branches import ROUGH
+from distalg.symbolic.terms import linear_roots
 
-_ROUGH = (Call, Mod, sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.sign, sp.floor, sp.ceiling, sp.atan2)
 _WORK_FOR_A_POINT = 2000
 
 
@@ -36,7 +36,8 @@ def delicate_parts(
     def marked(part: sp.Basic) -> sp.Basic:
         if not any(map(_may_cancel, part.atoms(sp.Add))):
             return part
-        if isinstance(part, sp.Expr) and len(part.free_symbols) == 1 and not part.has(*_ROUGH):
+        is_curve = isinstance(part, sp.Expr) and len(part.free_symbols) == 1
+        if is_curve and not part.has(*ROUGH, sp.atan2, Call):
             if not loses_digits(part, _near_limits(part)):
                 return part
             try:
@@ -59,12 +60,7 @@ def delicate_parts(
 def _near_limits(part: sp.Expr) -> Array:
     """Points that are far out, or next to 0, to 1, or to the zero of a line in the formula."""
     (x,) = part.free_symbols
-    lines = [line for line in part.atoms(sp.Add) if line.has(x) and line.is_polynomial(x)]
-    zeros = [
-        -to_float(line.xreplace({x: sp.S.Zero}) / line.diff(x))
-        for line in lines
-        if line.diff(x).is_number
-    ]
+    zeros = map(to_float, linear_roots(part, x))
     steps = np.outer([-1, 1], [1e-3, 1e-6, 1e-12, 1e3, 1e6, 1e12])
     return np.add.outer([0.0, 1.0, -1.0, *zeros], steps).ravel()
 

@@ -14,8 +14,6 @@ import sympy as sp
 
 from distalg.algebra.law_calls import read_law_call
 from distalg.core.calls import Call
-from distalg.core.operations import Mod
-from distalg.core.scalars import to_float
 from distalg.numeric.curves.blackbox import rough_points
 from distalg.numeric.curves.curve import along, at_point
 from distalg.numeric.curves.offset_floats import OffsetFloat
@@ -24,23 +22,12 @@ from distalg.numeric.floats import EPS, Array, ragged, round_to_typed
 from distalg.numeric.integration.panels import spread_widths
 from distalg.numeric.parts.knots import Knots, cuts_for, joined, knots_at
 from distalg.numeric.work_limit import refusal, spend
+from distalg.symbolic.branches import STEPS, WAVES, gaps_of, singularities_of, turns_of
 
 CLOSEST, FARTHEST = 1e-290, 1e290
 _MOST_BREAKS = 20_000
 _SEARCHED = 1500  # Intervals, of 13 points each, in which an opaque function is first looked at.
-PERIODIC = (sp.floor, sp.ceiling, sp.frac, sp.Mod, sp.sin, sp.cos, sp.tan, sp.cot, sp.sec, sp.csc)
-_AT_ZERO = (
-    sp.Abs,
-    sp.sign,
-    sp.log,
-    sp.Heaviside,
-    sp.gamma,
-    sp.loggamma,
-    sp.coth,
-    sp.acot,
-    sp.atan2,
-)
-_AT_ONE = (sp.asin, sp.acos, sp.atanh, sp.acosh, sp.erfinv)
+PERIODIC = (*STEPS, *WAVES, sp.cot, sp.sec, sp.csc)
 
 
 class Guard(NamedTuple):
@@ -52,29 +39,16 @@ class Guard(NamedTuple):
 
 def guards_of(part: sp.Basic) -> Iterator[Guard]:
     """Where the outermost function of an expression or a condition changes its branch."""
-    if isinstance(part, sp.core.relational.Relational):
-        yield Guard(_difference(part.lhs, part.rhs))
-    elif isinstance(part, sp.Min | sp.Max):
-        yield from (Guard(a - b) for i, a in enumerate(part.args) for b in part.args[:i])
-    elif isinstance(part, sp.Mod):
-        yield Guard(part.args[0] / part.args[1], True)
-    elif isinstance(part, PERIODIC):
-        is_angle = not isinstance(part, sp.floor | sp.ceiling | sp.frac)
-        yield Guard(part.args[0] * 2 / sp.pi if is_angle else part.args[0], True)
-    elif isinstance(part, _AT_ZERO):
-        yield from map(Guard, part.args[: 2 if isinstance(part, sp.atan2) else 1])
-    elif isinstance(part, _AT_ONE):
-        yield from (Guard(part.args[0] - 1), Guard(part.args[0] + 1))
+    if isinstance(part, PERIODIC):
+        yield Guard(turns_of(part) * (1 if isinstance(part, STEPS) else 4), True)
     elif part.is_Pow:
         yield Guard(part.base if part.base.free_symbols else part.exp)
     elif isinstance(part, sp.exp | sp.erf | sp.erfc | sp.tanh | sp.atan):
         yield Guard(part.args[0])  # No break, but where a narrow peak or a steep step is.
     elif (call := read_law_call(part)) and not call[0]._symbols and call[1] in ("cdf", "sf"):
         yield from (Guard(call[2] - end) for end in call[0].support() if np.isfinite(end))
-
-
-def _difference(left: sp.Expr, right: sp.Expr) -> sp.Expr:
-    return sp.S.One if left.is_infinite or right.is_infinite else left - right
+    else:
+        yield from map(Guard, gaps_of(part) + singularities_of(part))
 
 
 def inside_out(expression: sp.Basic) -> list[sp.Basic]:
@@ -85,29 +59,6 @@ def inside_out(expression: sp.Basic) -> list[sp.Basic]:
 def is_endless(expression: sp.Basic) -> bool:
     """Whether an expression may have breaks without end, so that only a bounded range is cut."""
     return bool(expression.has(*PERIODIC)) or is_opaque(expression)
-
-
-def as_remainders(expression: sp.Basic) -> sp.Basic:
-    """With each floor written by a remainder, so that x - floor(x) is seen to repeat."""
-    steps = expression.atoms(sp.floor)
-    return expression.xreplace({step: step.args[0] - Mod(step.args[0], 1) for step in steps})
-
-
-def period_of(expression: sp.Basic, x: sp.Symbol) -> float | None:
-    """A common period, if x enters only through sines, tangents and remainders of a*x + b."""
-    periods = {}
-    for part in expression.atoms(sp.sin, sp.cos, sp.tan, sp.Mod):
-        slope = sp.expand_mul(part.args[0]).as_independent(x, as_Add=True)[1] / x
-        length = part.args[1] if isinstance(part, sp.Mod) else 2 * sp.pi
-        if slope.is_number and slope != 0 and length.is_number:
-            periods[part] = abs(length / slope)
-    if not periods or x in expression.xreplace({p: sp.Dummy() for p in periods}).free_symbols:
-        return None
-    first = min(periods.values())
-    ratios = [period / first for period in periods.values()]
-    if not all(ratio.is_Rational for ratio in ratios):
-        return None
-    return to_float(first * sp.ilcm(1, *[ratio.p for ratio in ratios]))
 
 
 def is_opaque(expression: sp.Basic) -> bool:

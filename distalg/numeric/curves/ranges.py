@@ -24,11 +24,11 @@ from distalg.numeric.curves.inequalities import (
     is_never_negative,
     with_whole_steps,
 )
-from distalg.numeric.curves.partition import as_remainders, period_of
 from distalg.numeric.floats import EPS, Array, round_to_typed
 from distalg.numeric.notes import current_notes
 from distalg.numeric.parts.discrete import Table
 from distalg.numeric.work_limit import refusal, spend
+from distalg.symbolic.periods import as_remainders, period_of
 
 NUDGES = (1e-24, 1e-48, 1e-96)  # Distances from a finite corner, and their inverses toward others.
 

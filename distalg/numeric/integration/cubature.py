@@ -23,7 +23,7 @@ from distalg.core.errors import AccuracyError, LimitError, ParameterError
 from distalg.core.interpret import evaluate
 from distalg.core.scalars import Floats, to_float
 from distalg.numeric.integration.nested import Sums, crossings, integrate_rows, shadow
-from distalg.symbolic.regions import INEQUALITIES
+from distalg.symbolic.branches import gaps_of
 
 _MOST_VARIABLES = 3
 _TOLERANCES = {2: 1e-10, 3: 1e-7}
@@ -155,7 +155,8 @@ class _Nest:
         self._envelope, self._order, self._functions = envelope_of(law), list(order), functions
         self.axes = [axis_of(law, index) for index in order]
         self._variables = [law._formula.variables[index] for index in order]
-        self._gaps = _gaps([law._formula.body, *functions])
+        parts = itertools.chain(*map(sp.preorder_traversal, [law._formula.body, *functions]))
+        self._gaps = list(dict.fromkeys(gap for part in parts for gap in gaps_of(part)))
         self._points_left = _MOST_POINTS
 
     def totals(self) -> Floats:
@@ -280,19 +281,6 @@ class _Nest:
                 edge = (low if level < 0.5 else high)[cell, 1]
                 quantiles[rows, index] = np.where(running[:, -1] > 0, edge, quantiles[rows, index])
         return quantiles
-
-
-def _gaps(expressions: Sequence[sp.Expr]) -> list[sp.Expr]:
-    """Expressions at whose zeros the given ones jump or have a kink."""
-    found = []
-    for part in itertools.chain(*map(sp.preorder_traversal, expressions)):
-        if isinstance(part, INEQUALITIES):
-            found.append(part.lhs - part.rhs)
-        elif isinstance(part, sp.Abs | sp.sign):
-            found.append(part.args[0])
-        elif isinstance(part, sp.Max | sp.Min):
-            found += [a - b for a, b in itertools.combinations(part.args, 2)]
-    return list(dict.fromkeys(found))
 
 
 def _weighted(envelope: Envelope, functions: Sequence[sp.Expr], columns: Floats) -> Floats:

@@ -25,6 +25,7 @@ from distalg.numeric.parts.fitted import affordable
 from distalg.numeric.parts.images import partition_on
 from distalg.numeric.parts.measure import DEPTHS, Measure, Term
 from distalg.numeric.work_limit import refusal
+from distalg.symbolic.branches import JUMPS
 
 _SHALLOW = 42.0  # Enough for a bounded function, where a heavy tail makes more too costly.
 _NEGLIGIBLE = -29.0
@@ -143,7 +144,7 @@ def _over_table(table: Table, expression: sp.Expr | Surprise, x: sp.Symbol, is_l
 
 def _at_atoms(part: sp.Expr, x: sp.Symbol, values: Array) -> Array:
     """Ties need exact fractions, and a smooth function that cancels needs its own digits."""
-    is_smooth = not is_endless(part) and not part.has(sp.Piecewise, sp.sign)
+    is_smooth = not is_endless(part) and not part.has(*JUMPS)
     if is_smooth and not part.is_rational_function(x) and has_complement(part):
         return value_at(part, {x: OffsetFloat(values)})
     return evaluate_exactly(part, {x: values})

@@ -17,7 +17,6 @@ from distalg.algebra.law_calls import read_law_call
 from distalg.core.calls import Call
 from distalg.core.errors import reraise_bug
 from distalg.core.node import cached
-from distalg.core.operations import Mod
 from distalg.core.scalars import from_float
 from distalg.numeric.curves.curve import at_point, log_size, value_at
 from distalg.numeric.curves.offset_floats import OffsetFloat
@@ -38,12 +37,11 @@ from distalg.numeric.latent.variables import (
 from distalg.numeric.operations.tabulation import evaluate_exactly
 from distalg.numeric.parts.images import partition_on
 from distalg.numeric.work_limit import refusal, spend
+from distalg.symbolic.branches import ROUGH, STEPS
 
 MOST_INTEGRALS = 2
 _FIRST_FLOOR = -38.0
 _MOST_GUARDS = 40
-_STEPS = (sp.floor, sp.ceiling, sp.Mod, sp.frac)
-_ROUGH = (Call, sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.sign, Mod, *_STEPS)
 
 
 class Breakpoint(NamedTuple):
@@ -73,7 +71,7 @@ class Level:
         points, central = list(self.own), self.variable.marks[1::3]
         for guard, roots in self.solved.items():
             points += [Breakpoint(root, guard.is_hard) for root in roots or () if guard.is_hard]
-            if guard.is_hard and not guard.expression.has(*_ROUGH):
+            if guard.is_hard and not guard.expression.has(*ROUGH, Call):
                 turns = zeros(guard.expression.diff(x), x) or ()
                 points += [Breakpoint(turn, True) for turn in turns]
         for guard in self.guards:
@@ -200,7 +198,7 @@ class NestedIntegral:
     def _is_by_intervals(self, variable: LatentVariable) -> bool:
         """The last variable needs no integral if only the event depends on it."""
         is_listed = isinstance(variable, Closed) and variable.is_discrete
-        is_listed |= variable.is_discrete and self.event.has(*_STEPS)
+        is_listed |= variable.is_discrete and self.event.has(*STEPS)
         is_free = variable.symbol != self.pivot and variable.symbol not in self.weight.free_symbols
         return variable is self.variables[-1] and is_free and not is_listed
 
@@ -225,7 +223,7 @@ class NestedIntegral:
     def _mark_steps(self) -> None:
         """Break a closed draw at the jumps of any floor or remainder of it."""
         continuous = {v.symbol: v for v in self.variables if not v.is_discrete}
-        for step in set().union(*[part.atoms(*_STEPS) for part in self.parts]):
+        for step in set().union(*[part.atoms(*STEPS) for part in self.parts]):
             if step.free_symbols.isdisjoint(continuous):
                 continue
             x, *others = step.free_symbols
@@ -404,7 +402,9 @@ def _unsolved(
         used = guard.expression.free_symbols
         inner = [level.variable for level in later]
         inner = inner[: max(place for place, v in enumerate(inner) if v.symbol in used) + 1]
-        is_smooth = not guard.expression.has(*_ROUGH) and guard.is_hard and variable.symbol in used
+        is_smooth = (
+            not guard.expression.has(*ROUGH, Call) and guard.is_hard and variable.symbol in used
+        )
         if is_smooth and not any(v.is_discrete or isinstance(v, Rebuilt) for v in inner):
             found.append((guard.expression, tuple(inner)))
     return found

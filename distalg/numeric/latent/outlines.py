@@ -31,8 +31,8 @@ from distalg.numeric.latent.variables import (
     rows_of,
 )
 from distalg.numeric.work_limit import refusal
+from distalg.symbolic.branches import FLAT, SELECTIONS, STEPS
 
-_FLAT = (sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.sign, sp.floor, sp.ceiling, Call)
 _MOST_CORNERS = 300_000
 
 
@@ -96,8 +96,12 @@ def _without_free_tests(model: Model, variables: Sequence[LatentVariable]) -> Mo
         for guard, end in product(guards_in(own[0]), filter(np.isfinite, ranges[u])):
             logs = {} if end else {sp.log(u): -sp.oo}
             there = guard.xreplace({u: from_float(end), **logs})
-            is_analytic = is_usable(there.xreplace({sp.oo: sp.S.One})) and not there.has(*_FLAT)
-            if is_analytic and there != 0 and is_never_negative(there, ranges):
+            is_analytic = not there.has(*FLAT, sp.Abs, Call) and there != 0
+            if (
+                is_analytic
+                and is_usable(there.xreplace({sp.oo: sp.S.One}))
+                and is_never_negative(there, ranges)
+            ):
                 tests.remove(own[0])
                 break
     return attrs.evolve(model, event=sp.And(*tests))
@@ -118,7 +122,7 @@ def _region(model: Model, variables: Sequence[LatentVariable]) -> EventRegion:
             low, high = variable.law._support()
             tests += [sp.Ge(a, b) for a, b in ((x, low), (high, x)) if (a - b).free_symbols != {x}]
         ranges[x] = axes[-1].ends
-    if model.weight.has(sp.Piecewise, sp.Min, sp.Max):
+    if model.weight.has(*SELECTIONS):
         tests.append(model.weight > 0)
 
     def values_at(point: Mapping[sp.Symbol, Array]) -> Array:
@@ -132,9 +136,9 @@ def _region(model: Model, variables: Sequence[LatentVariable]) -> EventRegion:
 def _levels(model: Model, variables: Sequence[LatentVariable]) -> list[Level]:
     output = model.output
     guards = breaks_of(model.event) + breaks_of(output)
-    if model.weight.has(sp.Piecewise, sp.Min, sp.Max):
+    if model.weight.has(*SELECTIONS):
         guards += breaks_of(model.weight)
-    if not output.has(Call, sp.floor, sp.ceiling, sp.Mod):
+    if not output.has(Call, *STEPS):
         guards += [Breakpoint(output.diff(v.symbol), True) for v in variables if not v.is_discrete]
     levels = levels_for(variables, guards)
     for level in levels:

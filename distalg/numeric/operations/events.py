@@ -16,6 +16,7 @@ from distalg.numeric.parts.images import bulk_of, unclipped_ends
 from distalg.numeric.parts.knots import Knots, knots_at
 from distalg.numeric.parts.measure import DEPTHS, Measure, Term
 from distalg.numeric.quantiles import quantiles
+from distalg.symbolic.branches import CHOICES
 
 
 class EventInterval(NamedTuple):
@@ -47,7 +48,7 @@ def partition_over(measure: Measure, expression: sp.Basic, x: sp.Symbol, depth: 
 
 def is_one_to_one(measure: Measure, function: sp.Expr, x: sp.Symbol) -> bool:
     """Whether a smooth function rises, or falls, all the way between a measure's ends."""
-    if is_endless(function) or function.has(sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.sign, Call):
+    if is_endless(function) or function.has(*CHOICES, Call):
         return False
     over = partition_over(measure, function, x, DEPTHS[0])
     partition = Partition(function, x, over.knots, over.spans, over.bulk)

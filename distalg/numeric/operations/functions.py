@@ -20,6 +20,7 @@ from distalg.numeric.parts.measure import Measure, Term
 from distalg.numeric.parts.mixtures import Negligible
 from distalg.numeric.parts.monotone_maps import exponential, moved
 from distalg.numeric.work_limit import refusal
+from distalg.symbolic.branches import SELECTIONS
 
 _LONG_TABLE = 100_000
 
@@ -112,7 +113,7 @@ def takes_few_values(expression: sp.Expr) -> bool:
 
 
 def _of_atoms(part: Discrete, expression: sp.Expr, x: sp.Symbol, depth: float) -> Measure:
-    has_pieces = expression.has(sp.Piecewise, sp.Min, sp.Max, sp.Abs) and not is_endless(expression)
+    has_pieces = expression.has(*SELECTIONS, sp.Abs) and not is_endless(expression)
     if has_pieces and isinstance(part, Lattice) and np.ptp(part.ends) > _LONG_TABLE:
         by_pieces = _by_pieces(part, expression, x, depth)
         if by_pieces is not None:

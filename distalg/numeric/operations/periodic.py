@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 import sympy as sp
 
-from distalg.numeric.curves.partition import period_of
 from distalg.numeric.floats import Array, blocks, log_sum, round_to_typed, snapped
 from distalg.numeric.parts.base import Continuous
 from distalg.numeric.parts.fitted import Fitted, affordable
 from distalg.numeric.parts.images import bulk_of
 from distalg.numeric.parts.knots import Knots, joined, knots_at, thinned
 from distalg.numeric.work_limit import refusal, spend
+from distalg.symbolic.periods import period_of
 
 _MANY_PERIODS = 2000
 _SMOOTH = 300  # On a scale of this many periods, a sum over them is its integral to 1e-12.

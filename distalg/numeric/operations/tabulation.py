@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from fractions import Fraction
 from functools import reduce
 from typing import Any
 
@@ -14,12 +13,12 @@ from distalg.core.errors import ParameterError
 from distalg.core.interpret import interpret
 from distalg.core.operations import COMPARISONS, NUMERIC, Mod
 from distalg.core.scalars import to_float
-from distalg.numeric.curves.partition import as_remainders
 from distalg.numeric.curves.ranges import NUDGES, EventRegion, ValueSet, range_of
 from distalg.numeric.floats import Array, log_sum, round_to_typed
 from distalg.numeric.operations import exact_values
 from distalg.numeric.parts.discrete import Table
 from distalg.numeric.work_limit import refusal, spend
+from distalg.symbolic.periods import as_remainders, whole_period_of
 
 _MOST_CELLS = 20_000_000
 
@@ -145,7 +144,7 @@ def _reach(
 
     axes = []
     for x, table in tables.items():
-        period = _period(as_remainders(sp.Tuple(expression, event)), x)
+        period = whole_period_of(as_remainders(sp.Tuple(expression, event)), x)
         repeats = (
             not (table.values % 1).any()
             and period
@@ -162,23 +161,6 @@ def _reach(
         is_whole=bool(expression.xreplace(whole).is_integer),
         is_estimated=bool(expression.has(Call) or event.has(Call)),
     )  # fmt: skip
-
-
-def _period(expression: sp.Basic, x: sp.Symbol) -> int | None:
-    """A whole step that changes nothing, as x enters only by remainders, angles and signs."""
-    turns = {part: part.args[0] / (2 * sp.pi) for part in expression.atoms(sp.sin, sp.cos)}
-    turns |= {part: part.args[0] / part.args[1] for part in expression.atoms(Mod)}
-    turns |= {part: part.exp / 2 for part in expression.atoms(sp.Pow) if part.base == -1}
-    turns = {part: turn for part, turn in turns.items() if part.free_symbols == {x}}
-    if expression.xreplace({part: sp.Dummy() for part in turns}).has(x):
-        return None
-    if not all(turn.is_polynomial(x) for turn in turns.values()):
-        return None
-    shares = [
-        to_float(share) for turn in turns.values() for share in sp.Poly(turn, x).all_coeffs()[:-1]
-    ]
-    period = math.lcm(*[Fraction(share).limit_denominator(1000).denominator for share in shares])
-    return period if all(abs(s * period - round(s * period)) < 1e-12 for s in shares) else None
 
 
 def shown(expression: sp.Basic) -> str:
