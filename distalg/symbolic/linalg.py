@@ -66,7 +66,7 @@ def identity(size: int) -> Array:
 
 def cancel(entry: sp.Expr) -> sp.Expr:
     """A form in which a rational function that vanishes is 0."""
-    if entry.is_Atom:
+    if entry.is_Atom or not (entry.is_number or entry.has(sp.Add)):
         return entry
     if entry.is_number:
         return sp.expand(entry) if entry.count_ops() <= _LONGEST_NUMBER else entry

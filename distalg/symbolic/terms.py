@@ -3,8 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence, Set
-from functools import partial, reduce
-from itertools import product
+from functools import reduce
 from typing import Any
 
 import sympy as sp
@@ -35,20 +34,18 @@ def collect(
     A function of the symbols that cannot be taken apart is a leaf, which `leaf` may rewrite.
     """
 
-    times = partial(_times, symbols=symbols)
-
     def visit(e: sp.Expr) -> Terms:
         if e.free_symbols.isdisjoint(symbols):
             return {ONE: e}
         if e.is_Add:
             return _merged(pair for term in e.args for pair in visit(term).items())
         if e.is_Mul:
-            return reduce(times, map(visit, e.args))
+            return reduce(_times, map(visit, e.args))
         if e.is_Pow and e.exp.is_Integer and 1 < e.exp <= highest_power and not e.base.is_Atom:
-            return reduce(times, [visit(e.base)] * int(e.exp))
+            return reduce(_times, [visit(e.base)] * int(e.exp))
         factor, rest = _constant_factor(e, symbols)
         if factor != 1:
-            return times({ONE: factor}, visit(rest))
+            return _times({ONE: factor}, visit(rest))
         return {e: ONE} if leaf is None else leaf(e)
 
     return visit(expression)
@@ -75,18 +72,11 @@ def _merged(pairs: Iterable[tuple[sp.Expr, sp.Expr]]) -> Terms:
     return {key: total for key, total in totals.items() if total != 0}
 
 
-def _times(left: Terms, right: Terms, symbols: Set[sp.Symbol]) -> Terms:
+def _times(left: Terms, right: Terms) -> Terms:
     if len(left) * len(right) > _MOST_TERMS:
         return {as_sum(left) * as_sum(right): ONE}
-    pairs = []
-    for (a, x), (b, y) in product(left.items(), right.items()):
-        # Two roots may leave a constant, as sqrt(2*x) does with itself.
-        factors = sp.Mul.make_args(key := a * b)
-        free = [f for f in factors if f is not ONE and f.free_symbols.isdisjoint(symbols)]
-        if free:
-            key = sp.Mul(*[factor for factor in factors if factor not in free])
-        pairs.append((key, sp.Mul(x, y, *free) if free else x * y))
-    return _merged(pairs)
+    products = ((a * b, x * y) for a, x in left.items() for b, y in right.items())
+    return _merged((ONE, key * value) if key.is_number else (key, value) for key, value in products)
 
 
 def as_sum(terms: Terms) -> sp.Expr:

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 import sympy as sp
 
 from distalg.core.calls import Call
 from distalg.core.scalars import from_float
+from distalg.model.model import Model
 from distalg.numeric.curves.box_enclosures import Ends, outer_support
 from distalg.numeric.curves.curve import at_point, log_size, value_at
 from distalg.numeric.curves.inequalities import guards_in, is_never_negative
@@ -20,7 +20,6 @@ from distalg.numeric.curves.partition import is_opaque
 from distalg.numeric.curves.ranges import NUDGES, EventRegion, ValueSet, range_of
 from distalg.numeric.floats import EPS, Array
 from distalg.numeric.latent.nesting import Breakpoint, Level, breaks_of, holds_at, levels_for
-from distalg.numeric.latent.opening import Model
 from distalg.numeric.latent.solving import is_usable
 from distalg.numeric.latent.variables import (
     Closed,
@@ -104,7 +103,7 @@ def _without_free_tests(model: Model, variables: Sequence[LatentVariable]) -> Mo
             ):
                 tests.remove(own[0])
                 break
-    return attrs.evolve(model, event=sp.And(*tests))
+    return model.but(conditions=tests)
 
 
 def _region(model: Model, variables: Sequence[LatentVariable]) -> EventRegion:
