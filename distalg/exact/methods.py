@@ -22,11 +22,11 @@ from distalg.exact.measure import X
 from distalg.exact.moments import moment, variance
 from distalg.exact.parameter_cases import by_cases
 from distalg.exact.quantiles import quantile
-from distalg.exact.spans import span_of
 from distalg.exact.sweep import Stuck, afresh
 from distalg.exact.tidying import shortest_form, substituted
 from distalg.families.base import Family
 from distalg.model.program import unfold
+from distalg.model.properties import properties_of
 from distalg.model.refold import refold
 from distalg.rules.driver import simplify
 
@@ -39,7 +39,9 @@ Answer = Callable[[Any, sp.Expr], sp.Expr]
 
 # Each takes the law and the argument. These are formulas in `X`, and ignore the argument.
 FUNCTIONS_OF_X: dict[str, Answer] = {
-    "pdf": lambda law, _: sp.S.Zero if span_of(law).integer else piecewise.density(measure_of(law)),
+    "pdf": lambda law, _: (
+        sp.S.Zero if properties_of(law).integer else piecewise.density(measure_of(law))
+    ),
     "pmf": lambda law, _: piecewise.masses(measure_of(law)),
     "cdf": lambda law, _: piecewise.cumulative(measure_of(law), upper=False),
     "sf": lambda law, _: piecewise.cumulative(measure_of(law), upper=True),

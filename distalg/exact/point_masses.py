@@ -14,9 +14,9 @@ from distalg.exact.limits import end_value
 from distalg.exact.measure import X
 from distalg.exact.piecewise import masses
 from distalg.exact.signs import resolve
-from distalg.exact.spans import span_of
 from distalg.exact.sweep import Stuck, sweep
 from distalg.exact.tidying import substituted
+from distalg.model.properties import properties_of
 
 Series = list[sp.Expr]
 
@@ -38,7 +38,7 @@ def mass_at(law: Distribution, x: sp.Expr) -> sp.Expr:
 
 def _mass_of_lowest(law: Distribution, x: sp.Expr) -> sp.Expr:
     """If no value is below x, E[exp(t*(X - x))] falls to P(X = x) as t goes to -oo."""
-    if span_of(law).low != x:
+    if properties_of(law).low != x:
         raise Stuck
 
     def limit(t: sp.Symbol) -> sp.Expr:
@@ -55,8 +55,8 @@ def mass_upto(law: Distribution, x: sp.Expr) -> sp.Expr:
 
 
 def _probabilities(law: Distribution, last: sp.Integer) -> Series:
-    low, _, integer = span_of(law)
-    if not (integer and low.is_finite and last - min(low, 0) < _MOST_TERMS):
+    low = properties_of(law).low
+    if not (properties_of(law).integer and low.is_finite and last - min(low, 0) < _MOST_TERMS):
         raise Stuck
     low = min(sp.ceiling(low), sp.S.Zero)
     if last < low:

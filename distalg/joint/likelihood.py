@@ -5,24 +5,26 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from distalg.algebra.arithmetic import IidSum, OrderStatistic
 from distalg.algebra.cases import Cases, Deferred, fixed_values
 from distalg.algebra.density import Density
 from distalg.algebra.law_calls import law_call
 from distalg.algebra.mixture import Mixture
-from distalg.algebra.restricted import Given, Truncated
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import NoClosedFormError, NoDensityError
 from distalg.core.generics import GenericFunction
-from distalg.core.node import walk
 from distalg.core.scalars import indicator
-from distalg.families.base import ContinuousFamily, Family
+from distalg.families.base import Family
 from distalg.model.program import Expressions, unfold
+from distalg.model.properties import is_discrete as is_discrete
+from distalg.model.properties import is_stepwise as is_stepwise
+from distalg.model.properties import properties_of
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.multivariate.multivariate_normal import MultivariateNormal
 
 ZERO = sp.S.Zero
+
+_STEPS = (sp.floor, sp.ceiling, sp.sign, sp.Piecewise, sp.Max, sp.Min)
 
 
 class Likelihood(NamedTuple):
@@ -73,67 +75,32 @@ def conditions_of(weight: sp.Expr) -> tuple[sp.Expr, list[sp.Basic]]:
     return sp.Mul(*formulas), conditions
 
 
-def is_discrete(law: Distribution) -> bool:
-    """Whether a law has no continuous part, as far as its form shows."""
-    if isinstance(law, Family | Density):
-        return law._discrete if isinstance(law, Family) else law.discrete
-    if not any(map(_is_continuous, walk(law))):
-        return True
-    if sources := _sources(law):
-        return all(map(is_discrete, sources))
-    program = unfold(law)
-    if any(draw.law is law for draw in program.draws):
-        return False
-    smooth = {s for draw in program.draws if not is_discrete(draw.law) for s in draw.symbols}
-    return all(is_stepwise(output, smooth) for output in program.outputs)
-
-
-def is_on_integers(law: Distribution) -> bool:
-    """Whether every scalar of a draw is an integer, as far as the law's form shows."""
-    if isinstance(law, Family | Density):
-        table = law._table() if isinstance(law, Family) else None
-        return is_discrete(law) and all(value.is_integer for value, _ in table or ())
-    if sources := _sources(law):
-        return all(map(is_on_integers, sources))
-    program = unfold(law)
-    if any(draw.law is law for draw in program.draws):
-        return False
-    integers = {s: as_integer(s) for d in program.draws if is_on_integers(d.law) for s in d.symbols}
-    return all(output.xreplace(integers).is_integer for output in program.outputs)
-
-
 def as_integer(symbol: sp.Dummy) -> sp.Dummy:
     return symbol if symbol.is_integer else sp.Dummy(symbol.name, integer=True)
 
 
-def _sources(law: Distribution) -> Sequence[Distribution]:
-    """The laws whose draws this one picks among, or adds up."""
-    if isinstance(law, Truncated | IidSum | OrderStatistic):
-        return [law.d]
-    if isinstance(law, Cases | Mixture):
-        return law.laws if isinstance(law, Cases) else law.components
-    return [law.source] if isinstance(law, Given) else []
-
-
-def is_stepwise(expression: sp.Expr, smooth: set[sp.Dummy]) -> bool:
-    """Whether the `smooth` symbols enter only through steps, so that the values are discrete."""
-    if isinstance(expression, sp.floor | sp.ceiling | sp.sign):
-        return True
-    if isinstance(expression, sp.Piecewise):
-        return all(is_stepwise(piece, smooth) for piece, _ in expression.args)
-    return expression not in smooth and all(is_stepwise(part, smooth) for part in expression.args)
-
-
-def _is_continuous(part: object) -> bool:
-    plain = isinstance(part, ContinuousFamily | MultivariateNormal | Dirichlet | Deferred)
-    return plain or (isinstance(part, Density) and not part.discrete)
+def is_on_integers(law: Distribution) -> bool:
+    return properties_of(law).integer
 
 
 def has_no_atoms(law: Distribution) -> bool:
+    """Whether a law is continuous, or is a formula without flat parts in draws that are.
+
+    Unlike `Properties.continuous`, this overlooks the special values of symbols, as a = 0 in a*x.
+    """
+    if properties_of(law).continuous:
+        return True
     program = unfold(law)
-    steps = (sp.floor, sp.ceiling, sp.sign, sp.Piecewise, sp.Max, sp.Min)
-    smooth = all(_is_continuous(draw.law) for draw in program.draws)
-    return smooth and not any(output.has(*steps) for output in program.outputs)
+    parts = [draw.law for draw in program.draws]
+    if not all(
+        isinstance(p, MultivariateNormal | Deferred) or properties_of(p).continuous for p in parts
+    ):
+        return False
+    drawn = [symbol for draw in program.draws for symbol in draw.symbols]
+    return not any(
+        e.has(*_STEPS) or (e.has(sp.Abs) and any(e.count(symbol) > 1 for symbol in drawn))
+        for e in program.outputs
+    )
 
 
 @likelihood.register(Distribution)

@@ -12,11 +12,11 @@ from distalg.core.budget import attempt
 from distalg.core.constants import seen_sign, simplifies_to_zero
 from distalg.model.assumptions import Assumptions
 from distalg.model.program import unfold
+from distalg.model.properties import properties_of
 from distalg.rules.derivation import Line
 from distalg.rules.equivalence.asking import Laws, ask_each
 from distalg.rules.equivalence.verdict import Witness
 from distalg.rules.switches import Crossings, crossings_of, decided
-from distalg.rules.traits import is_continuous, signs_of
 from distalg.symbolic.parameter_arithmetic import equal
 
 _CALLS = 1_000_000
@@ -43,10 +43,10 @@ def prove(laws: Laws, facts: Assumptions) -> list[Line] | None:
 
 def _determining_questions(laws: Laws, facts: Assumptions) -> Iterator[tuple[str, str]]:
     # A density or a pmf that is known to carry all of one law's mass carries all of the other's.
-    if any(is_continuous(law, facts) for law in laws):
+    if any(properties_of(law, facts).continuous for law in laws):
         yield "pdf", "density"
     yield "cf", "characteristic function"
-    if all("integer" in signs_of(law, facts) for law in laws):
+    if all(properties_of(law, facts).integer for law in laws):
         yield "pmf", "probability mass function"
     else:
         yield "cdf", "cdf"
@@ -131,7 +131,7 @@ def _same_joint_density(laws: Laws, facts: Assumptions) -> list[Line] | None:
     first, second = map(facts.sharpen, formulas)
     # The density is that of the continuous part, so the laws must have no other.
     draws = [draw.law for draw in unfold(laws[0]).draws]
-    if not all(is_continuous(law, facts) or law._layout.is_vector for law in draws):
+    if not all(properties_of(law, facts).continuous or law._layout.is_vector for law in draws):
         return None
     if not attempt(_CALLS, _is_zero, first - second):
         return None

@@ -22,6 +22,7 @@ from distalg.families import (
     Uniform,
 )
 from distalg.families.base import Family
+from distalg.model.properties import properties_of
 from distalg.rules.forms import (
     AFFINE,
     MULTIPLY,
@@ -41,7 +42,6 @@ from distalg.rules.forms import (
 from distalg.rules.index import rules_for
 from distalg.rules.rewriter import Rewriter
 from distalg.rules.rewrites.base import rewrite
-from distalg.rules.traits import signs_of
 from distalg.symbolic.parameter_arithmetic import whole
 
 _ALWAYS_FINITE = (Family, Sum, Affine, IidSum, OrderStatistic, Mixture)
@@ -156,7 +156,7 @@ def _power_of_power(law: Distribution, rewriter: Rewriter) -> Distribution | Non
         return None
     core, inner = args
     exponent = rewriter.facts.sharpen(inner * outer)
-    if (inner.is_integer and outer.is_integer) or "nonnegative" in signs_of(core, rewriter.facts):
+    if (inner.is_integer and outer.is_integer) or properties_of(core, rewriter.facts).nonnegative:
         return power_of(core, exponent)
     return power_of(Operation("absolute", (core,)), exponent) if inner.is_even else None
 
@@ -233,7 +233,7 @@ def _even_power(law: Distribution, rewriter: Rewriter) -> Distribution | None:
 def _known_sign(law: Operation, rewriter: Rewriter) -> Distribution | None:
     (operand,) = law.operands
     core, scale, shift = as_affine(operand)
-    for sign in (ONE, -ONE) if "nonnegative" in signs_of(core, rewriter.facts) else ():
+    for sign in (ONE, -ONE) if properties_of(core, rewriter.facts).nonnegative else ():
         if rewriter.facts.holds((sign * scale >= 0) & (sign * shift >= 0)):
             return affine_of(operand, sign)
     is_negative = isinstance(operand, Uniform) and rewriter.facts.holds(operand.high <= 0)
@@ -267,7 +267,7 @@ def _inverse_functions(law: Operation, rewriter: Rewriter) -> Distribution | Non
     head, args = read(law.operands[0])
     if {head, law.name} != {"log", "exp"}:
         return None
-    return args[0] if head == "exp" or "positive" in signs_of(args[0], rewriter.facts) else None
+    return args[0] if head == "exp" or properties_of(args[0], rewriter.facts).positive else None
 
 
 @rewrite(
@@ -296,7 +296,7 @@ def _logs(law: Distribution | Form, rewriter: Rewriter) -> Distribution | None:
         elif head == AFFINE and args[2] == 0 and rewriter.facts.holds(args[1] > 0):
             terms.append(Constant(weight * sp.log(args[1])))
             stack.append((args[0], weight))
-        elif isinstance(part, Family) and "positive" in signs_of(part, rewriter.facts):
+        elif isinstance(part, Family) and properties_of(part, rewriter.facts).positive:
             terms.append(affine_of(log(part), weight))
         else:
             return None
@@ -329,7 +329,7 @@ def _definition(law: Operation, rewriter: Rewriter) -> Distribution | None:
 )
 def _whole_part(law: Operation, rewriter: Rewriter) -> Distribution | None:
     (operand,) = law.operands
-    if "integer" in signs_of(operand, rewriter.facts):
+    if properties_of(operand, rewriter.facts).integer:
         return operand
     core, scale, shift = as_affine(operand)
     if shift == 0 or not rewriter.facts.holds(whole(shift)):

@@ -28,12 +28,12 @@ from distalg.families import (
 )
 from distalg.families.base import Family
 from distalg.model.assumptions import Assumptions
+from distalg.model.properties import properties_of
 from distalg.rules.forms import affine_of, as_affine, inputs_of, is_named
 from distalg.rules.rewriter import Rewriter
 from distalg.rules.rewrites.base import rewrite
 from distalg.rules.rewrites.mixing import is_mixture_of_families
 from distalg.rules.switches import Crossings, crossings_of, decided
-from distalg.rules.traits import is_continuous, signs_of
 from distalg.symbolic.parameter_arithmetic import larger, smaller
 
 _INEQUALITIES = (sp.Gt, sp.Ge, sp.Lt, sp.Le)
@@ -50,7 +50,7 @@ def _interval_event(law: Given, rewriter: Rewriter) -> Distribution | None:
     if not law._layout.is_scalar:
         return None
     (x,), facts = law.event.variables, rewriter.facts
-    on_integers = "integer" in signs_of(law.source, facts)
+    on_integers = properties_of(law.source, facts).integer
     low, high = -sp.oo, sp.oo
     for part in sp.And.make_args(law.event.body):
         found = crossings_of([part] if isinstance(part, _INEQUALITIES) else [], x, facts).get(part)
@@ -61,7 +61,7 @@ def _interval_event(law: Given, rewriter: Rewriter) -> Distribution | None:
             end = sp.floor(end) + 1 if is_lower else sp.ceiling(end) - 1
         elif on_integers:
             end = sp.ceiling(end) if is_lower else sp.floor(end)
-        elif isinstance(part, sp.Gt | sp.Lt) and not is_continuous(law.source, facts):
+        elif isinstance(part, sp.Gt | sp.Lt) and not properties_of(law.source, facts).continuous:
             return None
         low, high = (larger(low, end), high) if is_lower else (low, smaller(high, end))
     return Truncated(law.source, low, high)
