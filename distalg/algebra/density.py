@@ -13,7 +13,7 @@ from distalg.core.errors import ParameterError, UsageError
 from distalg.core.function import Function
 from distalg.core.layout import Layout
 from distalg.core.matrices import dimensions
-from distalg.core.node import node
+from distalg.core.node import node, symbols_of
 from distalg.core.scalars import is_scalar, to_float, to_list, to_scalar
 from distalg.core.user_function import required_arguments
 
@@ -71,6 +71,10 @@ class Density(Distribution):
             ordered = sp.ceiling(low) <= sp.floor(high) if self.discrete else low < high
             if decided(ordered) is sp.false:
                 raise ParameterError(f"Density: the support ({low}, {high}) is empty.")
+
+    def _assumptions(self) -> tuple[sp.Basic, ...]:
+        finite = [ends for ends in self._intervals if not any(end.is_infinite for end in ends)]
+        return tuple(low <= high for low, high in finite if symbols_of((low, high)))
 
     def _rebuild(self, **fields: Any) -> Distribution:
         return Density(fields.pop("_formula"), fields.pop("_intervals"), **fields)

@@ -7,6 +7,7 @@ import sympy as sp
 from distalg.core import generics
 from distalg.core.calls import Call, Handle
 from distalg.core.distribution import Distribution
+from distalg.core.errors import DistalgError
 from distalg.core.function import Function
 from distalg.core.interpret import evaluate
 from distalg.core.scalars import Floats, from_float
@@ -57,3 +58,17 @@ def read_law_call(expression: sp.Basic) -> tuple[Distribution, str, sp.Expr] | N
         return None
     point, *values = expression.arguments
     return expression.callee.law(*values), expression.callee.question, point
+
+
+def written_out(call: sp.Expr) -> sp.Expr | None:
+    """The exact formula of a `law_call`. None for any other expression, or if there is none."""
+    if (asked := read_law_call(call)) is None:
+        return None
+    law, question, point = asked
+    if question == "isf":
+        question, point = "ppf", 1 - point
+    try:
+        formula = generics.formula(law, question.removeprefix("log"), point)
+    except DistalgError:
+        return None
+    return sp.log(formula) if question.startswith("log") else formula

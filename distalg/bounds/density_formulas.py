@@ -7,24 +7,22 @@ import attrs
 import sympy as sp
 
 from distalg.algebra.density import Density
-from distalg.algebra.law_calls import law_call, read_law_call
+from distalg.algebra.law_calls import law_call, read_law_call, written_out
 from distalg.algebra.restricted import Given
-from distalg.bounds.scaled_density import scaled_density, within
+from distalg.bounds.scaled_density import scaled_density
 from distalg.core import generics
 from distalg.core.calls import Call
 from distalg.core.distribution import Distribution
 from distalg.core.errors import (
-    DistalgError,
     NoClosedFormError,
-    NoDensityError,
     ParameterError,
     UsageError,
 )
 from distalg.core.interpret import evaluate
-from distalg.core.node import cached, is_internal, walk
+from distalg.core.node import cached
 from distalg.core.scalars import to_scalar
-from distalg.families.base import Family
-from distalg.intervals.real_domains import requirements as needs
+from distalg.exact.density import between, exact_likelihood, kernel, within
+from distalg.intervals.real_domains import requirements
 from distalg.symbolic.logs import safe_log
 from distalg.symbolic.supports import box, inside, where_nonzero
 
@@ -105,10 +103,9 @@ def formula_of(
             return _given(law, source, is_target)
     is_exact = True
     if isinstance(law, Density):
-        tests = [within(x, *ends, law.discrete) for x, ends in zip(variables, law._intervals)]
         mass = sp.S.One if is_target else total_mass(law)
-        expression = sp.Piecewise((law._weight(*variables) / mass, sp.And(*tests)), (0, True))
-        discrete, is_exact = law.discrete, not mass.is_Float
+        expression, discrete = kernel(law, variables, mass), law.discrete
+        is_exact = not mass.is_Float
     else:
         try:
             expression, discrete = _density(law, variables)
@@ -130,7 +127,7 @@ def _given(law: Given, source: DensityFormula, is_target: bool) -> DensityFormul
     values = law.source._layout.by_name(variables)
     arguments = variables if law.inputs is None else [x for n in law.inputs for x in values[n]]
     event = sp.And(source.support, law.event(*arguments))
-    weight = sp.Piecewise((inside(source.expression), event), (0, True))
+    weight = within(inside(source.expression), event)
     mass = total_mass(Density(weight, box(source.support, variables), variable=list(variables)))
     is_exact = source.is_exact and not mass.is_Float
     margin = 1 if is_exact else _QUADRATURE_MARGIN ** (1 if is_target else -1)
@@ -149,21 +146,8 @@ def total_mass(law: Distribution) -> sp.Expr:
     return sp.Float(law.normalizer())
 
 
-def _ask(law: Distribution, question: str, variables: tuple[sp.Symbol, ...]) -> sp.Expr:
-    """An exact density or mass function, which is 0 for a law that has no such part."""
-    method = getattr(law.exact, question)
-    try:
-        if law._layout.names is None:
-            return method(variables[0] if law._layout.is_scalar else variables)
-        groups = zip(law._layout.by_name(variables).items(), law._layout.widths)
-        return method(**{name: point if width else point[0] for (name, point), width in groups})
-    except NoDensityError:
-        return sp.S.Zero
-
-
 def _density(law: Distribution, variables: tuple[sp.Symbol, ...]) -> tuple[sp.Expr, bool]:
-    density = _ask(law, "pdf", variables)
-    mass = _ask(law, "pmf", variables) if density == 0 or law._layout.is_scalar else sp.S.Zero
+    mass, density = exact_likelihood(law, variables)
     # A vector's density that tests for equality has no volume, or has discrete components.
     is_thin = variables[1:] and any(test.has(*variables) for test in density.atoms(sp.Eq))
     if is_thin or (density == 0) == (mass == 0):
@@ -199,24 +183,18 @@ def _numeric_density(law: Distribution, x: sp.Symbol) -> tuple[sp.Expr, bool]:
     discrete = bool(atoms.all())
     low, high = map(to_scalar, law.support())
     density = sp.exp(law_call(law, "logpmf" if discrete else "logpdf", x))
-    return sp.Piecewise((density, within(x, low, high, discrete)), (0, True)), discrete
+    return within(density, between(x, low, high, discrete)), discrete
 
 
 def _cleaned(expression: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:
     """With exact formulas for laws' methods, and every symbol taken to be real."""
-    exact = {}
-    for call in expression.atoms(Call):
-        if (asked := read_law_call(call)) and asked[1] != "isf":  # It has no exact form.
-            law, question, point = asked
-            try:
-                found = getattr(law.exact, question.removeprefix("log"))(point)
-            except DistalgError:
-                continue
-            exact[call] = sp.log(found) if question.startswith("log") else found
+    exact = {c: found for c in expression.atoms(Call) if (found := written_out(c)) is not None}
     expression = _with_gammas_cancelled(expression.xreplace(exact))
     parts = {part: part.args[0] for part in expression.atoms(sp.re, sp.conjugate)}
     # A root or a log of a variable may be complex, whatever the symbols are.
-    real = [e for e in expression.atoms(sp.im) if not any(n.has(*variables) for n in needs(e))]
+    real = [
+        e for e in expression.atoms(sp.im) if not any(n.has(*variables) for n in requirements(e))
+    ]
     expression = expression.xreplace(parts | dict.fromkeys(real, sp.S.Zero))
     # The size of a root is real even where the root is not.
     return expression.replace(
@@ -234,26 +212,6 @@ def _with_gammas_cancelled(expression: sp.Expr) -> sp.Expr:
             if sp.gamma(gamma.args[0] + n) in present:
                 lowered.setdefault(sp.gamma(gamma.args[0] + n), sp.rf(gamma.args[0], n) * gamma)
     return expression.xreplace(lowered)
-
-
-def requirements(*laws: Distribution) -> tuple[tuple[sp.Basic, ...], frozenset[sp.Symbol]]:
-    """What the laws' domains demand of the user's symbols, and which symbols are integers."""
-    conditions: list[sp.Basic] = []
-    integers = set()
-    for law in laws:
-        integers |= {symbol for symbol in law._symbols if symbol.is_integer}
-        for part in walk(law) if law._symbols else ():
-            if isinstance(part, Distribution):
-                conditions += part._assumptions()
-            if isinstance(part, Density):
-                conditions += [low <= high for low, high in part._intervals]
-            if isinstance(part, Family):
-                whole = [
-                    getattr(part, n) for n, domain in part._domains().items() if domain.integer
-                ]
-                integers |= {v for v in whole if v.is_Symbol and not is_internal(v)}
-    usable = [c for c in conditions if c.free_symbols and not any(map(is_internal, c.free_symbols))]
-    return tuple(dict.fromkeys(usable)), frozenset(integers)
 
 
 def read_assumptions(assume: Any, symbols: frozenset[sp.Symbol]) -> tuple[sp.Basic, ...]:

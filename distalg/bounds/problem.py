@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import sympy as sp
 
-from distalg.bounds import density_formulas, lattices
+from distalg.bounds import lattices
 from distalg.bounds.density_formulas import DensityFormula
 from distalg.bounds.proofs.on_integers import over_rows
 from distalg.bounds.proofs.outcomes import Case, Divergence, Goal, Outcome, Peak
@@ -17,6 +17,7 @@ from distalg.bounds.proofs.parameter_cases import explore
 from distalg.bounds.proofs.several import supremum
 from distalg.core.calls import Call
 from distalg.core.node import cached, symbols_of
+from distalg.model.assumptions import requirements_of
 from distalg.symbolic.parameter_regions import ParameterRegion
 from distalg.symbolic.polynomials import put
 from distalg.symbolic.supports import inside
@@ -47,7 +48,8 @@ class Problem:
     def of(
         cls, target: DensityFormula, proposal: DensityFormula, assumptions: tuple[sp.Basic, ...]
     ) -> Problem:
-        domains, integers = density_formulas.requirements(target.law, proposal.law)
+        domains, integers = requirements_of(target.law, proposal.law, every_case=True)
+        integers |= {s for s in symbols_of((target.law, proposal.law)) if s.is_integer}
         problem = cls(target, proposal, (*domains, *assumptions), integers)
         if not target.discrete:
             return problem

@@ -10,24 +10,19 @@ from distalg.algebra.restricted import Truncated
 from distalg.core import generics
 from distalg.core.constants import evaluated
 from distalg.core.distribution import Distribution
-from distalg.core.errors import NoClosedFormError, NoDensityError
+from distalg.core.errors import NoClosedFormError
 from distalg.core.node import same
 from distalg.core.scalars import to_float
 from distalg.core.stack import with_room
+from distalg.exact.density import between, exact_likelihood, within
 from distalg.model.program import unfold
-
-
-def within(x: sp.Symbol, low: sp.Expr, high: sp.Expr, whole: bool = False) -> sp.Basic:
-    """That x lies between two ends, and perhaps that it is an integer."""
-    tests = [x >= low] * (low != -sp.oo) + [x <= high] * (high != sp.oo)
-    return sp.And(*tests, *[sp.Eq(sp.floor(x), x)] * whole)
 
 
 def scaled_density(law: Distribution, x: sp.Symbol) -> sp.Expr | None:
     """The density of a continuous scalar law without symbols, if its shape has a formula."""
     try:
         return _normalised(law, x)
-    except (NoClosedFormError, NoDensityError):
+    except NoClosedFormError:
         return None
 
 
@@ -52,11 +47,11 @@ def _normalised(law: Distribution, x: sp.Symbol) -> sp.Expr:
         parts = zip(law.weights, law.components)
         return sp.Add(*[weight * with_room(_normalised, part, x) for weight, part in parts])
     if isinstance(law, Density) and not law.discrete:
-        shape, support = law._weight(x), within(x, *law._intervals[0])
+        shape, support = law._weight(x), between(x, *law._intervals[0])
     elif isinstance(law, Truncated):
-        shape, support = with_room(_normalised, law.d, x), within(x, law.low, law.high)
-    elif law.exact.pmf(x) == 0:
-        return law.exact.pdf(x)
+        shape, support = with_room(_normalised, law.d, x), between(x, law.low, law.high)
+    elif (found := exact_likelihood(law, [x])).mass == 0:
+        return found.density
     else:
         raise NoClosedFormError(f"{law} has point masses.")
     # The law's own numeric density, at a point where it is not small, fixes the scale.
@@ -66,4 +61,4 @@ def _normalised(law: Distribution, x: sp.Symbol) -> sp.Expr:
     scale = float(law.logpdf(point)) - log
     if not math.isfinite(scale):
         raise NoClosedFormError(f"The density of {law} is not finite at {point}.")
-    return sp.Piecewise((sp.exp(sp.Float(scale)) * shape, support), (0, True))
+    return within(sp.exp(sp.Float(scale)) * shape, support)

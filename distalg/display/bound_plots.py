@@ -11,12 +11,12 @@ import sympy as sp
 from distalg.bounds.ratio_of_uniforms import RatioOfUniformsBounds
 from distalg.bounds.rejection import RejectionBound
 from distalg.core import generics
-from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError, ParameterError, UsageError
 from distalg.core.interpret import evaluate
 from distalg.core.scalars import Floats, to_float
 from distalg.display.axes import axes_for, grid, label, window
 from distalg.display.law_plots import columns_of, window_of_draws
+from distalg.model.assumptions import requirements_of
 
 _PROPOSALS = 1_500
 _CERTIFIED_POINTS = 25  # Each point of a curve without a closed form needs a bound of its own.
@@ -111,16 +111,11 @@ def _tuning(bound: RejectionBound, ax: Any) -> Any:
 
 def _constants(bound: RejectionBound, symbol: sp.Symbol, values: Floats) -> Floats | None:
     try:
-        valid = sp.And(bound.conditions, *_domain(bound._proposal))
+        valid = sp.And(bound.conditions, *requirements_of(bound._proposal).conditions)
         constants, holds = (evaluate(e, {symbol: values}) for e in (bound.constant, valid))
     except DistalgError:
         return None
     return np.where(holds, constants, np.nan)
-
-
-def _domain(law: Distribution) -> list[sp.Basic]:
-    children = [child for child in law._children if isinstance(child, Distribution)]
-    return [*law._assumptions(), *[c for child in children for c in _domain(child)]]
 
 
 def _constant_at(bound: RejectionBound, symbol: sp.Symbol, value: float) -> float:

@@ -6,16 +6,14 @@ from itertools import pairwise
 import attrs
 import sympy as sp
 
-from distalg.algebra.arithmetic import IidSum, OrderStatistic
-from distalg.algebra.cases import Cases
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError, reraise_bug
-from distalg.core.node import substitute, walk
+from distalg.core.node import substitute
 from distalg.exact.integrands import is_finite
 from distalg.exact.signs import holds
 from distalg.exact.sweep import Section, Stuck, sweep
 from distalg.exact.tidying import branches_of, substituted
-from distalg.families.base import Family
+from distalg.model.assumptions import Assumptions, requirements_of
 
 Mapping = dict[sp.Symbol, sp.Expr]
 
@@ -31,12 +29,10 @@ def by_cases(
     The law as `written` may say more about the symbols than its simplified form does.
     """
     symbols = sorted(law._symbols | point.free_symbols, key=sp.default_sort_key)
-    roots = (law, written) if symbols else ()
-    parts = [part for root in roots for part in walk(root) if isinstance(part, Distribution)]
-    optional = {id(p) for part in parts if isinstance(part, Cases) for p in walk(part)}
-    parts = [part for part in parts if id(part) not in optional]
-    required = {c for part in parts for c in part._assumptions() if c.free_symbols <= set(symbols)}
-    integers = {value for part in parts for value in _counts(part)}
+    conditions, integers = requirements_of(law, written)
+    required = {c for c in conditions if c.free_symbols <= set(symbols)}
+    if len(required) < len(conditions):  # A symbol that has gone may have linked a chain.
+        required.update(Assumptions.about(law, written).signs())
 
     def compute(values: Mapping) -> sp.Expr:
         return answer(substitute(law, values), point.xreplace(values))
@@ -48,21 +44,12 @@ def by_cases(
     return found
 
 
-def _counts(law: Distribution) -> list[sp.Expr]:
-    """The parameters that must be integers."""
-    if isinstance(law, Family):
-        return [getattr(law, name) for name, domain in law._domains().items() if domain.integer]
-    if isinstance(law, OrderStatistic):
-        return [law.k, law.n]
-    return [law.n] if isinstance(law, IidSum) else []
-
-
 @attrs.frozen
 class _Analysis:
     """A result of None stands for values at which the law is not valid."""
 
     required: list[sp.Basic]
-    integers: set[sp.Expr]
+    integers: frozenset[sp.Symbol]
     compute: Callable[[Mapping], sp.Expr]
     errors: list[ParameterError] = attrs.field(factory=list)
 

@@ -20,10 +20,10 @@ from distalg.core.scalars import to_float
 from distalg.families.base import Family
 from distalg.joint.densities import point_weight
 from distalg.joint.jacobian import pieces_of
-from distalg.joint.likelihood import is_discrete
 from distalg.model.assembly import mapped, new_draw, scalar_law
 from distalg.model.finite.tables import table_of
 from distalg.model.program import unfold
+from distalg.model.properties import is_discrete
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.multivariate.multivariate_normal import MultivariateNormal
 from distalg.multivariate.table import JointTable

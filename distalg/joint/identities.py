@@ -22,11 +22,11 @@ from distalg.joint.bayes.finite_posterior import categorical, finite_posterior
 from distalg.joint.bayes.observed import Observed, as_one_law
 from distalg.joint.densities import point_weight
 from distalg.joint.jacobian import pieces_of, recognised, worked
-from distalg.joint.likelihood import is_discrete
 from distalg.model.assembly import assembled, new_draw
 from distalg.model.finite.tables import table_of
 from distalg.model.model import Impossible, model_of
 from distalg.model.program import Draw, Program, unfold
+from distalg.model.properties import is_discrete
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.multivariate.table import JointTable
 from distalg.rules.derivation import Line

@@ -11,14 +11,15 @@ import sympy as sp
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError, reraise_bug
 from distalg.core.layout import Layout
+from distalg.exact.density import conditions_of, likelihood, within
 from distalg.families import Normal
 from distalg.joint.bayes.recognition import recognise
 from distalg.joint.densities import PointWeight
-from distalg.joint.likelihood import conditions_of, is_discrete, likelihood, within
 from distalg.model.assembly import from_independent, named_apart, new_draw
 from distalg.model.inverses import factor_sums
 from distalg.model.model import Model
 from distalg.model.program import Draw, Program
+from distalg.model.properties import is_discrete
 from distalg.model.refold import refold
 from distalg.multivariate.covariance import Covariance
 from distalg.multivariate.multivariate_normal import normal_law

@@ -1,178 +1,27 @@
 """The weight that a law gives to a point, as a formula."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
-import sympy as sp
-
-from distalg.algebra.cases import Cases, Deferred, fixed_values
-from distalg.algebra.density import Density
-from distalg.algebra.law_calls import law_call
-from distalg.algebra.mixture import Mixture
-from distalg.core import generics
 from distalg.core.distribution import Distribution
-from distalg.core.errors import NoClosedFormError, NoDensityError
-from distalg.core.generics import GenericFunction
-from distalg.core.scalars import indicator
-from distalg.families.base import Family
-from distalg.model.program import Expressions, unfold
-from distalg.model.properties import is_discrete as is_discrete
-from distalg.model.properties import is_stepwise as is_stepwise
-from distalg.model.properties import properties_of
-from distalg.multivariate.dirichlet import Dirichlet
-from distalg.multivariate.multivariate_normal import MultivariateNormal
+from distalg.exact.density import (
+    conditions_of,
+    has_no_atoms,
+    kernel,
+    likelihood,
+    likelihood_or_call,
+    within,
+)
+from distalg.model.properties import is_discrete, is_stepwise, properties_of
 
-ZERO = sp.S.Zero
-
-_STEPS = (sp.floor, sp.ceiling, sp.sign, sp.Piecewise, sp.Max, sp.Min)
-
-
-class Likelihood(NamedTuple):
-    """The probability of the point, and the density of the continuous part there."""
-
-    mass: sp.Expr
-    density: sp.Expr
-
-    @property
-    def leading(self) -> tuple[sp.Expr, bool]:
-        """The weight of an observation, and whether it is a density. Any mass outweighs that."""
-        return (self.density, True) if self.mass == 0 else (self.mass, False)
-
-
-likelihood: GenericFunction[[Distribution, Expressions], Likelihood]
-likelihood = GenericFunction("a likelihood")
-
-
-def likelihood_or_call(law: Distribution, point: Expressions) -> Likelihood:
-    """Like `likelihood`, but where there is no formula it calls the law's numeric methods."""
-    try:
-        return likelihood(law, point)
-    except NoClosedFormError:
-        if not law._layout.is_scalar or isinstance(law, Deferred):
-            raise
-    mass = ZERO if has_no_atoms(law) else law_call(law, "pmf", point[0])
-    settled = mass.is_number and mass != 0
-    return Likelihood(mass, ZERO if settled or is_discrete(law) else law_call(law, "pdf", point[0]))
-
-
-def within(formula: sp.Expr, condition: sp.Basic) -> sp.Expr:
-    return sp.Piecewise((formula, condition), (0, True))
-
-
-def conditions_of(weight: sp.Expr) -> tuple[sp.Expr, list[sp.Basic]]:
-    """A weight as a formula, and the conditions outside which it is zero."""
-    formulas, conditions = [], []
-    for factor in sp.Mul.make_args(weight):
-        if (
-            isinstance(factor, sp.Piecewise)
-            and [piece != 0 for piece, _ in factor.args].count(True) == 1
-        ):
-            index = next(i for i, (piece, _) in enumerate(factor.args) if piece != 0)
-            tests = [~test for _, test in factor.args[:index]] + [factor.args[index].cond]
-            factor, inner = conditions_of(factor.args[index].expr)
-            conditions += [*sp.And.make_args(sp.And(*tests)), *inner]
-        formulas.append(factor)
-    return sp.Mul(*formulas), conditions
-
-
-def as_integer(symbol: sp.Dummy) -> sp.Dummy:
-    return symbol if symbol.is_integer else sp.Dummy(symbol.name, integer=True)
+__all__ = [
+    "conditions_of",
+    "has_no_atoms",
+    "is_discrete",
+    "is_stepwise",
+    "kernel",
+    "likelihood",
+    "likelihood_or_call",
+    "within",
+]
 
 
 def is_on_integers(law: Distribution) -> bool:
     return properties_of(law).integer
-
-
-def has_no_atoms(law: Distribution) -> bool:
-    """Whether a law is continuous, or is a formula without flat parts in draws that are.
-
-    Unlike `Properties.continuous`, this overlooks the special values of symbols, as a = 0 in a*x.
-    """
-    if properties_of(law).continuous:
-        return True
-    program = unfold(law)
-    parts = [draw.law for draw in program.draws]
-    if not all(
-        isinstance(p, MultivariateNormal | Deferred) or properties_of(p).continuous for p in parts
-    ):
-        return False
-    drawn = [symbol for draw in program.draws for symbol in draw.symbols]
-    return not any(
-        e.has(*_STEPS) or (e.has(sp.Abs) and any(e.count(symbol) > 1 for symbol in drawn))
-        for e in program.outputs
-    )
-
-
-@likelihood.register(Distribution)
-def _composed(law: Distribution, point: Expressions) -> Likelihood:
-    values = fixed_values(law)
-    if values is not None:
-        return Likelihood(indicator(sp.And(*map(sp.Eq, point, values))), ZERO)
-    simpler = generics.meaning(law).simplify()
-    if type(simpler) is not type(law):
-        return likelihood(simpler, point)
-    if isinstance(law, Deferred):
-        raise NoClosedFormError(
-            "A function that cannot be traced has no density as a formula. Write it with "
-            "distalg's or NumPy's functions."
-        )
-    if is_discrete(simpler):
-        return Likelihood(simpler.exact.pmf(*point), ZERO)
-    if not law._layout.is_scalar:
-        return Likelihood(ZERO, simpler.exact.pdf(*point))
-    mass = ZERO if has_no_atoms(simpler) else simpler.exact.pmf(*point)
-    try:
-        return Likelihood(mass, simpler.exact.pdf(*point))
-    except NoDensityError:
-        return Likelihood(mass, ZERO)  # It has no continuous part after all.
-
-
-@likelihood.register(Family)
-def _family(law: Family, point: Expressions) -> Likelihood:
-    (x,) = point
-    table = law._table()
-    if table is not None:
-        return Likelihood(sp.Add(*[p * indicator(sp.Eq(x, value)) for value, p in table]), ZERO)
-    inside = _between(x, *law._support(), whole=law._discrete)
-    weight = ZERO if inside is sp.false else law._density(x)
-    if weight.has(sp.nan, sp.zoo):
-        weight = law.exact.pmf(x) if law._discrete else law.exact.pdf(x)
-    weight = within(weight, inside)
-    return Likelihood(weight, ZERO) if law._discrete else Likelihood(ZERO, weight)
-
-
-def _between(x: sp.Expr, low: sp.Expr, high: sp.Expr, *, whole: bool) -> sp.Basic:
-    ends = [x >= low] * (low != -sp.oo) + [x <= high] * (high != sp.oo)
-    return sp.And(*ends, sp.Eq(sp.floor(x), x) if whole else True)
-
-
-def kernel(law: Density, point: Sequence[sp.Expr]) -> sp.Expr:
-    """A formula's weight at a point, without its normaliser."""
-    ends = [_between(x, *pair, whole=law.discrete) for x, pair in zip(point, law._intervals)]
-    inside = sp.And(*ends)
-    return ZERO if inside is sp.false else within(law._weight(*point), inside)
-
-
-@likelihood.register(Density)
-def _density(law: Density, point: Expressions) -> Likelihood:
-    weight = kernel(law, point) / law.normalizer()
-    return Likelihood(weight, ZERO) if law.discrete else Likelihood(ZERO, weight)
-
-
-@likelihood.register(MultivariateNormal, Dirichlet)
-def _vector_family(law: MultivariateNormal | Dirichlet, point: Expressions) -> Likelihood:
-    return Likelihood(ZERO, law._density(point))
-
-
-@likelihood.register(Mixture)
-def _mixture(law: Mixture, point: Expressions) -> Likelihood:
-    columns = zip(*[likelihood(component, point) for component in law.components])
-    return Likelihood(*[sp.Add(*map(sp.Mul, law.weights, column)) for column in columns])
-
-
-@likelihood.register(Cases)
-def _cases(law: Cases, point: Expressions) -> Likelihood:
-    columns = zip(*[likelihood(entry, point) for entry in law.laws])
-    return Likelihood(
-        *[sp.Piecewise(*zip(column, law.conditions), (0, True)) for column in columns]
-    )

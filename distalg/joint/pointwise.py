@@ -20,13 +20,14 @@ from distalg.core.generics import GenericFunction
 from distalg.core.interpret import evaluate
 from distalg.core.node import substitute
 from distalg.core.scalars import Floats, from_float
+from distalg.exact.density import likelihood_or_call
 from distalg.joint.bayes.finite_posterior import total_weight
 from distalg.joint.densities import point_weight
-from distalg.joint.likelihood import is_discrete, likelihood_or_call
 from distalg.joint.points import corner_event
 from distalg.model.assembly import mapped, scalar_law
 from distalg.model.gaussian import gaussian_of_law
 from distalg.model.model import Evidence, Model
+from distalg.model.properties import is_discrete
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.multivariate.multivariate_normal import MultivariateNormal
 from distalg.multivariate.table import JointTable

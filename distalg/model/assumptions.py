@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 import attrs
@@ -19,6 +20,7 @@ from distalg.symbolic.parameter_arithmetic import canonical, equal, is_small, wh
 
 _INEQUALITIES = (sp.Gt, sp.Ge, sp.Lt, sp.Le)
 _GAPS_TRIED = 8
+_CHAINS_TRIED = 4  # And two more for each symbol, so that a chain may run through them all.
 
 
 class AssumedSymbol(sp.Symbol):
@@ -38,6 +40,30 @@ class Inequality(NamedTuple):
         value = canonical(inequality.gts - inequality.lts).as_content_primitive()[1]
         return cls(value, isinstance(inequality, sp.Gt | sp.Lt))
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it follows from the declarations of its symbols."""
+        value = self.value
+        return bool(value.is_extended_positive if self.strict else value.is_extended_nonnegative)
+
+
+class Requirements(NamedTuple):
+    """The conditions on the user's symbols for some laws to be valid, and the whole symbols."""
+
+    conditions: tuple[sp.Basic, ...]
+    integers: frozenset[sp.Symbol]
+
+
+def requirements_of(*laws: Distribution, every_case: bool = False) -> Requirements:
+    """A law among `Cases` may never be chosen, so it counts only with `every_case`."""
+    parts = _laws_with_symbols(laws, skip=() if every_case else (Cases,))
+    conditions: list[sp.Basic] = []
+    integers: set[sp.Symbol] = set()
+    for part in parts:
+        conditions += [c for c in part._assumptions() if _is_the_users(c)]
+        integers.update(n for n in _counts(part) if n.is_Symbol and _is_the_users(n))
+    return Requirements(tuple(dict.fromkeys(conditions)), frozenset(integers))
+
 
 @attrs.frozen
 class Assumptions:
@@ -53,32 +79,9 @@ class Assumptions:
         symbols = [symbol for symbol in symbols_of(laws) if not is_internal(symbol)]
         if not symbols:
             return cls()
-        parts = dict.fromkeys(_laws_with_symbols(laws, skip=(Cases, Pinned)))
-        assumed = [
-            condition
-            for part in parts
-            for condition in part._assumptions()
-            if not any(map(is_internal, condition.free_symbols))
-        ]
-        assumed += assume
-        known: dict[sp.Expr, dict[str, bool]] = defaultdict(lambda: {"real": True})
-        for gap in _gaps_of(assumed):
-            signed = _signed_part(gap)
-            known[signed.value]["positive" if signed.strict else "nonnegative"] = True
-        for condition in assumed:
-            if isinstance(condition, sp.Ne) and condition.rhs == 0:
-                known[condition.lhs]["nonzero"] = True
-        for part in parts:
-            for value in _counts(part):
-                known[value]["integer"] = True
-        twins = {
-            symbol: AssumedSymbol(
-                f"{symbol.name} {index}", **{**symbol.assumptions0, **known[symbol]}
-            )
-            for index, symbol in enumerate(sorted(symbols, key=_order))
-            if {symbol.assumptions0.get(fact) for fact in known[symbol]} - {True, False}
-            and False not in map(symbol.assumptions0.get, known[symbol])
-        }
+        required = requirements_of(*laws)
+        assumed = [*required.conditions, *assume]
+        twins = _twins(symbols, assumed, required.integers)
         return cls(twins, {twin: symbol for symbol, twin in twins.items()}).assuming(assumed)
 
     def assuming(self, conditions: Iterable[sp.Basic]) -> Assumptions:
@@ -113,19 +116,39 @@ class Assumptions:
 
     def _follows(self, gap: Inequality) -> bool:
         value = gap.value
-        if value.is_extended_positive if gap.strict else value.is_extended_nonnegative:
+        if gap.is_plain:
             return True
         if not is_small(value):
             return False
-        for symbol in value.free_symbols:
-            for known in self._gaps.get(symbol, ()):
-                slack = value - known.value
-                if slack.is_positive or (slack.is_nonnegative and known.strict >= gap.strict):
-                    return True
+        if self._is_chained(gap):
+            return True
         if value.is_Pow:
             return self._follows(Inequality(value.base, True))
         factors = sp.Mul.make_args(sp.factor_terms(value))
         return len(factors) > 1 and all(self._follows(Inequality(f, gap.strict)) for f in factors)
+
+    def _is_chained(self, gap: Inequality) -> bool:
+        """Whether known gaps add up to this one, as a > b and b >= c do to a > c."""
+        reached, seen = [gap], {gap}
+        for goal in islice(reached, _CHAINS_TRIED + 2 * len(self._gaps)):
+            terms = goal.value.as_coefficients_dict()
+            symbols = sorted(goal.value.free_symbols, key=_order)
+            for known in dict.fromkeys(k for s in symbols for k in self._gaps.get(s, ())):
+                shared = known.value.as_coefficients_dict().items()
+                ratios = [terms[term] / weight for term, weight in shared if term in terms]
+                for ratio in dict.fromkeys(r for r in ratios if r.is_positive):
+                    rest = Inequality(goal.value - ratio * known.value, goal.strict > known.strict)
+                    if rest.is_plain:
+                        return True
+                    if rest not in seen and len(sp.Add.make_args(rest.value)) <= len(terms) + 1:
+                        seen.add(rest)
+                        reached.append(rest)
+        return False
+
+    def signs(self) -> list[sp.Basic]:
+        """The signs that the user's symbols have been shown to have, as conditions."""
+        twins = [(symbol, twin) for symbol, twin in self._twins.items() if twin.is_nonnegative]
+        return [symbol > 0 if twin.is_positive else symbol >= 0 for symbol, twin in twins]
 
     def drawn_checks(self, law: Distribution) -> frozenset[Any]:
         """The conditions on drawn parameters that may fail, and that sampling must check."""
@@ -148,34 +171,66 @@ def _order(symbol: sp.Symbol) -> tuple[str, list[tuple[str, bool]]]:
     return symbol.name, sorted(symbol.assumptions0.items())
 
 
+def _is_the_users(value: sp.Basic) -> bool:
+    return bool(value.free_symbols) and not any(map(is_internal, value.free_symbols))
+
+
 def _laws_with_symbols(
-    laws: Iterable[Distribution], skip: tuple[type, ...] = ()
+    laws: Sequence[Distribution], skip: tuple[type, ...] = ()
 ) -> Iterator[Distribution]:
+    """From left to right, each after its parts. A pinned law counts as its target."""
     seen: set[int] = set()
-    stack: list[Node] = list(laws)
+    stack: list[tuple[Node, bool]] = [(law, False) for law in reversed(laws)]
     while stack:
-        part = stack.pop()
-        if part._symbols and id(part) not in seen and not isinstance(part, skip):
+        part, is_done = stack.pop()
+        if is_done and isinstance(part, Distribution):
+            yield part
+        elif part._symbols and id(part) not in seen and not isinstance(part, skip):
             seen.add(id(part))
-            stack += part._children
-            if isinstance(part, Distribution):
-                yield part
+            children = [part.target] if isinstance(part, Pinned) else part._children
+            stack += [(part, True), *[(child, False) for child in reversed(children)]]
+
+
+def whole_parameters(law: Distribution) -> list[str]:
+    if isinstance(law, Family):
+        return law._whole_parameters()
+    return {IidSum: ["n"], OrderStatistic: ["k", "n"]}.get(type(law), [])
 
 
 def _counts(law: Distribution) -> list[sp.Expr]:
-    """The parameters that must be integers."""
-    if isinstance(law, IidSum):
-        return [law.n]
-    if isinstance(law, OrderStatistic):
-        return [law.k, law.n]
-    if not isinstance(law, Family):
-        return []
-    counts_trials = law._fields.get("counts") == "trials"
-    return [
-        getattr(law, name)
-        for name, domain in law._domains().items()
-        if domain.integer or (counts_trials and name == "n")
-    ]
+    return [getattr(law, name) for name in whole_parameters(law)]
+
+
+def _twins(
+    symbols: Sequence[sp.Symbol], conditions: Sequence[sp.Basic], integers: frozenset[sp.Symbol]
+) -> dict[sp.Symbol, sp.Symbol]:
+    """The symbols of which more is known than is declared. Each new sign may imply others."""
+    names = {s: f"{s.name} {index}" for index, s in enumerate(sorted(symbols, key=_order))}
+    twins: dict[sp.Symbol, sp.Symbol] = {}
+
+    def declare(symbol: sp.Symbol, fact: str) -> bool:
+        declared = twins.get(symbol, symbol).assumptions0
+        if is_new := symbol in names and fact not in declared and declared.get("real", True):
+            twins[symbol] = AssumedSymbol(names[symbol], **{**declared, "real": True, fact: True})
+        return bool(is_new)
+
+    for symbol in names:
+        declare(symbol, "integer" if symbol in integers else "real")
+    for condition in conditions:
+        if isinstance(condition, sp.Ne) and condition.rhs == 0 and condition.lhs.is_Symbol:
+            declare(condition.lhs, "nonzero")
+    pending = _gaps_of(conditions)
+    mentions = defaultdict(list)
+    for gap in pending:
+        for symbol in gap.value.free_symbols:
+            mentions[symbol].append(gap)
+    for gap in pending:  # It grows only when a symbol's sign is found, which is at most twice.
+        value, strict = _signed_part(gap._replace(value=gap.value.xreplace(twins)))
+        for symbol in gap.value.free_symbols:
+            is_alone = value == twins.get(symbol, symbol)
+            if is_alone and declare(symbol, "positive" if strict else "nonnegative"):
+                pending += mentions[symbol]
+    return twins
 
 
 def _gaps_of(conditions: Iterable[sp.Basic]) -> list[Inequality]:
@@ -186,13 +241,12 @@ def _gaps_of(conditions: Iterable[sp.Basic]) -> list[Inequality]:
 
 def _signed_part(gap: Inequality) -> Inequality:
     """What a gap says about one symbol, where it can: `2/s > 0` and `s - 1 >= 0` give `s > 0`."""
-    constant, value = gap.value.as_coeff_Add()
-    if constant > 0:
-        return gap
-    strict = gap.strict or bool(constant < 0)
-    unknown = [factor for factor in sp.Mul.make_args(value) if not factor.is_positive]
-    if len(unknown) != 1:
+    terms = sp.Add.make_args(gap.value)
+    factors = [f for term in terms if not term.is_nonpositive for f in sp.Mul.make_args(term)]
+    unknown = [factor for factor in factors if not factor.is_positive]
+    if len(unknown) != 1 or sum(not term.is_nonpositive for term in terms) != 1:
         return gap
     base, exponent = unknown[0].as_base_exp()
-    keeps_sign = exponent.is_Rational and not exponent.is_even
-    return Inequality(base, strict or bool(exponent < 0)) if keeps_sign else gap
+    if not exponent.is_Rational or exponent.is_even:
+        return gap
+    return Inequality(base, gap.strict or any(part.is_negative for part in (exponent, *terms)))

@@ -199,7 +199,7 @@ def _of_law(law: Distribution, scope: Scope, facts: Assumptions) -> Row:
         totals = [_product(count, term) for term in each(law.d)]
         return tuple(_tightened(*total[:-1]) for total in totals)
     if isinstance(law, Truncated):
-        return (_within(*each(law.d), _tightened(value(law.low).lower, value(law.high).upper)),)
+        return (_within(each(law.d)[0], _tightened(value(law.low).lower, value(law.high).upper)),)
     if isinstance(law, OrderStatistic):
         return each(law.d)
     if isinstance(law, Given):

@@ -7,12 +7,12 @@ from contextlib import suppress
 import numpy as np
 import sympy as sp
 
-from distalg.algebra.arithmetic import IidSum, OrderStatistic
+from distalg.algebra.arithmetic import IidSum
 from distalg.algebra.mixture import Mixture
 from distalg.core.distribution import Distribution
 from distalg.core.errors import AccuracyError, ParameterError
 from distalg.core.scalars import indicator
-from distalg.families.base import Family
+from distalg.model.assumptions import whole_parameters
 from distalg.model.program import Draw, unfold
 from distalg.numeric.latent.opening import Model
 from distalg.numeric.measure_builder import MeasureBuilder
@@ -45,7 +45,7 @@ def _check(part: Distribution, draws: tuple[Draw, ...]) -> None:
                     f"{owner}: a drawn parameter is outside its domain with probability "
                     f"{np.exp(chance):.3g}. Keep it inside, for instance with Truncated or exp."
                 )
-    for name in _whole_parameters(part):
+    for name in whole_parameters(part):
         if not (value := part._fields[name]).is_integer:
             measure = measure_of(value)
             atoms = measure.atoms(-LOG_UNDEFINED)
@@ -54,9 +54,3 @@ def _check(part: Distribution, draws: tuple[Draw, ...]) -> None:
                     f"{owner}: {name} must be an integer, but is drawn from a law with other "
                     "values. Round it with floor or ceil."
                 )
-
-
-def _whole_parameters(part: Distribution) -> list[str]:
-    if isinstance(part, Family):
-        return part._whole_parameters()
-    return {IidSum: ["n"], OrderStatistic: ["k", "n"]}.get(type(part), [])

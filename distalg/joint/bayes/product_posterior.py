@@ -20,6 +20,7 @@ from distalg.core.distribution import Distribution
 from distalg.core.errors import GaveUp, LimitError, ParameterError
 from distalg.core.function import Function
 from distalg.core.node import map_fields, symbols_of, walk
+from distalg.exact.density import conditions_of, kernel
 from distalg.families import Constant
 from distalg.families.base import Family
 from distalg.intervals.groups import with_exact_numbers
@@ -27,17 +28,11 @@ from distalg.joint.bayes.conditioned import Conditioned
 from distalg.joint.bayes.finite_posterior import categorical
 from distalg.joint.bayes.recognition import Recognised, recognise, recognise_count, recognise_shares
 from distalg.joint.bayes.statistics import LogWeight, log_weight
-from distalg.joint.likelihood import (
-    as_integer,
-    conditions_of,
-    is_discrete,
-    is_on_integers,
-    kernel,
-)
 from distalg.model.assembly import readable
 from distalg.model.finite.tables import table_of
 from distalg.model.model import Evidence, Impossible, Model
 from distalg.model.program import Draw
+from distalg.model.properties import is_discrete, properties_of
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.numeric.integration.cubature import log_normaliser
 from distalg.rules.derivation import Line
@@ -84,12 +79,12 @@ def product_posterior(model: Model) -> Conditioned:
 def _with_integers(model: Model, symbols: Sequence[sp.Dummy]) -> Model:
     """With a discrete draw's symbols declared as integers, for which < and <= differ."""
     draw = next(draw for draw in model.draws if draw.symbols == symbols)
-    if not is_on_integers(draw.law):
+    if not properties_of(draw.law).integer:
         raise LimitError(
             f"given: the unknown {symbols[0].name} has many values, which are not seen to be "
             "integers. Write it as a function of a variable whose values are."
         )
-    integers = tuple(map(as_integer, symbols))
+    integers = tuple(s if s.is_integer else sp.Dummy(s.name, integer=True) for s in symbols)
     return model.replacing(draw, [Draw(integers, draw.law)], integers)
 
 

@@ -11,9 +11,9 @@ import sympy as sp
 
 from distalg.core.interpret import evaluate
 from distalg.core.scalars import Floats, from_float
+from distalg.exact.density import conditions_of, likelihood_or_call
 from distalg.families.base import Family
 from distalg.intervals.groups import Group
-from distalg.joint.likelihood import conditions_of, likelihood_or_call
 from distalg.model.data import DataSet
 from distalg.model.model import Evidence, Impossible
 from distalg.symbolic import linalg
