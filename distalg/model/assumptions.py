@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import islice
 from typing import Any, NamedTuple
 
 import attrs
@@ -129,8 +128,11 @@ class Assumptions:
 
     def _is_chained(self, gap: Inequality) -> bool:
         """Whether known gaps add up to this one, as a > b and b >= c do to a > c."""
-        reached, seen = [gap], {gap}
-        for goal in islice(reached, _CHAINS_TRIED + 2 * len(self._gaps)):
+        goals, seen = [gap], {gap}
+        for _ in range(_CHAINS_TRIED + 2 * len(self._gaps)):
+            if not goals:
+                break
+            goal = goals.pop()
             terms = goal.value.as_coefficients_dict()
             symbols = sorted(goal.value.free_symbols, key=_order)
             for known in dict.fromkeys(k for s in symbols for k in self._gaps.get(s, ())):
@@ -142,7 +144,7 @@ class Assumptions:
                         return True
                     if rest not in seen and len(sp.Add.make_args(rest.value)) <= len(terms) + 1:
                         seen.add(rest)
-                        reached.append(rest)
+                        goals.append(rest)
         return False
 
     def signs(self) -> list[sp.Basic]:

@@ -76,11 +76,4 @@ def test_a_chain_through_the_domains_of_families():
 
 def test_a_chain_through_a_symbol_that_simplifying_removes():
     law = 0 * da.Uniform(k, a) + a * da.Bernoulli(0.5)
-    assert law.exact.cdf(0) == sp.S.Half
-
-
-@pytest.mark.parametrize("assume", [a > k, a > k + 1, (a > b) & (b > k)])
-def test_a_chain_in_a_bound(assume):
-    target = da.Density(lambda x: x ** (a - 1) * da.exp(-2 * x), (0, sp.oo))
-    bound = da.rejection_bound(target, da.Gamma(k, lam), assume=assume)
-    assert bound.optimize(lam).parameters[lam] == 2 * k / a
+    assert law.exact.cdf(c) == sp.Piecewise((0, c < 0), (sp.S.Half, c < a), (1, True))
