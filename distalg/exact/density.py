@@ -55,7 +55,7 @@ def likelihood_or_call(law: Distribution, point: Expressions) -> Likelihood:
 
 def exact_likelihood(law: Distribution, point: Sequence[sp.Expr]) -> Likelihood:
     """As `law.exact` writes them. Several variables that have a density are given no mass."""
-    layout, properties = law._layout, properties_of(law)
+    layout = law._layout
 
     def ask(question: str) -> sp.Expr:
         method = getattr(law.exact, question)
@@ -65,11 +65,10 @@ def exact_likelihood(law: Distribution, point: Sequence[sp.Expr]) -> Likelihood:
         return method(**{name: group if width else group[0] for (name, group), width in groups})
 
     try:
-        density = ZERO if properties.discrete else ask("pdf")
+        density = ask("pdf")
     except NoDensityError:
         density = ZERO
-    has_mass = density == 0 or (layout.is_scalar and not properties.continuous)
-    return Likelihood(ask("pmf") if has_mass else ZERO, density)
+    return Likelihood(ask("pmf") if density == 0 or layout.is_scalar else ZERO, density)
 
 
 def within(formula: sp.Expr, condition: sp.Basic) -> sp.Expr:
@@ -131,7 +130,9 @@ def _composed(law: Distribution, point: Expressions) -> Likelihood:
             "A function that cannot be traced has no density as a formula. Write it with "
             "distalg's or NumPy's functions."
         )
-    if not is_discrete(simpler) and (not law._layout.is_scalar or has_no_atoms(simpler)):
+    if is_discrete(simpler):
+        return Likelihood(simpler.exact.pmf(*point), ZERO)
+    if not law._layout.is_scalar or has_no_atoms(simpler):
         return Likelihood(ZERO, simpler.exact.pdf(*point))
     return exact_likelihood(simpler, point)
 

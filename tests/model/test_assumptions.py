@@ -76,4 +76,4 @@ def test_a_chain_through_the_domains_of_families():
 
 def test_a_chain_through_a_symbol_that_simplifying_removes():
     law = 0 * da.Uniform(k, a) + a * da.Bernoulli(0.5)
-    assert law.exact.cdf(c) == sp.Piecewise((0, c < 0), (sp.S.Half, c < a), (1, True))
+    assert str(law.exact.cdf(c)) == "Piecewise((0, c < 0), (1/2, c < a), (1, True))"
