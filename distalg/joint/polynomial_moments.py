@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from functools import cache
 
-import numpy as np
 import sympy as sp
 
 from distalg.algebra.arithmetic import Affine, Operation, Sum
@@ -17,13 +16,13 @@ from distalg.families import Normal
 from distalg.families.base import Family
 from distalg.intervals.groups import with_exact_numbers
 from distalg.joint.bayes.observed import Observed
-from distalg.model.gaussian import gaussian_of
+from distalg.model.gaussian import quadratic_of
 from distalg.model.model import ancestors
 from distalg.model.program import Draw, Program, unfold
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.multivariate.multivariate_normal import MultivariateNormal
 from distalg.symbolic import linalg
-from distalg.symbolic.terms import ONE, collect, linear, natural_parameters
+from distalg.symbolic.terms import ONE, collect, linear
 
 Powers = tuple[int, ...]
 
@@ -51,8 +50,11 @@ def polynomial_summary(law: Distribution, question: str, k: sp.Expr = ONE) -> sp
     if is_normal_network and linear(program.outputs[0], program.outputs[0].free_symbols):
         return None  # The rules name its law.
     central = question in ("var", "standardised_moment")
-    found = _of_normal_quadratic(program, central) if order == 1 + central else None
-    if found is None:
+    # Matrix products suit any number of variables.
+    form = quadratic_of(program.draws, program.outputs[0]) if order == 1 + central else None
+    if form is not None:
+        found = form.variance() if central else form.mean()
+    else:
         found = attempt(_CALLS, _moment, program, order, central)
     if found is None or question != "standardised_moment":
         return found
@@ -79,25 +81,6 @@ def _has_floats(program: Program) -> bool:
         else:
             entries += law.alpha if isinstance(law, Dirichlet) else getattr(law, "_arguments", ())
     return any(entry.has(sp.Float) for entry in entries)
-
-
-def _of_normal_quadratic(program: Program, central: bool) -> sp.Expr | None:
-    """The mean or the variance by matrix products, which suits any number of variables."""
-    (value,) = program.outputs
-    used = value.free_symbols
-    symbols = [symbol for draw in program.draws for symbol in draw.symbols if symbol in used]
-    found = natural_parameters(value, symbols)
-    normal = None if found is None else gaussian_of(program.draws, symbols)
-    if found is None or normal is None:
-        return None
-    covariance = normal.covariance()
-    curved = linalg.product(found[1], covariance)
-    if not central:
-        mean = value.xreplace(dict(zip(symbols, normal.mean))) - np.trace(curved) / 2
-        return linalg.cancel(mean)
-    slopes = found[0] - linalg.product(found[1], normal.mean)
-    along = linalg.product(slopes[None], linalg.product(covariance, slopes))[0]
-    return linalg.cancel(sp.Add(along, (curved * curved.T).sum() / 2))
 
 
 def polynomial_mean(draws: Sequence[Draw], value: sp.Expr) -> sp.Expr | None:

@@ -1,4 +1,4 @@
-"""Linear functions of normal draws: their joint law, and conditioning it on values."""
+"""Linear and quadratic functions of normal draws, and conditioning the linear ones on values."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from distalg.algebra.cases import fixed_values
 from distalg.core.distribution import Distribution
 from distalg.core.layout import Layout
 from distalg.core.matrices import EXACT_ENTRIES
-from distalg.core.node import symbols_of
+from distalg.core.node import cached, symbols_of
 from distalg.core.scalars import Floats
 from distalg.families import Normal
 from distalg.model.model import Impossible, ancestors
@@ -23,7 +23,7 @@ from distalg.multivariate.covariance import Covariance
 from distalg.multivariate.multivariate_normal import MultivariateNormal, normal_law
 from distalg.symbolic import linalg
 from distalg.symbolic.linalg import Array
-from distalg.symbolic.terms import ONE, Terms, linear
+from distalg.symbolic.terms import ONE, Terms, linear, natural_parameters
 
 # The most multiplications that are done exactly. Numbers beyond it are floats.
 _EXACT_WORK = 2_000_000
@@ -164,7 +164,7 @@ def gaussian_of(
     exact = _can_be_exact(parts, forms)
     if exact is None or not any(len(part.noise.variances) for part in parts):
         return None
-    return Gaussian(_means(parts, forms), *_loadings(parts, forms, exact))
+    return _passed_back(parts, forms, exact)
 
 
 @attrs.frozen(eq=False)
@@ -250,26 +250,97 @@ def _means(parts: Sequence[_NoisyDraw], forms: Sequence[Terms]) -> Array:
     return linalg.array(list(map(mean, forms)))
 
 
-def _loadings(
-    parts: Sequence[_NoisyDraw], forms: Sequence[Terms], exact: bool
-) -> tuple[Array, Array]:
+def _passed_back(parts: Sequence[_NoisyDraw], forms: Sequence[Terms], exact: bool) -> Gaussian:
     """Pass each output's dependence back from the last draw to the first."""
     convert = linalg.exact if exact else linalg.floats
     number = (lambda value: value) if exact else float
-    rows = {s: row for row, s in enumerate(s for part in parts for s in part.symbols)}
+    # In exact arithmetic the slope on 1 is the mean, as a flat sum. In floats it would be rounded.
+    keys = [symbol for part in parts for symbol in part.symbols] + [ONE] * exact
+    rows = {key: row for row, key in enumerate(keys)}
     slopes = (linalg.zeros if exact else lambda *shape: np.zeros(shape))(len(rows), len(forms))
     for column, form in enumerate(forms):
         for key, weight in form.items():
-            if key is not ONE:
+            if key in rows:
                 slopes[rows[key], column] = number(weight)
     blocks = []
     for part in reversed(parts):
         own = linalg.cancel_entries(slopes[[rows[symbol] for symbol in part.symbols]])
         for slope, centre in zip(own, part.centres):
             for key, weight in centre.items():
-                if key is not ONE:
+                if key in rows:
                     slopes[rows[key]] += slope * number(weight)
         if len(part.noise.variances):
             blocks.append(linalg.product(own.T, convert(part.noise.loadings)))
     variances = [convert(part.noise.variances) for part in parts if len(part.noise.variances)]
-    return np.hstack(blocks[::-1]), np.concatenate(variances)
+    mean = linalg.cancel_entries(slopes[-1]) if exact else _means(parts, forms)
+    return Gaussian(mean, np.hstack(blocks[::-1]), np.concatenate(variances))
+
+
+@attrs.frozen(eq=False, slots=False)
+class QuadraticForm:
+    """`constant + slopes @ u + u @ matrix @ u`, where u is a normal vector less its mean."""
+
+    normal: Gaussian
+    constant: sp.Expr
+    slopes: Array
+    matrix: Array
+
+    @classmethod
+    def of(
+        cls, value: sp.Expr, symbols: Sequence[sp.Symbol], normal: Gaussian
+    ) -> QuadraticForm | None:
+        """An expression in symbols that have a normal law, or None if its degree is above 2."""
+        found = natural_parameters(value, symbols)
+        if found is None:
+            return None
+        slopes = linalg.cancel_entries(found[0] - linalg.product(found[1], normal.mean))
+        return cls(normal, value.xreplace(dict(zip(symbols, normal.mean))), slopes, -found[1] / 2)
+
+    @cached
+    def _covariance(self) -> Array:
+        return self.normal.covariance()
+
+    @cached
+    def _mixed(self) -> Array:
+        """Its eigenvalues are the scales of the form's chi-squareds."""
+        return linalg.product(self.matrix, self._covariance)
+
+    @property
+    def is_linear(self) -> bool:
+        return _all_vanish(self.matrix)
+
+    def mean(self) -> sp.Expr:
+        return linalg.cancel(self.constant + np.trace(self._mixed))
+
+    def variance(self) -> sp.Expr:
+        along = linalg.product(self.slopes[None], linalg.product(self._covariance, self.slopes))[0]
+        return linalg.cancel(sp.Add(along, 2 * (self._mixed * self._mixed.T).sum()))
+
+    def as_chi_squared(self) -> tuple[sp.Expr, sp.Expr] | None:
+        """Scale and degrees of freedom, if the matrix is a multiple of a projection (Cochran)."""
+        mixed, trace = self._mixed, linalg.cancel(np.trace(self._mixed))
+        if not _all_vanish(linalg.product(self._covariance, self.slopes)) or linalg.vanishes(trace):
+            return None
+        scale = linalg.cancel((mixed * mixed.T).sum() / trace)
+        outer = linalg.product(self._covariance, mixed)
+        is_one = _all_vanish(linalg.cancel_entries(linalg.product(outer, mixed) - outer * scale))
+        return (scale, linalg.cancel(trace / scale)) if is_one else None
+
+    def is_independent_of(self, other: QuadraticForm) -> bool:
+        """Of a form in the same vector, by Craig's theorem."""
+        first, second = (f.slopes[None] if f.is_linear else f.matrix for f in (self, other))
+        return _all_vanish(linalg.product(linalg.product(first, self._covariance), second.T))
+
+
+def _all_vanish(entries: Array) -> bool:
+    return all(map(linalg.vanishes, entries.flat))
+
+
+def quadratic_of(
+    draws: Sequence[Draw], value: sp.Expr, *, unpin: bool = True
+) -> QuadraticForm | None:
+    """An expression of degree at most 2 in draws that are jointly normal."""
+    used = value.free_symbols
+    symbols = [symbol for draw in draws for symbol in draw.symbols if symbol in used]
+    normal = gaussian_of(draws, symbols, unpin=unpin)
+    return None if normal is None else QuadraticForm.of(value, symbols, normal)

@@ -17,7 +17,7 @@ from distalg.core.scalars import from_float
 from distalg.families import ChiSquared, Normal
 from distalg.model.assembly import new_draw
 from distalg.model.assumptions import Assumptions
-from distalg.model.gaussian import Gaussian, gaussian_of
+from distalg.model.gaussian import Gaussian, QuadraticForm, gaussian_of, quadratic_of
 from distalg.model.program import Program, unfold
 from distalg.model.refold import refold
 from distalg.multivariate.multivariate_normal import NamedNormal, normal_law
@@ -25,7 +25,7 @@ from distalg.rules.extension import Procedure, register
 from distalg.symbolic import linalg
 from distalg.symbolic.linalg import Array
 from distalg.symbolic.regions import INEQUALITIES
-from distalg.symbolic.terms import linear, natural_parameters
+from distalg.symbolic.terms import linear
 
 # Beyond this many variables and draws a covariance is slower than the conditionals.
 _MOST_VARIABLES = 32
@@ -117,64 +117,34 @@ def _with_vector_draw(law: Distribution) -> Program | None:
 
 def _quadratic_form(law: Distribution) -> Distribution | None:
     program = _with_vector_draw(law) if law._layout.is_scalar else None
-    if program is None:
+    form = None if program is None else quadratic_of(program.draws, program.outputs[0], unpin=False)
+    if form is None or _has_drawn_spread(form.normal):
         return None
-    (value,) = program.outputs
-    symbols = [s for draw in program.draws for s in draw.symbols if s in value.free_symbols]
-    normal = gaussian_of(program.draws, symbols, unpin=False)
-    found = None if normal is None else natural_parameters(value, symbols)
-    if normal is None or found is None or _has_drawn_spread(normal):
-        return None
-    slopes, matrix = found[0], -found[1] / 2
-    least = value.xreplace(dict(zip(symbols, normal.mean)))
-    exact = _exact_form(normal, slopes, matrix, least)
-    return _float_form(normal, slopes, matrix, least) if exact is None else exact
+    is_exact = linalg.is_exact(form.normal.loadings)
+    is_exact &= not any(entry.has(sp.Float) for entry in form.matrix.flat)
+    is_large = linalg.has_symbols(form.matrix) and len(form.matrix) > 6
+    if is_exact and not is_large and (found := form.as_chi_squared()):
+        return _chi_squareds(dict([found]), linalg.cancel(form.constant))
+    return _by_eigenvalues(form, is_exact)
 
 
-def _exact_form(
-    normal: Gaussian, slopes: Array, matrix: Array, least: sp.Expr
-) -> Distribution | None:
+def _by_eigenvalues(form: QuadraticForm, is_exact: bool) -> Distribution | None:
     """A centred form is a sum of chi-squareds, scaled by the eigenvalues of matrix @ cov."""
-    if not linalg.is_exact(normal.loadings) or (linalg.has_symbols(matrix) and len(matrix) > 6):
-        return None
-    if any(entry.has(sp.Float) for entry in matrix.flat):
-        return None
-    covariance = normal.covariance()
-    tilt = linalg.product(covariance, slopes + 2 * linalg.product(matrix, normal.mean))
-    mixed = linalg.product(matrix, covariance)
-    first, second = np.trace(mixed), np.trace(linalg.product(mixed, mixed))
-    if not all(map(linalg.vanishes, tilt)) or linalg.vanishes(first := linalg.cancel(first)):
-        return None
-    scale = linalg.cancel(second / first)
-    outer = linalg.product(covariance, mixed)
-    if all(
-        map(
-            linalg.vanishes,
-            linalg.cancel_entries(linalg.product(outer, mixed) - outer * scale).flat,
-        )
-    ):
-        return _chi_squareds({scale: linalg.cancel(first / scale)}, linalg.cancel(least))
-    return None
-
-
-def _float_form(
-    normal: Gaussian, slopes: Array, matrix: Array, least: sp.Expr
-) -> Distribution | None:
-    parts = (normal.mean, normal.loadings, normal.variances, slopes, matrix)
+    normal, least = form.normal, form.constant
+    parts = (normal.loadings, normal.variances, form.slopes, form.matrix)
     if any(map(linalg.has_symbols, parts)) or not least.is_number:
         return None
-    root, mean, weights = normal.root, linalg.floats(normal.mean), linalg.floats(matrix)
+    root, weights = normal.root, linalg.floats(form.matrix)
     eigenvalues = np.linalg.eigvalsh(root.T @ weights @ root)
     size = np.abs(eigenvalues).max()
-    tilt = root.T @ (linalg.floats(slopes) + 2 * weights @ mean)
+    tilt = root.T @ linalg.floats(form.slopes)
     if not size or np.abs(tilt).max() > _ROUNDING * size:
         return None
     kept = eigenvalues[np.abs(eigenvalues) > _ROUNDING * size]
     shift = sp.S.Zero if abs(least) < _ROUNDING * size else least
     if np.abs(kept - 1).max() < 100 * _ROUNDING:
         return _chi_squareds({sp.S.One: len(kept)}, shift)
-    exact = linalg.is_exact(normal.loadings) and not any(e.has(sp.Float) for e in matrix.flat)
-    return None if exact else _chi_squareds(Counter(map(from_float, kept.tolist())), shift)
+    return None if is_exact else _chi_squareds(Counter(map(from_float, kept.tolist())), shift)
 
 
 def _chi_squareds(counts: dict[sp.Expr, int], shift: sp.Expr) -> Distribution:

@@ -26,11 +26,12 @@ from distalg.rules.forms import (
     is_named,
     power_of,
 )
-from distalg.rules.gaussian import independent_forms, linear_terms
+from distalg.rules.gaussian import independent_forms
 from distalg.rules.rewriter import Rewriter
 from distalg.rules.rewrites.base import rewrite
 from distalg.rules.traits import bounds_on, has_pins, is_continuous
 from distalg.symbolic.parameter_arithmetic import equal, is_small, shorter_form
+from distalg.symbolic.terms import linear
 
 _MOST_NODES = 400
 _MOST_NORMALS = 16
@@ -100,8 +101,9 @@ def _linear_ratio(law: Map | Compound) -> list[dict[sp.Expr, sp.Expr]]:
     if not _repeats_a_draw(law):
         return []
     variables = set(law.function.variables)
-    parts = [linear_terms(part.expand(), variables) for part in _expression(law).as_numer_denom()]
-    return [] if None in parts else [part for part in parts if part is not None]
+    parts = [linear(part.expand(), variables) for part in _expression(law).as_numer_denom()]
+    zeros = dict.fromkeys([ONE, *variables], sp.S.Zero)
+    return [] if None in parts else [zeros | part for part in parts if part is not None]
 
 
 @rewrite(
