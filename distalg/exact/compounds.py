@@ -27,9 +27,10 @@ from distalg.exact.measure import MassRun, Measure, Piece, joined, point, tally
 from distalg.exact.mixing import mix, normalised
 from distalg.exact.signs import holds, resolve, sign
 from distalg.exact.staircase import rounded, through_cdfs, wrapped
-from distalg.exact.sweep import Stuck
+from distalg.exact.sweep import Stuck, remembered
 from distalg.families.base import Family
-from distalg.model.finite.tables import finite_table
+from distalg.model.finite.elimination import Weights
+from distalg.model.finite.tables import small_table, table_of
 from distalg.model.program import Draw, Program, unfold
 from distalg.model.refold import refold
 
@@ -39,6 +40,9 @@ Rest = Callable[[Values], Measure]
 
 @measure_cases.register(Operation)
 def _operation(law: Operation) -> Measure:
+    is_pair = sum(not operand._is_fixed for operand in law.operands) > 1
+    if is_pair and law.name not in ("minimum", "maximum") and (table := small_table(law)):
+        return listed(table)
     measures = [measure_of(operand) for operand in law.operands]
     first = measures[0]
     if law.name == "negative":
@@ -59,6 +63,10 @@ def _operation(law: Operation) -> Measure:
         return point(resolve(value_of(law.name, values)))
 
     return first_of(*routes, *_orders(law.operands, result))
+
+
+def listed(table: Weights) -> Measure:
+    return Measure(tally((value, mass) for (value,), mass in table.items()))
 
 
 def value_of(name: str, operands: Values) -> sp.Expr:
@@ -100,26 +108,35 @@ def parts_of(
 @measure_cases.register(Map, Compound)
 def _compound(law: Map | Compound) -> Measure:
     operands, body = parts_of(law)
-    if not law.function.body._is_fixed or not all(part._layout.is_scalar for part in operands):
-        table = finite_table(law)
-        if table is not None:
-            return Measure(tally(table.items()))
+    is_plain = law.function.body._is_fixed and all(part._layout.is_scalar for part in operands)
+    if table := tabulated(law) if is_plain else table_of(law):
+        return listed(table)
     routes = _orders(operands, lambda values: measure_of(body(values)))
-    if isinstance(law, Compound) and (compared := _as_difference(law)) is not None:
-        # A named law, or a product of tables, is less work than an integral over each side.
-        is_easy = isinstance(compared.source, Family) or _is_finite(compared.source)
-        routes.insert(0 if is_easy else len(routes), partial(measure_of, compared))
+    if (compared := _as_difference(law)) is not None:
+        routes.insert(0 if _is_easy(compared) else len(routes), partial(measure_of, compared))
     return first_of(*routes)
 
 
-def _is_finite(law: Distribution) -> bool:
-    families = [part for part in walk(law) if isinstance(part, Family)]
-    return all(part._discrete and all(map(is_finite, part._support())) for part in families)
+def tabulated(law: Map | Compound) -> Weights | None:
+    """The table of a function of a few finite draws, unless it only compares two sides."""
+    if law.function.body._is_fixed and len(law.function.variables) < 2:
+        return None
+    compared = _as_difference(law)
+    return None if compared is not None and _is_easy(compared) else small_table(law)
 
 
-def _as_difference(law: Compound) -> Map | None:
+def _is_easy(compared: Map) -> bool:
+    """A named law, or a product of tables, is less work than an integral over each side."""
+    families = [part for part in walk(compared.source) if isinstance(part, Family)]
+    return isinstance(compared.source, Family) or all(
+        part._discrete and all(map(is_finite, part._support())) for part in families
+    )
+
+
+@remembered
+def _as_difference(law: Map | Compound) -> Map | None:
     """A function of one comparison of draws, as a function of the difference of its sides."""
-    if not law.function.body._is_fixed or len(law.operands) < 2:
+    if isinstance(law, Map) or not law.function.body._is_fixed or len(law.operands) < 2:
         return None
     program = unfold(law)
     tests = program.outputs[0].atoms(sp.core.relational.Relational)
@@ -135,9 +152,8 @@ def _as_difference(law: Compound) -> Map | None:
 
 @measure_cases.register(Marginal)
 def _marginal(law: Marginal) -> Measure:
-    table = finite_table(law)
-    if table is not None:
-        return Measure(tally(table.items()))
+    if table := table_of(law):
+        return listed(table)
     layout = law.source._layout
     return draw_then(law.source, lambda values: point(resolve(select(layout, values, law.keys)[0])))
 

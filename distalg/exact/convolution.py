@@ -22,7 +22,8 @@ from distalg.exact.measure import Measure, Piece, X, joined, point, tally
 from distalg.exact.mixing import mix
 from distalg.exact.signs import ascending, compare, differ
 from distalg.exact.sweep import Stuck
-from distalg.exact.tables import sum_of_tables
+from distalg.model.finite.elimination import TooMuchWork
+from distalg.model.finite.sums import sum_of_tables
 
 Poles = frozenset[tuple[sp.Expr, int]]  # Each r with its m. A point mass has none.
 Transform = dict[tuple[sp.Expr, Poles], sp.Expr]  # The coefficient for each a and its poles.
@@ -50,7 +51,10 @@ def convolve(summands: Sequence[tuple[Measure, int]]) -> Measure:
             raise Stuck
         else:
             others += [measure] * count
-    table = Measure(sum_of_tables(tables)) if tables else point(sp.S.Zero)
+    try:
+        table = Measure(tally(sum_of_tables(tables).items())) if tables else point(sp.S.Zero)
+    except TooMuchWork:
+        raise Stuck("its table is too large") from None
     if transforms and not others:
         transforms.append(
             ({(a, frozenset()): mass for a, mass in _without_floats(table).atoms.items()}, 1)

@@ -14,7 +14,7 @@ from distalg.algebra.mixture import Mixture
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError
 from distalg.core.scalars import is_count
-from distalg.exact.compounds import Values, parts_of
+from distalg.exact.compounds import Values, parts_of, tabulated
 from distalg.exact.integrands import coefficients, is_finite, terms_of
 from distalg.exact.laws import first_of, measure_of, plain
 from distalg.exact.moments import expect_all, moment, one_formula
@@ -81,6 +81,8 @@ def _from_structure(law: Distribution, z: sp.Expr) -> Transform:
         pairs = [(w, transform(plain(c), z)) for w, c in zip(law.weights, law.components) if w != 0]
         return _weighted(pairs)
     if isinstance(law, Map | Compound):
+        if law.function.body._is_fixed and tabulated(law):
+            raise Stuck
         operands, body = parts_of(law)
         return _composed(operands, lambda values: transform(body(values), z))
     if isinstance(law, Operation) and law.name == "multiply":

@@ -18,7 +18,15 @@ from distalg.algebra.mixture import Mixture
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError
 from distalg.core.scalars import is_count
-from distalg.exact.compounds import Values, draw_then, first_and_rest, parts_of, value_of
+from distalg.exact.compounds import (
+    Values,
+    draw_then,
+    first_and_rest,
+    listed,
+    parts_of,
+    tabulated,
+    value_of,
+)
 from distalg.exact.integrals import add_up
 from distalg.exact.integrands import Term, coefficients, is_finite, terms_of
 from distalg.exact.laws import first_of, measure_of, plain
@@ -29,7 +37,7 @@ from distalg.exact.sums import is_short
 from distalg.exact.sweep import Section, Stuck, remembered, sweep
 from distalg.families import Exponential
 from distalg.families.base import ContinuousFamily, Family
-from distalg.model.finite.tables import finite_table
+from distalg.model.finite.tables import table_of
 
 Formula = Callable[[sp.Expr], sp.Expr]
 
@@ -52,14 +60,15 @@ def moment(law: Distribution, k: sp.Expr) -> sp.Expr:
 
 
 def _from_measure(law: Distribution, k: sp.Expr) -> sp.Expr:
-    def power(x: sp.Expr) -> sp.Expr:
-        if not is_count(k) and sign(x) < 0 and not k.is_integer:
-            raise ParameterError(f"The law has negative values, which have no real power {k}.")
-        if not is_count(k) and sign(x) == 0:
-            return sp.S.Zero if sign(k) > 0 else sp.oo
-        return x**k
+    return measure_of(law).average(partial(_power, k))
 
-    return measure_of(law).average(power)
+
+def _power(k: sp.Expr, x: sp.Expr) -> sp.Expr:
+    if not is_count(k) and sign(x) < 0 and not k.is_integer:
+        raise ParameterError(f"The law has negative values, which have no real power {k}.")
+    if not is_count(k) and sign(x) == 0:
+        return sp.S.Zero if sign(k) > 0 else sp.oo
+    return x**k
 
 
 def _from_structure(law: Distribution, k: sp.Expr) -> sp.Expr:
@@ -209,9 +218,14 @@ def _sides(law: Distribution) -> set[int]:
 def _of_compound(law: Map | Compound, k: sp.Expr) -> sp.Expr:
     operands, body = parts_of(law)
     is_large = law._size > _LARGE_NETWORK and not law._symbols
-    if is_large and is_count(k) and (table := finite_table(law)):
-        return sp.Add(*[weight * value**k for value, weight in table.items()])
     inner = law.function.body
+    # A family's moments, and a polynomial's, are formulas that are quicker to average.
+    is_quick = isinstance(inner, Family) and all(
+        e.is_polynomial() for e in fixed_values(inner) or ()
+    )
+    table = table_of(law) if is_large else None if is_quick else tabulated(law)
+    if table:
+        return listed(table).average(partial(_power, k))
     if sp.Tuple(*fixed_values(inner) or ()).has(sp.Piecewise) and len(operands) > 1:
         try:
             return _from_measure(law, k)
@@ -302,8 +316,8 @@ def expect(law: Distribution, f: Formula) -> sp.Expr:
 def one_formula(law: Distribution, f: Callable[[sp.Symbol], sp.Basic]) -> Section[sp.Basic]:
     """What `f` gives for a symbol that stands for any value of a law with many values."""
     low, high, integer = span_of(law)
-    listed = isinstance(law, Family) and law._table() is not None
-    if listed or low == high or (integer and is_short(low, high) and high - low < _FEW_VALUES):
+    is_listed = isinstance(law, Family) and law._table() is not None
+    if is_listed or low == high or (integer and is_short(low, high) and high - low < _FEW_VALUES):
         raise Stuck
     margin = sp.S.Half if integer else 0
     sections = sweep(low - margin, high + margin, f, integer=integer)

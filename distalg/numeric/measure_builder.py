@@ -24,7 +24,7 @@ from distalg.core.operations import Mod, apply_exactly
 from distalg.core.scalars import to_float, to_scalar
 from distalg.families.base import Family
 from distalg.families.listed import ListedFamily
-from distalg.model.finite.tables import finite_table
+from distalg.model.finite.tables import table_of
 from distalg.model.model import Model
 from distalg.model.program import Draw
 from distalg.numeric.floats import log_sum
@@ -314,9 +314,8 @@ def _of_one_combination(
 
 @_node_measure.register(Distribution)
 def _latent(law: Distribution, builder: MeasureBuilder, depth: float) -> Measure:
-    table = finite_table(law)
-    if table:
-        values, masses = (np.array([to_float(e) for e in column]) for column in zip(*table.items()))
+    if table := table_of(law):
+        values, masses = np.array([(to_float(x), to_float(p)) for (x,), p in table.items()]).T
         if masses.min() > 1e-300:
             return Measure.of(Table(values, np.log(masses)))
     model = latent_model(law)

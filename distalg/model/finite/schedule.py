@@ -6,6 +6,7 @@ import operator
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import partial, reduce
+from itertools import chain
 from typing import Any
 
 import sympy as sp
@@ -14,11 +15,13 @@ from distalg.algebra.cases import Cases, fixed_values
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError, reraise_bug
 from distalg.core.node import map_fields, substitute, symbols_of
+from distalg.core.ranks import Rank, ranked
 from distalg.core.scalars import indicator
 from distalg.core.stack import with_room
 from distalg.families.base import Family
 from distalg.model.finite.elimination import Point, Transition, Weights
 from distalg.model.program import Draw
+from distalg.symbolic.selections import as_rank
 
 Outcomes = Callable[[Distribution, Sequence[int]], Weights]
 """The probabilities of the scalars at some positions of a law's draw."""
@@ -99,12 +102,28 @@ class Schedule:
             most = _LOOKED_UP
         if len(self._inputs(e.free_symbols)) <= most:
             return e
+        rank = as_rank(e) if isinstance(e, Rank | sp.Min | sp.Max) else None
+        if rank and 1 < rank[0] < len(rank[1]):
+            return self._ranked(*rank)
         if isinstance(e, _ASSOCIATIVE):
             parts = sorted(e.args, key=lambda part: self._latest(part.free_symbols))
-            return reduce(lambda total, part: e.func(self._part(total), self._part(part)), parts)
+            return reduce(lambda done, part: e.func(self._part(done), self._part(part)), parts)
         if isinstance(e, sp.Piecewise):
             return sp.Piecewise(*[tuple(map(self._part, piece.args)) for piece in e.args])
         return e.func(*map(self._part, e.args))
+
+    def _ranked(self, k: int, values: Sequence[sp.Expr]) -> sp.Symbol:
+        """All the ranks of some values are read from one running multiset, which has no order."""
+        key, name = sp.Tuple(*sorted(values, key=sp.default_sort_key)), sp.Dummy("t")
+        if key not in self._named:
+            so_far: tuple[sp.Symbol, ...] = ()
+            for value in sorted(key, key=lambda part: self._latest(part.free_symbols)):
+                step = Transition((self.variable(value), *so_far), (sp.Dummy("t"),), _inserted)
+                self._add(step)
+                so_far = step.outputs
+            self._named[key] = so_far[0]
+        self._add(Transition((self._named[key],), (name,), partial(_selected, k)))
+        return name
 
     def _part(self, e: sp.Basic) -> sp.Basic:
         return self.variable(e) if self._inputs(e.free_symbols) else e
@@ -112,7 +131,7 @@ class Schedule:
     def _computed(self, symbols: Sequence[sp.Symbol], values: Sequence[sp.Basic]) -> Transition:
         inputs = self._inputs(symbols_of(tuple(values)))
         if len(values) == 1 and values[0].is_Add and set(values[0].args) == set(inputs):
-            return Transition(inputs, tuple(symbols), _total)
+            return Transition(inputs, tuple(symbols), total)
 
         def weights(point: Point) -> Weights:
             at = dict(zip(inputs, point))
@@ -141,8 +160,21 @@ class Schedule:
         return law._rebuild(**fields)
 
 
-def _total(point: Point) -> Weights:
+def total(point: Point) -> Weights:
     return {(reduce(operator.add, point),): sp.S.One}
+
+
+def _inserted(point: Point) -> Weights:
+    value, *others = point
+    return {(tuple(sorted([value, *chain(*others)], key=hash)),): sp.S.One}
+
+
+def _selected(k: int, point: Point) -> Weights:
+    (values,) = point
+    if all(value.is_Rational for value in values):
+        return {(sorted(values)[k - 1],): sp.S.One}
+    is_defined = all(value.is_extended_real or not value.is_number for value in values)
+    return {(ranked(k, values) if is_defined else sp.nan,): sp.S.One}
 
 
 def _truth(condition: sp.Basic) -> sp.Expr:

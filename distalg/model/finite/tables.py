@@ -13,6 +13,7 @@ from distalg.algebra.density import Density
 from distalg.algebra.lambdas import MAX_ENUMERATED
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.restricted import Truncated
+from distalg.core.budget import uncounted
 from distalg.core.distribution import Distribution
 from distalg.core.errors import GaveUp, ParameterError
 from distalg.core.generics import GenericFunction
@@ -33,8 +34,12 @@ from distalg.symbolic import linalg
 WORK = 20_000_000
 # A plain sum of independent draws has a quicker answer by convolution once it is large.
 _WORK_ON_SUMS = 1_000_000
+# What is spent on a table where a formula could be found in its place.
+_SMALL_WORK = 3_000_000
 _ONE_PROBABILITY = 100
 _MOST_COPIES = 1_000
+# A law with more values than this may have a formula that is shorter than its table.
+_FEW_VALUES = 100
 
 
 class NotFinite(GaveUp):
@@ -45,17 +50,30 @@ outcomes: GenericFunction[[Distribution, Sequence[int], Allowance], Weights]
 outcomes = GenericFunction("a table of outcomes")
 
 
-def finite_table(law: Distribution) -> dict[sp.Expr, sp.Expr] | None:
-    """`table_of` for a scalar law, by value."""
-    table = table_of(law)
-    return None if table is None else {value: weight for (value,), weight in table.items()}
-
-
 def table_of(law: Distribution) -> Weights | None:
     """The probability of each value of a draw, or None if it is not finite or is too much work."""
     if isinstance(law, ContinuousFamily):
         return None
     return kept(law, "_finite_table", lambda: table_of_model(model_of(law)))
+
+
+def small_table(law: Distribution) -> Weights | None:
+    """`table_of` a law whose families have a few values each, with fractions for probabilities."""
+    families = {part for part in walk(law) if isinstance(part, Family) and not part._symbols}
+    tables = (rows_of(part, _FEW_VALUES) for part in families)
+    if law._symbols or not all(rows and all(p.is_Rational for _, p in rows) for rows in tables):
+        return None
+    table = kept(law, "_small_table", lambda: table_of_model(model_of(law), _SMALL_WORK))
+    return table if table and all(p.is_Rational for p in table.values()) else None
+
+
+def rows_of(law: Family, most: int) -> list[tuple[sp.Expr, sp.Expr]] | None:
+    """A family's values with their probabilities, unless there are more than `most`."""
+    try:
+        rows = _listed(law, -sp.oo, sp.oo, Allowance(most * _ONE_PROBABILITY))
+    except (NotFinite, TooMuchWork):
+        return None
+    return [(value, p) for (value,), p in rows] if len(rows) <= most else None
 
 
 def table_of_model(model: Model, work: float | None = None) -> Weights | None:
@@ -64,7 +82,8 @@ def table_of_model(model: Model, work: float | None = None) -> Weights | None:
     if not all(map(may_be_finite, model.draws)):
         return None
     try:
-        return _probabilities(model, Allowance(work or _work_for(model)))
+        with uncounted():
+            return _probabilities(model, Allowance(work or _work_for(model)))
     except (NotFinite, TooMuchWork):
         return None
 
@@ -183,12 +202,14 @@ def _probability(law: Family, value: sp.Expr) -> sp.Expr:
     return law._density(value)
 
 
-def _integers(low: sp.Expr, high: sp.Expr, allowance: Allowance) -> list[sp.Integer]:
-    if not (low.is_number and high.is_number and high - low < MAX_ENUMERATED):
+def _integers(low: sp.Expr, high: sp.Expr, allowance: Allowance) -> list[sp.Expr]:
+    if low.is_number and high.is_number:
+        low, high = sp.ceiling(low), sp.floor(high)
+    if not ((high - low).is_Integer and high - low < MAX_ENUMERATED):
         raise NotFinite
-    values = range(sp.ceiling(low), sp.floor(high) + 1)
-    allowance.spend(len(values) * _ONE_PROBABILITY)
-    return list(map(sp.Integer, values))
+    steps = range(high - low + 1)
+    allowance.spend(len(steps) * _ONE_PROBABILITY)
+    return [low + step for step in steps]
 
 
 @outcomes.register(JointTable)
@@ -222,6 +243,8 @@ def _density(law: Density, positions: Sequence[int], allowance: Allowance) -> We
     if not law.discrete:
         raise NotFinite
     rows = []
+    if not all(end.is_number for ends in law._intervals for end in ends):
+        raise NotFinite
     for point in itertools.product(*[_integers(*ends, allowance) for ends in law._intervals]):
         allowance.spend(_ONE_PROBABILITY)
         weight = law._weight(*point)

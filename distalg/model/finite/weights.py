@@ -1,7 +1,8 @@
 """Weights that are not fractions, as polynomials in their symbols and irrational numbers.
 
 Multiplied out, a weight does not double in size at each step of an elimination, and these
-polynomials multiply far more quickly than SymPy's expressions expand.
+polynomials multiply far more quickly than SymPy's expressions expand. The rings of SymPy and FLINT
+need all their generators in advance, and have no coefficients that mix fractions with wide floats.
 """
 
 from __future__ import annotations
@@ -75,8 +76,10 @@ class Weight:
 
     def expression(self) -> sp.Expr:
         def product(monomial: int) -> sp.Expr:
-            generators = self.ring.generators.items()
-            return sp.Mul(*[g ** ((monomial >> _BITS * i) % 2**_BITS) for g, i in generators])
+            powers = [
+                (g, (monomial >> _BITS * i) % 2**_BITS) for g, i in self.ring.generators.items()
+            ]
+            return sp.Mul(*[generator**n for generator, n in powers if n])
 
         total = sp.Add(*[sp.sympify(c) * product(m) for m, c in self.terms.items()])
         return evaluated(total, _DIGITS) if total.is_number and total.has(sp.Float) else total

@@ -23,10 +23,12 @@ from distalg.families import (
     NegativeBinomial,
     Poisson,
 )
+from distalg.model.finite.tables import rows_of
 from distalg.rules.forms import AFFINE, FUNCTION, as_affine, inputs_of, read
 from distalg.rules.rewriter import Rewriter
 from distalg.rules.rewrites.base import rewrite
-from distalg.rules.traits import Table, table_of
+
+Table = list[tuple[sp.Expr, sp.Expr]]
 
 _COUNTING = (
     Bernoulli,
@@ -40,6 +42,16 @@ _COUNTING = (
 )
 # Powers and factorials of larger values are too long to write out exactly.
 _LARGEST_VALUE = 1000
+_MOST_ROWS = 64
+
+
+def short_table(law: Distribution) -> Table | None:
+    """The values and probabilities of a short list, perhaps scaled and shifted."""
+    core, scale, shift = as_affine(law)
+    if not isinstance(core, Bernoulli | Categorical | Constant | DiscreteUniform):
+        return None
+    rows = rows_of(core, _MOST_ROWS) if len(core._arguments) <= 2 * _MOST_ROWS else None
+    return rows and [(scale * value + shift, probability) for value, probability in rows]
 
 
 def categorical(rows: Table) -> Distribution:
@@ -56,7 +68,7 @@ def categorical(rows: Table) -> Distribution:
 )
 def _one_value(law: Bernoulli, rewriter: Rewriter) -> Distribution | None:
     if isinstance(law, Categorical):
-        rows = table_of(law) or []
+        rows = short_table(law) or []
         return Constant(rows[0][0]) if len(rows) == 1 else None
     low, high = law._support()
     return Constant(low) if low == high else None
@@ -69,7 +81,7 @@ def _one_value(law: Bernoulli, rewriter: Rewriter) -> Distribution | None:
     example=lambda: Categorical([0.25] * 4, [3, 4, 5, 6]),
 )
 def _named_table(law: Categorical, rewriter: Rewriter) -> Distribution | None:
-    if law.probs[2:] and law.probs[0] != law.probs[1] and table_of(law) is None:
+    if law.probs[2:] and law.probs[0] != law.probs[1] and short_table(law) is None:
         return None  # A long table is not worth sorting.
     chances = dict(law._table())
     if set(chances) == {0, 1}:
@@ -91,7 +103,7 @@ def _function_of_table(law: Distribution, rewriter: Rewriter) -> Distribution | 
     random = [as_affine(law)[0]] if is_affine else [p for p in inputs_of(law) if not p._is_fixed]
     if len(random) != 1 or (is_affine and not isinstance(random[0], Categorical)):
         return None
-    rows = table_of(law if is_affine else random[0])
+    rows = short_table(law if is_affine else random[0])
     if rows is None or is_affine:
         return None if rows is None else categorical(rows)
     if not all(value.is_Number and abs(value) <= _LARGEST_VALUE for value, _ in rows):
@@ -138,7 +150,7 @@ def _mixture_of_tables(law: Mixture, rewriter: Rewriter) -> Distribution | None:
         return None
     rows: Table = []
     for weight, part in zip(law.weights, law.components):
-        if (table := table_of(part)) is None:
+        if (table := short_table(part)) is None:
             return None
         rows += [(value, weight * probability) for value, probability in table]
     return categorical(rows)
@@ -151,7 +163,7 @@ def _mixture_of_tables(law: Mixture, rewriter: Rewriter) -> Distribution | None:
     example=lambda: Truncated(Categorical([0.2, 0.3, 0.5]), 1),
 )
 def _part_of_table(law: Truncated, rewriter: Rewriter) -> Distribution | None:
-    rows = None if law._symbols else table_of(law.d)
+    rows = None if law._symbols else short_table(law.d)
     kept = [(value, p) for value, p in rows or () if law.low <= value and value <= law.high]
     total = sp.Add(*[probability for _, probability in kept])
     return None if total == 0 else categorical([(value, p / total) for value, p in kept])

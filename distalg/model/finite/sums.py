@@ -1,21 +1,28 @@
-"""Sums of finite laws, as products of polynomials."""
+"""Sums of independent tables: on a lattice, as products of polynomials."""
 
 import math
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from functools import reduce
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial, reduce
 
 import flint
 import sympy as sp
 
-from distalg.exact.measure import tally
-from distalg.exact.sweep import Stuck
+from distalg.core.budget import uncounted
+from distalg.model.finite.elimination import (
+    Allowance,
+    Elimination,
+    TooMuchWork,
+    Transition,
+    Weights,
+)
+from distalg.model.finite.schedule import total
 
 Table = Mapping[sp.Expr, sp.Expr]
 
 _MOST_VALUES = 100_000
 _MOST_BITS = 2_000_000_000
-_MOST_PAIRS = 400_000
+_WORK, _ONE_COPY = 5_000_000, 100
 
 
 def sum_of_tables(tables: Sequence[tuple[Table, int]]) -> Table:
@@ -28,7 +35,10 @@ def sum_of_tables(tables: Sequence[tuple[Table, int]]) -> Table:
         found = _on_lattice(distinct)
         if found is not None:
             return found
-    return _by_pairs(distinct)
+    if sum(counts.values()) * _ONE_COPY > _WORK:
+        raise TooMuchWork
+    with uncounted():
+        return _by_running_total([table for table, count in distinct for _ in range(count)])
 
 
 def _on_lattice(tables: Sequence[tuple[Table, int]]) -> Table | None:
@@ -48,7 +58,7 @@ def _on_lattice(tables: Sequence[tuple[Table, int]]) -> Table | None:
         factors.append((flint.fmpq_poly(masses), count))
         bits += count * int(factors[-1][0].denom()).bit_length()
     if bits * length > _MOST_BITS:
-        raise Stuck("its table of fractions is too large")
+        raise TooMuchWork
     product = reduce(lambda a, b: a * b, [factor**count for factor, count in factors])
     start = sp.Add(*[low * count for low, (_, count) in zip(lows, tables)])
     return {
@@ -58,35 +68,20 @@ def _on_lattice(tables: Sequence[tuple[Table, int]]) -> Table | None:
     }
 
 
-def _by_pairs(tables: Sequence[tuple[Table, int]]) -> Table:
-    """Each distinct mass that is not a fraction stands as a variable of a polynomial ring."""
-    masses = list(
-        dict.fromkeys(m for table, _ in tables for m in table.values() if not m.is_Rational)
-    )
-    ring = flint.fmpq_mpoly_ctx.get(("m", len(masses) + 1))
-    variables = dict(zip(masses, ring.gens()))
-    product, work = {sp.S.Zero: ring.constant(1)}, 0
-    for table, count in tables:
-        rows = [
-            (value, flint.fmpq(mass.p, mass.q) if mass.is_Rational else variables[mass])
-            for value, mass in table.items()
+def _by_running_total(tables: Iterable[Table]) -> Table:
+    """A mass that is not a fraction stands as a symbol, so that it is not multiplied out."""
+    names: dict[sp.Expr, sp.Expr] = defaultdict(sp.Dummy)
+    steps = [Transition((), (0,), lambda _: {(sp.S.Zero,): sp.S.One})]
+    for i, table in enumerate(tables, 1):
+        rows = {(x,): mass if mass.is_Rational else names[mass] for x, mass in table.items()}
+        steps += [
+            Transition((), (-i,), partial(_always, rows)),
+            Transition((i - 1, -i), (i,), total),
         ]
-        for _ in range(count):
-            work += len(rows) * sum(map(len, product.values()))
-            if work > _MOST_PAIRS:
-                raise Stuck("its table is too large")
-            longer = {}  # type: ignore[var-annotated]
-            for old, weight in product.items():
-                for value, mass in rows:
-                    key = old + value
-                    longer[key] = longer.get(key, 0) + weight * mass
-            product = longer
+    weights = Elimination(steps, steps[-1].outputs, Allowance(_WORK)).weights()
+    masses = {name: mass for mass, name in names.items()}
+    return {value: weight.xreplace(masses) for (value,), weight in weights.items()}
 
-    def formula(polynomial: flint.fmpq_mpoly) -> sp.Expr:
-        terms = [
-            sp.Mul(sp.Rational(int(c.p), int(c.q)), *[m ** int(n) for m, n in zip(masses, powers)])
-            for powers, c in polynomial.terms()
-        ]
-        return sp.Add(*terms)
 
-    return tally((value, formula(weight)) for value, weight in product.items())
+def _always(rows: Weights, _: object) -> Weights:
+    return rows
