@@ -190,9 +190,11 @@ def _listed(
     table = law._table()
     if table is None:
         first, last = law._support()
+        start = 0 if first.is_number else first  # Whole, though it may be a symbol.
         first = first if low is -sp.oo else sp.Max(first, low)
         last = last if high is sp.oo else sp.Min(last, high)
-        table = tuple((x, _probability(law, x)) for x in _integers(first, last, allowance))
+        values = [start + step for step in _integers(first - start, last - start, allowance)]
+        table = tuple((x, _probability(law, x)) for x in values)
     return [((value,), probability) for value, probability in table]
 
 
@@ -202,14 +204,12 @@ def _probability(law: Family, value: sp.Expr) -> sp.Expr:
     return law._density(value)
 
 
-def _integers(low: sp.Expr, high: sp.Expr, allowance: Allowance) -> list[sp.Expr]:
-    if low.is_number and high.is_number:
-        low, high = sp.ceiling(low), sp.floor(high)
-    if not ((high - low).is_Integer and high - low < MAX_ENUMERATED):
+def _integers(low: sp.Expr, high: sp.Expr, allowance: Allowance) -> list[sp.Integer]:
+    if not (low.is_number and high.is_number and high - low < MAX_ENUMERATED):
         raise NotFinite
-    steps = range(high - low + 1)
-    allowance.spend(len(steps) * _ONE_PROBABILITY)
-    return [low + step for step in steps]
+    values = range(sp.ceiling(low), sp.floor(high) + 1)
+    allowance.spend(len(values) * _ONE_PROBABILITY)
+    return list(map(sp.Integer, values))
 
 
 @outcomes.register(JointTable)
@@ -243,8 +243,6 @@ def _density(law: Density, positions: Sequence[int], allowance: Allowance) -> We
     if not law.discrete:
         raise NotFinite
     rows = []
-    if not all(end.is_number for ends in law._intervals for end in ends):
-        raise NotFinite
     for point in itertools.product(*[_integers(*ends, allowance) for ends in law._intervals]):
         allowance.spend(_ONE_PROBABILITY)
         weight = law._weight(*point)
