@@ -8,9 +8,14 @@ import attrs
 import sympy as sp
 
 from distalg.core.budget import attempt
+from distalg.core.constants import sign_of
 from distalg.intervals.enclosure import Ranges, values_on
 from distalg.intervals.interval_program import REWRITES, Unsupported, constant
 from distalg.symbolic.branches import ROUNDINGS, BranchChooser, breaks_in, turns_of
+from distalg.symbolic.parameter_regions import ParameterRegion
+from distalg.symbolic.polynomials import Unknown
+from distalg.symbolic.regions import Region
+from distalg.symbolic.solve import Solver
 
 _MOST_CUTS = 100
 _ROOT_BUDGET = 100_000
@@ -89,22 +94,11 @@ def _zeros(e: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> list[sp.Exp
     values = values_on(e, {x: (low, high)})
     if values.low > 0 or values.high < 0:
         return []
-    if e.has(sp.Abs):
-        size = min(e.atoms(sp.Abs), key=sp.default_sort_key)
-        sides = [e.xreplace({size: side * size.args[0]}) for side in (1, -1)]
-        return [root for side in sides for root in _zeros(side, x, low, high)]
-    if e.is_polynomial(x) and (polynomial := sp.Poly(e, x)).degree() <= 8:
-        roots = sp.roots(polynomial, cubics=False, quartics=False)
-        return [root for root in roots if root.is_real and not root.has(sp.I)]
-    if isinstance(e, sp.sin | sp.cos) and (rate := e.args[0].diff(x)).is_number:
-        phase = e.args[0].subs(x, 0) + (sp.pi / 2 if isinstance(e, sp.cos) else 0)
-        ends = sorted((rate * end + phase) / sp.pi for end in (low, high))
-        if ends[1] - ends[0] < _MOST_CUTS:
-            turns = range(sp.ceiling(ends[0]), sp.floor(ends[1]) + 1)
-            return [(turn * sp.pi - phase) / rate for turn in turns]
-    if isinstance(e, sp.log):
-        return _zeros(e.args[0] - 1, x, low, high)
-    return [point for point in (sp.S.Zero, sp.S.One, -sp.S.One) if e.subs(x, point) == 0]
+    try:
+        roots = Solver(x, Region({x: (low, high)})).candidates(e)
+    except Unknown:
+        return [point for point in (sp.S.Zero, sp.S.One, -sp.S.One) if e.subs(x, point) == 0]
+    return [root for root in roots if not root.has(sp.I)]
 
 
 def settled(e: sp.Basic, ranges: Ranges, closed: bool = False) -> sp.Basic:
@@ -153,20 +147,11 @@ def _side(e: sp.Expr, ranges: Ranges, closed: bool) -> int | None:
     [x] = e.free_symbols
     if not e.is_polynomial(x) or closed:
         return None
-    return attempt(_ROOT_BUDGET, _side_of_polynomial, sp.Poly(e, x), *ranges[x])
+    return attempt(_ROOT_BUDGET, _side_between_roots, e, x, *map(sp.S, ranges[x]))
 
 
-def _side_of_polynomial(polynomial: sp.Poly, low: sp.Expr, high: sp.Expr) -> int | None:
-    if not 1 <= polynomial.degree() <= 8:
-        return None
-    roots = sp.roots(polynomial, cubics=False, quartics=False)
-    if sum(roots.values()) < polynomial.degree():
-        return None
-    side = int(sp.sign(polynomial.LC()))
-    for root, count in roots.items():
-        if root.is_real is False or root == low or (root.is_real and root < low):
-            continue
-        if not (root == high or root > high):
+def _side_between_roots(e: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> int | None:
+    for root in Solver(x).candidates(e):
+        if sign_of(root - low) not in (-1, 0) and sign_of(root - high) not in (0, 1):
             return None
-        side *= (-1) ** count
-    return side
+    return ParameterRegion().between(x, low, high).steady_sign(e) or None

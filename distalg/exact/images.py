@@ -5,12 +5,12 @@ import sympy as sp
 
 from distalg.core.budget import attempt
 from distalg.core.constants import evaluated
-from distalg.exact.integrands import coefficients
+from distalg.exact.integrands import is_finite
 from distalg.exact.limits import end_value
 from distalg.exact.measure import K, MassRun, Measure, Piece, X, at, tally
-from distalg.exact.signs import compare, separate_poles, sign
-from distalg.exact.solving import Solver
-from distalg.exact.sweep import Axis, Stuck, extent, innermost, sample, sweep
+from distalg.exact.signs import compare, roots_on, separate_poles, sign
+from distalg.exact.sweep import Axis, Cut, Stuck, extent, innermost, sample, sweep
+from distalg.symbolic.terms import coefficients
 
 _CALLS = 400_000
 
@@ -48,8 +48,11 @@ def branch_of(g: sp.Expr, w: sp.Symbol) -> Branch:
         return Branch(low, high, sign(line[1]), (X - line[0]) / line[1])
     sections = sweep(low, high, lambda y: solve_monotone(g, w, y))
     inverses = {at(section.result, X, section.variable) for section in sections}
-    if len(inverses) > 1:
-        raise Stuck
+    if len(inverses) > 1:  # The formula changes, as a root of y**2 does at 0.
+        point = at(sections[0].result, sections[0].high, sections[0].variable)
+        first, last = extent(w)
+        is_inside = is_finite(point) and compare(first, point) < 0 < compare(last, point)
+        raise Cut(w, point) if is_inside else Stuck
     return Branch(low, high, direction_of(g, w), inverses.pop())
 
 
@@ -57,7 +60,7 @@ def solve_monotone(g: sp.Expr, w: sp.Symbol, y: sp.Expr) -> sp.Expr:
     """The `w` in its interval at which a monotone `g` is `y`."""
     axis = innermost(w)
     try:
-        candidates = Solver(axis, sign).solutions(g, y)
+        candidates = roots_on(axis, g, y)
     except Stuck:
         candidates = _lambert(g, w, y)
     for candidate in candidates:

@@ -15,7 +15,6 @@ from distalg.exact.checking import confirms
 from distalg.exact.integrands import (
     Term,
     as_term,
-    coefficients,
     distributed,
     has_huge_power,
     is_finite,
@@ -27,6 +26,7 @@ from distalg.exact.primitives import term_primitive
 from distalg.exact.signs import resolve, separate_poles, sign
 from distalg.exact.sweep import Stuck, extent, sweep
 from distalg.families import formulas
+from distalg.symbolic.terms import coefficients
 
 _CALLS = 700_000
 _MOST_SUBSTITUTIONS = 4

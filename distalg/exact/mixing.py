@@ -13,11 +13,12 @@ import sympy as sp
 from distalg.core.errors import ParameterError
 from distalg.exact.images import piece_image, position_inverse, run_image
 from distalg.exact.integrals import add_up
-from distalg.exact.integrands import coefficients, is_finite
+from distalg.exact.integrands import is_finite
 from distalg.exact.measure import K, MassRun, Measure, Piece, X, at, joined
 from distalg.exact.signs import compare, resolve, sign
 from distalg.exact.sums import is_short
 from distalg.exact.sweep import Periodic, Section, Stuck, extent, sweep, sweep_integers
+from distalg.symbolic.terms import coefficients
 
 Part = Piece | MassRun
 Inner = Callable[[sp.Expr], Measure]

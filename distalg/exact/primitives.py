@@ -5,9 +5,10 @@ import sympy as sp
 
 from distalg.core.budget import attempt
 from distalg.core.scalars import is_count
-from distalg.exact.integrands import Term, coefficients, monomial, terms_of
+from distalg.exact.integrands import Term, monomial, terms_of
 from distalg.exact.signs import separate_poles, sign
 from distalg.exact.sweep import Stuck
+from distalg.symbolic.terms import coefficients
 
 _CALLS = 200_000
 

@@ -13,9 +13,13 @@ from distalg.algebra.law_calls import read_law_call
 from distalg.core import generics
 from distalg.core.calls import Call
 from distalg.core.constants import sign_of
-from distalg.exact.solving import Solver
-from distalg.exact.sweep import Cut, Periodic, Stuck, innermost, remembered, sample
+from distalg.exact.sweep import Axis, Cut, Periodic, Stuck, innermost, remembered, sample
+from distalg.intervals.real_domains import own_requirements
 from distalg.symbolic.branches import CHOICES, ROUNDINGS, BranchChooser
+from distalg.symbolic.polynomials import Unknown
+from distalg.symbolic.regions import Region
+from distalg.symbolic.signs import by_shape
+from distalg.symbolic.solve import Solver
 
 _ROUGH = (*CHOICES, sp.atan2, sp.Mod, Call)
 _LONGEST_PERIOD = 24
@@ -24,7 +28,7 @@ _LONGEST_PERIOD = 24
 def sign(e: sp.Expr) -> int:
     """-1, 0 or 1."""
     if e.is_Rational:
-        return (e.p > 0) - (e.p < 0)  # type: ignore[no-any-return]
+        return int(e.p > 0) - int(e.p < 0)
     return _sign(e)
 
 
@@ -68,7 +72,7 @@ def differ(a: sp.Expr, b: sp.Expr) -> bool:
     if axis.exceptions is None:
         return sign(gap) != 0
     top = sp.together(gap).as_numer_denom()[0]
-    axis.exceptions.extend(Solver(axis, sign).solutions(top, sp.S.Zero))
+    axis.exceptions.extend(roots_on(axis, top))
     return True
 
 
@@ -80,16 +84,11 @@ def _sign(e: sp.Expr) -> int:
         return 1 if e.is_extended_positive else -1
     if e.has(*_ROUGH):
         return sign(resolve(e, steps=False))
-    if e.is_Mul:
-        return reduce(operator.mul, map(sign, e.args))
-    if e.is_Pow or isinstance(e, sp.exp):
-        return _of_power(*e.as_base_exp())
+    found = by_shape(e, lambda part: frozenset([sign(part)]))
+    if len(found) == 1 and (e.is_Pow or all(sign(gap) >= 0 for gap in own_requirements(e))):
+        return min(found)
     if e.has(*ROUNDINGS):
         return _with_steps(e)
-    if isinstance(e, sp.gamma | sp.factorial | sp.besselk | sp.uppergamma | sp.lowergamma):
-        start = -1 if isinstance(e, sp.factorial) else 0
-        if all(compare(argument, sp.Integer(start)) > 0 for argument in e.args):
-            return 1
     if e.is_Add:
         joined = sp.factor_terms(sp.together(e))
         if not joined.is_Add and any(f.is_Add and f != e for f in sp.Mul.make_args(joined)):
@@ -106,15 +105,6 @@ def _of_number(e: sp.Expr) -> int:
     return found
 
 
-def _of_power(base: sp.Expr, exponent: sp.Expr) -> int:
-    side = sign(base)
-    if side > 0 or (side < 0 and exponent.is_even):
-        return 1
-    if (side < 0 and exponent.is_odd) or (side == 0 and sign(exponent) > 0):
-        return side
-    raise Stuck
-
-
 def _with_steps(e: sp.Expr) -> int:
     """floor(u) is between u - 1 and u, which often settles a sign without finding the floor."""
     step = min(e.atoms(*ROUNDINGS), key=sp.default_sort_key)
@@ -127,11 +117,33 @@ def _with_steps(e: sp.Expr) -> int:
     return sign(resolve(e))
 
 
+def roots_on(axis: Axis, e: sp.Expr, target: sp.Expr = sp.S.Zero) -> list[sp.Expr]:
+    """Real values of the axis's variable that include all those at which `e` equals `target`."""
+    solver = _SweepSolver(axis.variable, Region({axis.variable: (axis.low, axis.high)}))
+    try:
+        return solver.candidates(e, target)
+    except Unknown as failure:
+        raise Stuck(*failure.args) from None
+
+
+class _SweepSolver(Solver):
+    highest_degree = 40
+
+    def sign(self, e: sp.Expr) -> int:
+        return sign(e)
+
+    def shortened(self, root: sp.Expr) -> sp.Expr:
+        return sp.factor(root)
+
+    def positive_root(self, size: sp.Expr, degree: sp.Expr) -> sp.Expr:
+        return sp.factor_terms(size) ** (1 / degree)
+
+
 def _by_roots(e: sp.Expr) -> int:
     axis = innermost(e)
     separate_poles(e)
     try:
-        roots = Solver(axis, sign).solutions(e, sp.S.Zero)
+        roots = roots_on(axis, e)
     except Stuck:
         sides = {sign(term) for term in e.args} if e.is_Add else set()
         if len(sides) != 1:

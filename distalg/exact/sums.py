@@ -7,10 +7,11 @@ import sympy as sp
 from distalg.core.budget import attempt
 from distalg.core.scalars import is_count
 from distalg.exact.integrals import accepted, add_up
-from distalg.exact.integrands import Term, coefficients, is_finite, terms_of
+from distalg.exact.integrands import Term, is_finite, terms_of
 from distalg.exact.signs import resolve, sign
 from distalg.exact.sweep import Stuck, sweep_integers
 from distalg.families import formulas
+from distalg.symbolic.terms import coefficients
 
 _CALLS = 700_000
 LONGEST_LIST = 3_000

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -32,30 +32,13 @@ from distalg.symbolic.branches import (
 )
 from distalg.symbolic.polynomials import Unknown
 from distalg.symbolic.regions import INEQUALITIES, Region
-from distalg.symbolic.terms import ONE, collect, linear
+from distalg.symbolic.solve import Solver
+from distalg.symbolic.terms import ONE, linear
 
 Equation = tuple[sp.Expr, sp.Expr]
-Roots = list[tuple[sp.Expr, Conditions]]
 
 _MOST_BRANCHES = 16
 _TURN = 2 * sp.pi
-
-# A one-to-one function's inverse, and the ends of its range.
-_INVERSES: dict[Any, tuple[Callable[[sp.Expr], sp.Expr], Any, Any]] = {
-    sp.exp: (sp.log, 0, None),
-    sp.log: (sp.exp, None, None),
-    sp.atan: (sp.tan, -sp.pi / 2, sp.pi / 2),
-    sp.asin: (sp.sin, -sp.pi / 2, sp.pi / 2),
-    sp.acos: (sp.cos, 0, sp.pi),
-    sp.tanh: (sp.atanh, -1, 1),
-    sp.atanh: (sp.tanh, None, None),
-    sp.sinh: (sp.asinh, None, None),
-    sp.asinh: (sp.sinh, None, None),
-    sp.erf: (sp.erfinv, -1, 1),
-    sp.erfinv: (sp.erf, None, None),
-    sp.erfc: (sp.erfcinv, 0, 2),
-    sp.erfcinv: (sp.erfc, None, None),
-}
 
 
 @attrs.frozen
@@ -100,11 +83,12 @@ def invert(
 def _jacobian(sides: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> sp.Matrix:
     """SymPy cannot differentiate a law's cdf, so each one stands aside as a symbol."""
     found = (part for side in sides for part in sp.postorder_traversal(side))
-    aside = {part: sp.Dummy(real=True) for part in found if _as_cdf(part, unknowns)}
+    cdfs = {part: cdf for part in found if (cdf := _as_cdf(part, unknowns))}
+    aside = {part: sp.Dummy(real=True) for part in cdfs}
     matrix = sp.Matrix([side.xreplace(aside) for side in sides])
     slopes = matrix.jacobian(unknowns)
     for part, symbol in aside.items():
-        law, point = _as_cdf(part, unknowns)  # type: ignore[misc]
+        law, point = cdfs[part]
         slopes += matrix.diff(symbol) * law_call(law, "pdf", point) * _jacobian([point], unknowns)
     return slopes.xreplace({symbol: part for part, symbol in aside.items()})
 
@@ -290,10 +274,10 @@ def _from_waves(system: _System, region: Region) -> Iterator[list[_System | None
         waves = {cosine: c, sp.sin(angle): s}
         sides = [(left - right).xreplace(waves) for left, right in system.equations]
         chosen = [index for index, side in enumerate(sides) if side.has(c, s)]
-        forms = [linear(sides[index], {c, s}) for index in chosen]
-        if len(inside) != 1 or len(chosen) < 2 or None in forms:
+        forms = [form for index in chosen if (form := linear(sides[index], {c, s})) is not None]
+        if len(inside) != 1 or not 2 <= len(chosen) == len(forms):
             continue
-        (a, b, p), (d, e, q) = ([form.get(key, 0) for key in (c, s, ONE)] for form in forms[:2])  # type: ignore[union-attr]
+        (a, b, p), (d, e, q) = ([form.get(key, 0) for key in (c, s, ONE)] for form in forms[:2])
         size, (x,) = factor_sums(sp.S(a * e - b * d)), inside
         if size == 0 or any(sides[index].has(x) for index in chosen[:2]):
             continue
@@ -333,91 +317,36 @@ def _turns(direction: sp.Expr, angle: sp.Expr, region: Region) -> list[sp.Expr]:
     return [first + k * _TURN for k in range(math.ceil(high - float(start / _TURN) - 1e-12))]
 
 
-def _roots(left: sp.Expr, right: sp.Expr, x: sp.Symbol, region: Region) -> Roots | None:
+def _roots(left: sp.Expr, right: sp.Expr, x: sp.Symbol, region: Region) -> list[Case] | None:
     """All the solutions of left = right for x, which `right` does not mention."""
-    if left == x:
-        return [(right, ())]
-    peeled = _peeled(left, right, x, region)
-    if peeled is None:
+    try:
+        roots = _MapSolver(x, region).solutions(left, right)
+    except Unknown:
         return None
-    inner, values = peeled
-    roots = []
-    for value, tests in values:
-        if inner.is_nonnegative and value.is_nonpositive and not value.is_zero:
-            continue
-        found = _roots(inner, value, x, region)
-        if found is None:
-            return None
-        roots += [(root, (*tests, *more)) for root, more in found]
-    return roots
+    return [(root, tuple(t.func(*t.args) if t.args else t for t in tests)) for root, tests in roots]
 
 
-def _peeled(
-    left: sp.Expr, right: sp.Expr, x: sp.Symbol, region: Region
-) -> tuple[sp.Expr, Roots] | None:
-    """A smaller part of `left` that holds every x, and the values that it can have."""
-    if cdf := _as_cdf(left, [x]):
+class _MapSolver(Solver):
+    is_for_floats = True
+
+    def solutions(self, e: sp.Expr, target: sp.Expr = sp.S.Zero) -> list[Case]:
+        is_missed = e.is_nonnegative and target.is_nonpositive and not target.is_zero
+        return [] if is_missed else super().solutions(e, target)
+
+    def shortened(self, root: sp.Expr) -> sp.Expr:
+        return factor_sums(root)
+
+    def real_roots(self, value: sp.Expr, degree: sp.Expr, *, is_size: bool = False) -> list[Case]:
+        return super().real_roots(factor_sums(value), degree, is_size=is_size)
+
+    def cells(self, e: sp.Expr) -> range:
+        return _cells(e, self.region)
+
+    def undone(self, e: sp.Expr, target: sp.Expr) -> tuple[sp.Expr, list[Case]]:
+        if (cdf := _as_cdf(e, [self.x])) is None:
+            return super().undone(e, target)
         law, point = cdf
-        (low, high), (first, last) = region.values_of(point), law._support()
+        (low, high), (first, last) = self.region.values_of(point), law._support()
         if (first <= low) is not sp.true or (last >= high) is not sp.true:
-            return None  # Outside the support the cdf is flat.
-        return point, [(law_call(law, "ppf", right), (right > 0, right < 1))]
-    if left.is_Add or left.is_Mul:
-        free, rest = left.as_independent(x, as_Add=left.is_Add)
-        if free != left.identity:
-            return rest, [(right - free if left.is_Add else right / free, ())]
-        return _gathered(left, right, x)
-    if left.is_Pow and not left.exp.has(x):
-        return _root_of_power(left.base, left.exp, right)
-    if left.is_Pow and left.base.is_positive and not left.base.has(x):
-        return left.exp, [(sp.log(right) / sp.log(left.base), (right > 0,))]
-    if left.func in _INVERSES:
-        inverse, low, high = _INVERSES[left.func]
-        tests = [right > low] if low is not None else []
-        return left.args[0], [
-            (inverse(right), (*tests, *([right < high] if high is not None else [])))
-        ]
-    if isinstance(left, sp.sin | sp.cos | sp.tan):
-        return left.args[0], _angles(left, right, region)
-    return None
-
-
-def _root_of_power(base: sp.Expr, exponent: sp.Expr, right: sp.Expr) -> tuple[sp.Expr, Roots]:
-    if exponent == -1:
-        return base, [(1 / right, ())]
-    if exponent.is_odd and not base.is_nonnegative:
-        above, below = right ** (1 / exponent), -((-right) ** (1 / exponent))
-        return base, [(above, (right > 0,)), (below, (right < 0,))]
-    signs = (1, -1) if exponent.is_even and not base.is_nonnegative else (1,)
-    return base, [(sign * right ** (1 / exponent), (right > 0,)) for sign in signs]
-
-
-def _angles(wave: sp.Expr, right: sp.Expr, region: Region) -> Roots:
-    """One value in each half turn, on which the function is monotone."""
-    angle, inside = wave.args[0], (right > -1, right < 1)
-    if isinstance(wave, sp.cos):
-        turns = _cells(angle / sp.pi, region)
-        return [((k + k % 2) * sp.pi + sp.Integer(-1) ** k * sp.acos(right), inside) for k in turns]
-    turns = _cells(angle / sp.pi + sp.S.Half, region)
-    if isinstance(wave, sp.tan):
-        return [(k * sp.pi + sp.atan(right), ()) for k in turns]
-    return [(k * sp.pi + sp.Integer(-1) ** k * sp.asin(right), inside) for k in turns]
-
-
-def _gathered(left: sp.Expr, right: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, Roots] | None:
-    """Clear the denominators, and solve what is linear or quadratic in one function of x."""
-    top, bottom = sp.together(left).as_numer_denom()
-    terms = collect(top - right * bottom, {x})
-    constant = terms.pop(ONE, sp.S.Zero)
-    if len(terms) == 1:
-        ((part, slope),) = terms.items()
-        smaller = sp.count_ops(part) < sp.count_ops(left)
-        return (part, [(factor_sums(-constant / slope), ())]) if smaller else None
-    for part in terms if len(terms) == 2 else ():
-        if part**2 in terms and sp.count_ops(part) < sp.count_ops(left):
-            a, b = terms[part**2], terms[part]
-            square = factor_sums(b**2 - 4 * a * constant)
-            return part, [
-                ((sign * sp.sqrt(square) - b) / (2 * a), (square > 0,)) for sign in (1, -1)
-            ]
-    return None
+            raise Unknown  # Outside the support the cdf is flat.
+        return point, [(law_call(law, "ppf", target), (target > 0, target < 1))]

@@ -15,9 +15,11 @@ from distalg.core.calls import Call
 from distalg.core.operations import Mod
 from distalg.intervals.enclosure import enclose
 from distalg.intervals.interval_program import Unsupported
+from distalg.intervals.real_domains import requirements
 from distalg.symbolic.branches import FLAT, ROUNDINGS
 from distalg.symbolic.linalg import cancel
-from distalg.symbolic.terms import ONE, linear, linear_root
+from distalg.symbolic.signs import ANY, NEGATIVE, POSITIVE, ZERO, SignProver, Signs
+from distalg.symbolic.terms import linear_root
 
 Ends = tuple[sp.Expr, sp.Expr]
 
@@ -135,29 +137,21 @@ def _may_be_flat(gap: sp.Expr) -> bool:
     return any(is_flat(part) and part.free_symbols for part in sp.preorder_traversal(gap))
 
 
+class _ByAssumptions(SignProver):
+    is_strict = False
+
+    def evident(self, e: sp.Expr) -> Signs:
+        return ANY - NEGATIVE if e.is_nonnegative else ANY - POSITIVE if e.is_nonpositive else ANY
+
+
+_assumed_signs = _ByAssumptions().signs
+
+
 def _sign(e: sp.Expr) -> int:
-    """1 or -1 if an expression has that sign almost everywhere, and otherwise 0."""
-    if e.is_nonnegative or e.is_nonpositive:
-        return 1 if e.is_nonnegative else -1
-    if e.is_Pow:
-        return 1 if e.exp.is_even or _sign(e.base) > 0 else 0
-    signs = set(map(_sign, e.args)) if e.is_Add else set()
-    return signs.pop() if len(signs) == 1 and 0 not in signs else _sign_of_angle(e)
-
-
-def _sign_of_angle(e: sp.Expr) -> int:
-    """For a linear function of an angle or a remainder, from the two ends of its range."""
-    t = sp.Dummy()
-    for part in e.atoms(Mod, sp.atan2):
-        form = linear(e.xreplace({part: t}), {t})
-        if form is not None:
-            ends = (0, part.args[1]) if isinstance(part, Mod) else (-sp.pi, sp.pi)
-            values = [form.get(ONE, sp.S.Zero) + form.get(t, 0) * end for end in ends]
-            if all(value.is_nonnegative for value in values):
-                return 1
-            if all(value.is_nonpositive for value in values):
-                return -1
-    return 0
+    """1 or -1 if an expression is real and has that sign almost everywhere, and otherwise 0."""
+    signs = _assumed_signs(e) - ZERO
+    is_real = len(signs) == 1 and all(-1 not in _assumed_signs(gap) for gap in requirements(e))
+    return min(signs) if is_real else 0
 
 
 def _same_sign(gap: sp.Expr) -> sp.Expr:

@@ -1,25 +1,23 @@
 """Complete lists of roots, and the decisions about signs that they need and allow."""
 
-import math
 from collections.abc import Iterator
-from functools import cmp_to_key, reduce
+from functools import cmp_to_key
 
 import sympy as sp
 
-from distalg.symbolic.branches import singularities_of
+from distalg.symbolic.branches import Case, singularities_of
 from distalg.symbolic.parameter_regions import ParameterRegion, Split
 from distalg.symbolic.polynomials import (
-    Fraction,
     Unknown,
-    around_root,
     factored,
     factorise,
-    is_square_root,
     multiply_out,
     put,
 )
-from distalg.symbolic.positive_products import Product, exponential
+from distalg.symbolic.positive_products import exponential
+from distalg.symbolic.regions import Region
 from distalg.symbolic.signs import possible_signs, sign_at
+from distalg.symbolic.solve import Solver
 
 # The functions whose singularities are all listed, and whose limits are known.
 _KNOWN = (
@@ -27,9 +25,6 @@ _KNOWN = (
     sp.erf, sp.erfc, sp.gamma, sp.loggamma, sp.lowergamma, sp.uppergamma,
 )  # fmt: skip
 _DEEPEST = 8
-_MOST_TURNS = 40
-_HIGHEST_HARMONIC = 4
-_HIGHEST_DEGREE = 8  # Of a factor whose roots are isolated, in case none of them is the maximum.
 
 
 def decide(expression: sp.Expr, cell: ParameterRegion, depth: int = 0) -> int:
@@ -59,7 +54,7 @@ def _decide_factor(factor: sp.Expr, cell: ParameterRegion, depth: int) -> int:
             return _split(factor, {symbol: factored(symbol - factor / slope)}, cell, depth)
     for symbol in symbols:
         try:
-            for root in Roots(symbol, cell, depth=depth).of(factor):
+            for root in Roots(symbol, cell, depth=depth).candidates(factor):
                 if _decide_side(symbol, root, cell, depth) == 0:
                     return decide(put(factor, {symbol: root}), cell, depth)
         except Unknown:
@@ -111,7 +106,7 @@ def _gap(a: sp.Expr, b: sp.Expr, cell: ParameterRegion) -> sp.Expr | int:
     return a if a.is_infinite else -b if b.is_infinite else decide(a - b, cell)
 
 
-class Roots:
+class Roots(Solver):
     """Finds every point of an open interval at which a formula in `x` may vanish or be undefined.
 
     A list may hold further points, but never misses one: where that is in doubt it is `Unknown`.
@@ -125,7 +120,8 @@ class Roots:
         high: sp.Expr = sp.oo,
         depth: int = 0,
     ) -> None:
-        self.x, self.cell, self.low, self.high, self.depth = x, cell, low, high, depth
+        super().__init__(x, Region({x: (low, high)}))
+        self.cell, self.low, self.high, self.depth = cell, low, high, depth
         self.inside = cell if x in cell.images else cell.between(x, low, high)
 
     def ordered(self, points: list[sp.Expr]) -> list[sp.Expr]:
@@ -141,174 +137,36 @@ class Roots:
             return False
         return compare(point, self.low, self.cell) > 0 > compare(point, self.high, self.cell)
 
-    def of(self, expression: sp.Expr, depth: int = 0) -> list[sp.Expr]:
-        """The points, in no order, and perhaps some outside the interval."""
-        if not expression.has(self.x) or self.inside.sign(expression):
+    def solutions(self, e: sp.Expr, target: sp.Expr = sp.S.Zero) -> list[Case]:
+        """In no order, with the poles, and perhaps with points outside the interval."""
+        if not (gap := e - target).has(self.x) or self.inside.sign(gap):
             return []
-        if depth > _DEEPEST:
-            raise Unknown
-        found = []
-        for factor, _ in factorise(expression)[1]:
-            if factor.has(self.x) and not self.inside.sign(factor):
-                found += self._of_factor(factor, depth + 1)
-        return found
+        factors = [f for f, _ in factorise(gap)[1] if f.has(self.x) and not self.inside.sign(f)]
+        return [root for factor in factors for root in self.of_factor(factor)]
 
-    def _decide(self, expression: sp.Expr) -> int:
-        return decide(expression, self.cell, self.depth + 1)
+    def sign(self, e: sp.Expr) -> int:
+        return decide(e, self.cell, self.depth + 1)
 
-    def _of_factor(self, factor: sp.Expr, depth: int) -> list[sp.Expr]:
-        fraction = Fraction(factor)
-        kernels = fraction.kernels_of(self.x)
-        if len(kernels) == 1:
-            values = self._of_polynomial(fraction.coefficients(kernels[0]))
-            return [root for value in values for root in self._invert(kernels[0], value, depth)]
-        roots = [kernel for kernel in kernels if is_square_root(kernel)]
-        if roots:
-            root = max(roots, key=sp.count_ops)
-            a, b = around_root(fraction, root, root.base)
-            return self._of_nonzero(a**2 - b**2 * root.base, depth)
-        if all(isinstance(kernel, sp.sin | sp.cos) for kernel in kernels):
-            return self._of_waves(factor, kernels, depth)
-        if all(isinstance(kernel, sp.log) for kernel in kernels):
-            return self._of_logs(factor, depth)
-        return self._of_two_terms(factor, depth)
+    def sign_inside(self, e: sp.Expr) -> int | None:
+        return self.inside.sign(e)
 
-    def _of_nonzero(self, expression: sp.Expr, depth: int) -> list[sp.Expr]:
-        """For a consequence of the equation, which says nothing if it is an identity."""
-        number, factors = factorise(expression)
-        if number == 0 or not all(f.has(self.x) or self._decide(f) for f, _ in factors):
-            raise Unknown
-        return self.of(expression, depth)
+    def shortened(self, root: sp.Expr) -> sp.Expr:
+        return factored(root)
 
-    def _of_polynomial(self, rows: dict[int, sp.Expr]) -> list[sp.Expr]:
-        while rows and self._decide(rows[max(rows)]) == 0:
-            del rows[max(rows)]
-        if len(rows) < 2:
-            return [sp.S.Zero] if any(rows) else []
-        stride = reduce(math.gcd, rows)
-        if stride > 1:
-            powers = self._of_polynomial({n // stride: c for n, c in rows.items()})
-            return [root for power in powers for root in self._real_roots(power, stride)]
-        a, b, c = (rows.get(n, sp.S.Zero) for n in (2, 1, 0))
-        if max(rows) == 1:
-            return [factored(-c / b)]
-        if max(rows) == 2:
-            return [(root - b) / (2 * a) for root in self._real_roots(b**2 - 4 * a * c, 2)]
-        if max(rows) > _HIGHEST_DEGREE or not all(value.is_Rational for value in rows.values()):
-            raise Unknown
-        return list(sp.Poly.from_dict({(n,): c for n, c in rows.items()}, sp.Dummy()).real_roots())
+    def inverse(self, function: type, value: sp.Expr) -> sp.Expr:
+        if function is sp.log:
+            return exponential(value, self.cell)
+        return super().inverse(function, value)
 
-    def _real_roots(self, value: sp.Expr, n: int) -> list[sp.Expr]:
-        sign = self._decide(value)
-        if sign == 0 or (sign < 0 and n % 2 == 0):
-            return [sp.S.Zero] * (sign == 0)
-        size = sign * value
-        outside = sp.S.One
+    def positive_root(self, size: sp.Expr, degree: sp.Expr) -> sp.Expr:
+        if not (degree.is_Integer and degree > 0):
+            return exponential(sp.log(size) / degree, self.cell)
+        outside, n = sp.S.One, int(degree)
         for factor, count in factorise(size)[1]:
             side = self.cell.sign(factor)
             if side and abs(count) >= n:
                 outside *= (side * factor) ** int(count / n)
-        root = outside * sp.root(factored(size / outside**n), n)
-        return [sign * root] if n % 2 else [-root, root]
-
-    def _invert(self, kernel: sp.Expr, value: sp.Expr, depth: int) -> list[sp.Expr]:
-        """The points at which a kernel takes a value."""
-        if kernel == self.x:
-            return [value]
-        if isinstance(kernel, sp.sin | sp.cos):
-            return self._invert_wave(kernel, value)
-        if isinstance(kernel, sp.log):
-            return self.of(kernel.args[0] - exponential(value, self.cell), depth)
-        if isinstance(kernel, sp.atan | sp.erf | sp.asin) and value == 0:
-            return self.of(kernel.args[0], depth)
-        base, exponent = kernel.as_base_exp()
-        if exponent == 1 or (base.has(self.x) and exponent.has(self.x)):
-            raise Unknown
-        if exponent.is_Integer:
-            roots = self._real_roots(value, int(exponent))
-            return [point for root in roots for point in self.of(base - root, depth)]
-        sign = self._decide(value)
-        if sign <= 0:
-            return self.of(base, depth) if sign == 0 else []
-        if exponent.has(self.x):
-            return self.of(exponent * sp.log(base) - sp.log(value), depth)
-        if self._decide(exponent) == 0:
-            raise Unknown
-        return self.of(base - exponential(sp.log(value) / exponent, self.cell), depth)
-
-    def _invert_wave(self, kernel: sp.Expr, value: sp.Expr) -> list[sp.Expr]:
-        if value.has(sp.CRootOf):
-            raise Unknown
-        if self._decide(value - 1) > 0 or self._decide(value + 1) < 0:
-            return []
-        angle = kernel.args[0]
-        slope = angle.diff(self.x)
-        ends = [factored(put(angle, {self.x: end})) for end in (self.low, self.high)]
-        if slope.has(self.x) or not all(end.is_number for end in ends):
-            raise Unknown
-        first, last = sorted(int(sp.floor(end / (2 * sp.pi))) for end in ends)
-        if last - first > _MOST_TURNS:
-            raise Unknown
-        if isinstance(kernel, sp.cos):
-            angles = [sp.acos(value), -sp.acos(value)]
-        else:
-            angles = [sp.asin(value), sp.pi - sp.asin(value)]
-        start = put(angle, {self.x: sp.S.Zero})
-        turns = range(first, last + 2)
-        return [(a + 2 * sp.pi * turn - start) / slope for turn in turns for a in angles]
-
-    def _of_waves(self, factor: sp.Expr, kernels: list[sp.Expr], depth: int) -> list[sp.Expr]:
-        """Write every wave in one angle, and remove its sine by a conjugate."""
-        first = kernels[0].args[0]
-        multiples = {kernel: factored(kernel.args[0] / first) for kernel in kernels}
-        if not all(multiple.is_Rational for multiple in multiples.values()):
-            raise Unknown
-        unit, angle = reduce(sp.gcd, multiples.values()), sp.Dummy(real=True)
-        if max(abs(multiple / unit) for multiple in multiples.values()) > _HIGHEST_HARMONIC:
-            raise Unknown
-        waves = {k: sp.expand_trig(k.func(m / unit * angle)) for k, m in multiples.items()}
-        fraction = Fraction(put(factor, waves))
-        remainder = fraction.formula(fraction.top)
-        if sp.sin(angle) in fraction.kernels:
-            square = 1 - sp.cos(angle) ** 2
-            a, b = around_root(fraction, sp.sin(angle), square)
-            remainder = a**2 - b**2 * square
-        return self._of_nonzero(put(remainder, {angle: unit * first}), depth)
-
-    def _of_logs(self, factor: sp.Expr, depth: int) -> list[sp.Expr]:
-        """A sum of logs with commensurable weights is the log of a rational function."""
-        logs = [e for e in sp.ordered(factor.atoms(sp.log)) if e.has(self.x)]
-        weights = [factor.coeff(e) for e in logs]
-        if self._decide_free(weights[0]) == 0:
-            raise Unknown
-        multiples = [factored(weight / weights[0]) for weight in weights]
-        rest = factored(factor / weights[0] - sp.Add(*[m * e for m, e in zip(multiples, logs)]))
-        if rest.has(self.x) or not all(m.is_Rational for m in multiples):
-            raise Unknown
-        unit = reduce(sp.gcd, multiples)
-        product = sp.Mul(*[e.args[0] ** (m / unit) for m, e in zip(multiples, logs)])
-        return self._of_nonzero(product - exponential(-rest / unit, self.cell), depth)
-
-    def _decide_free(self, expression: sp.Expr) -> int:
-        if expression.has(self.x):
-            raise Unknown
-        return self._decide(expression)
-
-    def _of_two_terms(self, factor: sp.Expr, depth: int) -> list[sp.Expr]:
-        """Two products cancel only where their logs agree."""
-        groups: dict[sp.Expr, sp.Expr] = {}
-        for term in sp.Add.make_args(factor):
-            weight, rest = term.as_independent(self.x, as_Add=False)
-            groups[rest] = groups.get(rest, sp.S.Zero) + weight
-        if len(groups) != 2:
-            raise Unknown
-        (first, a), (second, b) = groups.items()
-        if not self._decide(a) or not self._decide(b):
-            raise Unknown
-        product = Product.of(first * a / (second * b))
-        if not all(self.inside.sign(base) for base in product.powers):
-            raise Unknown
-        return self._of_nonzero(product.log(self.inside.steady_sign), depth)
+        return outside * sp.root(factored(size / outside**n), n)
 
 
 def singular_parts(expression: sp.Expr, x: sp.Symbol) -> Iterator[sp.Expr]:

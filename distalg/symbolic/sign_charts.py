@@ -42,7 +42,7 @@ class OpenSpan:
     def zeros(self, expression: sp.Expr) -> list[sp.Expr]:
         """Ordered points, among which are all the zeros and poles in the span."""
         try:
-            points = self.roots.of(expression)
+            points = self.roots.candidates(expression)
         except Unknown:
             try:
                 points = within_budget(_ROLLE_BUDGET, _by_monotone_parts, expression, self, 2)
@@ -93,7 +93,7 @@ def _by_monotone_parts(expression: sp.Expr, span: OpenSpan, depth: int) -> list[
     points = []
     for factor in factors:
         try:
-            points += span.roots.of(factor)
+            points += span.roots.candidates(factor)
         except Unknown:
             points += _one_in_each(factor, span, depth)
     return points
@@ -104,7 +104,7 @@ def _one_in_each(expression: sp.Expr, span: OpenSpan, depth: int) -> list[sp.Exp
     if is_zero(slope):
         raise Unknown
     try:
-        turns = span.roots.of(slope)
+        turns = span.roots.candidates(slope)
     except Unknown:
         if depth <= 1:
             raise

@@ -11,14 +11,16 @@ import sympy as sp
 from distalg.core.budget import attempt
 from distalg.core.calls import Call
 from distalg.core.scalars import from_float
-from distalg.numeric.curves.box_enclosures import Enclosure, Ranges, outer_range
+from distalg.numeric.curves.box_enclosures import LINE, Enclosure, Ranges, outer_range
 from distalg.numeric.curves.partition import guards_of, inside_out, is_endless
 from distalg.numeric.floats import Array
+from distalg.symbolic.polynomials import factored
+from distalg.symbolic.signs import ANY, NEGATIVE, POSITIVE, SignProver, Signs
+from distalg.symbolic.terms import linear_root
 
 _NOTHING = 1e-140  # What outward rounding makes of 0, after a root.
 _LONGEST = 40  # Operations in an expression that is rewritten.
 _CALLS = 400_000
-_REWRITINGS = 6
 
 
 def guards_in(event: sp.Basic) -> list[sp.Expr]:
@@ -66,7 +68,8 @@ class Monotonicity:
 
 
 def _as_product(slope: sp.Expr) -> sp.Expr:
-    return sp.factor(slope) if slope.is_rational_function() else sp.factor_terms(slope)
+    product = attempt(_CALLS, factored, slope) if slope.is_rational_function() else None
+    return sp.factor_terms(slope) if product is None else product
 
 
 def _is_entire(part: sp.Basic) -> bool:
@@ -80,14 +83,14 @@ def is_never_negative(expression: sp.Expr, ranges: Ranges, guards: Sequence[sp.E
 
 
 def _is_never_negative(expression: sp.Expr, ranges: Ranges, guards: Sequence[sp.Expr]) -> bool:
-    if _sign(expression, ranges, _REWRITINGS) == 1:
+    if -1 not in _OnBox(ranges).signs(expression):
         return True
     # A guard that is linear in a variable takes its place.
     for place, guard in enumerate(guards[:3]):
         for x in sorted(guard.free_symbols & expression.free_symbols, key=sp.default_sort_key):
-            if guard.is_polynomial(x) and (slope := guard.diff(x)).is_number and slope != 0:
+            if (line := linear_root(guard, x)) and line[1].is_number:
                 slack = sp.Dummy(real=True)
-                value = {x: (slack - guard.xreplace({x: 0})) / slope}
+                value = {x: line[0] + slack / line[1]}
                 others = [other.xreplace(value) for other in guards[place + 1 : 3]]
                 wider = {**ranges, slack: (0.0, outer_range(guard, ranges)[1])}
                 if _is_never_negative(expression.xreplace(value), wider, others):
@@ -95,45 +98,31 @@ def _is_never_negative(expression: sp.Expr, ranges: Ranges, guards: Sequence[sp.
     return False
 
 
-def _sign(expression: sp.Expr, ranges: Ranges, rewritings: int) -> int:
-    """1 or -1 if the expression never has the other sign, and 0 if that is not known."""
-    low, high = outer_range(expression, ranges)
-    if low > -_NOTHING or high < _NOTHING:
-        return 1 if low > -_NOTHING else -1
-    if expression.is_Mul:
-        return math.prod(_sign(factor, ranges, rewritings) for factor in expression.args)
-    if expression.is_Pow and expression.exp.is_odd:
-        return _sign(expression.base, ranges, rewritings)
-    if not (expression.is_Add and rewritings) or not _is_short(expression):
-        return 0
-    if term := next((t for t in expression.args if isinstance(t, sp.log) and t.free_symbols), None):
-        excess = sp.expand(term.args[0] * sp.exp(expression - term) - 1)
-        return _sign(sp.powsimp(excess), ranges, rewritings - 1)
-    if (factored := sp.factor(sp.together(expression))) != expression:
-        return _sign(factored, ranges, rewritings - 1)
-    for term in expression.args:  # A root that is the larger in size decides the sign of a sum.
-        if any(f.is_Pow and f.exp is sp.S.Half and f.free_symbols for f in sp.Mul.make_args(term)):
-            excess = sp.expand(term**2 - (expression - term) ** 2)
-            return _sign(term, ranges, 0) * (_sign(excess, ranges, rewritings - 1) == 1)
-    for x in sorted(expression.free_symbols, key=sp.default_sort_key):
-        is_line = expression.is_polynomial(x) and sp.degree(expression, x) == 1
-        if is_line and np.isfinite(ranges.get(x, math.inf)).all():
-            ends = [expression.xreplace({x: from_float(end)}) for end in ranges[x]]
-            signs = {_sign(end, ranges, min(rewritings - 1, 2)) for end in ends if end != 0}
-            return signs.pop() if len(signs) == 1 else 0
-        if expression.is_polynomial(x) and sp.degree(expression, x) == 2:
-            a, b, c = sp.Poly(expression, x).all_coeffs()
-            if _sign(sp.expand(4 * a * c - b * b), ranges, rewritings - 1) == 1:
-                return _sign(a, ranges, rewritings - 1)
-    return 0
+class _OnBox(SignProver):
+    is_strict = False
+
+    def __init__(self, ranges: Ranges) -> None:
+        super().__init__()
+        self._ranges = ranges
+
+    def evident(self, e: sp.Expr) -> Signs:
+        low, high = outer_range(e, self._ranges)
+        if low > 0 or high < 0:
+            return POSITIVE if low > 0 else NEGATIVE
+        return ANY - NEGATIVE if low > -_NOTHING else ANY - POSITIVE if high < _NOTHING else ANY
+
+    def ends(self, kernel: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+        low, high = self._ranges.get(kernel, LINE)
+        is_bounded = math.isfinite(high - low)
+        return (from_float(low), from_float(high)) if is_bounded else super().ends(kernel)
+
+    def of_sum(self, e: sp.Expr) -> Signs:
+        if not _is_short(e):
+            return ANY
+        if log := next((t for t in e.args if isinstance(t, sp.log) and t.free_symbols), None):
+            return self.signs(sp.powsimp(sp.expand(log.args[0] * sp.exp(e - log) - 1)))
+        return super().of_sum(e)
 
 
 def _is_short(expression: sp.Expr) -> bool:
-    """Factoring takes long where a fraction such as 0.123 is the degree of a polynomial."""
-    powers = expression.atoms(sp.Pow, sp.exp)
-    exponents = [term.as_coeff_Mul()[0] for part in powers for term in sp.Add.make_args(part.exp)]
-    return (
-        expression.count_ops() <= _LONGEST
-        and not expression.has(Call, sp.Piecewise)
-        and all(e.is_Rational and abs(e.p) <= 12 and e.q <= 12 for e in exponents)
-    )
+    return expression.count_ops() <= _LONGEST and not expression.has(Call, sp.Piecewise)

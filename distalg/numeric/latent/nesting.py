@@ -1,120 +1,40 @@
-"""Nested integrals and sums over latent draws, for many values of the output at once.
-
-A guard is an expression whose zeros are where the integrand breaks or changes fast. Each integral
-is split at the zeros of the guards in its variable, and passes on to the integrals around it the
-conditions for two of those zeros to meet.
-"""
+"""Nested integrals and sums over latent draws, for many values of the output at once."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 import sympy as sp
 
-from distalg.algebra.law_calls import read_law_call
-from distalg.core.calls import Call
-from distalg.core.errors import reraise_bug
 from distalg.core.node import cached
 from distalg.core.scalars import from_float
 from distalg.numeric.curves.curve import at_point, log_size, value_at
 from distalg.numeric.curves.offset_floats import OffsetFloat
-from distalg.numeric.curves.partition import guards_of, inside_out
-from distalg.numeric.floats import EPS, Array, blocks, log_product, log_sum_by
+from distalg.numeric.floats import Array, blocks, log_product, log_sum_by
 from distalg.numeric.integration.quadrature import ascending, gaps_between, integrate
-from distalg.numeric.latent.scanning import folds, scan
-from distalg.numeric.latent.solving import is_usable, zeros
+from distalg.numeric.latent.levels import (
+    Breakpoint,
+    Level,
+    breaks_of,
+    levels_for,
+)
+from distalg.numeric.latent.scanning import scan
 from distalg.numeric.latent.variables import (
     Closed,
     LatentVariable,
     Parameterised,
     Point,
-    Rebuilt,
     as_columns,
     rows_of,
 )
 from distalg.numeric.operations.tabulation import evaluate_exactly
 from distalg.numeric.parts.images import partition_on
 from distalg.numeric.work_limit import refusal, spend
-from distalg.symbolic.branches import ROUGH, STEPS
+from distalg.symbolic.branches import STEPS
 
 MOST_INTEGRALS = 2
 _FIRST_FLOOR = -38.0
-_MOST_GUARDS = 40
-
-
-class Breakpoint(NamedTuple):
-    """An expression, as a guard or as a position, and whether it marks a true break."""
-
-    expression: sp.Expr
-    is_hard: bool
-
-
-class Level:
-    """One variable, with where its integral is split."""
-
-    def __init__(self, variable: LatentVariable, guards: Sequence[Breakpoint]) -> None:
-        self.variable, x = variable, variable.symbol
-        self.own = [Breakpoint(e, True) for e in variable.breaks] + [
-            Breakpoint(e, False) for e in variable.marks
-        ]
-        self.guards = [guard for guard in guards if x in guard.expression.free_symbols]
-        self.solved = {guard: zeros(guard.expression, x) for guard in self.guards}
-        # The guards without a formula in later variables, and those variables.
-        self.unsolved: list[tuple[sp.Expr, tuple[LatentVariable, ...]]] = []
-        self._fixed_folds: dict[sp.Expr, Array] = {}
-
-    def passed_on(self) -> Iterable[Breakpoint]:
-        """The guards of the integral over this variable, in the earlier ones."""
-        x = self.variable.symbol
-        points, central = list(self.own), self.variable.marks[1::3]
-        for guard, roots in self.solved.items():
-            points += [Breakpoint(root, guard.is_hard) for root in roots or () if guard.is_hard]
-            if guard.is_hard and not guard.expression.has(*ROUGH, Call):
-                turns = zeros(guard.expression.diff(x), x) or ()
-                points += [Breakpoint(turn, True) for turn in turns]
-        for guard in self.guards:
-            for point in points:
-                # Two blurred features meet in one place, which a central mark is enough to find.
-                matters = guard.is_hard or point.is_hard or point.expression in central
-                if matters and point.expression not in (self.solved[guard] or ()):
-                    met = _at(guard.expression, x, point.expression)
-                    yield Breakpoint(met, guard.is_hard and point.is_hard)
-            # A zero may also come in from infinity.
-            for root in (self.solved[guard] or ()) if guard.is_hard else ():
-                yield from breaks_of(root)
-
-    def cuts(self, point: Point, count: int) -> tuple[OffsetFloat, Array]:
-        """Where each row is split, in columns and NaN where absent, and which are breaks."""
-        positions = list(self.own)
-        scanned = []
-        for guard, roots in self.solved.items():
-            positions += [Breakpoint(root, guard.is_hard) for root in roots or ()]
-            if roots is None:
-                found = scan(guard.expression, self.variable, point, count, guard.is_hard)
-                scanned.append((found, guard.is_hard))
-        for expression, inner in self.unsolved:
-            variables = (self.variable, *inner)
-            if expression.free_symbols.union(*[v.parents for v in variables]) & point.keys():
-                scanned.append((folds(expression, variables, point, count), True))
-                continue
-            if expression not in self._fixed_folds:
-                self._fixed_folds[expression] = folds(expression, variables, {}, 1)
-            scanned.append((self._fixed_folds[expression], True))
-        columns = [(at_point(e, point), is_hard) for e, is_hard in dict.fromkeys(positions)]
-        columns += [
-            (OffsetFloat(column), is_hard) for roots, is_hard in scanned for column in roots.T
-        ]
-        spend(count * len(columns))
-        base, change = np.zeros((2, count, len(columns)))
-        for index, (column, _) in enumerate(columns):
-            base[:, index], change[:, index] = column.base, column.change
-        for index in range(len(self.variable.breaks)):
-            edge = base[:, index, None]
-            base = np.where(np.abs(base - edge) <= 8 * EPS * np.abs(edge), edge, base)
-        base = np.where(np.isfinite(base + change), base, np.nan)
-        return OffsetFloat(base, change), np.array([is_hard for _, is_hard in columns], dtype=bool)
 
 
 def holds_at(event: sp.Basic, point: Point, discrete: set[sp.Symbol]) -> Array:
@@ -131,28 +51,6 @@ def holds_at(event: sp.Basic, point: Point, discrete: set[sp.Symbol]) -> Array:
 
 def has_divisor(expression: sp.Expr) -> bool:
     return any(part.exp.is_negative for part in expression.atoms(sp.Pow) if part.free_symbols)
-
-
-def _at(expression: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr:
-    try:
-        met = expression.xreplace({x: value})
-        for call in met.atoms(Call):
-            read_law_call(call)
-        return met
-    except (TypeError, ValueError) as error:  # A comparison, or a law, is undefined at this value.
-        reraise_bug(error)
-        return sp.nan
-
-
-def breaks_of(expression: sp.Basic) -> list[Breakpoint]:
-    parts = [part for part in inside_out(expression) if not isinstance(part, sp.exp | sp.atan)]
-    found = []
-    for part in parts:
-        is_hard = not (part.is_Pow and part.exp.is_Integer and part.exp > 0)
-        for guard in guards_of(part):
-            if not guard.is_periodic and (is_hard or not guard.expression.has(sp.sin, sp.cos)):
-                found.append(Breakpoint(guard.expression, is_hard))
-    return found
 
 
 def in_order(cuts: OffsetFloat, is_hard: Array) -> tuple[OffsetFloat, Array, Array]:
@@ -392,43 +290,3 @@ def inside(cuts: OffsetFloat, gaps: Array) -> OffsetFloat:
     change = np.where(starts, cuts.change[:, :-1], cuts.change[:, 1:])
     step = np.where(np.isfinite(gaps), 0.47 * gaps, 1 + np.abs(base + change))
     return OffsetFloat(base, change + np.where(starts, step, -step))
-
-
-def _unsolved(
-    variable: LatentVariable, later: Sequence[Level]
-) -> list[tuple[sp.Expr, tuple[LatentVariable, ...]]]:
-    found = []
-    for guard in (g for level in later for g, roots in level.solved.items() if roots is None):
-        used = guard.expression.free_symbols
-        inner = [level.variable for level in later]
-        inner = inner[: max(place for place, v in enumerate(inner) if v.symbol in used) + 1]
-        is_smooth = (
-            not guard.expression.has(*ROUGH, Call) and guard.is_hard and variable.symbol in used
-        )
-        if is_smooth and not any(v.is_discrete or isinstance(v, Rebuilt) for v in inner):
-            found.append((guard.expression, tuple(inner)))
-    return found
-
-
-def levels_for(
-    variables: Sequence[LatentVariable],
-    guards: list[Breakpoint],
-    is_summed: Callable[[LatentVariable], bool] | None = None,
-) -> list[Level]:
-    """The guards of each variable, passed on from the innermost outward."""
-    levels: list[Level] = []
-    for place in range(len(variables) - 1, -1, -1):
-        variable = variables[place]
-        distinct = dict.fromkeys(
-            g for g in guards if g.expression.free_symbols and is_usable(g.expression)
-        )
-        guards = sorted(distinct, key=lambda guard: not guard.is_hard)[:_MOST_GUARDS]
-        is_listed = variable.is_discrete and not (is_summed and is_summed(variable))
-        level = Level(variable, [] if is_listed else guards)
-        if not variable.is_discrete:
-            level.unsolved = _unsolved(variable, levels)
-        levels.insert(0, level)
-        guards = [guard for guard in guards if variable.symbol not in guard.expression.free_symbols]
-        if not all(earlier.is_discrete for earlier in variables[:place]):
-            guards += level.passed_on()
-    return levels

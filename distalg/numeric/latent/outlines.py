@@ -19,8 +19,8 @@ from distalg.numeric.curves.offset_floats import OffsetFloat
 from distalg.numeric.curves.partition import is_opaque
 from distalg.numeric.curves.ranges import NUDGES, EventRegion, ValueSet, range_of
 from distalg.numeric.floats import EPS, Array
-from distalg.numeric.latent.nesting import Breakpoint, Level, breaks_of, holds_at, levels_for
-from distalg.numeric.latent.solving import is_usable
+from distalg.numeric.latent.levels import Breakpoint, Level, breaks_of, is_usable, levels_for
+from distalg.numeric.latent.nesting import holds_at
 from distalg.numeric.latent.variables import (
     Closed,
     LatentVariable,
