@@ -8,7 +8,6 @@ import sympy as sp
 
 from distalg.bounds.density_formulas import total_mass
 from distalg.bounds.derived_formulas import acceptance_test, simplest_quotient
-from distalg.bounds.explanation import Explanation, Line, Notation, Paragraph
 from distalg.bounds.lattices import INTEGERS
 from distalg.bounds.pairs import Pair
 from distalg.bounds.problem import Problem
@@ -21,6 +20,7 @@ from distalg.core import latex
 from distalg.core.budget import attempt
 from distalg.core.constants import evaluated
 from distalg.core.errors import DistalgError
+from distalg.core.worked import Explanation, Line, Notation, Paragraph
 from distalg.symbolic.parameter_regions import ParameterRegion
 from distalg.symbolic.positive_products import oriented
 from distalg.symbolic.supports import inside

@@ -22,7 +22,6 @@ from distalg.bounds.density_formulas import (
     total_mass,
 )
 from distalg.bounds.derived_formulas import shown
-from distalg.bounds.explanation import Explanation, Line, Notation, Paragraph
 from distalg.bounds.problem import Problem
 from distalg.bounds.proofs import parameter_cases
 from distalg.bounds.proofs.candidates import value_of
@@ -42,6 +41,7 @@ from distalg.core.errors import DistalgError, UnboundedRatioError, UsageError
 from distalg.core.isolation import in_turn
 from distalg.core.node import cached, symbols_of
 from distalg.core.scalars import Scalar, indicator
+from distalg.core.worked import Explanation, Line, Notation, Paragraph
 from distalg.intervals.enclosure import round_up
 
 _SIDES = ("a", "b_minus", "b_plus")

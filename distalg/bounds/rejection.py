@@ -12,7 +12,6 @@ from distalg.algebra.cases import require_law
 from distalg.bounds import explain
 from distalg.bounds.density_formulas import read_assumptions, total_mass
 from distalg.bounds.derived_formulas import acceptance_test, shown, simplest_quotient
-from distalg.bounds.explanation import Explanation
 from distalg.bounds.pairs import Pair
 from distalg.bounds.problem import Problem
 from distalg.bounds.result import Result, known, require_numbers, warn_of_estimate
@@ -23,6 +22,7 @@ from distalg.core.errors import ParameterError, UnboundedRatioError, UsageError
 from distalg.core.isolation import in_turn
 from distalg.core.node import cached, symbols_of
 from distalg.core.scalars import Scalar
+from distalg.core.worked import Explanation
 
 
 @in_turn

@@ -19,10 +19,9 @@ from distalg.model.program import Expressions, unfold
 from distalg.model.properties import is_discrete, properties_of
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.multivariate.multivariate_normal import MultivariateNormal
+from distalg.symbolic.branches import FLAT
 
 ZERO = sp.S.Zero
-
-_STEPS = (sp.floor, sp.ceiling, sp.sign, sp.Piecewise, sp.Max, sp.Min)
 
 
 class Likelihood(NamedTuple):
@@ -112,7 +111,7 @@ def has_no_atoms(law: Distribution) -> bool:
         return False
     drawn = [symbol for draw in program.draws for symbol in draw.symbols]
     return not any(
-        e.has(*_STEPS) or (e.has(sp.Abs) and any(e.count(symbol) > 1 for symbol in drawn))
+        e.has(*FLAT) or (e.has(sp.Abs) and any(e.count(symbol) > 1 for symbol in drawn))
         for e in program.outputs
     )
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from functools import cache, partial, reduce
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, cast
 
 import attrs
 import numpy as np
@@ -13,7 +13,7 @@ import sympy as sp
 
 from distalg.core.constants import decided
 from distalg.core.distribution import Parametric
-from distalg.core.domains import Domain
+from distalg.core.domains import POSITIVE, REAL, Domain
 from distalg.core.errors import ParameterError
 from distalg.core.isolation import ignoring_float_errors
 from distalg.core.node import cached
@@ -22,9 +22,18 @@ from distalg.families import summaries
 from distalg.families.kernels.arrays import Array, mend
 
 
-def within(domain: Domain) -> dict[str, Domain]:
+def within(domain: Domain, role: str | None = None) -> dict[str, Any]:
     """The metadata that makes a field a scalar parameter: `field(metadata=within(POSITIVE))`."""
-    return {"domain": domain}
+    return {"domain": domain, "role": role}
+
+
+# The parameters that follow a law when it is shifted and scaled. Several locations, such as the
+# ends of a support, are in ascending order, and their span is the scale.
+LOCATION, SCALE, RATE = (
+    within(REAL, "location"),
+    within(POSITIVE, "scale"),
+    within(POSITIVE, "rate"),
+)
 
 
 class Draws(Protocol):
@@ -73,6 +82,7 @@ class Family(Parametric):
     """
 
     _discrete: ClassVar[bool]
+    _is_symmetric: ClassVar[bool] = False  # About its one location.
     _has_kernels = True
 
     if TYPE_CHECKING:
@@ -89,8 +99,37 @@ class Family(Parametric):
     @classmethod
     @cache
     def _domains(cls) -> dict[str, Domain]:
-        fields = attrs.fields(cls)  # type: ignore[arg-type]
+        fields = attrs.fields(cast(Any, cls))
         return {f.name: f.metadata["domain"] for f in fields if "domain" in f.metadata}
+
+    @classmethod
+    @cache
+    def _named(cls, *roles: str | None) -> tuple[str, ...]:
+        """The scalar parameters that have one of these roles. A shape has none."""
+        fields = attrs.fields_dict(cast(Any, cls))
+        return tuple(name for name in cls._domains() if fields[name].metadata["role"] in roles)
+
+    @property
+    def _location(self) -> sp.Expr:
+        return next((self.__dict__[name] for name in self._named("location")), sp.S.Zero)
+
+    @property
+    def _scale(self) -> sp.Expr:
+        """The factor by which the law is wider than the standard member of its shape."""
+        if names := self._named("scale", "rate"):
+            return self.__dict__[names[0]] ** (1 if self._named("scale") else -1)
+        places = self._named("location")
+        return self.__dict__[places[-1]] - self._location if places else sp.S.One
+
+    def _moved(self, scale: sp.Expr, shift: sp.Expr, *, mirrored: bool = False) -> Self:
+        """The law of `scale*X + shift`. For a scale below 0 it must be symmetric or `mirrored`."""
+        fields, places = self._fields, self._named("location")
+        size = abs(scale) if self._is_symmetric else scale
+        moved = [scale * fields[name] + shift for name in places]
+        fields.update(zip(places, reversed(moved) if mirrored else moved))
+        fields.update({name: size * fields[name] for name in self._named("scale")})
+        fields.update({name: fields[name] / size for name in self._named("rate")})
+        return self._rebuild(**fields)
 
     def _whole_parameters(self) -> list[str]:
         return [name for name, domain in self._domains().items() if domain.integer]

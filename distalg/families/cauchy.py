@@ -7,12 +7,11 @@ import numpy as np
 import sympy as sp
 from attrs import field
 
-from distalg.core.domains import POSITIVE, REAL
 from distalg.core.node import node
 from distalg.core.scalars import Scalar, is_count
 from distalg.families import formulas
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import Draws, within
+from distalg.families.base import LOCATION, SCALE, Draws
 from distalg.families.kernels.arrays import Array, from_standard, log_ratio
 
 
@@ -20,8 +19,10 @@ from distalg.families.kernels.arrays import Array, from_standard, log_ratio
 class Cauchy(DensityFamily):
     """The heavy-tailed law with median `loc` and quartiles at `loc` ± `scale`. It has no mean."""
 
-    loc: Scalar = field(default=0, metadata=within(REAL))
-    scale: Scalar = field(default=1, metadata=within(POSITIVE))
+    loc: Scalar = field(default=0, metadata=LOCATION)
+    scale: Scalar = field(default=1, metadata=SCALE)
+
+    _is_symmetric = True
 
     def _support(self) -> tuple[sp.Expr, sp.Expr]:
         return -sp.oo, sp.oo

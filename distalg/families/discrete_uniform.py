@@ -19,8 +19,8 @@ from distalg.families.kernels.arrays import Array
 class DiscreteUniform(IntegerFamily):
     """Equally likely to be any integer from `low` to `high`, both included."""
 
-    low: Scalar = field(metadata=within(INTEGER))
-    high: Scalar = field(metadata=within(INTEGER))
+    low: Scalar = field(metadata=within(INTEGER, "location"))
+    high: Scalar = field(metadata=within(INTEGER, "location"))
 
     @property
     def _count(self) -> sp.Expr:

@@ -6,13 +6,12 @@ import numpy as np
 import sympy as sp
 from attrs import field
 
-from distalg.core.domains import POSITIVE
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
 from distalg.families.analytic import DensityFamily
 from distalg.families.arguments import ONE, value_or_reciprocal
-from distalg.families.base import Draws, within
+from distalg.families.base import RATE, Draws
 from distalg.families.kernels.arrays import TINY, Array, hazard_at, hazard_tail, mend
 
 
@@ -20,7 +19,7 @@ from distalg.families.kernels.arrays import TINY, Array, hazard_at, hazard_tail,
 class Exponential(DensityFamily):
     """The wait for an event that comes at `rate`. `scale` gives the mean, 1/rate, instead."""
 
-    rate: Scalar = field(metadata=within(POSITIVE))
+    rate: Scalar = field(metadata=RATE)
 
     def __init__(self, rate: Scalar = ONE, *, scale: Scalar = None) -> None:
         self._assign(rate=value_or_reciprocal("Exponential", rate=rate, scale=scale))

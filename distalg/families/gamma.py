@@ -11,7 +11,7 @@ from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
 from distalg.families.arguments import ONE, value_or_reciprocal
-from distalg.families.base import Draws, within
+from distalg.families.base import RATE, Draws, within
 from distalg.families.gamma_like import GammaLike
 
 
@@ -20,7 +20,7 @@ class Gamma(GammaLike):
     """The wait for `shape` events that come at `rate`. `scale` gives 1/rate instead."""
 
     shape: Scalar = field(metadata=within(POSITIVE))
-    rate: Scalar = field(metadata=within(POSITIVE))
+    rate: Scalar = field(metadata=RATE)
 
     def __init__(self, shape: Scalar, rate: Scalar = ONE, *, scale: Scalar = None) -> None:
         self._assign(shape=shape, rate=value_or_reciprocal("Gamma", rate=rate, scale=scale))

@@ -6,12 +6,11 @@ import numpy as np
 import sympy as sp
 from attrs import field
 
-from distalg.core.domains import POSITIVE, REAL
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import Draws, within
+from distalg.families.base import LOCATION, SCALE, Draws
 from distalg.families.kernels.arrays import Array, hazard_at, hazard_tail
 
 
@@ -19,8 +18,8 @@ from distalg.families.kernels.arrays import Array, hazard_at, hazard_tail
 class Gumbel(DensityFamily):
     """The limit law of maxima, with mode `loc` and its long tail on the right."""
 
-    loc: Scalar = field(default=0, metadata=within(REAL))
-    scale: Scalar = field(default=1, metadata=within(POSITIVE))
+    loc: Scalar = field(default=0, metadata=LOCATION)
+    scale: Scalar = field(default=1, metadata=SCALE)
 
     def _support(self) -> tuple[sp.Expr, sp.Expr]:
         return -sp.oo, sp.oo

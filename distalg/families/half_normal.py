@@ -8,12 +8,11 @@ import sympy as sp
 from attrs import field
 from scipy import special
 
-from distalg.core.domains import POSITIVE
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import Draws, within
+from distalg.families.base import SCALE, Draws
 from distalg.families.kernels import saddle
 from distalg.families.kernels.arrays import Array, log_ratio
 
@@ -22,7 +21,7 @@ from distalg.families.kernels.arrays import Array, log_ratio
 class HalfNormal(DensityFamily):
     """The absolute value of `Normal(0, sigma)`."""
 
-    sigma: Scalar = field(default=1, metadata=within(POSITIVE))
+    sigma: Scalar = field(default=1, metadata=SCALE)
 
     def _support(self) -> tuple[sp.Expr, sp.Expr]:
         return sp.S.Zero, sp.oo

@@ -12,7 +12,7 @@ from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import Draws, within
+from distalg.families.base import SCALE, Draws, within
 from distalg.families.kernels import incomplete, saddle
 from distalg.families.kernels.arrays import Array, log_ratio
 
@@ -22,7 +22,7 @@ class InverseGamma(DensityFamily):
     """`scale` over a draw of `Gamma(shape)`."""
 
     shape: Scalar = field(metadata=within(POSITIVE))
-    scale: Scalar = field(default=1, metadata=within(POSITIVE))
+    scale: Scalar = field(default=1, metadata=SCALE)
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
         """E[exp(-s*X)], for s that is not 0 and has no negative real part."""

@@ -7,13 +7,12 @@ import numpy as np
 import sympy as sp
 from attrs import field
 
-from distalg.core.domains import POSITIVE, REAL
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
 from distalg.families.analytic import DensityFamily
 from distalg.families.arguments import ONE, value_or_reciprocal
-from distalg.families.base import Draws, within
+from distalg.families.base import LOCATION, SCALE, Draws
 from distalg.families.kernels.arrays import Array, from_standard, to_standard
 
 
@@ -21,8 +20,10 @@ from distalg.families.kernels.arrays import Array, from_standard, to_standard
 class Laplace(DensityFamily):
     """An exponential of mean `scale` with a random sign, moved to `loc`. `rate` gives 1/scale."""
 
-    loc: Scalar = field(metadata=within(REAL))
-    scale: Scalar = field(metadata=within(POSITIVE))
+    loc: Scalar = field(metadata=LOCATION)
+    scale: Scalar = field(metadata=SCALE)
+
+    _is_symmetric = True
 
     def __init__(self, loc: Scalar = 0, scale: Scalar = ONE, *, rate: Scalar = None) -> None:
         self._assign(loc=loc, scale=value_or_reciprocal("Laplace", scale=scale, rate=rate))

@@ -7,12 +7,11 @@ import sympy as sp
 from attrs import field
 from scipy import special
 
-from distalg.core.domains import POSITIVE, REAL
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import Draws, within
+from distalg.families.base import LOCATION, SCALE, Draws
 from distalg.families.kernels.arrays import Array, from_standard, to_standard
 
 
@@ -20,8 +19,10 @@ from distalg.families.kernels.arrays import Array, from_standard, to_standard
 class Logistic(DensityFamily):
     """The law whose cdf is the logistic curve, with mean `loc`."""
 
-    loc: Scalar = field(default=0, metadata=within(REAL))
-    scale: Scalar = field(default=1, metadata=within(POSITIVE))
+    loc: Scalar = field(default=0, metadata=LOCATION)
+    scale: Scalar = field(default=1, metadata=SCALE)
+
+    _is_symmetric = True
 
     def _support(self) -> tuple[sp.Expr, sp.Expr]:
         return -sp.oo, sp.oo

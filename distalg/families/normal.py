@@ -7,13 +7,13 @@ import sympy as sp
 from attrs import field
 from scipy import special
 
-from distalg.core.domains import POSITIVE, REAL
+from distalg.core.domains import POSITIVE
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
 from distalg.families.analytic import DensityFamily
 from distalg.families.arguments import ONE, ZERO, spelling
-from distalg.families.base import Draws, within
+from distalg.families.base import LOCATION, SCALE, Draws
 from distalg.families.kernels import saddle
 from distalg.families.kernels.arrays import Array, from_standard, to_standard
 
@@ -25,10 +25,10 @@ class Normal(DensityFamily):
     `var` gives the variance instead.
     """
 
-    mu: Scalar = field(metadata=within(REAL))
-    sigma: Scalar = field(metadata=within(POSITIVE))
+    mu: Scalar = field(metadata=LOCATION)
+    sigma: Scalar = field(metadata=SCALE)
 
-    _is_normal = True
+    _is_normal = _is_symmetric = True
 
     def __init__(
         self,

@@ -12,7 +12,7 @@ from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import Draws, within
+from distalg.families.base import SCALE, Draws, within
 from distalg.families.kernels.arrays import Array, hazard_tail, log_ratio
 
 
@@ -21,7 +21,7 @@ class Pareto(DensityFamily):
     """The power law from `scale` upward, which passes x with probability (scale/x)**shape."""
 
     shape: Scalar = field(metadata=within(POSITIVE))
-    scale: Scalar = field(default=1, metadata=within(POSITIVE))
+    scale: Scalar = field(default=1, metadata=SCALE)
 
     def _support(self) -> tuple[sp.Expr, sp.Expr]:
         return self.scale, sp.oo

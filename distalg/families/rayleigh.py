@@ -7,12 +7,11 @@ import numpy as np
 import sympy as sp
 from attrs import field
 
-from distalg.core.domains import POSITIVE
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import Draws, within
+from distalg.families.base import SCALE, Draws
 from distalg.families.kernels.arrays import Array, hazard_at, hazard_tail, log_ratio
 
 
@@ -20,7 +19,7 @@ from distalg.families.kernels.arrays import Array, hazard_at, hazard_tail, log_r
 class Rayleigh(DensityFamily):
     """The length of a pair of independent `Normal(0, sigma)` draws."""
 
-    sigma: Scalar = field(default=1, metadata=within(POSITIVE))
+    sigma: Scalar = field(default=1, metadata=SCALE)
 
     def _support(self) -> tuple[sp.Expr, sp.Expr]:
         return sp.S.Zero, sp.oo

@@ -8,13 +8,13 @@ import sympy as sp
 from attrs import field
 from scipy import special
 
-from distalg.core.domains import POSITIVE, REAL
+from distalg.core.domains import POSITIVE
 from distalg.core.node import node
 from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import Draws, within
+from distalg.families.base import LOCATION, SCALE, Draws, within
 from distalg.families.kernels import incomplete, saddle
 from distalg.families.kernels.arrays import HUGE, Array, from_standard, log_ratio, mend, to_standard
 
@@ -24,8 +24,10 @@ class StudentT(DensityFamily):
     """Student's t with `df` degrees of freedom, scaled by `scale` and moved to `loc`."""
 
     df: Scalar = field(metadata=within(POSITIVE))
-    loc: Scalar = field(default=0, metadata=within(REAL))
-    scale: Scalar = field(default=1, metadata=within(POSITIVE))
+    loc: Scalar = field(default=0, metadata=LOCATION)
+    scale: Scalar = field(default=1, metadata=SCALE)
+
+    _is_symmetric = True
 
     def _support(self) -> tuple[sp.Expr, sp.Expr]:
         return -sp.oo, sp.oo

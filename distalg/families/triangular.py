@@ -7,12 +7,11 @@ import numpy as np
 import sympy as sp
 from attrs import field
 
-from distalg.core.domains import REAL
 from distalg.core.node import node
 from distalg.core.scalars import Scalar, is_count
 from distalg.families import formulas
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import Draws, within
+from distalg.families.base import LOCATION, Draws
 from distalg.families.kernels.arrays import Array, log_ratio
 
 
@@ -20,9 +19,9 @@ from distalg.families.kernels.arrays import Array, log_ratio
 class Triangular(DensityFamily):
     """A density that rises in a line from `low` to `mode`, and falls in a line to `high`."""
 
-    low: Scalar = field(metadata=within(REAL))
-    mode: Scalar = field(metadata=within(REAL))
-    high: Scalar = field(metadata=within(REAL))
+    low: Scalar = field(metadata=LOCATION)
+    mode: Scalar = field(metadata=LOCATION)
+    high: Scalar = field(metadata=LOCATION)
 
     def _sides(self, on_left: sp.Basic, left: sp.Expr, right: sp.Expr) -> sp.Expr:
         """One formula on each side of the mode. A side of no width is left out."""

@@ -6,12 +6,11 @@ from typing import Any
 import sympy as sp
 from attrs import field
 
-from distalg.core.domains import REAL
 from distalg.core.node import node
 from distalg.core.scalars import Scalar, is_count
 from distalg.families import formulas
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import Draws, within
+from distalg.families.base import LOCATION, Draws
 from distalg.families.kernels.arrays import Array, log_ratio
 
 
@@ -19,8 +18,8 @@ from distalg.families.kernels.arrays import Array, log_ratio
 class Uniform(DensityFamily):
     """Equally likely anywhere from `low` to `high`."""
 
-    low: Scalar = field(default=0, metadata=within(REAL))
-    high: Scalar = field(default=1, metadata=within(REAL))
+    low: Scalar = field(default=0, metadata=LOCATION)
+    high: Scalar = field(default=1, metadata=LOCATION)
 
     @staticmethod
     def _constraints(*parameters: Any) -> Mapping[str, Any]:

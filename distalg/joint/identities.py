@@ -17,6 +17,7 @@ from distalg.core.errors import LimitError
 from distalg.core.function import Function
 from distalg.core.node import is_internal, symbols_of, walk
 from distalg.core.scalars import indicator
+from distalg.core.worked import Line
 from distalg.families import Beta, ChiSquared, Constant, Exponential, Gamma
 from distalg.joint.bayes.finite_posterior import categorical, finite_posterior
 from distalg.joint.bayes.observed import Observed, as_one_law
@@ -29,7 +30,6 @@ from distalg.model.program import Draw, Program, unfold
 from distalg.model.properties import is_discrete
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.multivariate.table import JointTable
-from distalg.rules.derivation import Line
 from distalg.rules.extension import Procedure, Worked, register
 from distalg.symbolic import linalg
 from distalg.symbolic.terms import ONE, linear

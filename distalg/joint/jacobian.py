@@ -11,6 +11,7 @@ import sympy as sp
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError, reraise_bug
 from distalg.core.layout import Layout
+from distalg.core.worked import Line
 from distalg.exact.density import conditions_of, likelihood, within
 from distalg.families import Normal
 from distalg.joint.bayes.recognition import recognise
@@ -23,10 +24,10 @@ from distalg.model.properties import is_discrete
 from distalg.model.refold import refold
 from distalg.multivariate.covariance import Covariance
 from distalg.multivariate.multivariate_normal import normal_law
-from distalg.rules.derivation import Line
 from distalg.symbolic import linalg
+from distalg.symbolic.logs import log_of
 from distalg.symbolic.regions import Region
-from distalg.symbolic.terms import log_of, natural_parameters
+from distalg.symbolic.terms import natural_parameters
 
 _BRANCHES_SHOWN = 4
 

@@ -34,7 +34,7 @@ from distalg.multivariate.table import JointTable
 from distalg.numeric.integration.cubature import log_margin, log_normaliser
 from distalg.numeric.integration.orthants import mean_of_indicator
 from distalg.symbolic import linalg
-from distalg.symbolic.terms import log_of, with_plain_logs
+from distalg.symbolic.logs import log_of, with_plain_logs
 
 Values = Mapping[sp.Symbol, Floats]
 

@@ -13,8 +13,8 @@ from distalg.core.distribution import Distribution
 from distalg.core.errors import AccuracyError, ParameterError
 from distalg.core.scalars import indicator
 from distalg.model.assumptions import whole_parameters
+from distalg.model.model import Model
 from distalg.model.program import Draw, unfold
-from distalg.numeric.latent.opening import Model
 from distalg.numeric.measure_builder import MeasureBuilder
 from distalg.numeric.operations.tabulation import LOG_UNDEFINED
 from distalg.numeric.parts.measure import DEPTHS, Measure
@@ -34,7 +34,7 @@ def require_valid_draws(law: Distribution) -> None:
 
 def _check(part: Distribution, draws: tuple[Draw, ...]) -> None:
     def measure_of(expression: sp.Expr) -> Measure:
-        return MeasureBuilder().measure(Model(draws, expression).law(), DEPTHS[0])
+        return MeasureBuilder().measure(Model(draws, (expression,)).law(), DEPTHS[0])
 
     owner = "sum" if isinstance(part, IidSum) else type(part).__name__
     for condition in part._assumptions():

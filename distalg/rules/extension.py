@@ -24,7 +24,7 @@ from collections.abc import Callable, Iterable
 import attrs
 
 from distalg.core.distribution import Distribution
-from distalg.rules.derivation import Line
+from distalg.core.worked import Line
 
 
 @attrs.frozen

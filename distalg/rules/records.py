@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 import sympy as sp
 
-from distalg.algebra.arithmetic import IidSum, OrderStatistic
+from distalg.algebra.arithmetic import Affine, IidSum, OrderStatistic
 from distalg.core.distribution import Distribution
 from distalg.rules.forms import ADD, MULTIPLY, combined
 from distalg.symbolic.parameter_arithmetic import repeated
@@ -80,6 +80,38 @@ class Rule(Identity):
 
     def condition(self, values: Values) -> Any:
         return at(self.when, values)
+
+
+@attrs.frozen(eq=False)
+class Scaling(Identity):
+    """A family's member, times c and plus b if it has a location, as its fields declare.
+
+    `letters` names its parameters. A `mirrored` record is for c < 0.
+    """
+
+    name: str
+    statement: str
+    family: Any
+    letters: str
+    mirrored: bool = False
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return (*("cb" if self.family._named("location") else "c"), *self.letters)
+
+    def _member(self, values: Values) -> Any:
+        return self.family(*[values[letter] for letter in self.letters])
+
+    def left(self, values: Values) -> Any:
+        c, member = values["c"], self._member(values)
+        return Affine(member, c, values["b"]) if "b" in self.variables else c * member
+
+    def right(self, values: Values) -> Any:
+        return self._member(values)._moved(values["c"], values.get("b"), mirrored=self.mirrored)
+
+    def condition(self, values: Values) -> Any:
+        compare = sp.Ne if self.family._is_symmetric else sp.Lt if self.mirrored else sp.Gt
+        return compare(values["c"], 0)
 
 
 @attrs.frozen(eq=False)
@@ -176,7 +208,7 @@ class Topic:
 
     title: str
     heads: tuple[Any, ...]
-    records: tuple[Rule | Closure, ...]
+    records: tuple[Identity, ...]
 
     def __iter__(self) -> Iterator[Identity]:
         for record in self.records:

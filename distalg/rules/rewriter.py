@@ -16,9 +16,10 @@ from distalg.core.errors import DistalgError
 from distalg.core.node import leaves, map_fields, same, walk
 from distalg.core.scalars import to_float
 from distalg.core.stack import with_room
+from distalg.core.worked import Line
 from distalg.families.base import Family
 from distalg.model.assumptions import Assumptions
-from distalg.rules.derivation import Line, RuleStep
+from distalg.rules.derivation import RuleStep
 from distalg.rules.forms import as_affine, read
 from distalg.rules.index import Entry, rules_for
 from distalg.rules.patterns import Readings

@@ -10,9 +10,9 @@ from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError, UsageError
 from distalg.core.isolation import in_turn
 from distalg.core.scalars import to_scalar
-from distalg.families import Categorical, Geometric, NegativeBinomial, Normal
+from distalg.families import Categorical, Geometric, LogNormal, NegativeBinomial, Normal
 from distalg.families.base import Family
-from distalg.families.scipy_bridge.catalogue import BY_NAME, NEW_STYLE, POSITIONS
+from distalg.families.scipy_bridge.catalogue import BY_NAME, NEW_STYLE
 from distalg.families.scipy_bridge.wrapped import Source, WrappedDensity, WrappedIntegers
 
 
@@ -69,8 +69,6 @@ def _from_frozen(frozen: Any, stats: Any) -> Distribution:
     if is_stock and generator.name in BY_NAME:
         match = BY_NAME[generator.name]
         arguments = [to_scalar(given[name], f"from_scipy: {name}") for name in names]
-        if match.takes_scale:
-            return _moved(match.build(*arguments, scale), sp.S.One, loc)
         return _moved(match.build(*arguments), scale, loc)
     if is_discrete and not loc.is_Integer:
         return _moved(_from_frozen(generator(*shapes), stats), scale, loc)
@@ -105,8 +103,14 @@ def _wrapped(source: Source, *, is_discrete: bool) -> Distribution:
 
 
 def _moved(law: Distribution, scale: sp.Expr, loc: sp.Expr) -> Distribution:
-    """scale*law + loc, inside the law's own family where that has a location."""
-    if scale != 1:
+    """scale*law + loc, inside the law's own family where that allows."""
+    if isinstance(law, Family) and law._named("location") and (loc.is_Integer or not law._discrete):
+        return law._moved(scale, loc)
+    if isinstance(law, Family) and law._named("scale", "rate"):
+        law = law._moved(scale, sp.S.Zero)
+    elif isinstance(law, LogNormal):
+        law = LogNormal(law.mu + sp.log(scale), law.sigma)
+    elif scale != 1:
         law = law * scale
     if loc == 0:
         return law
@@ -114,7 +118,4 @@ def _moved(law: Distribution, scale: sp.Expr, loc: sp.Expr) -> Distribution:
         return Geometric(law.p, "failures")
     if isinstance(law, NegativeBinomial) and law.n.is_Integer and loc == law.n:
         return NegativeBinomial(law.n, law.p, "trials")
-    if isinstance(law, Family) and type(law) in POSITIONS and (loc.is_Integer or not law._discrete):
-        moved = {name: law._fields[name] + loc for name in POSITIONS[type(law)]}
-        return law._rebuild(**{**law._fields, **moved})
     return law + loc  # type: ignore[no-any-return]

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 import attrs
 import sympy as sp
 
+from distalg.core.worked import Line
 from distalg.model.program import Draw, Expressions
-from distalg.rules.derivation import Line
 
 
 @attrs.frozen

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 
 from distalg.core.layout import Layout
+from distalg.core.worked import Line
 from distalg.families import Normal
 from distalg.intervals.groups import with_exact_numbers
 from distalg.joint.bayes.conditioned import Conditioned
@@ -15,7 +16,6 @@ from distalg.model.gaussian import gaussian_of
 from distalg.model.model import Evidence, Model
 from distalg.model.program import Draw
 from distalg.multivariate.multivariate_normal import normal_law
-from distalg.rules.derivation import Line
 from distalg.symbolic import linalg
 from distalg.symbolic.terms import natural_parameters, with_floats
 

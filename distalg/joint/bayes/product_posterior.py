@@ -20,6 +20,7 @@ from distalg.core.distribution import Distribution
 from distalg.core.errors import GaveUp, LimitError, ParameterError
 from distalg.core.function import Function
 from distalg.core.node import map_fields, symbols_of, walk
+from distalg.core.worked import Line
 from distalg.exact.density import conditions_of, kernel
 from distalg.families import Constant
 from distalg.families.base import Family
@@ -35,9 +36,9 @@ from distalg.model.program import Draw
 from distalg.model.properties import is_discrete, properties_of
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.numeric.integration.cubature import log_normaliser
-from distalg.rules.derivation import Line
+from distalg.symbolic.logs import log_of, with_plain_logs
 from distalg.symbolic.regions import Region
-from distalg.symbolic.terms import log_of, with_floats, with_plain_logs
+from distalg.symbolic.terms import with_floats
 
 MOST_UNKNOWNS = 2
 _MOST_ELIMINATED = 40

@@ -18,7 +18,8 @@ from distalg.model.data import DataSet
 from distalg.model.model import Evidence, Impossible
 from distalg.symbolic import linalg
 from distalg.symbolic.linalg import Array
-from distalg.symbolic.terms import ONE, Terms, collect, log_of, with_plain_logs
+from distalg.symbolic.logs import log_of, with_plain_logs
+from distalg.symbolic.terms import ONE, Terms, collect
 
 # Up to this many distinct rows, each is a term of its own, and exact.
 _FEW_ROWS = 12

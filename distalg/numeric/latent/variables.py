@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -17,7 +18,8 @@ from distalg.families.base import Family
 from distalg.numeric.curves.curve import at_point, value_at
 from distalg.numeric.curves.offset_floats import OffsetFloat
 from distalg.numeric.curves.ranges import ValueSet
-from distalg.numeric.floats import EPS, LOG_HALF, Array, log_complement, log_difference, ragged
+from distalg.numeric.floats import LOG_HALF, Array, log_difference, ragged
+from distalg.numeric.parts.families import near_end, power_at
 from distalg.numeric.parts.fitted import affordable
 from distalg.numeric.parts.measure import Measure
 from distalg.numeric.quantiles import quantiles
@@ -192,19 +194,15 @@ class Parameterised(LatentVariable):
     def _near_ends(self, question: str, x: OffsetFloat, point: Point) -> Array:
         """Closer to an end than floats can tell, the law follows a power of the distance."""
         result = self._ask(question, x.total, point)
-        for way, tail, end in zip((1, -1), ("logcdf", "logsf"), self.law._support()):
+        for way, end in zip((1, -1), self.law._support()):
             if end.is_infinite or end == 0:
                 continue
             exact = at_point(end, point)
             distance, edge = way * (x - exact).total, exact.total
             if (is_near := (distance > 0) & (distance < 1e-7 * np.abs(edge))).any():
-                own = question if question == "logpdf" else tail
-                first = np.maximum(distance, 4 * EPS * np.abs(edge))
-                at = [edge + way * first * share for share in (1, 2)]
-                near, far = (self._ask(own, a, point) for a in at)
-                step, longer = (np.abs(a - edge) for a in at)
-                logs = near + (far - near) * np.log(distance / step) / np.log(longer / step)
-                logs = logs if own == question else log_complement(logs)
+                # The end is itself rounded, so stay a few floats clear of it.
+                ask = partial(self._ask, point=point)
+                logs = near_end(ask, question, edge, way, distance, power_at(ask, edge, way, 4), 4)
                 result = np.where(is_near & ~np.isnan(logs), logs, result)
         return result
 

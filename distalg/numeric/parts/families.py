@@ -1,22 +1,45 @@
 """Families as parts."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from distalg.core.node import cached
 from distalg.core.scalars import to_float
 from distalg.families.base import Family
 from distalg.numeric.floats import Array, log_complement
-from distalg.numeric.location_scale import is_even
 from distalg.numeric.parts.base import Continuous
 from distalg.numeric.parts.discrete import Integers
 from distalg.numeric.parts.knots import Knots, bump, joined, knots_at
+
+Ask = Callable[[str, Array], Array]
+
+
+def power_at(ask: Ask, end: Array, way: float, gaps: int) -> Array:
+    """The power of the distance that a density follows at an end, from `gaps` floats inside it."""
+    step = way * gaps * np.maximum(np.spacing(np.abs(end)), 1e-200)
+    near, far = end + step, end + 16 * step
+    power = (ask("logpdf", far) - ask("logpdf", near)) / np.log((far - end) / (near - end))
+    power = np.where(np.abs(power - np.round(power, 9)) < 1e-12, np.round(power, 9), power)
+    return np.where(np.isfinite(power), power, np.inf)
+
+
+def near_end(
+    ask: Ask, question: str, end: Array, way: float, distance: Array, power: Array, gaps: int
+) -> Array:
+    """The value at the nearest float, moved to the exact distance along the power law."""
+    x = end + way * np.maximum(distance, gaps * np.spacing(np.abs(end)))
+    own = "logpdf" if question == "logpdf" else "logcdf" if way > 0 else "logsf"
+    change = (power + (own != "logpdf")) * np.log(distance / (way * (x - end)))
+    value = np.where(distance > 0, ask(own, x) + np.where(np.isfinite(power), change, 0), -np.inf)
+    return value if own == question else log_complement(value)
 
 
 class FamilyPart(Continuous):
     """A continuous family."""
 
     def __init__(self, law: Family) -> None:
-        self.law, self.is_even = law, is_even(law)
+        self.law, self.is_even = law, law._is_symmetric and law._location == 0
         self.spans = np.array([law._summarise("support")], dtype=float)
         low, high = self.ends
         # Each end that a float cannot come arbitrarily near, with the way into the support.
@@ -25,15 +48,8 @@ class FamilyPart(Continuous):
     @cached
     def _powers(self) -> dict[float, float]:
         """For each finite end, the power of the distance that the density follows there."""
-        powers = {}
-        for end, way in zip(self.ends, (1.0, -1.0)):
-            if np.isfinite(end):
-                x = end + way * max(np.spacing(abs(end)), 1e-200) * np.array([1.0, 16.0])
-                near, far = self.law._evaluate("logpdf", x)
-                power = (far - near) / np.log((x[1] - end) / (x[0] - end))
-                power = round(power, 9) if abs(power - round(power, 9)) < 1e-12 else power
-                powers[end] = power if np.isfinite(power) else np.inf
-        return powers
+        ends = [(end, way) for end, way in zip(self.ends, (1.0, -1.0)) if np.isfinite(end)]
+        return {end: float(power_at(self.law._evaluate, end, way, 1)) for end, way in ends}
 
     @cached
     def knots(self) -> Knots:
@@ -61,19 +77,10 @@ class FamilyPart(Continuous):
             distance = way * ((base - end) + offset)
             is_near = (np.abs(distance) < 0.01 * abs(end)) & (distance != 0)
             if is_near.any():
-                result[is_near] = self._near_end(question, end, way, distance[is_near])
+                result[is_near] = near_end(
+                    self.law._evaluate, question, end, way, distance[is_near], self._powers[end], 1
+                )
         return result
-
-    def _near_end(self, question: str, end: float, way: float, distance: Array) -> Array:
-        """The value at the nearest float, moved to the exact distance along the power law."""
-        x = end + way * np.maximum(distance, np.spacing(abs(end)))
-        own = "logpdf" if question == "logpdf" else "logcdf" if way > 0 else "logsf"
-        power = self._powers[end] + (own != "logpdf")
-        value = self.law._evaluate(own, x)
-        if np.isfinite(power):
-            value = value + power * np.log(distance / (way * (x - end)))
-        value = np.where(distance > 0, value, -np.inf)
-        return value if own == question else log_complement(value)
 
 
 class NamedIntegers(Integers):

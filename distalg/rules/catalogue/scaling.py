@@ -1,7 +1,5 @@
 """Families that are closed under a change of scale, of location, or both."""
 
-from sympy import Ne
-
 from distalg.algebra.arithmetic import Affine
 from distalg.families import (
     Beta,
@@ -30,132 +28,73 @@ from distalg.families import (
     Weibull,
 )
 from distalg.rules.forms import AFFINE, affine_of
-from distalg.rules.records import Rule, Topic
+from distalg.rules.records import Rule, Scaling, Topic
 from distalg.symbolic.parameter_arithmetic import logarithm, whole
 
 SCALING = Topic(
     "Scales and shifts",
     (AFFINE,),
     (
-        Rule(
-            "normal scaling",
-            "A normal, scaled and shifted, is a normal.",
-            lambda c, b, m, s: Affine(Normal(m, s), c, b),
-            lambda c, b, m, s: Normal(c * m + b, abs(c) * s),
-            lambda c: Ne(c, 0),
-        ),
-        Rule(
-            "Cauchy scaling",
-            "A Cauchy, scaled and shifted, is a Cauchy.",
-            lambda c, b, m, s: Affine(Cauchy(m, s), c, b),
-            lambda c, b, m, s: Cauchy(c * m + b, abs(c) * s),
-            lambda c: Ne(c, 0),
-        ),
-        Rule(
+        Scaling("normal scaling", "A normal, scaled and shifted, is a normal.", Normal, "ms"),
+        Scaling("Cauchy scaling", "A Cauchy, scaled and shifted, is a Cauchy.", Cauchy, "ms"),
+        Scaling(
             "t scaling",
             "Student's t, scaled and shifted, keeps its degrees of freedom.",
-            lambda c, b, n, m, s: Affine(StudentT(n, m, s), c, b),
-            lambda c, b, n, m, s: StudentT(n, c * m + b, abs(c) * s),
-            lambda c: Ne(c, 0),
+            StudentT,
+            "nms",
         ),
-        Rule(
-            "Laplace scaling",
-            "A Laplace, scaled and shifted, is a Laplace.",
-            lambda c, b, m, s: Affine(Laplace(m, s), c, b),
-            lambda c, b, m, s: Laplace(c * m + b, abs(c) * s),
-            lambda c: Ne(c, 0),
+        Scaling("Laplace scaling", "A Laplace, scaled and shifted, is a Laplace.", Laplace, "ms"),
+        Scaling(
+            "logistic scaling", "A logistic, scaled and shifted, is a logistic.", Logistic, "ms"
         ),
-        Rule(
-            "logistic scaling",
-            "A logistic, scaled and shifted, is a logistic.",
-            lambda c, b, m, s: Affine(Logistic(m, s), c, b),
-            lambda c, b, m, s: Logistic(c * m + b, abs(c) * s),
-            lambda c: Ne(c, 0),
-        ),
-        Rule(
+        Scaling(
             "Gumbel scaling",
             "A Gumbel, shifted and scaled by a positive number, is a Gumbel.",
-            lambda c, b, m, s: Affine(Gumbel(m, s), c, b),
-            lambda c, b, m, s: Gumbel(c * m + b, c * s),
-            lambda c: c > 0,
+            Gumbel,
+            "ms",
         ),
-        Rule(
+        Scaling(
             "uniform scaling",
             "A uniform, scaled and shifted, is uniform between its moved ends.",
-            lambda c, b, x, y: Affine(Uniform(x, y), c, b),
-            lambda c, b, x, y: Uniform(c * x + b, c * y + b),
-            lambda c: c > 0,
+            Uniform,
+            "xy",
         ),
-        Rule(
+        Scaling(
             "uniform reflection",
             "A negative scale swaps the ends of a uniform.",
-            lambda c, b, x, y: Affine(Uniform(x, y), c, b),
-            lambda c, b, x, y: Uniform(c * y + b, c * x + b),
-            lambda c: c < 0,
+            Uniform,
+            "xy",
+            mirrored=True,
         ),
-        Rule(
+        Scaling(
             "triangular scaling",
             "A triangular, scaled and shifted, is triangular on its moved corners.",
-            lambda c, b, x, m, y: Affine(Triangular(x, m, y), c, b),
-            lambda c, b, x, m, y: Triangular(c * x + b, c * m + b, c * y + b),
-            lambda c: c > 0,
+            Triangular,
+            "xmy",
         ),
-        Rule(
+        Scaling(
             "triangular reflection",
             "A negative scale swaps the ends of a triangular.",
-            lambda c, b, x, m, y: Affine(Triangular(x, m, y), c, b),
-            lambda c, b, x, m, y: Triangular(c * y + b, c * m + b, c * x + b),
-            lambda c: c < 0,
+            Triangular,
+            "xmy",
+            mirrored=True,
         ),
-        Rule(
-            "exponential scaling",
-            "Scaling an exponential divides its rate.",
-            lambda c, r: c * Exponential(r),
-            lambda c, r: Exponential(r / c),
-            lambda c: c > 0,
+        Scaling(
+            "exponential scaling", "Scaling an exponential divides its rate.", Exponential, "r"
         ),
-        Rule(
-            "gamma scaling",
-            "Scaling a gamma divides its rate.",
-            lambda c, a, r: c * Gamma(a, r),
-            lambda c, a, r: Gamma(a, r / c),
-            lambda c: c > 0,
-        ),
-        Rule(
+        Scaling("gamma scaling", "Scaling a gamma divides its rate.", Gamma, "ar"),
+        Scaling(
             "inverse gamma scaling",
             "Scaling an inverse gamma multiplies its scale.",
-            lambda c, a, s: c * InverseGamma(a, s),
-            lambda c, a, s: InverseGamma(a, c * s),
-            lambda c: c > 0,
+            InverseGamma,
+            "as",
         ),
-        Rule(
-            "half-normal scaling",
-            "Scaling a half-normal multiplies its sigma.",
-            lambda c, s: c * HalfNormal(s),
-            lambda c, s: HalfNormal(c * s),
-            lambda c: c > 0,
+        Scaling(
+            "half-normal scaling", "Scaling a half-normal multiplies its sigma.", HalfNormal, "s"
         ),
-        Rule(
-            "Rayleigh scaling",
-            "Scaling a Rayleigh multiplies its sigma.",
-            lambda c, s: c * Rayleigh(s),
-            lambda c, s: Rayleigh(c * s),
-            lambda c: c > 0,
-        ),
-        Rule(
-            "Weibull scaling",
-            "Scaling a Weibull multiplies its scale.",
-            lambda c, k, s: c * Weibull(k, s),
-            lambda c, k, s: Weibull(k, c * s),
-            lambda c: c > 0,
-        ),
-        Rule(
-            "Pareto scaling",
-            "Scaling a Pareto multiplies its scale.",
-            lambda c, a, s: c * Pareto(a, s),
-            lambda c, a, s: Pareto(a, c * s),
-            lambda c: c > 0,
-        ),
+        Scaling("Rayleigh scaling", "Scaling a Rayleigh multiplies its sigma.", Rayleigh, "s"),
+        Scaling("Weibull scaling", "Scaling a Weibull multiplies its scale.", Weibull, "ks"),
+        Scaling("Pareto scaling", "Scaling a Pareto multiplies its scale.", Pareto, "as"),
         Rule(
             "log-normal scaling",
             "Scaling a log-normal shifts its log.",

@@ -10,10 +10,10 @@ import sympy as sp
 from distalg.algebra.possible_values import value_grid
 from distalg.core.budget import attempt
 from distalg.core.constants import seen_sign, simplifies_to_zero
+from distalg.core.worked import Line
 from distalg.model.assumptions import Assumptions
 from distalg.model.program import unfold
 from distalg.model.properties import properties_of
-from distalg.rules.derivation import Line
 from distalg.rules.equivalence.asking import Laws, ask_each
 from distalg.rules.equivalence.verdict import Witness
 from distalg.rules.switches import Crossings, crossings_of, decided

@@ -16,9 +16,9 @@ from distalg.core.generics import quietly
 from distalg.core.isolation import in_turn
 from distalg.core.layout import Layout
 from distalg.core.scalars import to_scalar
+from distalg.core.worked import Line
 from distalg.model.assumptions import Assumptions
 from distalg.model.program import Program, unfold
-from distalg.rules.derivation import Line
 from distalg.rules.equivalence.asking import Laws
 from distalg.rules.equivalence.by_formulas import exact_witness, prove
 from distalg.rules.equivalence.by_numbers import TOLERANCE, Comparison, compare

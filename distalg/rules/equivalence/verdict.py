@@ -10,7 +10,8 @@ import attrs
 from distalg.core import latex
 from distalg.core.distribution import Distribution
 from distalg.core.errors import UsageError
-from distalg.rules.derivation import Derivation, Line, latex_block, line_latex, line_text
+from distalg.core.worked import Line, latex_block, line_latex, line_text
+from distalg.rules.derivation import Derivation
 
 Status = Literal["proved", "refuted", "numerically equal", "unknown"]
 

@@ -16,14 +16,10 @@ from distalg.core.distribution import Distribution
 from distalg.core.function import Function
 from distalg.core.operations import apply_exactly
 from distalg.families import (
-    Cauchy,
     Constant,
     Exponential,
     Gamma,
-    Laplace,
-    Logistic,
     Normal,
-    StudentT,
     Uniform,
 )
 from distalg.families.base import Family
@@ -194,9 +190,8 @@ def _chance_below(law: Distribution, end: sp.Expr, facts: Assumptions) -> sp.Exp
     if isinstance(law, Exponential) and facts.holds(end > 0):
         exponent = law.rate * end
         return None if exponent.has(sp.Float) else 1 - sp.exp(-exponent)
-    if isinstance(law, Normal | Cauchy | Laplace | Logistic | StudentT):
-        return sp.S.Half if end == (law.mu if isinstance(law, Normal) else law.loc) else None
-    return None
+    is_centre = isinstance(law, Family) and law._is_symmetric and end == law._location
+    return sp.S.Half if is_centre else None
 
 
 def _piece(
