@@ -1,12 +1,8 @@
-"""Moments from the structure of a law: linearity, independence and total expectation.
+"""Moments as formulas: from the structure of a law, by total expectation, or from its measure."""
 
-A moment that diverges is `oo` or `-oo`, and one that is undefined is `nan`.
-"""
-
-from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
-from typing import TypeGuard
 
 import sympy as sp
 
@@ -27,24 +23,53 @@ from distalg.exact.compounds import (
     tabulated,
     value_of,
 )
-from distalg.exact.integrals import add_up
-from distalg.exact.integrands import Term, coefficients, is_finite, terms_of
+from distalg.exact.integrands import Term, is_finite, terms_of
 from distalg.exact.laws import first_of, measure_of, plain
 from distalg.exact.measure import point, times
 from distalg.exact.signs import resolve, sign
-from distalg.exact.spans import span_of
 from distalg.exact.sums import is_short
 from distalg.exact.sweep import Section, Stuck, remembered, sweep
 from distalg.families import Exponential
 from distalg.families.base import ContinuousFamily, Family
 from distalg.model.finite.tables import table_of
+from distalg.model.moments import Moments, cumulants_of, expanded, from_cumulants
+from distalg.model.properties import properties_of
+from distalg.symbolic.terms import coefficients
 
 Formula = Callable[[sp.Expr], sp.Expr]
 
-_HIGHEST_ORDER = 200
 _FEW_VALUES = 50
 _LARGE_NETWORK = 30  # Nodes. Beyond it, eliminating finite variables beats nested averages.
 _MOST_RANKS = 2_000
+
+
+class _InFormulas(Moments):
+    highest_order = 200
+
+    def moment(self, tree: Distribution, k: sp.Expr) -> sp.Expr:
+        return moment(tree, k)
+
+    def tree(self, law: Distribution, *, simplify: bool = False) -> Distribution:
+        return plain(law.simplify() if simplify else law)
+
+    def value(self, parameter: sp.Expr) -> sp.Expr:
+        return resolve(parameter)
+
+    def sign(self, value: sp.Expr) -> int:
+        return sign(value)
+
+    def signs(self, tree: Distribution) -> set[int]:
+        if properties_of(tree).low >= 0 and moment(tree, sp.S.One) != 0:
+            return {1}
+        measure = measure_of(tree)
+        masses = {-1: measure.upto(sp.S.Zero, strictly=True), 1: 1 - measure.upto(sp.S.Zero)}
+        return {side for side, mass in masses.items() if sign(sp.expand(mass)) != 0}
+
+    def is_finite(self, moment: sp.Expr) -> bool:
+        return is_finite(moment)
+
+
+_IDENTITIES = _InFormulas()
 
 
 @remembered
@@ -79,97 +104,31 @@ def _from_structure(law: Distribution, k: sp.Expr) -> sp.Expr:
         return resolve(found)
     if isinstance(law, Cases):
         return moment(plain(law), k)
-    if isinstance(law, Mixture):
-        pairs = [(w, part) for w, part in zip(law.weights, law.components) if w != 0]
-        return add_up([times(resolve(weight), moment(plain(part), k)) for weight, part in pairs])
-    if not is_count(k) and (span_of(law).low < 0 or isinstance(law, Sum | IidSum)):
+    if not (is_count(k) or isinstance(law, Mixture)) and properties_of(law).low < 0:
         raise Stuck
-    if isinstance(law, Affine) and law.shift == 0:
-        return _scaled(resolve(law.scale) ** k, moment(law.d, k))
-    if isinstance(law, Affine | Sum | IidSum):
-        return _of_sum(law, k)
-    if _is_ranked_exponential(law) and is_count(k) and k <= _HIGHEST_ORDER:
-        return _from_cumulants([_ranked_cumulant(law, n) for n in range(1, k + 1)])
-    if isinstance(law, Operation):
-        return _of_operation(law, k)
     if isinstance(law, Map | Compound):
         return _of_compound(law, k)
+    if isinstance(law, OrderStatistic) and isinstance(law.d, Exponential):
+        return _of_ranked_exponential(law, k)
+    if (found := _IDENTITIES.from_structure(law, k)) is not None:
+        return found
+    if isinstance(law, Operation):
+        return _of_operation(law, k)
     raise Stuck
 
 
-def _scaled(factor: sp.Expr, value: sp.Expr) -> sp.Expr:
-    if is_finite(value):
-        return factor * value
-    return sign(factor) * value if sign(factor) else sp.S.Zero
-
-
-def _summands(law: Affine | Sum | IidSum) -> list[tuple[Distribution, sp.Expr]]:
-    """The terms of a sum, each with its number of copies."""
-    if isinstance(law, IidSum):
-        return [(plain(law.d), resolve(law.n))]
-    if isinstance(law, Affine):
-        return [
-            (Affine(law.d, law.scale), sp.S.One),
-            (plain(Affine(law.d, 0, law.shift)), sp.S.One),
-        ]
-    return [(term, sp.Integer(count)) for term, count in Counter(law.terms).items()]
-
-
-def _of_sum(law: Affine | Sum | IidSum, k: sp.Expr) -> sp.Expr:
-    """Cumulants add."""
-    if not is_count(k) or k > _HIGHEST_ORDER:
-        raise Stuck
-    terms = [(term, count) for term, count in _summands(law) if count != 0]
-    highest = [moment(term, k) for term, _ in terms]
-    if not all(map(is_finite, highest)):
-        return add_up(highest)
-    orders = range(1, k + 1)
-    return _from_cumulants([sp.Add(*[c * _cumulant(term, n) for term, c in terms]) for n in orders])
-
-
-def _is_ranked_exponential(law: Distribution) -> TypeGuard[OrderStatistic]:
-    return isinstance(law, OrderStatistic) and isinstance(law.d, Exponential)
-
-
-def _ranked_cumulant(law: OrderStatistic, order: int) -> sp.Expr:
+def _of_ranked_exponential(law: OrderStatistic, k: sp.Expr) -> sp.Expr:
     """The gaps between ranked exponentials are independent, with rates n, n - 1, ... (Rényi)."""
+    if not is_count(k) or k > _IDENTITIES.highest_order:
+        raise Stuck
     if law.n.is_number and law.n > _MOST_RANKS:
         raise Stuck("its exact value has too many digits")
-    gaps = sp.harmonic(law.n, order) - sp.harmonic(law.n - law.k, order)
-    return gaps * _cumulant(law.d, order)
-
-
-def _from_cumulants(cumulants: Sequence[sp.Expr]) -> sp.Expr:
-    raw = [sp.S.One]
-    for n in range(1, len(cumulants) + 1):
-        products = [sp.binomial(n - 1, j) * cumulants[n - j - 1] * raw[j] for j in range(n)]
-        raw.append(_flat(sp.Add(*products)))
-    return raw[-1]
-
-
-@remembered
-def _cumulant(law: Distribution, n: int) -> sp.Expr:
-    lower = [
-        sp.binomial(n - 1, j) * _cumulant(law, n - j) * moment(law, sp.Integer(j))
-        for j in range(1, n)
-    ]
-    return _flat(moment(law, sp.Integer(n)) - sp.Add(*lower))
-
-
-def _flat(e: sp.Expr) -> sp.Expr:
-    return e if e.is_Atom else sp.expand(e, power_exp=False, power_base=False, log=False)
+    gaps = [sp.harmonic(law.n, j) - sp.harmonic(law.n - law.k, j) for j in range(1, k + 1)]
+    own = cumulants_of(_IDENTITIES.moments(law.d, int(k)))
+    return from_cumulants(list(map(sp.Mul, gaps, own)))[-1]
 
 
 def _of_operation(law: Operation, k: sp.Expr) -> sp.Expr:
-    if law.name == "negative":
-        return (-1) ** k * moment(law.operands[0], k)
-    if law.name in ("multiply", "divide"):
-        first, second = law.operands
-        factors = [moment(first, k), moment(second, k if law.name == "multiply" else -k)]
-        if all(map(is_finite, factors)):
-            return sp.Mul(*factors)
-        return _divergent_product(law.operands, factors, k)
-
     def power(values: Values) -> sp.Expr:
         return resolve(value_of(law.name, values)) ** k
 
@@ -183,36 +142,13 @@ def _of_operation(law: Operation, k: sp.Expr) -> sp.Expr:
 
 def _of_log(law: Distribution, k: sp.Expr) -> sp.Expr:
     """E[log(X)**k] is the k-th derivative of E[X**t] at 0."""
-    if span_of(law).low < 0:
+    if properties_of(law).low < 0:
         raise Stuck
     near = sweep(sp.S.Zero, sp.oo, partial(_from_structure, law))[0]
     found = near.result.diff(near.variable, k).xreplace({near.variable: sp.S.Zero})
     if not is_finite(near.result) or not is_finite(found) or found.has(sp.Derivative):
         raise Stuck
-    return _flat(found)
-
-
-def _divergent_product(laws: Sequence[Distribution], factors: list[sp.Expr], k: sp.Expr) -> sp.Expr:
-    if any(value is sp.nan for value in factors):
-        return sp.nan
-    if not k.is_odd:
-        return sp.S.Zero if any(value == 0 for value in factors) else sp.oo
-    sides = [_sides(law) for law in laws]
-    if not all(sides):
-        return sp.S.Zero
-    pairs = zip(factors, sides[::-1])
-    return sp.Add(
-        *[side * value for value, other in pairs if not is_finite(value) for side in other]
-    )
-
-
-def _sides(law: Distribution) -> set[int]:
-    """The signs, other than 0, that a draw can have."""
-    if span_of(law).low >= 0 and moment(law, sp.S.One) != 0:
-        return {1}
-    measure = measure_of(law)
-    masses = {-1: measure.upto(sp.S.Zero, strictly=True), 1: 1 - measure.upto(sp.S.Zero)}
-    return {side for side, mass in masses.items() if sign(sp.expand(mass)) != 0}
+    return expanded(found)
 
 
 def _of_compound(law: Map | Compound, k: sp.Expr) -> sp.Expr:
@@ -226,13 +162,13 @@ def _of_compound(law: Map | Compound, k: sp.Expr) -> sp.Expr:
     table = table_of(law) if is_large else None if is_quick else tabulated(law)
     if table:
         return listed(table).average(partial(_power, k))
-    if sp.Tuple(*fixed_values(inner) or ()).has(sp.Piecewise) and len(operands) > 1:
-        try:
+    with suppress(Stuck):
+        if (found := _IDENTITIES.from_structure(law, k)) is not None:
+            return found
+        if sp.Tuple(*fixed_values(inner) or ()).has(sp.Piecewise) and len(operands) > 1:
             return _from_measure(law, k)
-        except Stuck:
-            pass
     found = expect_all(operands, lambda values: moment(body(values), k))
-    if not k.is_odd or not is_finite(found) or span_of(law).low >= 0 or _is_shifted(law):
+    if not k.is_odd or not is_finite(found) or properties_of(law).low >= 0 or _is_shifted(law):
         return found
     return _if_absolute(found, operands, lambda values, j: moment(body(values), j), k)
 
@@ -252,7 +188,7 @@ def _iterated(
     found = expect_all(operands, power)
     if not k.is_odd or not is_finite(found) or sum(not part._is_fixed for part in operands) < 2:
         return found
-    if span_of(law).low >= 0:
+    if properties_of(law).low >= 0:
         return found
     return _if_absolute(found, operands, lambda values, j: power(values) ** (j / k), k)
 
@@ -306,7 +242,7 @@ def expect(law: Distribution, f: Formula) -> sp.Expr:
     """The mean of `f` of one draw: from its moments if they suffice, else from its measure."""
     try:
         section = one_formula(law, lambda x: resolve(f(x)))
-        if not is_finite(section.result) and not span_of(law).integer:
+        if not is_finite(section.result) and not properties_of(law).integer:
             return section.result
         return _by_terms(law, terms_of(section.result, section.variable), section.variable)
     except (Stuck, ParameterError):
@@ -315,7 +251,8 @@ def expect(law: Distribution, f: Formula) -> sp.Expr:
 
 def one_formula(law: Distribution, f: Callable[[sp.Symbol], sp.Basic]) -> Section[sp.Basic]:
     """What `f` gives for a symbol that stands for any value of a law with many values."""
-    low, high, integer = span_of(law)
+    span = properties_of(law)
+    low, high, integer = span.low, span.high, span.integer
     is_listed = isinstance(law, Family) and law._table() is not None
     if is_listed or low == high or (integer and is_short(low, high) and high - low < _FEW_VALUES):
         raise Stuck
@@ -343,7 +280,7 @@ def _by_terms(law: Distribution, terms: list[Term], x: sp.Symbol) -> sp.Expr:
     if len(terms) > 1 and not all(term.exponent == 0 and is_count(term.power) for term in terms):
         raise Stuck
     term, mean = max(zip(terms, means), key=lambda pair: pair[0].power)
-    return _scaled(term.scale, mean)
+    return _IDENTITIES.scaled(term.scale, mean)
 
 
 def _of_term(law: Distribution, term: Term, x: sp.Symbol) -> sp.Expr:
@@ -361,7 +298,9 @@ def _exponential_moment(law: Distribution, t: sp.Expr) -> sp.Expr:
     if isinstance(law, Family) and (found := law._mgf(t)) is not None:
         return resolve(found)
     if isinstance(law, Sum | IidSum):
-        factors = [(expect(term, lambda x: sp.exp(t * x)), n) for term, n in _summands(law)]
+        factors = [
+            (expect(term, lambda x: sp.exp(t * x)), n) for n, term in _IDENTITIES.summands(law)
+        ]
         finite = all(is_finite(factor) for factor, _ in factors)
         return sp.Mul(*[factor**count for factor, count in factors]) if finite else sp.oo
     if isinstance(law, Affine):
@@ -375,11 +314,11 @@ def variance(law: Distribution) -> sp.Expr:
     if isinstance(law, Family):
         return resolve(law._variance())
     if isinstance(law, Affine):
-        return _scaled(law.scale**2, variance(law.d))
+        return _IDENTITIES.scaled(law.scale**2, variance(law.d))
     if isinstance(law, Sum | IidSum):
-        found = add_up([times(n, variance(term)) for term, n in _summands(law) if n != 0])
+        found = _IDENTITIES.added((n, variance(term)) for n, term in _IDENTITIES.summands(law))
     else:
         found = moment(law, sp.Integer(2))
         if is_finite(found):
-            return _flat(found - moment(law, sp.S.One) ** 2)
+            return expanded(found - moment(law, sp.S.One) ** 2)
     return found if is_finite(found) or moment(law, sp.S.One) is not sp.nan else sp.nan

@@ -23,10 +23,10 @@ from distalg.joint.bayes.observations import (
     reduced,
     support_of,
 )
-from distalg.joint.likelihood import is_discrete, is_stepwise
 from distalg.model.inverses import Preimage, invert
 from distalg.model.model import Evidence, Impossible, Model, opened, without_constants
 from distalg.model.program import Draw, Expressions, unfold
+from distalg.model.properties import is_discrete, is_stepwise
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.multivariate.multivariate_normal import MultivariateNormal
 

@@ -29,11 +29,11 @@ from distalg.core.scalars import Floats, from_float, indicator
 from distalg.joint.bayes.observed import Observed
 from distalg.joint.densities import point_weight
 from distalg.joint.jacobian import pieces_of
-from distalg.joint.likelihood import is_discrete
 from distalg.model.assembly import scalar_law
 from distalg.model.finite.tables import table_of
 from distalg.model.model import Model, model_of, require_possible, without_constants
 from distalg.model.program import Program
+from distalg.model.properties import is_discrete
 from distalg.model.refold import refold
 from distalg.numeric.integration.cubature import axis_of, expectations, log_margin
 from distalg.numeric.integration.margins import Margin

@@ -19,10 +19,10 @@ from distalg.core.errors import (
 )
 from distalg.core.layout import Layout
 from distalg.core.scalars import indicator
+from distalg.exact.density import conditions_of, kernel, within
 from distalg.joint.bayes.finite_posterior import total_weight
 from distalg.joint.densities import point_weight
 from distalg.joint.jacobian import pieces_of
-from distalg.joint.likelihood import conditions_of, is_discrete, kernel, within
 from distalg.joint.points import corner_event
 from distalg.joint.pointwise import hidden_law
 from distalg.joint.summaries import (
@@ -36,6 +36,7 @@ from distalg.model.assembly import mapped
 from distalg.model.gaussian import gaussian_of_law
 from distalg.model.model import Model
 from distalg.model.program import Expressions, unfold
+from distalg.model.properties import is_discrete
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.multivariate.multivariate_normal import MultivariateNormal
 from distalg.multivariate.table import JointTable

@@ -1,7 +1,6 @@
-"""Whole moments from the structure of a tree, in exact or wide arithmetic.
+"""Whole moments in numbers: short fractions, or floats so wide that nothing cancels.
 
-A moment that does not exist is `oo` or `-oo` for the side that diverges, or `nan` for both. Inside
-a function of latent draws, moments are expressions in those draws.
+Inside a function of latent draws, moments are expressions in those draws.
 """
 
 from __future__ import annotations
@@ -9,7 +8,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cache, partial, reduce
+from contextvars import ContextVar
+from functools import cache, partial
 
 import numpy as np
 import sympy as sp
@@ -17,17 +17,19 @@ import sympy as sp
 from distalg.algebra.arithmetic import Affine, IidSum, Operation, Sum
 from distalg.algebra.cases import Cases, as_law, fixed_values
 from distalg.algebra.maps import Compound, Map, Marginal
-from distalg.algebra.mixture import Mixture
 from distalg.core.calls import Call
+from distalg.core.constants import evaluated
 from distalg.core.distribution import Distribution
-from distalg.core.errors import AccuracyError, NoClosedFormError
+from distalg.core.errors import AccuracyError, GaveUp, NoClosedFormError
 from distalg.core.generics import GenericFunction
-from distalg.core.scalars import Floats, indicator
+from distalg.core.scalars import Floats, from_float, indicator
+from distalg.core.stack import with_room
 from distalg.families.base import Family
 from distalg.families.listed import ListedFamily
 from distalg.families.summaries import widened
 from distalg.model.chain_rule import chain_rule
 from distalg.model.model import Model
+from distalg.model.moments import NOT_FINITE, MomentList, Moments, expanded, shifted
 from distalg.model.program import Draw
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.multivariate.multivariate_normal import MultivariateNormal
@@ -39,58 +41,108 @@ from distalg.numeric.latent.means import settled_shares
 from distalg.numeric.latent.opening import branches
 from distalg.numeric.latent.reduction import latent_model
 from distalg.numeric.measure_builder import MeasureBuilder
-from distalg.numeric.moment_lists import (
-    HIGHEST_ORDER,
-    NOT_FINITE,
-    Moments,
-    NoFormula,
-    about_mean,
-    coefficients_of,
-    digits,
-    diverge,
-    divergent_times,
-    exact,
-    expanded,
-    infinite_part,
-    of_multiple,
-    of_sum,
-    powers_of,
-    settled,
-    terms_of,
-)
 from distalg.numeric.operations.functions import takes_few_values
 from distalg.numeric.opinion import check_shares
 from distalg.numeric.parts.base import NESTED_COST
 from distalg.numeric.parts.measure import DEPTHS
-from distalg.numeric.preparation import as_tree, innermost, one_step
+from distalg.numeric.preparation import as_tree, innermost, one_step, simplified
 from distalg.numeric.work_limit import WORK_LIMIT, working
+from distalg.symbolic.branches import SELECTIONS
+from distalg.symbolic.terms import coefficients, degree
 
-_node_moments: GenericFunction[[Distribution, Averager, int], Moments]
+HIGHEST_ORDER = 64
+digits: ContextVar[int] = ContextVar("digits", default=120)
+
+
+class NoFormula(GaveUp):
+    """The moments of a part are no expression in the latent draws."""
+
+
+def exact(value: float) -> sp.Expr:
+    return sp.nan if math.isnan(value) else settled(from_float(value))
+
+
+def settled(value: sp.Expr) -> sp.Expr:
+    """A number as a short fraction or a wide float, so that nothing cancels and nothing swells."""
+    if not value.is_number or value in NOT_FINITE:
+        return value.xreplace({f: sp.Float(f, digits.get()) for f in value.atoms(sp.Float)})
+    is_short = value.is_Rational and max(abs(value.p), value.q).bit_length() < 600
+    return value if is_short else sp.Float(evaluated(value, digits.get()), digits.get())
+
+
+def diverge(moments: Sequence[sp.Expr]) -> bool:
+    return any(moment.has(*NOT_FINITE, sp.zoo) for moment in moments)
+
+
+def _coefficients(expression: sp.Expr, x: sp.Symbol) -> list[sp.Expr] | None:
+    """Of a polynomial whose degree is not too high, from the constant up."""
+    if degree(expression, {x}) >= HIGHEST_ORDER or expression.has(sp.Piecewise):
+        return None
+    flat = expanded(expression)
+    return coefficients(flat, x, int(degree(flat, {x})))
+
+
+def _terms(expression: sp.Expr) -> list[sp.Expr]:
+    return list(sp.Add.make_args(expanded(expression)))
+
+
+_node_moments: GenericFunction[[Distribution, Averager, int], MomentList]
 _node_moments = GenericFunction("moments")
 
 
-class Averager:
+class Averager(Moments):
     """Finds the moments of one law's parts, each once."""
+
+    highest_order = HIGHEST_ORDER
 
     def __init__(self, builder: MeasureBuilder, draw: Callable[[Distribution], Floats]) -> None:
         """`draw` gives the draws against which each integral is tested."""
         self.builder = builder
-        self._known: dict[Distribution, Moments] = {}
-        self._draws = cache(draw)
+        self._known: dict[Distribution, MomentList] = {}
+        self._draws, self._trees = cache(draw), cache(as_tree)
 
-    def of_tree(self, tree: Distribution, order: int) -> Moments:
+    def of_tree(self, tree: Distribution, order: int) -> MomentList:
+        """They are found in one pass, so that their errors cancel in the central moments."""
         known = self._known.get(tree, [sp.S.One])
         if len(known) <= order:
             try:
-                known = [settled(moment) for moment in _node_moments(tree, self, order)]
+                known = [settled(moment) for moment in with_room(self._found, tree, order)]
             except NoFormula:
-                known = self.integrated(tree, sp.Dummy(real=True), None, order)
-            if not tree._symbols:
-                self._known[tree] = known
+                known = self.integrated(tree, x := sp.Dummy(real=True), x, order)
+            self._known[tree] = known
         return known[: order + 1]
 
-    def of_law(self, law: Distribution, order: int) -> Moments:
-        return self.of_tree(as_tree(law), order)
+    def _found(self, tree: Distribution, order: int) -> MomentList:
+        if isinstance(tree, Sum | IidSum) or (isinstance(tree, Affine) and tree.shift != 0):
+            return self.of_sum(tree, order)
+        if (highest := self.from_structure(tree, sp.Integer(order))) is None:
+            return _node_moments(tree, self, order)
+        lower = [self.from_structure(tree, sp.Integer(k)) for k in range(1, order)]
+        return [sp.S.One, *lower, highest]
+
+    def of_law(self, law: Distribution, order: int) -> MomentList:
+        return self.of_tree(self.tree(law), order)
+
+    def moment(self, tree: Distribution, k: sp.Expr) -> sp.Expr:
+        tree = Operation("power", (tree, as_law(-1))) if k < 0 else tree
+        return self.of_tree(tree, abs(int(k)))[-1]
+
+    def tree(self, law: Distribution, *, simplify: bool = False) -> Distribution:
+        return self._trees(simplified(law) if simplify else law)
+
+    def value(self, parameter: sp.Expr) -> sp.Expr:
+        return settled(parameter)
+
+    def sign(self, value: sp.Expr) -> int:
+        if not (value.is_number or value.is_nonnegative):
+            raise NoFormula
+        return int(sp.sign(value)) if value.is_number else 1
+
+    def signs(self, tree: Distribution) -> set[int]:
+        if tree._symbols:
+            raise NoFormula
+        ends = self.builder.of_tree(tree, DEPTHS[0]).ends
+        return {way for way, end in zip((-1, 1), ends) if way * end > 0}
 
     def mean_of(self, tree: Distribution, x: sp.Symbol, expression: sp.Expr) -> sp.Expr:
         """E[expression] by summation or quadrature."""
@@ -130,11 +182,18 @@ class Averager:
         return exact(difference(*shares))
 
     def integrated(
-        self, tree: Distribution, x: sp.Symbol, expression: sp.Expr | None, order: int
-    ) -> Moments:
+        self, tree: Distribution, x: sp.Symbol, expression: sp.Expr, order: int
+    ) -> MomentList:
         """The moments of an expression in a draw, integrated about their mean."""
-        expression = x if expression is None else expression
-        return about_mean(partial(self.mean_of, tree, x), expression, order)
+        mean = self.mean_of(tree, x, expression)
+        centre = sp.S.Zero if mean in NOT_FINITE else mean
+        # A function that levels off at 1 may have a mean that a float cannot tell from 1.
+        if (whole := sp.Integer(round(centre))) != 0 and abs(centre - whole) < 1e-6:
+            centre = whole
+        elif order <= 1:
+            return [sp.S.One, mean]
+        central = [self.mean_of(tree, x, (expression - centre) ** k) for k in range(1, order + 1)]
+        return shifted([sp.S.One, *central], centre)
 
     def average(self, draws: Sequence[Draw], expression: sp.Expr) -> sp.Expr:
         """The mean of an expression in independent draws: by their moments where it can be."""
@@ -143,17 +202,18 @@ class Averager:
             (x,) = draw.symbols
             if x not in expression.free_symbols:
                 continue
-            if expression.is_polynomial(x) and not expression.has(sp.Piecewise):
-                coefficients = coefficients_of(expression, x)
-                if len(coefficients) <= HIGHEST_ORDER:
-                    moments = self.of_tree(draw.law, len(coefficients) - 1)
-                    if not diverge(moments):
-                        simpler = sp.Add(*map(sp.Mul, coefficients, moments))
-                        if self._has_no_mean(coefficients[1:], draws):
-                            return self._of_divergent(draw, draws, expression, simpler)
-                        expression = simpler
-                        continue
-            rest.append(draw)
+            factors = _coefficients(expression, x)
+            if factors is None or diverge(moments := self.of_tree(draw.law, len(factors) - 1)):
+                rest.append(draw)
+                continue
+            simpler = sp.Add(*map(sp.Mul, factors, moments))
+            if self._has_no_mean(factors[1:], draws):
+                # Averaging may hide that a factor has no mean, as in Cauchy times normal.
+                is_one_way = len(factors) % 2 or len(self.signs(draw.law)) < 2
+                if is_one_way and diverge([mean := self.average(draws, simpler)]):
+                    return mean
+                return self._by_nesting(Model(tuple(draws), (expression,)).pruned())
+            expression = simpler
         rest = [draw for draw in rest if draw.symbols[0] in expression.free_symbols]
         if not rest:
             return expression
@@ -161,7 +221,7 @@ class Averager:
         if any(draw.law._symbols for draw in rest):
             raise NoFormula
         if expression.free_symbols - set(own):
-            pairs = [term.as_independent(*own, as_Add=False) for term in terms_of(expression)]
+            pairs = [term.as_independent(*own, as_Add=False) for term in _terms(expression)]
             if any(factor.free_symbols - set(own) for _, factor in pairs):
                 raise NoFormula
             means = [self.average(rest, factor) for _, factor in pairs]
@@ -172,24 +232,12 @@ class Averager:
             return self.mean_of(rest[0].law, own[0], expression)
         return self._of_several(rest, expression)
 
-    def _of_divergent(
-        self, draw: Draw, draws: Sequence[Draw], expression: sp.Expr, averaged: sp.Expr
-    ) -> sp.Expr:
-        """Averaging over a draw may hide that its factor has no mean, as in Cauchy times normal."""
-        low, high = self.builder.of_tree(draw.law, DEPTHS[0]).ends
-        is_odd = len(coefficients_of(expression, draw.symbols[0])) % 2 == 0
-        if not (low < 0 < high and is_odd) and diverge([mean := self.average(draws, averaged)]):
-            return mean
-        return self._by_nesting(Model(tuple(draws), (expression,)).pruned())
-
     def _has_no_mean(self, factors: Sequence[sp.Expr], draws: Sequence[Draw]) -> bool:
         laws = {other.symbols[0]: other.law for other in draws if not other.law._symbols}
 
         def is_tame(factor: sp.Expr, x: sp.Symbol) -> bool:
-            if not factor.is_polynomial(x) or factor.has(sp.Piecewise):
-                return False
-            order = len(coefficients_of(factor, x)) - 1
-            return order <= HIGHEST_ORDER and not diverge(self.of_tree(laws[x], order))
+            found = _coefficients(factor, x)
+            return found is not None and not diverge(self.of_tree(laws[x], len(found) - 1))
 
         for factor in factors if len(laws) == len(draws) else ():
             own = factor.free_symbols
@@ -206,7 +254,7 @@ class Averager:
         tree = model.law()
         if expression.is_Mul and isinstance(tree, Operation | Affine):
             return self.of_tree(tree, 1)[1]
-        if len(draws) > 2 and len(terms := terms_of(expression)) > 1:
+        if len(draws) > 2 and len(terms := _terms(expression)) > 1:
             means = [self.average(draws, term) for term in terms]
             if not diverge(means):
                 return sp.Add(*means)
@@ -218,7 +266,7 @@ class Averager:
 
 
 @_node_moments.register(Distribution)
-def _of_vector_draws(law: Distribution, averager: Averager, order: int) -> Moments:
+def _of_vector_draws(law: Distribution, averager: Averager, order: int) -> MomentList:
     """A polynomial in a normal or Dirichlet vector is one in the scalars that it is made from."""
     if not isinstance(law, Map | Compound | Marginal):
         raise NoFormula
@@ -232,9 +280,9 @@ def _of_vector_draws(law: Distribution, averager: Averager, order: int) -> Momen
 
 
 @_node_moments.register(Family)
-def _family(law: Family, averager: Averager, order: int) -> Moments:
+def _family(law: Family, averager: Averager, order: int) -> MomentList:
     if law._is_fixed:
-        return powers_of(law._arguments[0], order)
+        return [settled(law._arguments[0]) ** k for k in range(order + 1)]
     if law._symbols:
         return _of_drawn_family(law, order)
     if not isinstance(law, ListedFamily) or len(law._columns()[0]) < 200:
@@ -251,7 +299,7 @@ def _family(law: Family, averager: Averager, order: int) -> Moments:
     return [sp.S.One, exact(mean), exact(variance) + exact(mean) ** 2][: order + 1]
 
 
-def _of_drawn_family(law: Family, order: int) -> Moments:
+def _of_drawn_family(law: Family, order: int) -> MomentList:
     """The formulas in fresh symbols that carry each parameter's domain, then in the parameters."""
     values, fields = {}, law._fields
     for name, domain in law._domains().items():
@@ -272,80 +320,16 @@ def _of_drawn_family(law: Family, order: int) -> Moments:
     return [moment.xreplace(values) for moment in moments]
 
 
-@_node_moments.register(Affine)
-def _affine(law: Affine, averager: Averager, order: int) -> Moments:
-    scaled = of_multiple(averager.of_tree(law.d, order), law.scale)
-    return scaled if law.shift == 0 else of_sum(scaled, powers_of(law.shift, order))
-
-
-@_node_moments.register(Sum)
-def _sum(law: Sum, averager: Averager, order: int) -> Moments:
-    return reduce(of_sum, [averager.of_tree(term, order) for term in law.terms])
-
-
-@_node_moments.register(IidSum)
-def _copies(law: IidSum, averager: Averager, order: int) -> Moments:
-    """The cumulants of a sum of n copies are n times those of one."""
-    if law.n == 0:
-        return powers_of(sp.S.Zero, order)
-    one = averager.of_law(law.d, order)
-    cumulants, moments = [sp.S.Zero], [sp.S.One]
-    for k in range(1, order + 1):
-        if one[k] in NOT_FINITE:
-            moments.append(one[k])
-            continue
-        weights = [math.comb(k - 1, j - 1) * cumulants[j] for j in range(1, k)]
-        cumulants.append(one[k] - sp.Add(*map(sp.Mul, weights, one[k - 1 : 0 : -1])))
-        lower = sp.Add(*map(sp.Mul, weights, moments[:0:-1]))
-        moments.append(expanded(law.n * (cumulants[k] + lower)))
-    return moments
-
-
-@_node_moments.register(Mixture)
-def _mixture(law: Mixture, averager: Averager, order: int) -> Moments:
-    weights, parts = zip(*[(w, part) for w, part in zip(law.weights, law.components) if w != 0])
-    columns = zip(*[averager.of_law(part, order) for part in parts])
-    mixed = [infinite_part(c) or sp.Add(*map(sp.Mul, map(settled, weights), c)) for c in columns]
-    return [sp.S.One, *mixed[1:]]
-
-
 @_node_moments.register(Cases)
-def _cases(law: Cases, averager: Averager, order: int) -> Moments:
+def _cases(law: Cases, averager: Averager, order: int) -> MomentList:
     columns = list(zip(*[averager.of_law(part, order) for part in law.laws]))
     if any(map(diverge, columns)):
         raise NoFormula
     return [sp.S.One, *[sp.Piecewise(*zip(column, law.conditions)) for column in columns[1:]]]
 
 
-@_node_moments.register(Operation)
-def _operation(law: Operation, averager: Averager, order: int) -> Moments:
-    first, last = law.operands[0], law.operands[-1]
-    (exponent,) = fixed_values(last) or (sp.nan,)
-    if law.name == "negative":
-        return of_multiple(averager.of_tree(first, order), -sp.S.One)
-    if law.name == "power" and exponent.is_Integer and 0 < exponent * order <= HIGHEST_ORDER:
-        return averager.of_tree(first, int(exponent) * order)[:: int(exponent)]
-    if law.name == "divide" and not first._is_fixed:
-        last = Operation("power", (last, as_law(-1)))
-    elif law.name != "multiply":
-        return _of_function(law, averager, order)
-    moments = []
-    for k, pair in enumerate(zip(averager.of_tree(first, order), averager.of_tree(last, order))):
-        sides = [
-            divergent_times(
-                moment,
-                k,
-                None if other._symbols else averager.builder.of_tree(other, DEPTHS[0]).ends,
-            )
-            for moment, other in zip(pair, (last, first))
-            if moment in NOT_FINITE
-        ]
-        moments.append(sp.Add(*sides) if sides else pair[0] * pair[1])
-    return moments
-
-
-@_node_moments.register(Map, Compound)
-def _of_function(law: Distribution, averager: Averager, order: int) -> Moments:
+@_node_moments.register(Operation, Map, Compound)
+def _of_function(law: Distribution, averager: Averager, order: int) -> MomentList:
     """By total expectation, about the mean, so that the variance is a sum of positive terms."""
     step = one_step(law)
     if step is None:
@@ -355,7 +339,7 @@ def _of_function(law: Distribution, averager: Averager, order: int) -> Moments:
         if takes_few_values(values[0]) or (isinstance(law, Operation) and len(draws) > 1):
             raise NoFormula
         if len(draws) == 1 and not values[0].is_polynomial(draws[0].symbols[0]):
-            if values[0].has(sp.Min, sp.Max, sp.Piecewise):
+            if values[0].has(*SELECTIONS):
                 source = averager.builder.of_tree(draws[0].law, DEPTHS[0])
                 if not source.is_listable(DEPTHS[0]):
                     raise NoFormula  # Its flat pieces may make the function's own law short.
@@ -376,7 +360,7 @@ def _of_function(law: Distribution, averager: Averager, order: int) -> Moments:
         centre = mean
     spread = [sp.S.One, sp.S.Zero] + [sp.S.Zero] * (finite - 2)
     if values is None:
-        spread = of_sum(given[:finite], powers_of(-given[1], finite - 1))
+        spread = shifted(given[:finite], -given[1])
     if values is None and finite > 2:
         # Unexpanded, a family's variance is visibly positive.
         variance = given[2] - given[1] ** 2
@@ -388,10 +372,8 @@ def _of_function(law: Distribution, averager: Averager, order: int) -> Moments:
     central += given[finite:]
     for k in range(1, order + 1, 2) if may_hide and finite == len(given) else ():
         if central[k + 1] in NOT_FINITE:
-            if law._symbols:
-                raise NoFormula
-            return averager.integrated(law, sp.Dummy(real=True), None, order)
-    return of_sum(central[: order + 1], powers_of(centre, order))
+            raise NoFormula
+    return shifted(central[: order + 1], settled(centre))
 
 
 def _where_it_exists(moment: sp.Expr, draws: list[Draw], averager: Averager) -> sp.Expr:

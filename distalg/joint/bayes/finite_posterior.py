@@ -13,10 +13,10 @@ from distalg.core.distribution import Distribution
 from distalg.core.errors import LimitError
 from distalg.core.operations import power
 from distalg.core.scalars import to_float
+from distalg.exact.density import likelihood_or_call, within
 from distalg.families import Categorical, Constant
 from distalg.joint.bayes.conditioned import Conditioned
 from distalg.joint.bayes.statistics import few_rows, log_weight
-from distalg.joint.likelihood import likelihood_or_call, within
 from distalg.model.finite.elimination import (
     Allowance,
     Elimination,
@@ -33,7 +33,7 @@ from distalg.model.model import Evidence, Impossible, Model
 from distalg.model.program import Draw
 from distalg.multivariate.table import JointTable
 from distalg.symbolic import linalg
-from distalg.symbolic.terms import with_plain_logs
+from distalg.symbolic.logs import with_plain_logs
 
 # Several unknowns are tabulated together up to this many cells, and are a chain beyond it.
 _TABLE_CELLS = 4096

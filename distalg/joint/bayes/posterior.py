@@ -25,6 +25,7 @@ from distalg.core.layout import Layout
 from distalg.core.node import same, substitute
 from distalg.core.scalars import indicator
 from distalg.core.stack import with_room
+from distalg.exact.density import has_no_atoms, likelihood
 from distalg.families import Constant
 from distalg.families.base import Family
 from distalg.joint.bayes.conditioned import Conditioned
@@ -38,17 +39,10 @@ from distalg.joint.bayes.observations import (
     support_of,
 )
 from distalg.joint.bayes.product_posterior import NotShares, product_posterior
-from distalg.joint.likelihood import (
-    has_no_atoms,
-    is_discrete,
-    is_on_integers,
-    is_stepwise,
-    likelihood,
-)
 from distalg.model.assembly import new_draw, readable, scalar_law
 from distalg.model.assumptions import Assumptions
 from distalg.model.finite.elimination import Allowance, TooMuchWork
-from distalg.model.inverses import invert, ways
+from distalg.model.inverses import invert
 from distalg.model.model import (
     Evidence,
     Impossible,
@@ -59,12 +53,12 @@ from distalg.model.model import (
     without_constants,
 )
 from distalg.model.program import Draw, Program, unfold
+from distalg.model.properties import is_discrete, is_stepwise, properties_of
 from distalg.model.refold import refold
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.multivariate.multivariate_normal import MultivariateNormal
 from distalg.rules.derivation import Line
-from distalg.rules.traits import is_continuous
-from distalg.symbolic.regions import Region
+from distalg.symbolic.branches import SELECTIONS, cases_of
 from distalg.symbolic.terms import ONE, linear
 
 MOST_BRANCHES = 512
@@ -263,8 +257,8 @@ def _constant_weight(item: Evidence, is_compared: bool) -> tuple[sp.Expr, int]:
 def _pieces(side: sp.Expr, smooth: set[sp.Dummy]) -> list[tuple[sp.Expr, tuple[sp.Basic, ...]]]:
     """The expression on each side of its first choice. A flat piece is a point mass."""
     for part in sp.preorder_traversal(side):
-        if isinstance(part, sp.Piecewise | sp.Max | sp.Min) and part.free_symbols & smooth:
-            return [(side.xreplace({part: v}), tests) for v, tests in ways(part, Region({}))]
+        if isinstance(part, SELECTIONS) and part.free_symbols & smooth:
+            return [(side.xreplace({part: v}), tests) for v, tests in cases_of(part)]
     return []
 
 
@@ -313,14 +307,15 @@ def _needs_its_source(law: Distribution) -> bool:
     if not isinstance(law, Given | Truncated):
         return False
     if isinstance(law, Truncated) or law._layout.is_scalar:
-        return is_discrete(law) and not is_on_integers(law)
-    if is_on_integers(law):
+        return is_discrete(law) and not properties_of(law).integer
+    if properties_of(law).integer:
         # Its formula needs a normaliser in closed form, but may have fewer unknowns.
         return not law._symbols and len(unrestricted(law).symbols) <= law._layout.size
     source = unfold(law.source)
     margins = (scalar_law(source.draws, output).simplify() for output in source.outputs)
     return not (
-        has_no_atoms(law.source) or all(is_continuous(m, Assumptions.about(m)) for m in margins)
+        has_no_atoms(law.source)
+        or all(properties_of(m, Assumptions.about(m)).continuous for m in margins)
     )
 
 

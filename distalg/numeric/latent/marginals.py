@@ -15,7 +15,6 @@ from distalg.numeric.curves.offset_floats import OffsetFloat
 from distalg.numeric.curves.partition import is_endless, is_opaque
 from distalg.numeric.floats import Array
 from distalg.numeric.latent.nesting import NestedIntegral
-from distalg.numeric.latent.opening import forwarded
 from distalg.numeric.latent.outlines import outline_of, outputs_at
 from distalg.numeric.latent.solving import zeros
 from distalg.numeric.latent.variables import LatentVariable, Point, rows_of
@@ -24,6 +23,7 @@ from distalg.numeric.parts.discrete import Integers
 from distalg.numeric.parts.fitted import Costly
 from distalg.numeric.parts.knots import Knots, bump, joined, knots_at, thinned
 from distalg.numeric.work_limit import refusal
+from distalg.symbolic.branches import STEPS
 
 _SHARES = np.linspace(0, 1, 11)[1:-1]
 _WIDE_SHARES = special.expit(np.linspace(-9, 9, 25) + 0.1)
@@ -70,7 +70,7 @@ class Marginalised:
         return point
 
     def _outputs(self, point: Point) -> Array:
-        return outputs_at(forwarded(self.model), self.variables, point)
+        return outputs_at(self.model, self.variables, point)
 
 
 class LatentDensity(Marginalised, Costly):
@@ -89,7 +89,7 @@ class LatentDensity(Marginalised, Costly):
         )
         self.many = 3000 if len(variables) > 2 else 600
         if self.log_total > -np.inf:
-            *ends, self._breaks = outline_of(forwarded(model), variables)
+            *ends, self._breaks = outline_of(model, variables)
             self.spans = np.array([ends])
 
     def _require_slope(self, pivot: sp.Symbol) -> None:
@@ -132,7 +132,7 @@ def _with_pivot(
         later = {variable.symbol}
         for other in variables[place + 1 :]:
             later |= {other.symbol} if other.parents & later else set()
-        steps = model.output.atoms(sp.floor, sp.ceiling, sp.Mod)
+        steps = model.output.atoms(*STEPS)
         is_smooth = not any(variable.symbol in step.free_symbols for step in steps)
         if not variable.is_discrete and used & later == {variable.symbol} and is_smooth:
             roots = zeros(model.output - y, variable.symbol)
@@ -158,7 +158,7 @@ class LatentIntegers(Marginalised, Integers):
             self._mass = self._probability(sp.Eq(model.output, self.y))
         self.low, self.high = -np.inf, np.inf
         if self.log_total > -np.inf:
-            self.low, self.high, _ = outline_of(forwarded(model), variables, is_whole=True)
+            self.low, self.high, _ = outline_of(model, variables, is_whole=True)
 
     def log_mass(self, k: Array) -> Array:
         result = np.full(np.shape(k), -np.inf)

@@ -19,6 +19,8 @@ from distalg.model.assembly import scalar_law
 from distalg.model.program import Draw, unfold
 from distalg.numeric.preparation import has_integral
 from distalg.numeric.work_limit import refusal
+from distalg.symbolic import branches as symbolic
+from distalg.symbolic.polynomials import Unknown
 
 _MOST_BRANCHES = 64
 _SMOOTH = (sp.exp, sp.log, sp.atan, sp.tanh, sp.erf, sp.erfc, sp.Abs)
@@ -30,10 +32,6 @@ class Model(models.Model):
     def __init__(self, draws: Any, outputs: Any, event: Any = None, **rest: Any) -> None:
         rest.update({} if event is None else {"conditions": (event,)})
         super().__init__(draws, outputs if isinstance(outputs, tuple) else (outputs,), **rest)
-
-
-def forwarded(model: models.Model) -> Model:
-    return Model(model.draws, model.outputs, conditions=model.conditions, factors=model.factors)
 
 
 def is_closed(law: Distribution) -> bool:
@@ -114,20 +112,11 @@ def _without(expression: sp.Basic, group: sp.Expr, symbol: sp.Symbol) -> sp.Basi
 
 def branches(expression: sp.Expr) -> list[tuple[sp.Basic, sp.Expr]]:
     """Disjoint conditions, each with the form that the expression has there, free of choices."""
-    done: list[tuple[sp.Basic, sp.Expr]] = []
-    pending = [(sp.true, expression)]
-    while pending:
-        if len(done) + len(pending) > _MOST_BRANCHES:
-            raise refusal("a function of several draws has too many branches")
-        condition, value = pending.pop()
-        choice = next((part for part in sp.preorder_traversal(value) if _choices(part)), None)
-        if choice is None:
-            done.append((condition, value))
-            continue
-        for test, form in _choices(choice):
-            if (both := sp.And(condition, test)) is not sp.false:
-                pending.append((both, value.xreplace({choice: form})))
-    return done
+    try:
+        found = symbolic.branches(expression, _MOST_BRANCHES)
+    except Unknown:
+        raise refusal("a function of several draws has too many branches") from None
+    return [(sp.And(*conditions), form) for form, conditions in found]
 
 
 def flat_branches(
@@ -150,7 +139,7 @@ def _flat_places(
     form: sp.Expr, continuous: Collection[sp.Symbol]
 ) -> Iterator[tuple[sp.Basic, sp.Expr]]:
     """Equations in what takes separate values, each with the simpler form that it leaves."""
-    steps = {step: sp.Dummy(real=True) for step in form.atoms(sp.floor, sp.ceiling)}
+    steps = {step: sp.Dummy(real=True) for step in form.atoms(*symbolic.ROUNDINGS)}
     smooth, back = form.xreplace(steps), {name: step for step, name in steps.items()}
     moving = sorted(smooth.free_symbols.intersection(continuous), key=sp.default_sort_key)
     for x in moving if len(moving) < len(smooth.free_symbols) and not smooth.has(Call) else ():
@@ -161,24 +150,3 @@ def _flat_places(
                 simpler = smooth.xreplace({zero: sp.S.Zero}).xreplace({x: sp.S.One})
                 if not simpler.has(sp.zoo, sp.nan, sp.I):
                     yield sp.Eq(zero, 0).xreplace(back), simpler.xreplace(back)
-
-
-def _choices(part: sp.Basic) -> list[tuple[sp.Basic, sp.Expr]]:
-    if not part.free_symbols:
-        return []
-    if isinstance(part, sp.Piecewise):
-        tests = [test for _, test in part.args]
-        return [
-            (sp.And(*map(sp.Not, tests[:i]), tests[i]), form)
-            for i, (form, _) in enumerate(part.args)
-        ]
-    if isinstance(part, sp.Min | sp.Max):
-        first, rest = part.args[0], part.func(*part.args[1:])
-        wins = first >= rest if isinstance(part, sp.Max) else first <= rest
-        return [(wins, first), (sp.Not(wins), rest)]
-    if isinstance(part, sp.Abs):
-        return [(part.args[0] >= 0, part.args[0]), (part.args[0] < 0, -part.args[0])]
-    if isinstance(part, sp.sign):
-        inner = part.args[0]
-        return [(inner > 0, sp.S.One), (inner < 0, -sp.S.One), (sp.Eq(inner, 0), sp.S.Zero)]
-    return []

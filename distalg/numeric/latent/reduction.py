@@ -25,7 +25,6 @@ from distalg.numeric.latent.nesting import NestedIntegral
 from distalg.numeric.latent.opening import (
     collapsed,
     flat_branches,
-    forwarded,
     is_closed,
     stays_whole,
 )
@@ -282,9 +281,7 @@ def _integrated(model: Model, variables: list[LatentVariable], depth: float) -> 
             return []
         table = Table(values, logs, None, depth + total)
         if any(own.depth < np.inf for own in _tables([v for v in variables if v.is_discrete])):
-            ends = outline_of(forwarded(model), variables, is_whole=bool((values % 1 == 0).all()))[
-                :2
-            ]
+            ends = outline_of(model, variables, is_whole=bool((values % 1 == 0).all()))[:2]
             table = table.reaching(*ends)
         return [(total, table)]
     whole = {v.symbol: sp.Dummy(integer=True) for v in used if v.is_whole}

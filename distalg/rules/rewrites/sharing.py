@@ -16,6 +16,7 @@ from distalg.core.interpret import evaluate
 from distalg.core.node import same
 from distalg.families import Beta, Constant, Exponential, Gamma, Normal, Uniform
 from distalg.families.base import ContinuousFamily
+from distalg.model.properties import properties_of
 from distalg.rules.forms import (
     ADD,
     FUNCTION,
@@ -29,7 +30,7 @@ from distalg.rules.forms import (
 from distalg.rules.gaussian import independent_forms
 from distalg.rules.rewriter import Rewriter
 from distalg.rules.rewrites.base import rewrite
-from distalg.rules.traits import bounds_on, has_pins, is_continuous
+from distalg.rules.traits import bounds_on, has_pins
 from distalg.symbolic.parameter_arithmetic import equal, is_small, shorter_form
 from distalg.symbolic.terms import linear
 
@@ -72,7 +73,12 @@ def _repeats_a_draw(law: Map | Compound) -> bool:
 )
 def _probability_transform(law: Map | Compound, rewriter: Rewriter) -> Distribution | None:
     call, (source, *others) = read_law_call(_expression(law)), inputs_of(law)
-    if call is None or others or has_pins(source) or not is_continuous(source, rewriter.facts):
+    if (
+        call is None
+        or others
+        or has_pins(source)
+        or not properties_of(source, rewriter.facts).continuous
+    ):
         return None
     asked, question, point = call
     is_own = question in ("cdf", "sf") and (point,) == law.function.variables
@@ -170,7 +176,7 @@ def _as_share(law: Map | Compound, rewriter: Rewriter) -> Distribution | None:
 )
 def _share_as_ratio(law: Map | Compound, rewriter: Rewriter) -> Distribution | None:
     found = _two_groups(law, rewriter)
-    if found is None or not is_continuous(found[0], rewriter.facts):
+    if found is None or not properties_of(found[0], rewriter.facts).continuous:
         return None
     first, second, scale, shift = found
     return affine_of(power_of(affine_of(second / first, ONE, ONE), -ONE), scale, shift)
