@@ -98,7 +98,8 @@ def _zeros(e: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> list[sp.Exp
         roots = Solver(x, Region({x: (low, high)})).candidates(e)
     except Unknown:
         return [point for point in (sp.S.Zero, sp.S.One, -sp.S.One) if e.subs(x, point) == 0]
-    return [root for root in roots if not root.has(sp.I)]
+    # A series about a root that has no formula would not show that the polynomial vanishes there.
+    return [root for root in roots if not root.has(sp.I, sp.CRootOf)]
 
 
 def settled(e: sp.Basic, ranges: Ranges, closed: bool = False) -> sp.Basic:

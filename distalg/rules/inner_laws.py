@@ -15,20 +15,27 @@ from distalg.core.errors import DistalgError
 from distalg.core.function import Function
 from distalg.core.node import Node
 from distalg.families.base import Family
+from distalg.model.normal_form import normalised
 from distalg.model.program import Program, unfold
+from distalg.model.properties import properties_of
 from distalg.model.refold import refold
 from distalg.rules.forms import inputs_of, read, with_inputs
 from distalg.rules.gaussian import linear_normal
 from distalg.rules.index import rules_for
 from distalg.rules.records import Note
 from distalg.rules.rewriter import Rewriter
-from distalg.rules.traits import bounds_on, stand_in
+from distalg.rules.traits import bounds_on
 
 UNFOLDING = Note(
     "independent parts",
     "A function of independent draws is the same function of their laws; unused draws drop out.",
 )
 
+NORMAL_FORM = Note(
+    "common and constant parts",
+    "Terms and positive factors that all values share come out of a maximum, a minimum or a rank, "
+    "and what is constant on the support is that constant.",
+)
 LINEAR_NORMAL = Note(
     "linear normal model",
     "A linear function of normals whose means are linear in each other is a normal.",
@@ -50,7 +57,8 @@ def open_function(law: Distribution, rewriter: Rewriter) -> Distribution | None:
         return other is not law and other._layout.is_scalar and other._symbols <= law._symbols
 
     try:
-        program = unfold(law, unpin=False, keep=is_part)
+        written = unfold(law, unpin=False, keep=is_part)
+        program = normalised(written)
         if len(program.draws) >= _MANY_NORMALS:
             normal = rewriter.checked(law, lambda: linear_normal(program, rewriter.facts))
             if normal is not None:
@@ -65,7 +73,10 @@ def open_function(law: Distribution, rewriter: Rewriter) -> Distribution | None:
         return None
     parts = {id(draw.law) for draw in program.draws}
     rewriter.folded.update(_new_nodes(tree, parts))
-    rewriter.record(UNFOLDING, law, tree, respells=not (id(tree) in parts or tree._is_fixed))
+    if program is written:
+        rewriter.record(UNFOLDING, law, tree, respells=not (id(tree) in parts or tree._is_fixed))
+    else:
+        rewriter.record(NORMAL_FORM, law, tree)
     return tree
 
 
@@ -146,7 +157,9 @@ def _with_body_visited(
     if body._is_fixed or (isinstance(body, Family) and not _has_special_case(body, rewriter)):
         return function
     if len(sources) == len(function.variables) == len(function.names):
-        symbols = [stand_in(law, rewriter.facts, n) for law, n in zip(sources, function.names)]
+        symbols = [
+            properties_of(law, rewriter.facts).symbol(n) for law, n in zip(sources, function.names)
+        ]
         bounds = [bound for pair in zip(symbols, sources) for bound in bounds_on(*pair)]
     else:
         symbols, bounds = [sp.Dummy("x", real=True) for _ in function.variables], []

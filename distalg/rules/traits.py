@@ -10,8 +10,6 @@ from distalg.core.node import Node, is_internal
 from distalg.core.stack import with_room
 from distalg.families import Bernoulli, Categorical, Constant, DiscreteUniform
 from distalg.families.base import ContinuousFamily
-from distalg.model.assumptions import Assumptions
-from distalg.model.properties import properties_of
 from distalg.rules.forms import as_affine
 
 Table = list[tuple[sp.Expr, sp.Expr]]
@@ -55,11 +53,3 @@ def table_of(law: Distribution) -> Table | None:
     else:
         return None
     return [(scale * value + shift, probability) for value, probability in rows]
-
-
-def stand_in(law: Distribution, facts: Assumptions, name: str) -> sp.Dummy:
-    return properties_of(law, facts).symbol(name)
-
-
-def is_continuous(law: Distribution, facts: Assumptions) -> bool:
-    return properties_of(law, facts).continuous

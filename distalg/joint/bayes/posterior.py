@@ -66,6 +66,10 @@ _CALLS_TO_INVERT = 2_000_000
 _LINES_OF_PARTS = 8
 
 
+class _InfiniteDensityError(ParameterError):
+    """A value was observed at which a map turns."""
+
+
 def posterior(model: Model) -> Conditioned:
     """The law of a model's outputs. Raises `Impossible` if its total weight is zero."""
     try:
@@ -217,13 +221,18 @@ class _Conditioner:
             return self.solve(models[0])
         self._branches.spend(len(models))
         inner, solutions = _Conditioner(self._branches, in_branch=True), []
+        pole = None
         for model in models:
             try:
                 solutions.append(inner.solve(model))
             except Impossible:
                 continue
-        if len(solutions) > 1:
+            except _InfiniteDensityError as error:
+                pole = error
+        if len(solutions) > 1 or pole:
             solutions = [s for s in solutions if s.log_mass() not in (sp.zoo, -sp.oo)]
+        if pole and all(solution.order for solution in solutions):
+            raise pole  # Only a point mass outweighs it.
         if not solutions:
             raise Impossible
         order = min(solution.order for solution in solutions)
@@ -286,7 +295,7 @@ def _solved_for(model: Model, draw: Draw, side: sp.Expr, value: sp.Expr) -> list
 
 def _size(stretch: sp.Expr, side: sp.Expr, value: sp.Expr) -> sp.Expr:
     if stretch.is_zero:
-        raise ParameterError(f"given: {readable(side)} has an infinite density at {value}.")
+        raise _InfiniteDensityError(f"given: {readable(side)} has an infinite density at {value}.")
     return sp.Abs(stretch)
 
 

@@ -14,9 +14,9 @@ from distalg.numeric.curves.curve import at_point
 from distalg.numeric.curves.offset_floats import OffsetFloat
 from distalg.numeric.curves.partition import is_endless, is_opaque
 from distalg.numeric.floats import Array
+from distalg.numeric.latent.levels import zeros
 from distalg.numeric.latent.nesting import NestedIntegral
 from distalg.numeric.latent.outlines import outline_of, outputs_at
-from distalg.numeric.latent.solving import zeros
 from distalg.numeric.latent.variables import LatentVariable, Point, rows_of
 from distalg.numeric.parts.base import NESTED_COST
 from distalg.numeric.parts.discrete import Integers

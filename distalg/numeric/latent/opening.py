@@ -14,8 +14,8 @@ from distalg.core.calls import Call
 from distalg.core.distribution import Distribution
 from distalg.core.stack import with_room
 from distalg.families.base import Family
-from distalg.model import model as models
 from distalg.model.assembly import scalar_law
+from distalg.model.model import Model
 from distalg.model.program import Draw, unfold
 from distalg.numeric.preparation import has_integral
 from distalg.numeric.work_limit import refusal
@@ -24,14 +24,6 @@ from distalg.symbolic.polynomials import Unknown
 
 _MOST_BRANCHES = 64
 _SMOOTH = (sp.exp, sp.log, sp.atan, sp.tanh, sp.erf, sp.erfc, sp.Abs)
-
-
-class Model(models.Model):
-    """Forwards to `model.Model`."""
-
-    def __init__(self, draws: Any, outputs: Any, event: Any = None, **rest: Any) -> None:
-        rest.update({} if event is None else {"conditions": (event,)})
-        super().__init__(draws, outputs if isinstance(outputs, tuple) else (outputs,), **rest)
 
 
 def is_closed(law: Distribution) -> bool:
@@ -52,7 +44,7 @@ def stays_whole(law: Distribution) -> bool:
     return not (isinstance(source, Family) and not source._discrete and is_smooth and is_curved)
 
 
-def collapsed(model: models.Model) -> models.Model:
+def collapsed(model: Model) -> Model:
     """With each group of closed draws that enters through one subexpression made a single draw."""
     laws = {draw.symbols[0]: draw.law for draw in model.draws if is_closed(draw.law)}
     parts = (model.output, model.event, model.weight)
@@ -76,7 +68,7 @@ def collapsed(model: models.Model) -> models.Model:
                 new.append(Draw((symbol,), law))
                 parts = changed
     output, event, weight = parts
-    return models.Model((*new, *model.draws), (output,), (event,), factors=(weight,)).pruned()
+    return Model((*new, *model.draws), (output,), (event,), factors=(weight,)).pruned()
 
 
 def _groups(

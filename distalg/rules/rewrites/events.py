@@ -52,7 +52,7 @@ def _interval_event(law: Given, rewriter: Rewriter) -> Distribution | None:
         found = crossings_of([part] if isinstance(part, _INEQUALITIES) else [], x, facts).get(part)
         if found is None:
             return None
-        end, is_lower = facts.sharpen(found[0]), found[1]
+        end, is_lower = facts.sharpen(found[0]), decided(part, found[1]) is sp.true
         if isinstance(part, sp.Gt | sp.Lt) and on_integers:
             end = sp.floor(end) + 1 if is_lower else sp.ceiling(end) - 1
         elif on_integers:

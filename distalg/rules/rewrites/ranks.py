@@ -1,35 +1,23 @@
 """Functions that only compare their draws, as Python's `min`, `max` and `sorted` do."""
 
-from itertools import permutations
+from collections import Counter
 
-import numpy as np
 import sympy as sp
 
 from distalg.algebra.arithmetic import Operation, OrderStatistic
 from distalg.algebra.joint import Joint
 from distalg.algebra.maps import Compound, Map
 from distalg.core.distribution import Distribution
-from distalg.core.interpret import evaluate
 from distalg.core.scalars import indicator
 from distalg.families import Exponential, Uniform
+from distalg.model.properties import properties_of
 from distalg.rules.forms import FUNCTION, combined, inputs_of, is_named
 from distalg.rules.rewriter import Rewriter
 from distalg.rules.rewrites.base import rewrite
-from distalg.rules.traits import has_pins, is_continuous
+from distalg.rules.traits import has_pins
+from distalg.symbolic.selections import as_rank
 
-_MOST_RANKED = 6
 _INEQUALITIES = (sp.Gt, sp.Ge, sp.Lt, sp.Le)
-_COMPARING = (
-    *_INEQUALITIES,
-    sp.Min,
-    sp.Max,
-    sp.And,
-    sp.Or,
-    sp.Not,
-    sp.Piecewise,
-    sp.functions.elementary.piecewise.ExprCondPair,
-    sp.logic.boolalg.BooleanAtom,
-)
 
 
 @rewrite(
@@ -43,21 +31,14 @@ _COMPARING = (
 )
 def _rank(law: Map | Compound, rewriter: Rewriter) -> Distribution | None:
     inputs, variables, expression = inputs_of(law), law.function.variables, law.function.body.value
-    parts = sp.preorder_traversal(expression)
-    if not 2 <= len(inputs) <= _MOST_RANKED or has_pins(law):
-        return None
-    if not all(isinstance(part, _COMPARING) or part in variables for part in parts):
-        return None
     # Continuous draws never tie, so the strict orders are all that can happen.
-    if not all(is_continuous(part, rewriter.facts) for part in inputs):
+    with_ties = not all(properties_of(part, rewriter.facts).continuous for part in inputs)
+    found = None if len(inputs) < 2 or has_pins(law) else as_rank(expression, with_ties=with_ties)
+    if found is None or Counter(found[1]) != Counter(variables):
         return None
-    orders = np.array(list(permutations(range(1, len(inputs) + 1))))
-    rank, *others = np.unique(evaluate(expression, dict(zip(variables, orders.T))))
-    if others or np.isnan(rank):
-        return None
-    if rank in (1, len(inputs)):
-        return combined("minimum" if rank == 1 else "maximum", inputs)
-    return OrderStatistic(inputs[0], int(rank), len(inputs)) if len(set(inputs)) == 1 else None
+    if found[0] in (1, len(inputs)):
+        return combined("minimum" if found[0] == 1 else "maximum", inputs)
+    return OrderStatistic(inputs[0], found[0], len(inputs)) if len(set(inputs)) == 1 else None
 
 
 @rewrite(
@@ -73,5 +54,5 @@ def _comparison(law: Map | Compound, rewriter: Rewriter) -> Distribution | None:
     if not isinstance(test, _INEQUALITIES) or set(test.args) != set(sources):
         return None
     operands = sources[test.lts], sources[test.gts]
-    never_tie = any(is_continuous(part, rewriter.facts) for part in operands)
+    never_tie = any(properties_of(part, rewriter.facts).continuous for part in operands)
     return Operation("less", operands) if never_tie and expression == indicator(test) else None

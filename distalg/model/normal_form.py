@@ -1,0 +1,160 @@
+"""One form for the many ways to write a function of draws. Every method starts from it.
+
+`unfold` has removed the difference between operators, lambdas, joints and laws as parameters. Here
+what is constant on the support is folded, and what the arguments of a maximum share comes out.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import sympy as sp
+
+from distalg.core.distribution import Distribution
+from distalg.core.generics import quietly
+from distalg.core.node import map_fields
+from distalg.core.operations import Mod
+from distalg.core.ranks import Rank, extreme, ranked
+from distalg.core.relations import steady
+from distalg.core.stack import with_room
+from distalg.families.base import Family
+from distalg.model.program import Draw, Program, unfold
+from distalg.model.properties import Properties, properties_of_each, properties_of_value
+from distalg.model.refold import refold
+from distalg.symbolic.selections import as_rank, with_selections
+
+_ORDERS = (sp.Min, sp.Max, Rank)
+_STEPS = (sp.floor, sp.ceiling, sp.sign)
+_REDUCIBLE = (*_ORDERS, *_STEPS, sp.Abs, Mod, sp.Piecewise)
+
+
+def normal_form(law: Distribution) -> Distribution:
+    """The law as a tree of independent parts, without pinned methods."""
+    return refold(normalised(unfold(law)))
+
+
+def normalised(program: Program) -> Program:
+    """An equal program in the normal form: the same object, if it is in that form already."""
+    parameters = [e for draw in program.draws for e in _parameters(draw.law)]
+    if not any(e.has(*_REDUCIBLE) for e in (*program.outputs, *parameters)):
+        return program
+    normaliser = _Normaliser(program.draws)
+    with quietly():
+        draws = tuple(Draw(draw.symbols, normaliser.law(draw.law)) for draw in program.draws)
+        found = Program(draws, tuple(map(normaliser.value, program.outputs)), program.layout)
+    return program if found == program else found.pruned()
+
+
+def _parameters(law: Distribution) -> tuple[sp.Expr, ...]:
+    return law._arguments if isinstance(law, Family) and law._symbols else ()
+
+
+class _Normaliser:
+    def __init__(self, draws: Sequence[Draw]) -> None:
+        self.scope: dict[sp.Symbol, Properties] = {}
+        self.done: dict[sp.Basic, sp.Basic] = {}
+        parents = frozenset().union(*[draw.law._symbols for draw in draws])
+        for draw in draws:
+            for x, found in zip(draw.symbols, properties_of_each(draw.law, self.scope)):
+                # Given the other symbols, a parent or a part of a vector may have only one value.
+                is_free = len(draw.symbols) == 1 and x not in parents
+                self.scope[x] = found if is_free else found._replace(continuous=False)
+
+    def of(self, e: sp.Expr) -> Properties:
+        return properties_of_value(e, self.scope)
+
+    def law(self, law: Distribution) -> Distribution:
+        changes = {e: new for e in _parameters(law) if (new := self.value(e)) is not e}
+        if not changes:
+            return law
+        return law._rebuild(**map_fields(law, lambda field: changes.get(field, field)))
+
+    def value(self, e: Any) -> Any:
+        if not e.args or self.scope.keys().isdisjoint(e.free_symbols):
+            return e
+        if e not in self.done:
+            parts = [with_room(self.value, part) for part in e.args]
+            is_same = all(new is old for new, old in zip(parts, e.args))
+            found = self._reduced(e if is_same else _rebuilt(e, parts))
+            self.done[e] = e if found == e else found
+        return self.done[e]
+
+    def _reduced(self, e: Any) -> Any:
+        """One node, whose arguments are in the normal form."""
+        if isinstance(e, sp.Piecewise):
+            e = with_selections(e)
+        if isinstance(e, _ORDERS):
+            return self._order(e)
+        if e.is_Add:
+            return _with_fewer_ranks(e)
+        if isinstance(e, sp.Abs):
+            (x,) = e.args
+            return x if self.of(x).nonnegative else -x if self.of(-x).nonnegative else e
+        if isinstance(e, Mod):
+            x, modulus = e.args
+            whole = self._reduced(sp.floor(x / modulus))
+            return x - whole * modulus if whole.is_number else e
+        # What may be undefined for some draws must stay, to be reported.
+        if not all(part.is_extended_real for part in e.args if isinstance(part, sp.Expr)):
+            return e
+        if isinstance(e, _STEPS) and (found := self.of(e)).low == found.high:
+            return found.low
+        return self._test(e) if e.is_Relational else e
+
+    def _test(self, test: sp.Rel) -> sp.Basic:
+        gap = test.lhs - test.rhs
+        signs = {-1, 0, 1} - {-side for side in (1, -1) if self.of(side * gap).nonnegative}
+        if len(signs) == 2 and self.of(gap).nonzero:
+            signs.remove(0)
+        truths = {test.func(sign, 0) for sign in signs}
+        return truths.pop() if len(truths) == 1 else test
+
+    def _order(self, e: sp.Expr) -> sp.Expr:
+        """A minimum, a maximum or a rank, without what its values share."""
+        if not isinstance(e, Rank) and len(kept := self._contenders(e)) < len(e.args):
+            return self.value(extreme(e.func, kept))
+        k, values = as_rank(e) or (1 if isinstance(e, sp.Min) else len(e.args), e.args)
+        if terms := set.intersection(*[set(sp.Add.make_args(value)) for value in values]):
+            shift = sp.Add(*terms)
+            return shift + self.value(ranked(k, [value - shift for value in values]))
+        products = [sp.factor_terms(value, sign=False) for value in values]
+        shared = set.intersection(*[set(sp.Mul.make_args(p)) for p in products if p != 0])
+        # Beside a 0 every factor is shared, but nothing is gained by taking all of them out.
+        scale = sp.Mul(*[f for f in shared if self.of(f).positive and f.is_extended_real])
+        rest = [product / scale for product in products]
+        if scale != 1 and not all(value.is_number for value in rest):
+            return scale * self.value(ranked(k, rest))
+        if all(value.could_extract_minus_sign() and not value.is_Add for value in values):
+            return -self.value(ranked(len(values) + 1 - k, [-value for value in values]))
+        return e
+
+    def _contenders(self, e: sp.Min | sp.Max) -> list[sp.Expr]:
+        """Without the values whose range keeps them from being the extreme."""
+        side = 1 if isinstance(e, sp.Max) else -1
+        ranges = {value: self.of(side * value) for value in e.args}
+        best = max(e.args, key=lambda value: float(ranges[value].low))
+        is_beaten = {v: self.of(ranges[best].low - side * v).nonnegative for v in e.args}
+        return [v for v in e.args if v is best or not (is_beaten[v] and v.is_extended_real)]
+
+
+def _rebuilt(e: Any, parts: list[Any]) -> Any:
+    if isinstance(e, sp.Min | sp.Max):
+        return extreme(e.func, parts)
+    return steady(e.func(*parts)) if e.is_Relational else e.func(*parts)
+
+
+def _with_fewer_ranks(total: sp.Expr) -> sp.Expr:
+    """All the ranks of some values add up to the values, so most of them are the few others."""
+    if sum(isinstance(term.as_coeff_Mul()[1], _ORDERS) for term in total.args) < 2:
+        return total
+    weights: dict[frozenset[sp.Expr], dict[int, sp.Expr]] = defaultdict(dict)
+    for weight, term in (term.as_coeff_Mul() for term in total.args):
+        rank = as_rank(term) if isinstance(term, _ORDERS) else None
+        if rank and len(set(rank[1])) == len(rank[1]) and ranked(*rank) == term:
+            weights[frozenset(rank[1])][rank[0]] = weight
+    for values, by_rank in weights.items():
+        ((usual, count),) = Counter(by_rank.values()).most_common(1)
+        if count > len(values) - len(by_rank):
+            ranks = [usual * ranked(k + 1, list(values)) for k in range(len(values))]
+            total = sp.Add(total, *[-rank for rank in ranks], *[usual * x for x in values])
+    return total

@@ -1,3 +1,0 @@
-"""Forwards a name."""
-
-from distalg.numeric.latent.levels import zeros as zeros
