@@ -20,7 +20,7 @@ from distalg import (
     Weibull,
     sin,
 )
-from distalg.rules.rewrites.base import REWRITES
+from distalg.rules.rewrites.declaring import REWRITES
 from tests.rules.instances import IDENTITIES, cases, instance
 
 _TERMS: list[Callable[[int], Distribution]] = [

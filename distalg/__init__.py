@@ -5,7 +5,7 @@ The names in `__all__` are the public interface. Every submodule is private.
 
 from distalg import display, questions  # noqa: F401
 from distalg.algebra.arithmetic import Affine, OrderStatistic
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.algebra.joint import Conditional, Joint
 from distalg.algebra.maps import Marginal
 from distalg.algebra.mixture import Mixture

@@ -14,7 +14,7 @@ import sympy as sp
 
 from distalg.algebra.arithmetic import Affine, IidSum, Operation, OrderStatistic, Sum
 from distalg.algebra.cases import Cases, as_law, fixed_values
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.algebra.lambdas import MAX_ENUMERATED, Values
 from distalg.algebra.maps import Compound, Map, Marginal, select
 from distalg.algebra.mixture import Mixture

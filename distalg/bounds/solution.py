@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 import sympy as sp
 
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.bounds.checks import is_plausible
 from distalg.bounds.float_search import Found, LogRatio, climb, target_grid
 from distalg.bounds.lattices import coordinates

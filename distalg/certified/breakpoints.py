@@ -104,11 +104,11 @@ def _zeros(e: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> list[sp.Exp
 
 def settled(e: sp.Basic, ranges: Ranges, closed: bool = False) -> sp.Basic:
     """The expression with each branch chosen that is the same throughout a box."""
-    return _OnBox(ranges, closed).resolve(e)
+    return _BranchesOnBox(ranges, closed).resolve(e)
 
 
 @attrs.frozen
-class _OnBox(BranchChooser):
+class _BranchesOnBox(BranchChooser):
     ranges: Ranges
     closed: bool
 

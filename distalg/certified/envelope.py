@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 import sympy as sp
 
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.certified.envelope_cells import Cells, Certified
 from distalg.certified.refinement import Refinement
 from distalg.certified.refusals import require_no_hidden_mode, require_usable

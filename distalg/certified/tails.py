@@ -48,18 +48,18 @@ def cover(
     ):
         if end.is_infinite:
             edge = side * max(arb(EARLIEST_START), 2 * side * other + 1).mid()
-            regions.append(End(problem, rest, side, edge, wave or _NO_WAVE))
+            regions.append(TailEnd(problem, rest, side, edge, wave or _NO_WAVE))
         elif problem.discrete:
             edge = near
         else:
             edge = (near - side * width).mid()
-            regions.append(End(problem, problem.formula, side, edge, _NO_WAVE))
+            regions.append(TailEnd(problem, problem.formula, side, edge, _NO_WAVE))
         edges.append(edge)
     return [Box(problem, [Precise(*edges)]), *regions]
 
 
 @attrs.define
-class End:
+class TailEnd:
     """The stretch from `edge` to one end of a line; `side` is 1 for the upper end."""
 
     problem: BoxProblem
@@ -122,7 +122,7 @@ def _stride(start: arb) -> arb:
 
 
 def _lost(
-    region: End | Cone, search: Search, slopes: Sequence[float], point: Point
+    region: TailEnd | Cone, search: Search, slopes: Sequence[float], point: Point
 ) -> list[SearchRegion]:
     """Follow one ray of a region that is beyond the reach of boxes."""
     problem, path = region.problem, {}

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import sympy as sp
 
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.certified.boxes import Boxes
 from distalg.certified.breakpoints import on_integers, pieces, settled, special_points
 from distalg.certified.envelope_cells import BoxBounder, Cells, Certified

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from distalg.algebra.cases import Deferred
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.compiler import value_ranges
 from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.expressions import Scope, expression

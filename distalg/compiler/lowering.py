@@ -16,7 +16,7 @@ import sympy as sp
 
 from distalg.algebra.arithmetic import Affine, IidSum, Operation, OrderStatistic, Sum
 from distalg.algebra.cases import Cases, Point, fixed_values
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.algebra.joint import Conditional, Joint
 from distalg.algebra.law_calls import law_call
 from distalg.algebra.maps import Compound, Map, Marginal, select

@@ -106,7 +106,7 @@ given_values = GenericFunction("conditioning on a value")
 # The same law in more basic terms, or the law itself: a pinned law's target, a posterior.
 meaning: GenericFunction[[Distribution], Distribution] = GenericFunction("meaning")
 
-# A law, the name of a question in `questions/table.py`, and the user's arguments.
+# A law, the name of a question in `questions/question_table.py`, and the user's arguments.
 number: GenericFunction[..., Any] = GenericFunction("a number", in_floats=_is_for_kernels)
 formula: GenericFunction[..., Any] = GenericFunction("a formula")
 

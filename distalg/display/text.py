@@ -11,7 +11,7 @@ import sympy as sp
 
 from distalg.algebra.arithmetic import Affine, IidSum, Operation, OrderStatistic, Sum
 from distalg.algebra.cases import Cases, Deferred, Point, fixed_values
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.algebra.joint import Conditional, Joint
 from distalg.algebra.maps import Compound, Map, Marginal
 from distalg.algebra.mixture import Mixture
@@ -24,7 +24,7 @@ from distalg.core.layout import Layout
 from distalg.core.node import Node, same, symbols_of
 from distalg.core.stack import with_room
 from distalg.core.tracer import NO_OTHER_VALUE
-from distalg.display.expressions import SourcePrinter, is_name
+from distalg.display.python_text import SourcePrinter, is_name
 from distalg.families import Constant
 from distalg.joint.bayes.observed import Observed
 from distalg.multivariate.multivariate_normal import NamedNormal

@@ -38,10 +38,10 @@ class StreamedMoments:
     def _batch(self, number: int) -> tuple[bytes, int, int]:
         return self._root, number * self._span, min((number + 1) * self._span, self._n)
 
-    def on_threads(self, workers: int | None) -> list[Moments]:
+    def on_threads(self, workers: int | None) -> list[RunningMoments]:
         """Compute it in this process."""
-        total: list[Moments] = []
-        waiting: dict[int, list[Moments]] = {}
+        total: list[RunningMoments] = []
+        waiting: dict[int, list[RunningMoments]] = {}
         lock, turn = threading.Lock(), 0
 
         def work(number: int, stop: threading.Event) -> None:
@@ -56,7 +56,7 @@ class StreamedMoments:
         for_each(work, self._count, self._runner.threads(workers))
         return total
 
-    def on_cluster(self, client: Any) -> list[Moments]:
+    def on_cluster(self, client: Any) -> list[RunningMoments]:
         """Compute it on a `distributed.Client`'s workers, which redo what a lost one had."""
         runner = client.submit(Runner, self._runner.listing, self._runner.engine, pure=False)
         tasks = (
@@ -64,7 +64,7 @@ class StreamedMoments:
             for number in range(self._count)
         )
         ahead = _TASKS_AHEAD[0] + _TASKS_AHEAD[1] * sum(client.nthreads().values())
-        total: list[Moments] = []
+        total: list[RunningMoments] = []
         running: deque[Any] = deque()
         try:
             running.extend(itertools.islice(tasks, ahead))
@@ -82,11 +82,11 @@ class StreamedMoments:
 
 def reduce_batch(
     runner: Runner, root: bytes, start: int, end: int, stop: threading.Event | None = None
-) -> list[Moments]:
+) -> list[RunningMoments]:
     """The moments of rows `start` to `end`, which are whole chunks of the output."""
     buffers = [new_array(shape, min(runner.rows, end - start)) for shape in runner.shapes]
     scratch = np.empty(max(buffer.size for buffer in buffers))
-    total: list[Moments] = []
+    total: list[RunningMoments] = []
     for first in range(start, end, runner.rows):
         outs = [buffer[: end - first] for buffer in buffers]
         runner.fill(root, first // runner.rows, outs, stop)
@@ -95,11 +95,11 @@ def reduce_batch(
     return total
 
 
-def _joined(total: list[Moments], part: list[Moments]) -> list[Moments]:
+def _joined(total: list[RunningMoments], part: list[RunningMoments]) -> list[RunningMoments]:
     return list(map(merged, total, part)) if total else part
 
 
-class Moments(NamedTuple):
+class RunningMoments(NamedTuple):
     """The mean is `origin + offset`, where `origin` is a draw, so a large mean costs no digits.
 
     `spread` is the root of the mean squared deviation, which cannot overflow as its square can.
@@ -123,7 +123,7 @@ class Moments(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def moments_of(draws: Array, scratch: Array) -> Moments:
+def moments_of(draws: Array, scratch: Array) -> RunningMoments:
     """The moments along the first axis. `scratch` is a float array of the same shape."""
     n = len(draws)
     origin = np.where(np.isfinite(draws[0]), draws[0], 0.0)
@@ -138,7 +138,7 @@ def moments_of(draws: Array, scratch: Array) -> Moments:
         total, squares = _sums(scratch)
     offset = total / n
     spread = np.sqrt(np.maximum(squares / n - offset * offset, 0))
-    return Moments(n, origin / _UNIT, offset * (unit / _UNIT), spread * (unit / _UNIT))
+    return RunningMoments(n, origin / _UNIT, offset * (unit / _UNIT), spread * (unit / _UNIT))
 
 
 def _sums(values: Array) -> tuple[Any, Any]:
@@ -148,11 +148,11 @@ def _sums(values: Array) -> tuple[Any, Any]:
 
 
 @np.errstate(all="ignore")
-def merged(first: Moments, second: Moments) -> Moments:
+def merged(first: RunningMoments, second: RunningMoments) -> RunningMoments:
     """The moments of two stretches together (Chan, Golub and LeVeque's update)."""
     size = first.size + second.size
     a, b = first.size / size, second.size / size
     moved = (second.origin - first.origin) + second.offset
     within = np.hypot(math.sqrt(a) * first.spread, math.sqrt(b) * second.spread)
     spread = np.hypot(within, math.sqrt(a * b) * (moved - first.offset))
-    return Moments(size, first.origin, a * first.offset + b * moved, spread)
+    return RunningMoments(size, first.origin, a * first.offset + b * moved, spread)

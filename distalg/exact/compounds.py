@@ -8,7 +8,7 @@ import sympy as sp
 
 from distalg.algebra.arithmetic import Operation
 from distalg.algebra.cases import as_law, fixed_values
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.algebra.maps import Compound, Map, Marginal, select
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.restricted import Given

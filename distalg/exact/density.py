@@ -6,7 +6,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from distalg.algebra.cases import Cases, Deferred, fixed_values
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.algebra.law_calls import law_call
 from distalg.algebra.mixture import Mixture
 from distalg.core import generics

@@ -8,7 +8,7 @@ import sympy as sp
 
 from distalg.algebra.arithmetic import Affine, IidSum, OrderStatistic, Sum
 from distalg.algebra.cases import Cases
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.restricted import Given, Truncated
 from distalg.core.distribution import Distribution

@@ -19,7 +19,7 @@ from distalg.exact.integrands import is_finite
 from distalg.exact.limits import end_value
 from distalg.exact.primitives import primitive
 from distalg.exact.signs import compare, resolve, sign
-from distalg.exact.sums import is_short, series, total
+from distalg.exact.summation import is_short, series, total
 from distalg.exact.sweep import Periodic, Stuck, extent, is_swept, remembered, sweep, sweep_integers
 
 X = sp.Dummy("x", real=True)  # A value of the law.

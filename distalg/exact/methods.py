@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.algebra.pinned import Pinned
 from distalg.core.budget import OutOfBudget, within_budget
 from distalg.core.distribution import Distribution
@@ -16,14 +16,14 @@ from distalg.core.errors import (
 )
 from distalg.core.node import kept, walk
 from distalg.exact import generating_functions, piecewise, point_masses
-from distalg.exact.families import family_formula
-from distalg.exact.laws import checked_mass, measure_of, plain, unnormalised
+from distalg.exact.laws import below_top, checked_mass, measure_of, plain, unnormalised
 from distalg.exact.measure import X
 from distalg.exact.moments import moment, variance
 from distalg.exact.parameter_cases import by_cases
+from distalg.exact.piecewise import inside, is_defined
 from distalg.exact.quantiles import quantile
 from distalg.exact.sweep import Stuck, afresh
-from distalg.exact.tidying import shortest_form, substituted
+from distalg.exact.tidying import branches_of, shortest_form, substituted
 from distalg.families.base import Family
 from distalg.model.program import unfold
 from distalg.model.properties import properties_of
@@ -106,9 +106,6 @@ def brief(law: Distribution) -> str:
     return text if law._size < 30 and len(text := str(law)) < 200 else "this law"
 
 
-_family_formula = lru_cache(maxsize=128)(family_formula)
-
-
 def _simplest(law: Distribution) -> Distribution:
     def unpinned() -> Distribution:
         return refold(unfold(law)) if any(isinstance(p, Pinned) for p in walk(law)) else law
@@ -161,3 +158,41 @@ def _derived(
     if not found.free_symbols <= law._symbols | argument.free_symbols | {X}:
         raise Stuck
     return shortest_form(found)
+
+
+@lru_cache(maxsize=128)
+def _family_formula(law: Family, question: str, argument: sp.Expr) -> sp.Expr | None:
+    """The answer in `X`, or at `argument` for a moment or a transform, if there is one."""
+    if question in ("mean", "var"):
+        return law._mean() if question == "mean" else law._variance()
+    if question in ("moment", "mgf", "cf"):
+        hooks = {"moment": law._moment, "mgf": law._mgf, "cf": law._cf}
+        return sp.S.One if argument == 0 else hooks[question](argument)
+    if question == "ppf":
+        return law._quantile(X)
+    if law._table() is not None:
+        return None
+    low, high = law._support()
+    if question in ("pdf", "pmf"):
+        if law._discrete != (question == "pmf"):
+            return sp.S.Zero
+        formula = law._density(X)
+        if law._discrete:
+            within = sp.Eq(X, sp.floor(X)) & (low <= X) & (high >= X)
+            within = sp.And(
+                *[test for test in sp.And.make_args(within) if not test.has(sp.oo, -sp.oo)]
+            )
+        else:
+            within = inside(formula, low, high)
+        return branches_of([(formula, within), (sp.S.Zero, sp.true)])
+    x = sp.floor(X) if law._discrete else X
+    formula = law._cumulative(x) if question == "cdf" else law._survival(x)
+    if formula is None:
+        return None
+    first, last = (sp.S.Zero, sp.S.One) if question == "cdf" else (sp.S.One, sp.S.Zero)
+    before = sp.Lt if law._discrete or is_defined(formula, low) else sp.Le
+    branches = [] if low == -sp.oo else [(first, before(X, low))]
+    if high == sp.oo:
+        return branches_of([*branches, (formula, sp.true)])
+    formula = below_top(formula, x, high) if law._discrete else formula
+    return branches_of([*branches, (formula, sp.Lt(X, high)), (last, sp.true)])

@@ -16,7 +16,7 @@ from distalg.exact.integrals import add_up
 from distalg.exact.integrands import is_finite
 from distalg.exact.measure import K, MassRun, Measure, Piece, X, at, joined
 from distalg.exact.signs import compare, resolve, sign
-from distalg.exact.sums import is_short
+from distalg.exact.summation import is_short
 from distalg.exact.sweep import Periodic, Section, Stuck, extent, sweep, sweep_integers
 from distalg.symbolic.terms import coefficients
 

@@ -8,7 +8,7 @@ import sympy as sp
 
 from distalg.algebra.arithmetic import Affine, IidSum, Operation, OrderStatistic, Sum
 from distalg.algebra.cases import Cases, fixed_values
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.algebra.maps import Compound, Map
 from distalg.algebra.mixture import Mixture
 from distalg.core.distribution import Distribution
@@ -27,7 +27,7 @@ from distalg.exact.integrands import Term, is_finite, terms_of
 from distalg.exact.laws import first_of, measure_of, plain
 from distalg.exact.measure import point, times
 from distalg.exact.signs import resolve, sign
-from distalg.exact.sums import is_short
+from distalg.exact.summation import is_short
 from distalg.exact.sweep import Section, Stuck, remembered, sweep
 from distalg.families import Exponential
 from distalg.families.base import ContinuousFamily, Family

@@ -10,7 +10,7 @@ import sympy as sp
 from distalg.exact.integrands import is_finite
 from distalg.exact.measure import K, MassRun, Measure, Piece, X, at, joined
 from distalg.exact.signs import ascending, compare, resolve
-from distalg.exact.sums import total
+from distalg.exact.summation import total
 from distalg.exact.sweep import Stuck, sweep, sweep_integers
 
 

@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 
 from distalg.algebra.arithmetic import Affine, Operation, Sum
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.algebra.maps import Compound, Map, Marginal
 from distalg.core.distribution import Distribution
 from distalg.core.errors import (
@@ -27,7 +27,7 @@ from distalg.core.layout import Layout
 from distalg.core.node import kept, walk
 from distalg.core.scalars import Floats, from_float, indicator
 from distalg.joint.bayes.observed import Observed
-from distalg.joint.densities import point_weight
+from distalg.joint.density import point_weight
 from distalg.joint.jacobian import pieces_of
 from distalg.model.assembly import scalar_law
 from distalg.model.finite.tables import table_of

@@ -7,7 +7,7 @@ import sympy as sp
 from scipy import special
 
 from distalg.algebra.cases import fixed_values
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.algebra.joint import Conditional, Joint
 from distalg.algebra.law_calls import law_call
 from distalg.algebra.maps import Marginal
@@ -18,7 +18,7 @@ from distalg.core.errors import LimitError
 from distalg.core.node import substitute
 from distalg.core.scalars import to_float
 from distalg.families.base import Family
-from distalg.joint.densities import point_weight
+from distalg.joint.density import point_weight
 from distalg.joint.jacobian import pieces_of
 from distalg.model.assembly import mapped, new_draw, scalar_law
 from distalg.model.finite.tables import table_of

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.algebra.joint import Joint
 from distalg.core import generics
 from distalg.core.budget import attempt
@@ -21,7 +21,7 @@ from distalg.core.layout import Layout
 from distalg.core.scalars import indicator
 from distalg.exact.density import conditions_of, kernel, within
 from distalg.joint.bayes.finite_posterior import total_weight
-from distalg.joint.densities import point_weight
+from distalg.joint.density import point_weight
 from distalg.joint.jacobian import pieces_of
 from distalg.joint.points import corner_event
 from distalg.joint.pointwise import hidden_law

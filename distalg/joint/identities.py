@@ -21,7 +21,7 @@ from distalg.core.worked import Line
 from distalg.families import Beta, ChiSquared, Constant, Exponential, Gamma
 from distalg.joint.bayes.finite_posterior import categorical, finite_posterior
 from distalg.joint.bayes.observed import Observed, as_one_law
-from distalg.joint.densities import point_weight
+from distalg.joint.density import point_weight
 from distalg.joint.jacobian import pieces_of, recognised, worked
 from distalg.model.assembly import assembled, new_draw
 from distalg.model.finite.tables import table_of

@@ -15,7 +15,7 @@ from distalg.core.worked import Line
 from distalg.exact.density import conditions_of, likelihood, within
 from distalg.families import Normal
 from distalg.joint.bayes.recognition import recognise
-from distalg.joint.densities import PointWeight
+from distalg.joint.density import PointWeight
 from distalg.model.assembly import from_independent, named_apart, new_draw
 from distalg.model.inverses import factor_sums
 from distalg.model.model import Model

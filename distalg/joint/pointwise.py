@@ -8,7 +8,7 @@ import sympy as sp
 from scipy import special
 
 from distalg.algebra.arithmetic import Affine
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.algebra.law_calls import law_call
 from distalg.algebra.maps import Marginal
 from distalg.certified.envelope import envelope_of
@@ -22,7 +22,7 @@ from distalg.core.node import substitute
 from distalg.core.scalars import Floats, from_float
 from distalg.exact.density import likelihood_or_call
 from distalg.joint.bayes.finite_posterior import total_weight
-from distalg.joint.densities import point_weight
+from distalg.joint.density import point_weight
 from distalg.joint.points import corner_event
 from distalg.model.assembly import mapped, scalar_law
 from distalg.model.gaussian import gaussian_of_law

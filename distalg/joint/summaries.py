@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.algebra.maps import Marginal
 from distalg.core import generics
 from distalg.core.distribution import Distribution

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from distalg.algebra.arithmetic import Affine, IidSum, Operation, Sum
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.core.distribution import Distribution
 from distalg.core.errors import AccuracyError, NoDensityError
 from distalg.core.node import cached, kept, walk
@@ -20,7 +20,7 @@ from distalg.numeric.latent.nesting import MOST_INTEGRALS
 from distalg.numeric.latent.reduction import Reduction
 from distalg.numeric.measure_builder import MeasureBuilder
 from distalg.numeric.notes import noting
-from distalg.numeric.parts.base import MARGIN
+from distalg.numeric.parts.kinds import MARGIN
 from distalg.numeric.parts.knots import covers
 from distalg.numeric.parts.measure import DEPTHS, Measure
 from distalg.numeric.preparation import as_tree, has_integral, simplified, uses_rules

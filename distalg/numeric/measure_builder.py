@@ -12,7 +12,7 @@ import sympy as sp
 from distalg import families
 from distalg.algebra.arithmetic import Affine, IidSum, Operation, OrderStatistic, Sum
 from distalg.algebra.cases import fixed_values
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.algebra.maps import Compound, Map
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.restricted import Given, Truncated
@@ -32,16 +32,15 @@ from distalg.numeric.latent.reduction import Computed, Reduction, latent_model
 from distalg.numeric.location_scale import centred
 from distalg.numeric.notes import Notes, noting
 from distalg.numeric.operations import ranks, sums
-from distalg.numeric.operations.compound_poisson import poisson_copies
 from distalg.numeric.operations.events import on_event
 from distalg.numeric.operations.functions import mapped
 from distalg.numeric.operations.products import multiply
-from distalg.numeric.operations.sums import STEP_IN_DEPTH
+from distalg.numeric.operations.sums import STEP_IN_DEPTH, poisson_copies
 from distalg.numeric.operations.tabulation import tabulate
-from distalg.numeric.parts.base import MARGIN
-from distalg.numeric.parts.densities import density_measure
+from distalg.numeric.parts.density_law import density_measure
 from distalg.numeric.parts.discrete import Lattice, Table, point_mass
 from distalg.numeric.parts.families import FamilyPart, NamedIntegers
+from distalg.numeric.parts.kinds import MARGIN
 from distalg.numeric.parts.measure import DEPTHS, Measure, Term
 from distalg.numeric.parts.monotone_maps import moved
 from distalg.numeric.preparation import as_tree, innermost, simplified

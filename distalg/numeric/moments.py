@@ -43,7 +43,7 @@ from distalg.numeric.latent.reduction import latent_model
 from distalg.numeric.measure_builder import MeasureBuilder
 from distalg.numeric.operations.functions import takes_few_values
 from distalg.numeric.opinion import check_shares
-from distalg.numeric.parts.base import NESTED_COST
+from distalg.numeric.parts.kinds import NESTED_COST
 from distalg.numeric.parts.measure import DEPTHS
 from distalg.numeric.preparation import as_tree, innermost, one_step, simplified
 from distalg.numeric.work_limit import WORK_LIMIT, working

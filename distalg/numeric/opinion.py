@@ -10,7 +10,7 @@ from scipy import special
 
 from distalg.core.errors import AccuracyError
 from distalg.numeric.floats import Array
-from distalg.numeric.parts.base import NESTED_COST
+from distalg.numeric.parts.kinds import NESTED_COST
 from distalg.numeric.parts.measure import Measure
 from distalg.numeric.work_limit import refusal
 

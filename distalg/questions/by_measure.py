@@ -12,7 +12,7 @@ import sympy as sp
 
 from distalg.algebra.arithmetic import Affine, Operation
 from distalg.algebra.cases import as_law
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.compiler.plan import plain_plan
 from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError, UsageError
@@ -22,15 +22,14 @@ from distalg.families.summaries import standardised
 from distalg.model.program import Draw
 from distalg.numeric.cache import Answers, answers_of
 from distalg.numeric.integration.expectation import Surprise, expectation
-from distalg.numeric.moment_lists import HIGHEST_ORDER, digits
-from distalg.numeric.moments import Averager
+from distalg.numeric.moments import HIGHEST_ORDER, Averager, digits
 from distalg.numeric.operations.events import is_one_to_one
 from distalg.numeric.opinion import Opinion
-from distalg.numeric.parts.densities import density_measure
+from distalg.numeric.parts.density_law import density_measure
 from distalg.numeric.parts.measure import DEPTHS
 from distalg.numeric.preparation import innermost, simplified
 from distalg.numeric.work_limit import working
-from distalg.questions.table import POINTWISE
+from distalg.questions.question_table import POINTWISE
 
 _MOST_DIGITS = 650  # From the largest float to the smallest.
 _DRAWS, _FIRST_DRAWS = 4096, 32

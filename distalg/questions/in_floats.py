@@ -24,7 +24,7 @@ from distalg.numeric.integration.orthants import mean_of_indicator
 from distalg.numeric.points import like, to_points
 from distalg.numeric.work_limit import working
 from distalg.questions.by_measure import by_measure
-from distalg.questions.table import (
+from distalg.questions.question_table import (
     DEFINED,
     DENSITIES,
     MOMENTS,

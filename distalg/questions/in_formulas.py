@@ -21,7 +21,14 @@ from distalg.joint import exact_questions
 from distalg.joint.points import exact_point
 from distalg.joint.polynomial_moments import polynomial_summary
 from distalg.numeric.integration.cubature import exact_normaliser
-from distalg.questions.table import MOMENTS, QUESTIONS, Method, Takes, has_several, is_scalar
+from distalg.questions.question_table import (
+    MOMENTS,
+    QUESTIONS,
+    Method,
+    Takes,
+    has_several,
+    is_scalar,
+)
 
 METHODS = (
     # One variable.

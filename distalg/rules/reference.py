@@ -14,7 +14,7 @@ from distalg.rules.catalogue.generalisations import READINGS
 from distalg.rules.extension import PROCEDURES
 from distalg.rules.patterns import variants
 from distalg.rules.records import Identity
-from distalg.rules.rewrites.base import REWRITES
+from distalg.rules.rewrites.declaring import REWRITES
 
 _MARK = "<!-- The rest is generated. -->"
 

@@ -34,7 +34,7 @@ _ZERO, _ONE = sp.S.Zero, sp.S.One
 _ABSORBING = {sp.Mul: _ZERO, sp.And: sp.false, sp.Or: sp.true}
 
 
-class Switch(NamedTuple):
+class Branching(NamedTuple):
     """A function's values where `left` is below `right`, equal to it, and above it."""
 
     left: sp.Expr
@@ -42,11 +42,11 @@ class Switch(NamedTuple):
     values: Sequence[sp.Basic]
 
 
-_SWITCHES: dict[type, Callable[..., Switch]] = {
-    sp.Abs: lambda u: Switch(u, _ZERO, (-u, _ZERO, u)),
-    sp.sign: lambda u: Switch(u, _ZERO, (-_ONE, _ZERO, _ONE)),
-    sp.Heaviside: lambda u, tie: Switch(u, _ZERO, (_ZERO, tie, _ONE)),
-    sp.KroneckerDelta: lambda a, b, *_: Switch(a, b, (_ZERO, _ONE, _ZERO)),
+_SWITCHES: dict[type, Callable[..., Branching]] = {
+    sp.Abs: lambda u: Branching(u, _ZERO, (-u, _ZERO, u)),
+    sp.sign: lambda u: Branching(u, _ZERO, (-_ONE, _ZERO, _ONE)),
+    sp.Heaviside: lambda u, tie: Branching(u, _ZERO, (_ZERO, tie, _ONE)),
+    sp.KroneckerDelta: lambda a, b, *_: Branching(a, b, (_ZERO, _ONE, _ZERO)),
 }
 
 # The values of its last argument at which a function, on one branch, is not smooth.
@@ -58,11 +58,11 @@ _SINGULAR: dict[type, tuple[int, ...]] = {
 }
 
 
-def switch_of(part: sp.Basic, arguments: Sequence[sp.Expr]) -> Switch | None:
+def switch_of(part: sp.Basic, arguments: Sequence[sp.Expr]) -> Branching | None:
     """For a function or a comparison that one sign decides, at these arguments."""
     if part.is_Relational and isinstance(part.lhs, sp.Expr):
         truths = [sp.S(side in RELATIONS[part.rel_op]) for side in (-1, 0, 1)]
-        return Switch(arguments[0], arguments[1], truths)
+        return Branching(arguments[0], arguments[1], truths)
     return _SWITCHES[part.func](*arguments) if part.func in _SWITCHES else None
 
 

@@ -14,7 +14,7 @@ from distalg.families.base import Family
 from distalg.model.assumptions import Assumptions
 from distalg.rules.catalogue.generalisations import READINGS
 from distalg.rules.reference import refreshed
-from distalg.rules.rewrites.base import REWRITES
+from distalg.rules.rewrites.declaring import REWRITES
 from tests.rules.instances import (
     IDENTITIES,
     agrees,

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.certified.envelope import Envelope, envelope_of
 from distalg.certified.envelope_tables import Regions
 from distalg.certified.squeeze_rectangles import Slots

@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.certified.envelope import build_envelope
 from distalg.certified.envelope_tables import Regions
 from distalg.certified.refusals import refusal

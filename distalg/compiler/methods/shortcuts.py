@@ -13,7 +13,7 @@ import sympy as sp
 from scipy.special import softmax
 
 from distalg.algebra.cases import as_law
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.algebra.maps import Map, select
 from distalg.algebra.restricted import Given
 from distalg.certified.envelope import envelope_of

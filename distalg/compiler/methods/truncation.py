@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from distalg.algebra.arithmetic import Affine
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.pinned import Pinned
 from distalg.algebra.restricted import Truncated

@@ -9,7 +9,7 @@ import sympy as sp
 
 from distalg.algebra.arithmetic import Affine, Operation, Sum
 from distalg.algebra.cases import fixed_values
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.algebra.joint import Conditional, Joint
 from distalg.algebra.maps import Compound, Map, Marginal, select
 from distalg.algebra.possible_values import value_grid

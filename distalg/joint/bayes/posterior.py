@@ -12,7 +12,7 @@ import attrs
 import sympy as sp
 
 from distalg.algebra.cases import Cases
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.algebra.maps import Marginal
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.restricted import Given, Truncated

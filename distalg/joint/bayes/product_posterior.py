@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.algebra.restricted import Truncated
 from distalg.certified.envelope import envelope_of
 from distalg.core.budget import attempt

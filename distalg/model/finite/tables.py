@@ -9,7 +9,7 @@ import sympy as sp
 
 from distalg.algebra.arithmetic import IidSum, OrderStatistic, Sum
 from distalg.algebra.cases import Deferred, fixed_values
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.algebra.lambdas import MAX_ENUMERATED
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.restricted import Truncated

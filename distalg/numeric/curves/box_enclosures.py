@@ -11,7 +11,7 @@ import sympy as sp
 
 from distalg.algebra.arithmetic import IidSum, OrderStatistic
 from distalg.algebra.cases import Cases, fixed_values
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.algebra.law_calls import read_law_call
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.restricted import Given, Truncated

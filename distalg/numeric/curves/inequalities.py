@@ -83,7 +83,7 @@ def is_never_negative(expression: sp.Expr, ranges: Ranges, guards: Sequence[sp.E
 
 
 def _is_never_negative(expression: sp.Expr, ranges: Ranges, guards: Sequence[sp.Expr]) -> bool:
-    if -1 not in _OnBox(ranges).signs(expression):
+    if -1 not in _SignsOnBox(ranges).signs(expression):
         return True
     # A guard that is linear in a variable takes its place.
     for place, guard in enumerate(guards[:3]):
@@ -98,7 +98,7 @@ def _is_never_negative(expression: sp.Expr, ranges: Ranges, guards: Sequence[sp.
     return False
 
 
-class _OnBox(SignProver):
+class _SignsOnBox(SignProver):
     is_strict = False
 
     def __init__(self, ranges: Ranges) -> None:

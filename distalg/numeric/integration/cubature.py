@@ -15,7 +15,7 @@ import attrs
 import numpy as np
 import sympy as sp
 
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.certified.envelope import Envelope, envelope_of
 from distalg.certified.refusals import REACH
 from distalg.core import generics

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.core.node import cached, kept
 from distalg.core.scalars import Floats
 from distalg.numeric.integration.cubature import axis_of, log_margin

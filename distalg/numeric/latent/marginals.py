@@ -18,9 +18,9 @@ from distalg.numeric.latent.levels import zeros
 from distalg.numeric.latent.nesting import NestedIntegral
 from distalg.numeric.latent.outlines import outline_of, outputs_at
 from distalg.numeric.latent.variables import LatentVariable, Point, rows_of
-from distalg.numeric.parts.base import NESTED_COST
 from distalg.numeric.parts.discrete import Integers
 from distalg.numeric.parts.fitted import Costly
+from distalg.numeric.parts.kinds import NESTED_COST
 from distalg.numeric.parts.knots import Knots, bump, joined, knots_at, thinned
 from distalg.numeric.work_limit import refusal
 from distalg.symbolic.branches import STEPS

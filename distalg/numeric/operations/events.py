@@ -10,9 +10,9 @@ import sympy as sp
 from distalg.core.calls import Call
 from distalg.numeric.curves.partition import Partition, is_endless
 from distalg.numeric.operations.tabulation import evaluate_exactly, tabulate_where
-from distalg.numeric.parts.base import Continuous
 from distalg.numeric.parts.discrete import Table
 from distalg.numeric.parts.images import bulk_of, unclipped_ends
+from distalg.numeric.parts.kinds import Continuous
 from distalg.numeric.parts.knots import Knots, knots_at
 from distalg.numeric.parts.measure import DEPTHS, Measure, Term
 from distalg.numeric.quantiles import quantiles

@@ -12,10 +12,10 @@ from distalg.numeric.operations.events import partition_over
 from distalg.numeric.operations.periodic import wrapped
 from distalg.numeric.operations.products import logged, magnitudes, powered
 from distalg.numeric.operations.tabulation import evaluate_exactly, tabulate
-from distalg.numeric.parts.base import NESTED_COST, Continuous, Discrete
 from distalg.numeric.parts.discrete import Lattice, Table, point_mass
 from distalg.numeric.parts.fitted import affordable
 from distalg.numeric.parts.images import Floor, image
+from distalg.numeric.parts.kinds import NESTED_COST, Continuous, Discrete
 from distalg.numeric.parts.measure import Measure, Term
 from distalg.numeric.parts.mixtures import Negligible
 from distalg.numeric.parts.monotone_maps import exponential, moved

@@ -6,9 +6,9 @@ import numpy as np
 import sympy as sp
 
 from distalg.numeric.floats import Array, blocks, log_sum, round_to_typed, snapped
-from distalg.numeric.parts.base import Continuous
 from distalg.numeric.parts.fitted import Fitted, affordable
 from distalg.numeric.parts.images import bulk_of
+from distalg.numeric.parts.kinds import Continuous
 from distalg.numeric.parts.knots import Knots, joined, knots_at, thinned
 from distalg.numeric.work_limit import refusal, spend
 from distalg.symbolic.periods import period_of

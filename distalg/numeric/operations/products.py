@@ -9,9 +9,9 @@ from distalg.core.scalars import to_float
 from distalg.numeric.floats import LOG_HALF, log_sum
 from distalg.numeric.operations.sums import add_densities
 from distalg.numeric.operations.tabulation import LOG_UNDEFINED, tabulate, undefined
-from distalg.numeric.parts.base import Continuous
 from distalg.numeric.parts.discrete import Table, point_mass
 from distalg.numeric.parts.fitted import affordable
+from distalg.numeric.parts.kinds import Continuous
 from distalg.numeric.parts.measure import Measure, Term
 from distalg.numeric.parts.mixtures import Negligible, Restricted, Shifted, restricted
 from distalg.numeric.parts.monotone_maps import exponential, logarithm, moved

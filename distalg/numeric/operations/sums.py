@@ -9,19 +9,25 @@ import numpy as np
 import sympy as sp
 
 from distalg.core.scalars import from_float
+from distalg.families import Poisson
 from distalg.numeric.floats import Array, added, blocks, snapped, two_sum
 from distalg.numeric.integration.quadrature import ascending, gaps_between, integrate
 from distalg.numeric.notes import current_notes
-from distalg.numeric.operations import exact_values
-from distalg.numeric.parts.base import LEAST_DEPTH, Continuous
-from distalg.numeric.parts.discrete import LONGEST_TABLE, Table, point_mass
+from distalg.numeric.operations import exact_values, sums
+from distalg.numeric.parts.discrete import LONGEST_TABLE, Lattice, Table, point_mass
+from distalg.numeric.parts.families import NamedIntegers
 from distalg.numeric.parts.fitted import Fitted, affordable
+from distalg.numeric.parts.kinds import LEAST_DEPTH, Continuous
 from distalg.numeric.parts.knots import Knots, merged, of_sum
 from distalg.numeric.parts.measure import Measure, Term
 from distalg.numeric.parts.mixtures import Negligible, shifted, unshifted
 from distalg.numeric.parts.monotone_maps import moved
 from distalg.numeric.work_limit import refusal, spend
 
+_DIRECT_RATE = 3.0
+# Above this rate the total of the point masses has too many values to shift a density by each.
+_THINNED_RATE = 100.0
+_LEAST_LOG_WEIGHT = -100.0
 # An operand is fitted this much deeper than its sum, whose last panels would feel its end.
 STEP_IN_DEPTH = 30.0
 _STEP_FOR_DOUBLING = 6.0
@@ -297,3 +303,28 @@ def with_support(
     """A random sum whose rarest counts were left out, with the support that those have."""
     reach = np.nan_to_num(np.outer(counts, term.ends), nan=0.0, posinf=np.inf, neginf=-np.inf)
     return Measure(total.terms, min(total.depth, depth)).widened(reach.min(), reach.max())
+
+
+def poisson_copies(measure: Measure, rate: float, depth: float) -> Measure:
+    """The sum of a Poisson number of copies."""
+    is_mixed = bool(measure.continuous and measure.discrete)
+    is_mixed &= min(weight for weight, _ in measure.terms) > _LEAST_LOG_WEIGHT
+    largest = _THINNED_RATE if is_mixed else _DIRECT_RATE
+    if rate > largest:
+        parts = 2 ** math.ceil(math.log2(rate / largest))
+        deeper = sums.depth_for_copies(depth, parts) - sums.STEP_IN_DEPTH
+        return sums.copies(poisson_copies(measure, rate / parts, deeper), parts, depth)
+    if is_mixed:
+        # The copies that fall on point masses are independent of the others. Summed apart, they
+        # do not repeat the breaks of the density in every convolution.
+        atoms, density = (
+            Measure(terms, measure.depth) for terms in (measure.discrete, measure.terms[-1:])
+        )
+        return sums.add(
+            poisson_copies(density, rate * math.exp(density.log_total), depth),
+            poisson_copies(atoms, rate * math.exp(atoms.log_total), depth + 10),
+            depth,
+        )
+    counts = Lattice(NamedIntegers(Poisson(from_float(rate)))).table(depth + 10)
+    assert counts is not None
+    return sums.random_copies(measure, counts, depth)

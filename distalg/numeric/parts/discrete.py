@@ -19,7 +19,7 @@ from distalg.numeric.floats import (
     nearest,
 )
 from distalg.numeric.operations import exact_values
-from distalg.numeric.parts.base import Discrete
+from distalg.numeric.parts.kinds import Discrete
 from distalg.numeric.work_limit import refusal, spend
 
 LONGEST_TABLE = 4_000_000

@@ -8,8 +8,8 @@ from distalg.core.node import cached
 from distalg.core.scalars import to_float
 from distalg.families.base import Family
 from distalg.numeric.floats import Array, log_complement
-from distalg.numeric.parts.base import Continuous
 from distalg.numeric.parts.discrete import Integers
+from distalg.numeric.parts.kinds import Continuous
 from distalg.numeric.parts.knots import Knots, bump, joined, knots_at
 
 Ask = Callable[[str, Array], Array]

@@ -23,7 +23,7 @@ from distalg.numeric.integration.chebyshev import (
 from distalg.numeric.integration.panels import Panels
 from distalg.numeric.integration.quadrature import integrate_panels
 from distalg.numeric.notes import current_notes
-from distalg.numeric.parts.base import LEAST_DEPTH, MARGIN, Continuous, outside
+from distalg.numeric.parts.kinds import LEAST_DEPTH, MARGIN, Continuous, outside
 from distalg.numeric.parts.knots import Knots, bump, covers, cuts_for, recentred
 from distalg.numeric.parts.monotone_maps import AffineMap, moved
 from distalg.numeric.work_limit import WORK_LIMIT, refusal, working

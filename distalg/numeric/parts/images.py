@@ -25,9 +25,9 @@ from distalg.numeric.floats import (
 )
 from distalg.numeric.notes import current_notes
 from distalg.numeric.operations.tabulation import LOG_UNDEFINED, shown, undefined
-from distalg.numeric.parts.base import Continuous
 from distalg.numeric.parts.discrete import Integers, Table
 from distalg.numeric.parts.fitted import Costly
+from distalg.numeric.parts.kinds import Continuous
 from distalg.numeric.parts.knots import Knots, covers, joined, knots_at, merged, thinned
 from distalg.numeric.parts.measure import Measure, Term
 from distalg.numeric.parts.mixtures import restricted

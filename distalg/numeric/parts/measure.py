@@ -10,8 +10,8 @@ import sympy as sp
 from distalg.core.scalars import from_float, to_float
 from distalg.numeric.floats import LOG_HALF, Array, log_complement, log_sum
 from distalg.numeric.operations.exact_values import is_same
-from distalg.numeric.parts.base import Continuous, Discrete, Part
 from distalg.numeric.parts.discrete import Lattice, Table
+from distalg.numeric.parts.kinds import Continuous, Discrete, Part
 from distalg.numeric.parts.mixtures import MixturePart, Negligible, restricted
 from distalg.numeric.parts.monotone_maps import AffineMap, moved
 from distalg.numeric.work_limit import refusal

@@ -9,8 +9,8 @@ import numpy as np
 
 from distalg.core.node import cached
 from distalg.numeric.floats import Array, added, blocks, log_sum, snapped
-from distalg.numeric.parts.base import Continuous, outside
 from distalg.numeric.parts.discrete import Table
+from distalg.numeric.parts.kinds import Continuous, outside
 from distalg.numeric.parts.knots import Knots, covers, joined, knots_at, merged, thinned
 from distalg.numeric.parts.monotone_maps import AffineMap, moved
 from distalg.numeric.work_limit import spend

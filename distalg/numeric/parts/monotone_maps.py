@@ -6,7 +6,7 @@ import numpy as np
 
 from distalg.core.node import cached
 from distalg.numeric.floats import EPS, Array, added, nearest, two_sum
-from distalg.numeric.parts.base import Continuous
+from distalg.numeric.parts.kinds import Continuous
 from distalg.numeric.parts.knots import Knots, joined, knots_at
 
 _LAST_EXPONENT = 640.0  # exp of a larger number is too near the end of the floats.

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import attrs
+import numpy as np
 import sympy as sp
 
 from distalg.algebra.cases import as_law, fixed
 from distalg.algebra.maps import Map, Marginal, select
 from distalg.core.distribution import Distribution
+from distalg.core.errors import DistalgError
 from distalg.core.function import Function
 from distalg.core.generics import quietly
 from distalg.core.isolation import in_turn
@@ -23,9 +26,13 @@ from distalg.rules.equivalence.asking import Laws
 from distalg.rules.equivalence.by_formulas import exact_witness, prove
 from distalg.rules.equivalence.by_numbers import TOLERANCE, Comparison, compare
 from distalg.rules.equivalence.hints import hint_for
-from distalg.rules.equivalence.settings import settings
 from distalg.rules.equivalence.structure import are_alike, unpinned
 from distalg.rules.equivalence.verdict import Equivalence, Witness
+
+_FRACTIONS = ((2, 7), (7, 4), (3, 5), (13, 5), (-4, 3), (1, 9), (9, 2))
+_INTEGERS = (3, 5, 2, 8, -2, 1, 13)
+_SETTINGS_TRIED = 200
+_SETTINGS_USED = 3
 
 
 @in_turn
@@ -148,3 +155,35 @@ def _in_names(witness: Witness, layout: Layout) -> Witness:
         groups = zip(layout.names, layout.widths, layout.split(point))
         point = {name: group[0] if width is None else list(group) for name, width, group in groups}
     return attrs.evolve(witness, point=point, of=witness.of and witness.of.format(*labels))
+
+
+def settings(laws: Laws) -> Iterator[tuple[dict[str, Any], Laws]]:
+    """The laws at a few valid values of their symbols, always the same ones."""
+    symbols = sorted(laws[0]._symbols | laws[1]._symbols, key=sp.default_sort_key)
+    if not symbols:
+        yield {}, laws
+        return
+    rng, used = np.random.default_rng(0), list[dict[sp.Symbol, sp.Expr]]()
+    for _ in range(_SETTINGS_TRIED):
+        values = {symbol: _value_for(symbol, rng) for symbol in symbols}
+        if values in used or None in values.values():
+            continue
+        try:
+            numeric = laws[0].subs(values), laws[1].subs(values)
+        except DistalgError:
+            continue
+        yield {symbol.name: value for symbol, value in values.items()}, numeric
+        used.append(values)
+        if len(used) == _SETTINGS_USED:
+            return
+
+
+def _value_for(symbol: sp.Symbol, rng: np.random.Generator) -> sp.Expr | None:
+    pool = [*(sp.Rational(*pair) for pair in _FRACTIONS), *map(sp.Integer, _INTEGERS)]
+    declared = symbol.assumptions0.items()
+    fitting = [
+        v for v in pool if all(getattr(v, f"is_{fact}") is holds for fact, holds in declared)
+    ]
+    positive = [value for value in fitting if value > 0]
+    choices = positive if positive and rng.random() < 0.5 else fitting
+    return choices[rng.integers(len(choices))] if choices else None

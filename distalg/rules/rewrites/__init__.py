@@ -7,8 +7,8 @@ from distalg.core.distribution import Distribution
 from distalg.rules.forms import read
 
 # isort: off
-from distalg.rules.rewrites import arithmetic, copies, tables, mixing, events, sharing, ranks  # noqa: F401
-from distalg.rules.rewrites.base import REWRITES, Rewrite
+from distalg.rules.rewrites import arithmetic, copies, tables, mixtures, events, sharing, ranks  # noqa: F401
+from distalg.rules.rewrites.declaring import REWRITES, Rewrite
 
 
 def rewrites_for(law: Distribution) -> tuple[Rewrite, ...]:

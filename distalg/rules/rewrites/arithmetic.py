@@ -41,7 +41,7 @@ from distalg.rules.forms import (
 )
 from distalg.rules.index import rules_for
 from distalg.rules.rewriter import Rewriter
-from distalg.rules.rewrites.base import rewrite
+from distalg.rules.rewrites.declaring import rewrite
 from distalg.symbolic.parameter_arithmetic import whole
 
 _ALWAYS_FINITE = (Family, Sum, Affine, IidSum, OrderStatistic, Mixture)

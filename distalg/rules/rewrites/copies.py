@@ -6,7 +6,7 @@ from distalg.core.elementwise import maximum
 from distalg.families import Constant, Exponential, Gumbel, Normal, Poisson, Weibull
 from distalg.rules.forms import ADD, affine_of, as_affine, is_named, read
 from distalg.rules.rewriter import Rewriter
-from distalg.rules.rewrites.base import rewrite
+from distalg.rules.rewrites.declaring import rewrite
 
 
 @rewrite(

@@ -27,8 +27,8 @@ from distalg.model.assumptions import Assumptions
 from distalg.model.properties import properties_of
 from distalg.rules.forms import affine_of, as_affine, inputs_of, is_named
 from distalg.rules.rewriter import Rewriter
-from distalg.rules.rewrites.base import rewrite
-from distalg.rules.rewrites.mixing import is_mixture_of_families
+from distalg.rules.rewrites.declaring import rewrite
+from distalg.rules.rewrites.mixtures import is_mixture_of_families
 from distalg.rules.switches import Crossings, crossings_of, decided
 from distalg.symbolic.parameter_arithmetic import larger, smaller
 

@@ -13,7 +13,7 @@ from distalg.families import Exponential, Uniform
 from distalg.model.properties import properties_of
 from distalg.rules.forms import FUNCTION, combined, inputs_of, is_named
 from distalg.rules.rewriter import Rewriter
-from distalg.rules.rewrites.base import rewrite
+from distalg.rules.rewrites.declaring import rewrite
 from distalg.rules.traits import has_pins
 from distalg.symbolic.selections import as_rank
 

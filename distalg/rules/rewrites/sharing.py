@@ -29,7 +29,7 @@ from distalg.rules.forms import (
 )
 from distalg.rules.gaussian import independent_forms
 from distalg.rules.rewriter import Rewriter
-from distalg.rules.rewrites.base import rewrite
+from distalg.rules.rewrites.declaring import rewrite
 from distalg.rules.traits import bounds_on, has_pins
 from distalg.symbolic.parameter_arithmetic import equal, is_small, shorter_form
 from distalg.symbolic.terms import linear

@@ -26,7 +26,7 @@ from distalg.families import (
 from distalg.model.finite.tables import rows_of
 from distalg.rules.forms import AFFINE, FUNCTION, as_affine, inputs_of, read
 from distalg.rules.rewriter import Rewriter
-from distalg.rules.rewrites.base import rewrite
+from distalg.rules.rewrites.declaring import rewrite
 
 Table = list[tuple[sp.Expr, sp.Expr]]
 

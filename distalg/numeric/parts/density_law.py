@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import sympy as sp
 
-from distalg.algebra.density import Density
+from distalg.algebra.density_law import Density
 from distalg.certified.envelope import Envelope, envelope_of
 from distalg.core.interpret import evaluate
 from distalg.core.scalars import to_float

@@ -13,7 +13,7 @@ from distalg.families.base import Family
 from distalg.rules.forms import Form, as_affine, inputs_of, is_named, with_inputs
 from distalg.rules.index import rules_for
 from distalg.rules.rewriter import Rewriter
-from distalg.rules.rewrites.base import rewrite
+from distalg.rules.rewrites.declaring import rewrite
 from distalg.rules.traits import has_pins, table_of
 
 Weighted = list[tuple[sp.Expr, Distribution]]
