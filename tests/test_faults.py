@@ -19,7 +19,7 @@ ROUTES = {
     "certified.breakpoints._zeros": lambda: Density(lambda x: abs(x**3 - 2), (0, 3)).sample(
         1, rng=1
     ),
-    "joint.densities.invert": lambda: (
+    "joint.density.invert": lambda: (
         Joint(x=Normal(), y=Normal()).map(lambda x, y: (x, x * y + y**3)).exact.pdf([1, 1])
     ),
     "exact.checking._compiled": lambda: (1 / (1 + Poisson(2)) ** 2).exact.mean(),

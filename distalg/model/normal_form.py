@@ -1,26 +1,24 @@
-"""One form for the many ways to write a function of draws. Every method starts from it.
+"""One form for the many ways to write a function of draws.
 
-`unfold` has removed the difference between operators, lambdas, joints and laws as parameters. Here
-what is constant on the support is folded, and what the arguments of a maximum share comes out.
+What is constant on the support is folded, a branch that only selects becomes a maximum, a minimum
+or a rank, and what the arguments of those share comes out of them.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Any
 
 import sympy as sp
 
 from distalg.core.distribution import Distribution
-from distalg.core.generics import quietly
 from distalg.core.node import map_fields
 from distalg.core.operations import Mod
 from distalg.core.ranks import Rank, extreme, ranked
 from distalg.core.relations import steady
 from distalg.core.stack import with_room
 from distalg.families.base import Family
-from distalg.model.program import Draw, Program, unfold
 from distalg.model.properties import Properties, properties_of_each, properties_of_value
-from distalg.model.refold import refold
 from distalg.symbolic.selections import as_rank, with_selections
 
 _ORDERS = (sp.Min, sp.Max, Rank)
@@ -28,36 +26,26 @@ _STEPS = (sp.floor, sp.ceiling, sp.sign)
 _REDUCIBLE = (*_ORDERS, *_STEPS, sp.Abs, Mod, sp.Piecewise)
 
 
-def normal_form(law: Distribution) -> Distribution:
-    """The law as a tree of independent parts, without pinned methods."""
-    return refold(normalised(unfold(law)))
-
-
-def normalised(program: Program) -> Program:
-    """An equal program in the normal form: the same object, if it is in that form already."""
-    parameters = [e for draw in program.draws for e in _parameters(draw.law)]
-    if not any(e.has(*_REDUCIBLE) for e in (*program.outputs, *parameters)):
-        return program
-    normaliser = _Normaliser(program.draws)
-    with quietly():
-        draws = tuple(Draw(draw.symbols, normaliser.law(draw.law)) for draw in program.draws)
-        found = Program(draws, tuple(map(normaliser.value, program.outputs)), program.layout)
-    return program if found == program else found.pruned()
+def is_reducible(laws: Iterable[Distribution], values: Iterable[sp.Expr]) -> bool:
+    """Whether the normal form might differ, which is much quicker to tell than to find it."""
+    return any(e.has(*_REDUCIBLE) for e in chain(values, *map(_parameters, laws)))
 
 
 def _parameters(law: Distribution) -> tuple[sp.Expr, ...]:
     return law._arguments if isinstance(law, Family) and law._symbols else ()
 
 
-class _Normaliser:
-    def __init__(self, draws: Sequence[Draw]) -> None:
+class NormalForm:
+    """Rewrites laws and values that depend on some draws, each given by its symbols and its law."""
+
+    def __init__(self, draws: Mapping[tuple[sp.Dummy, ...], Distribution]) -> None:
         self.scope: dict[sp.Symbol, Properties] = {}
         self.done: dict[sp.Basic, sp.Basic] = {}
-        parents = frozenset().union(*[draw.law._symbols for draw in draws])
-        for draw in draws:
-            for x, found in zip(draw.symbols, properties_of_each(draw.law, self.scope)):
+        parents = frozenset().union(*[law._symbols for law in draws.values()])
+        for symbols, law in draws.items():
+            for x, found in zip(symbols, properties_of_each(law, self.scope)):
                 # Given the other symbols, a parent or a part of a vector may have only one value.
-                is_free = len(draw.symbols) == 1 and x not in parents
+                is_free = len(symbols) == 1 and x not in parents
                 self.scope[x] = found if is_free else found._replace(continuous=False)
 
     def of(self, e: sp.Expr) -> Properties:

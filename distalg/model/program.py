@@ -1,7 +1,8 @@
 """A law as a flat list of named draws, and expressions in them.
 
 This view makes spelling irrelevant and sharing explicit: operators, `Affine`, `map`, compound
-laws, joints and marginals all become SymPy expressions in one symbol for each draw.
+laws, joints and marginals all become SymPy expressions in one symbol for each draw, in the
+normal form. Every method starts from it.
 """
 
 from __future__ import annotations
@@ -26,11 +27,13 @@ from distalg.core.scalars import to_scalar
 from distalg.core.stack import with_room
 from distalg.families.base import Family
 from distalg.families.constant import Constant
+from distalg.model.normal_form import NormalForm, is_reducible
 
 # A larger expression gets a symbol before it is used, so none grows deep or exponentially.
 _INLINE_NODES = 120
 
 Expressions = tuple[sp.Expr, ...]
+Keep = Callable[[Distribution], bool]
 
 
 @attrs.frozen
@@ -62,10 +65,23 @@ class Program:
                 kept.append(draw)
         return Program(tuple(reversed(kept)), self.outputs, self.layout)
 
+    def normalised(self) -> Program:
+        """An equal program in the normal form: this object, if it is in that form already."""
+        if not is_reducible((draw.law for draw in self.draws), self.outputs):
+            return self
+        form = NormalForm({draw.symbols: draw.law for draw in self.draws})
+        with generics.quietly():
+            draws = tuple(Draw(draw.symbols, form.law(draw.law)) for draw in self.draws)
+            found = Program(draws, tuple(map(form.value, self.outputs)), self.layout)
+        return self if found == self else found.pruned()
 
-def unfold(
-    law: Distribution, *, unpin: bool = True, keep: Callable[[Distribution], bool] | None = None
-) -> Program:
+
+def unfold(law: Distribution, *, unpin: bool = True, keep: Keep | None = None) -> Program:
+    """The program of a law, in the normal form."""
+    return as_written(law, unpin=unpin, keep=keep).normalised()
+
+
+def as_written(law: Distribution, *, unpin: bool = True, keep: Keep | None = None) -> Program:
     """The program of a law, without unused draws.
 
     Families, mixtures, sums of copies, order statistics, restricted laws, formulas and `Cases`
@@ -79,7 +95,7 @@ def unfold(
 
 
 class _Unfolding:
-    def __init__(self, unpin: bool, keep: Callable[[Distribution], bool] | None) -> None:
+    def __init__(self, unpin: bool, keep: Keep | None) -> None:
         self.unpin, self.keep = unpin, keep
         self.draws: list[Draw] = []
 

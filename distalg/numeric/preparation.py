@@ -20,7 +20,6 @@ from distalg.core.scalars import to_scalar
 from distalg.core.stack import with_room
 from distalg.families import Constant, Normal
 from distalg.families.base import Family
-from distalg.model.normal_form import normalised
 from distalg.model.program import Draw, Program, unfold
 from distalg.model.refold import refold
 from distalg.numeric.location_scale import standardised
@@ -48,12 +47,12 @@ def as_tree(law: Distribution) -> Distribution:
     """A tree in which drawn locations and scales have become sums and products."""
     if isinstance(law, Family):
         return law
-    program = _standardised(normalised(unfold(law)))
+    program = _standardised(unfold(law))
     tree = refold(program)
     if len(program.draws) > _SHORT_PROGRAM or not has_integral(tree):
         return tree
     # Written in place, a sum or a product that is used twice would make its terms shared draws.
-    named = normalised(unfold(law, keep=lambda part: part is not law and _combines_draws(part)))
+    named = unfold(law, keep=lambda part: part is not law and _combines_draws(part))
     if any(_combines_draws(draw.law) for draw in named.draws):
         draws = [
             Draw(d.symbols, with_room(as_tree, d.law)) if _combines_draws(d.law) else d

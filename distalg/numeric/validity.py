@@ -14,7 +14,7 @@ from distalg.core.errors import AccuracyError, ParameterError
 from distalg.core.scalars import indicator
 from distalg.model.assumptions import whole_parameters
 from distalg.model.model import Model
-from distalg.model.program import Draw, unfold
+from distalg.model.program import Draw, as_written
 from distalg.numeric.measure_builder import MeasureBuilder
 from distalg.numeric.operations.tabulation import LOG_UNDEFINED
 from distalg.numeric.parts.measure import DEPTHS, Measure
@@ -23,7 +23,7 @@ from distalg.numeric.work_limit import WORK_LIMIT, working
 
 def require_valid_draws(law: Distribution) -> None:
     """Raise if a drawn parameter leaves its domain with a probability that matters."""
-    draws = unfold(law).draws if law._depth > 1 else ()
+    draws = as_written(law).draws if law._depth > 1 else ()
     for draw in draws:
         parts = [draw.law, *(draw.law.components if isinstance(draw.law, Mixture) else ())]
         for part in parts if draw.law._symbols else ():

@@ -15,8 +15,7 @@ from distalg.core.errors import DistalgError
 from distalg.core.function import Function
 from distalg.core.node import Node
 from distalg.families.base import Family
-from distalg.model.normal_form import normalised
-from distalg.model.program import Program, unfold
+from distalg.model.program import Program, as_written
 from distalg.model.properties import properties_of
 from distalg.model.refold import refold
 from distalg.rules.forms import inputs_of, read, with_inputs
@@ -57,8 +56,8 @@ def open_function(law: Distribution, rewriter: Rewriter) -> Distribution | None:
         return other is not law and other._layout.is_scalar and other._symbols <= law._symbols
 
     try:
-        written = unfold(law, unpin=False, keep=is_part)
-        program = normalised(written)
+        written = as_written(law, unpin=False, keep=is_part)
+        program = written.normalised()
         if len(program.draws) >= _MANY_NORMALS:
             normal = rewriter.checked(law, lambda: linear_normal(program, rewriter.facts))
             if normal is not None:
