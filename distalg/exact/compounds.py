@@ -23,7 +23,7 @@ from distalg.core.scalars import to_scalar
 from distalg.exact.images import affine_image
 from distalg.exact.integrands import is_finite
 from distalg.exact.laws import first_of, measure_cases, measure_of, opened, plain
-from distalg.exact.measure import MassRun, Measure, Piece, joined, point, tally
+from distalg.exact.measure import ExactMeasure, MassRun, Piece, joined, point, tally
 from distalg.exact.mixing import mix, normalised
 from distalg.exact.signs import holds, resolve, sign
 from distalg.exact.staircase import rounded, through_cdfs, wrapped
@@ -35,11 +35,11 @@ from distalg.model.program import Draw, Program, unfold
 from distalg.model.refold import refold
 
 Values = tuple[sp.Expr, ...]
-Rest = Callable[[Values], Measure]
+Rest = Callable[[Values], ExactMeasure]
 
 
 @measure_cases.register(Operation)
-def _operation(law: Operation) -> Measure:
+def _operation(law: Operation) -> ExactMeasure:
     is_pair = sum(not operand._is_fixed for operand in law.operands) > 1
     if is_pair and law.name not in ("minimum", "maximum") and (table := small_table(law)):
         return listed(table)
@@ -59,14 +59,14 @@ def _operation(law: Operation) -> Measure:
         elif law.name == "remainder" and constant and sign(constant[0]) > 0:
             routes.append(partial(wrapped, first.listed(), constant[0]))
 
-    def result(values: Values) -> Measure:
+    def result(values: Values) -> ExactMeasure:
         return point(resolve(value_of(law.name, values)))
 
     return first_of(*routes, *_orders(law.operands, result))
 
 
-def listed(table: Weights) -> Measure:
-    return Measure(tally((value, mass) for (value,), mass in table.items()))
+def listed(table: Weights) -> ExactMeasure:
+    return ExactMeasure(tally((value, mass) for (value,), mass in table.items()))
 
 
 def value_of(name: str, operands: Values) -> sp.Expr:
@@ -75,10 +75,10 @@ def value_of(name: str, operands: Values) -> sp.Expr:
     return found if isinstance(found, sp.Expr) else to_scalar(found)
 
 
-def _orders(operands: Sequence[Distribution], rest: Rest) -> list[Callable[[], Measure]]:
+def _orders(operands: Sequence[Distribution], rest: Rest) -> list[Callable[[], ExactMeasure]]:
     """Draw the operands last to first, or first to last. Either may be the one that integrates."""
 
-    def backwards(groups: list[Values]) -> Measure:
+    def backwards(groups: list[Values]) -> ExactMeasure:
         return rest(sum(groups[::-1], ()))
 
     routes = [partial(_draw_each, operands[::-1], backwards, [])]
@@ -88,8 +88,8 @@ def _orders(operands: Sequence[Distribution], rest: Rest) -> list[Callable[[], M
 
 
 def _draw_each(
-    laws: Sequence[Distribution], rest: Callable[[list[Values]], Measure], drawn: list[Values]
-) -> Measure:
+    laws: Sequence[Distribution], rest: Callable[[list[Values]], ExactMeasure], drawn: list[Values]
+) -> ExactMeasure:
     if not laws:
         return rest(drawn)
     return draw_then(laws[0], lambda values: _draw_each(laws[1:], rest, [*drawn, values]))
@@ -106,7 +106,7 @@ def parts_of(
 
 
 @measure_cases.register(Map, Compound)
-def _compound(law: Map | Compound) -> Measure:
+def _compound(law: Map | Compound) -> ExactMeasure:
     operands, body = parts_of(law)
     is_plain = law.function.body._is_fixed and all(part._layout.is_scalar for part in operands)
     if table := tabulated(law) if is_plain else table_of(law):
@@ -151,14 +151,14 @@ def _as_difference(law: Map | Compound) -> Map | None:
 
 
 @measure_cases.register(Marginal)
-def _marginal(law: Marginal) -> Measure:
+def _marginal(law: Marginal) -> ExactMeasure:
     if table := table_of(law):
         return listed(table)
     layout = law.source._layout
     return draw_then(law.source, lambda values: point(resolve(select(layout, values, law.keys)[0])))
 
 
-def draw_then(law: Distribution, rest: Rest) -> Measure:
+def draw_then(law: Distribution, rest: Rest) -> ExactMeasure:
     """The measure of `rest`, for the scalars of one draw of a law of any shape."""
     if law._layout.is_scalar:
         return mix(measure_of(law), lambda value: rest((value,)))
@@ -176,8 +176,10 @@ def draw_then(law: Distribution, rest: Rest) -> Measure:
 
 
 def _run(
-    draws: Sequence[Draw], known: dict[Any, sp.Expr], rest: Callable[[dict[Any, sp.Expr]], Measure]
-) -> Measure:
+    draws: Sequence[Draw],
+    known: dict[Any, sp.Expr],
+    rest: Callable[[dict[Any, sp.Expr]], ExactMeasure],
+) -> ExactMeasure:
     if not draws:
         return rest(known)
     law = substitute(draws[0].law, known)
@@ -187,34 +189,34 @@ def _run(
     )
 
 
-def _unscaled(law: Given | Density, rest: Rest) -> Measure:
+def _unscaled(law: Given | Density, rest: Rest) -> ExactMeasure:
     return _restricted(law, rest) if isinstance(law, Given) else _weighted(law, rest)
 
 
-def _restricted(law: Given, rest: Rest) -> Measure:
-    def kept(values: Values) -> Measure:
+def _restricted(law: Given, rest: Rest) -> ExactMeasure:
+    def kept(values: Values) -> ExactMeasure:
         happens = holds(law.event(*select(law._layout, values, law.inputs)))
-        return rest(values) if happens else Measure()
+        return rest(values) if happens else ExactMeasure()
 
     return draw_then(law.source, kept)
 
 
-def _weighted(law: Density, rest: Rest, drawn: Values = ()) -> Measure:
+def _weighted(law: Density, rest: Rest, drawn: Values = ()) -> ExactMeasure:
     if len(drawn) == len(law._intervals):
         weight = resolve(law._weight(*drawn))
-        return Measure() if weight == 0 else rest(drawn).scaled(weight)
+        return ExactMeasure() if weight == 0 else rest(drawn).scaled(weight)
     low, high = law._intervals[len(drawn)]
     if law.discrete:
-        flat = Measure(runs=(MassRun(sp.ceiling(low), sp.floor(high), sp.S.One),))
+        flat = ExactMeasure(runs=(MassRun(sp.ceiling(low), sp.floor(high), sp.S.One),))
     else:
-        flat = Measure(pieces=(Piece(low, high, sp.S.One),))
+        flat = ExactMeasure(pieces=(Piece(low, high, sp.S.One),))
     return mix(flat, lambda value: _weighted(law, rest, (*drawn, value)))
 
 
-def _by_chain_rule(law: Distribution, rest: Rest) -> Measure:
+def _by_chain_rule(law: Distribution, rest: Rest) -> ExactMeasure:
     first, others = first_and_rest(law)
 
-    def then(value: Values) -> Measure:
+    def then(value: Values) -> ExactMeasure:
         return _draw_each(others(value[0]), lambda groups: rest(sum(groups, value)), [])
 
     return draw_then(first, then)

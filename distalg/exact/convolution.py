@@ -18,7 +18,7 @@ import sympy as sp
 from distalg.core.scalars import is_count
 from distalg.exact.images import affine_image
 from distalg.exact.integrands import coefficients, terms_of
-from distalg.exact.measure import Measure, Piece, X, joined, point, tally
+from distalg.exact.measure import ExactMeasure, Piece, X, joined, point, tally
 from distalg.exact.mixing import mix
 from distalg.exact.signs import ascending, compare, differ
 from distalg.exact.sweep import Stuck
@@ -28,7 +28,7 @@ from distalg.model.finite.sums import sum_of_tables
 Poles = frozenset[tuple[sp.Expr, int]]  # Each r with its m. A point mass has none.
 Transform = dict[tuple[sp.Expr, Poles], sp.Expr]  # The coefficient for each a and its poles.
 
-T = TypeVar("T", Piece, Measure)
+T = TypeVar("T", Piece, ExactMeasure)
 Key = TypeVar("Key")
 
 _MOST_PAIRS = 100_000
@@ -37,7 +37,7 @@ _MOST_INTEGRALS = 8
 _MOST_RATES_WITH_CASES = 3
 
 
-def convolve(summands: Sequence[tuple[Measure, int]]) -> Measure:
+def convolve(summands: Sequence[tuple[ExactMeasure, int]]) -> ExactMeasure:
     """The law of a sum with so many copies of each measure."""
     tables, transforms, others, rising = [], [], [], set()
     for measure, count in summands:
@@ -52,7 +52,7 @@ def convolve(summands: Sequence[tuple[Measure, int]]) -> Measure:
         else:
             others += [measure] * count
     try:
-        table = Measure(tally(sum_of_tables(tables).items())) if tables else point(sp.S.Zero)
+        table = ExactMeasure(tally(sum_of_tables(tables).items())) if tables else point(sp.S.Zero)
     except TooMuchWork:
         raise Stuck("its table is too large") from None
     if transforms and not others:
@@ -67,19 +67,19 @@ def convolve(summands: Sequence[tuple[Measure, int]]) -> Measure:
     return reduce(_add, others[::-1])
 
 
-def _add(first: Measure, second: Measure) -> Measure:
+def _add(first: ExactMeasure, second: ExactMeasure) -> ExactMeasure:
     """Shift the more continuous of two measures by a draw from the other."""
     outer, inner = sorted([second, first], key=lambda m: (bool(m.parts), bool(m.pieces)))
     return mix(outer, lambda w: affine_image(inner, sp.S.One, w))
 
 
-def _transform(measure: Measure) -> tuple[Transform, set[sp.Expr]] | None:
+def _transform(measure: ExactMeasure) -> tuple[Transform, set[sp.Expr]] | None:
     """The transform, and the rates of the tails that come in from the left."""
     if measure.runs:
         return None
     found: dict[tuple[sp.Expr, Poles], list[sp.Expr]] = defaultdict(list)
     rising = set()
-    for value, mass in _without_floats(Measure(measure.atoms)).atoms.items():
+    for value, mass in _without_floats(ExactMeasure(measure.atoms)).atoms.items():
         found[value, frozenset()].append(mass)
     for piece in measure.pieces:
         piece = _without_floats(piece)
@@ -157,7 +157,7 @@ def _separated(transform: Transform) -> Transform:
     return _summed(found)
 
 
-def _inverse(transform: Transform, rising: set[sp.Expr]) -> Measure:
+def _inverse(transform: Transform, rising: set[sp.Expr]) -> ExactMeasure:
     """A term is a density to the right of its `a`, or less one to the left if its rate rises."""
     atoms = tally((a, scale) for (a, poles), scale in transform.items() if not poles)
     starts = defaultdict(list)  # The coefficients of x**j * exp(r*x) that are added at each point.
@@ -179,4 +179,4 @@ def _inverse(transform: Transform, rising: set[sp.Expr]) -> Measure:
         if compare(low, high) < 0:
             terms = [scale * X**j * sp.exp(rate * X) for (rate, j), scale in current.items()]
             pieces.append(Piece(low, high, sp.Add(*terms)))
-    return joined([Measure(atoms, (), tuple(pieces))])
+    return joined([ExactMeasure(atoms, (), tuple(pieces))])

@@ -7,7 +7,7 @@ from distalg.core.budget import attempt
 from distalg.core.constants import evaluated
 from distalg.exact.integrands import is_finite
 from distalg.exact.limits import end_value
-from distalg.exact.measure import K, MassRun, Measure, Piece, X, at, tally
+from distalg.exact.measure import ExactMeasure, K, MassRun, Piece, X, at, tally
 from distalg.exact.signs import compare, roots_on, separate_poles, sign
 from distalg.exact.sweep import Axis, Cut, Stuck, extent, innermost, sample, sweep
 from distalg.symbolic.terms import coefficients
@@ -140,11 +140,11 @@ def position_inverse(g: sp.Expr, k: sp.Symbol) -> tuple[sp.Expr, int]:
     return found.pop()
 
 
-def affine_image(measure: Measure, scale: sp.Expr, shift: sp.Expr) -> Measure:
+def affine_image(measure: ExactMeasure, scale: sp.Expr, shift: sp.Expr) -> ExactMeasure:
     """The law of `scale * X + shift`."""
     direction = sign(scale)
     if direction == 0:
-        return Measure({shift: measure.mass()})
+        return ExactMeasure({shift: measure.mass()})
     inverse = (X - shift) / scale
 
     def moved(end: sp.Expr) -> sp.Expr:
@@ -154,7 +154,7 @@ def affine_image(measure: Measure, scale: sp.Expr, shift: sp.Expr) -> Measure:
         low, high = [moved(end) for end in piece.ends][::direction]
         return Branch(low, high, direction, inverse)
 
-    return Measure(
+    return ExactMeasure(
         tally((scale * value + shift, mass) for value, mass in measure.atoms.items()),
         tuple(
             run_image(run, scale * run.value + shift, at(run.index, inverse), direction)

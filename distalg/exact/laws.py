@@ -18,7 +18,7 @@ from distalg.core.generics import GenericFunction
 from distalg.exact.convolution import convolve
 from distalg.exact.images import affine_image
 from distalg.exact.integrands import is_finite
-from distalg.exact.measure import K, MassRun, Measure, Piece, X, at, joined, point
+from distalg.exact.measure import ExactMeasure, K, MassRun, Piece, X, at, joined, point
 from distalg.exact.mixing import mix, normalised
 from distalg.exact.signs import compare, holds, resolve, sign
 from distalg.exact.staircase import through_cdfs
@@ -30,7 +30,7 @@ from distalg.model.refold import refold
 
 T = TypeVar("T")
 
-measure_cases: GenericFunction[[Distribution], Measure]
+measure_cases: GenericFunction[[Distribution], ExactMeasure]
 measure_cases = GenericFunction("an exact measure")
 
 
@@ -57,9 +57,9 @@ def opened(function: Function, values: Sequence[sp.Expr]) -> Distribution:
 
 
 @remembered
-def measure_of(law: Distribution) -> Measure:
+def measure_of(law: Distribution) -> ExactMeasure:
     """The measure of a scalar law that `plain` has returned, or of a part of one."""
-    measure: Measure = measure_cases(law)
+    measure: ExactMeasure = measure_cases(law)
     return measure.of_mass_one()
 
 
@@ -77,27 +77,27 @@ def first_of(*routes: Callable[[], T]) -> T:
 
 
 @measure_cases.register(Distribution)
-def _unknown(law: Distribution) -> Measure:
+def _unknown(law: Distribution) -> ExactMeasure:
     raise Stuck
 
 
 @measure_cases.register(Cases)
-def _chosen(law: Cases) -> Measure:
+def _chosen(law: Cases) -> ExactMeasure:
     return measure_of(plain(law))
 
 
 @measure_cases.register(Family)
-def _family(law: Family) -> Measure:
+def _family(law: Family) -> ExactMeasure:
     if (table := law._table()) is not None:
         if law._symbols or law._is_fixed:
             return joined(point(resolve(value), resolve(mass)) for value, mass in table)
-        return Measure(dict(table))
+        return ExactMeasure(dict(table))
     low, high = map(resolve, law._support())
     if law._discrete:
         if low == high:
             return point(low)
         below = below_top(law._cumulative(K), K, law._support()[1])
-        return Measure(runs=(MassRun(low, high, law._density(K), sp.S.One, below),))
+        return ExactMeasure(runs=(MassRun(low, high, law._density(K), sp.S.One, below),))
     cdf = law._cumulative(X)
 
     def smooth(x: sp.Symbol) -> tuple[sp.Expr, ...]:
@@ -113,7 +113,7 @@ def _family(law: Family) -> Measure:
         start = sp.S.Zero if section is sections[0] else at(below, section.low)
         end = sp.S.One if section is sections[-1] else at(below, section.high)
         pieces.append(Piece(section.low, section.high, density, end - start, below - start))
-    return Measure(pieces=tuple(pieces))
+    return ExactMeasure(pieces=tuple(pieces))
 
 
 def below_top(formula: sp.Expr | None, k: sp.Expr, high: sp.Expr) -> sp.Expr | None:
@@ -123,7 +123,7 @@ def below_top(formula: sp.Expr | None, k: sp.Expr, high: sp.Expr) -> sp.Expr | N
     return formula
 
 
-def unnormalised(law: Density) -> Measure:
+def unnormalised(law: Density) -> ExactMeasure:
     """A scalar formula as it was written."""
     ((low, high),) = law._intervals
 
@@ -140,13 +140,13 @@ def unnormalised(law: Density) -> Measure:
     if law.discrete:
         runs = sweep_integers(sp.ceiling(low), sp.floor(high), weight)
         return joined(
-            Measure(runs=(MassRun(s.low, s.high, at(s.result, K, s.variable)),)) for s in runs
+            ExactMeasure(runs=(MassRun(s.low, s.high, at(s.result, K, s.variable)),)) for s in runs
         )
     pieces = [Piece(s.low, s.high, at(s.result, X, s.variable)) for s in sweep(low, high, weight)]
-    return joined([Measure(pieces=tuple(pieces))])
+    return joined([ExactMeasure(pieces=tuple(pieces))])
 
 
-def checked_mass(measure: Measure) -> sp.Expr:
+def checked_mass(measure: ExactMeasure) -> sp.Expr:
     """The total mass of a formula, which must be positive and finite."""
     mass = measure.mass()
     if mass == 0 or not is_finite(mass):
@@ -158,23 +158,23 @@ def checked_mass(measure: Measure) -> sp.Expr:
 
 
 @measure_cases.register(Density)
-def _density(law: Density) -> Measure:
+def _density(law: Density) -> ExactMeasure:
     measure = unnormalised(law)
     return normalised(measure, checked_mass(measure))
 
 
 @measure_cases.register(Affine)
-def _affine(law: Affine) -> Measure:
+def _affine(law: Affine) -> ExactMeasure:
     return affine_image(measure_of(law.d), resolve(law.scale), resolve(law.shift))
 
 
 @measure_cases.register(Sum)
-def _sum(law: Sum) -> Measure:
+def _sum(law: Sum) -> ExactMeasure:
     return convolve([(measure_of(term), count) for term, count in Counter(law.terms).items()])
 
 
 @measure_cases.register(IidSum)
-def _copies(law: IidSum) -> Measure:
+def _copies(law: IidSum) -> ExactMeasure:
     if law.n.is_Integer:
         return convolve([(measure_of(plain(law.d)), int(law.n))]) if law.n else point(law.n)
     if sign(law.n) == 0:
@@ -186,31 +186,31 @@ def _copies(law: IidSum) -> Measure:
 
 
 @measure_cases.register(Mixture)
-def _mixture(law: Mixture) -> Measure:
+def _mixture(law: Mixture) -> ExactMeasure:
     pairs = [(resolve(weight), part) for weight, part in zip(law.weights, law.components)]
     return joined(measure_of(plain(part)).scaled(weight) for weight, part in pairs if weight != 0)
 
 
 @measure_cases.register(Truncated)
-def _truncated(law: Truncated) -> Measure:
+def _truncated(law: Truncated) -> ExactMeasure:
     low, high = resolve(law.low), resolve(law.high)
     return _given(law.d, lambda x: compare(x, low) >= 0 and compare(x, high) <= 0)
 
 
 @measure_cases.register(Given)
-def _given_event(law: Given) -> Measure:
+def _given_event(law: Given) -> ExactMeasure:
     return _given(law.source, lambda x: holds(law.event(x)))
 
 
-def _given(law: Distribution, event: Callable[[sp.Expr], bool]) -> Measure:
+def _given(law: Distribution, event: Callable[[sp.Expr], bool]) -> ExactMeasure:
     law = plain(law)
     # A part of a formula may have a normaliser though the whole has none.
     measure = unnormalised(law) if isinstance(law, Density) else measure_of(law)
-    return normalised(mix(measure, lambda x: point(x) if event(x) else Measure()))
+    return normalised(mix(measure, lambda x: point(x) if event(x) else ExactMeasure()))
 
 
 @measure_cases.register(OrderStatistic)
-def _order_statistic(law: OrderStatistic) -> Measure:
+def _order_statistic(law: OrderStatistic) -> ExactMeasure:
     k, n = law.k, law.n
 
     def at_least_k_below(p: sp.Expr) -> sp.Expr:

@@ -36,7 +36,7 @@ def times(weight: sp.Expr, value: sp.Expr) -> sp.Expr:
 
 
 @attrs.frozen
-class _Stretch:
+class _Spread:
     """`weight` from `low` to `high`.
 
     `known_mass` is its total, and `known_below` the mass up to a point strictly below `high`. They
@@ -63,7 +63,7 @@ class _Stretch:
 
 
 @attrs.frozen
-class Piece(_Stretch):
+class Piece(_Spread):
     """A smooth density in `X`."""
 
     def mass(self) -> sp.Expr:
@@ -140,7 +140,7 @@ def _running_area(weight: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
 
 
 @attrs.frozen
-class MassRun(_Stretch):
+class MassRun(_Spread):
     """A mass for each integer `K` from `low` to `high`, at a `value` that increases with `K`.
 
     `index` is the inverse of `value`, in `X`.
@@ -204,7 +204,7 @@ class MassRun(_Stretch):
 
     def average(self, f: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
         if is_short(self.low, self.high):
-            return Measure(self.listed()).average(f)
+            return ExactMeasure(self.listed()).average(f)
         try:
             sections = sweep_integers(
                 self.low, self.high, lambda k: resolve(f(at(self.value, k, K)))
@@ -261,7 +261,7 @@ def _running_sum(weight: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
 
 
 @attrs.frozen
-class Measure:
+class ExactMeasure:
     """`atoms` maps values to their masses.
 
     `total_probability`, if there is one, is a second way to `upto`: an average of simpler cdfs.
@@ -278,17 +278,17 @@ class Measure:
     def parts(self) -> tuple[MassRun | Piece, ...]:
         return (*self.runs, *self.pieces)
 
-    def scaled(self, factor: sp.Expr) -> Measure:
+    def scaled(self, factor: sp.Expr) -> ExactMeasure:
         if factor == 1 or factor == 0:
-            return self if factor == 1 else Measure()
-        return Measure(
+            return self if factor == 1 else ExactMeasure()
+        return ExactMeasure(
             {value: factor * mass for value, mass in self.atoms.items()},
             tuple(run.scaled(factor) for run in self.runs),
             tuple(piece.scaled(factor) for piece in self.pieces),
         )
 
-    def xreplace(self, mapping: Mapping[sp.Symbol, sp.Expr]) -> Measure:
-        return Measure(
+    def xreplace(self, mapping: Mapping[sp.Symbol, sp.Expr]) -> ExactMeasure:
+        return ExactMeasure(
             tally((v.xreplace(mapping), m.xreplace(mapping)) for v, m in self.atoms.items()),
             tuple(run.xreplace(mapping) for run in self.runs),
             tuple(piece.xreplace(mapping) for piece in self.pieces),
@@ -298,14 +298,14 @@ class Measure:
         formulas = [e for part in self.parts for e in part.formulas if e is not None]
         return any(e.has(symbol) for e in (*self.atoms, *self.atoms.values(), *formulas))
 
-    def listed(self) -> Measure:
+    def listed(self) -> ExactMeasure:
         """With the short runs as point masses."""
         short = [run for run in self.runs if is_short(run.low, run.high)]
         if not short:
             return self
         long = tuple(run for run in self.runs if run not in short)
-        rest = Measure(self.atoms, long, self.pieces)
-        return joined([rest, *[Measure(run.listed()) for run in short]])
+        rest = ExactMeasure(self.atoms, long, self.pieces)
+        return joined([rest, *[ExactMeasure(run.listed()) for run in short]])
 
     def mass(self) -> sp.Expr:
         return add_up([*self.atoms.values(), *[part.mass() for part in self.parts]])
@@ -323,7 +323,7 @@ class Measure:
         points = [mass for value, mass in self.atoms.items() if compare(x, value) >= strictly]
         return sp.Add(*points, *[part.upto(x, strictly) for part in self.parts])
 
-    def of_mass_one(self) -> Measure:
+    def of_mass_one(self) -> ExactMeasure:
         """Use that this is a law to find the mass of a part, if only one lacks it."""
         unknown = [part for part in self.parts if part.known_mass is None]
         if len(unknown) != 1:
@@ -342,14 +342,14 @@ class Measure:
         return not self.pieces and all(value.is_integer for value in values)
 
 
-def point(value: sp.Expr, mass: sp.Expr = sp.S.One) -> Measure:
+def point(value: sp.Expr, mass: sp.Expr = sp.S.One) -> ExactMeasure:
     """All the mass at one value."""
     if not is_finite(value) or value.is_extended_real is False:
         raise ParameterError(
             "The law's function has no finite real value for some values that can be drawn. "
             "Restrict them first, with Truncated or .given."
         )
-    return Measure({value: mass} if mass != 0 else {})
+    return ExactMeasure({value: mass} if mass != 0 else {})
 
 
 def tally(rows: Iterable[tuple[sp.Expr, sp.Expr]]) -> dict[sp.Expr, sp.Expr]:
@@ -363,7 +363,7 @@ def tally(rows: Iterable[tuple[sp.Expr, sp.Expr]]) -> dict[sp.Expr, sp.Expr]:
     return {value: mass for value, mass in sums.items() if mass != 0}
 
 
-def joined(measures: Iterable[Measure]) -> Measure:
+def joined(measures: Iterable[ExactMeasure]) -> ExactMeasure:
     """The sum of measures."""
     measures = list(measures)
     rows = [row for measure in measures for row in measure.atoms.items()]
@@ -377,7 +377,7 @@ def joined(measures: Iterable[Measure]) -> Measure:
             groups[part.low, part.high, part.value].append(part)
     parts = [_added(group) for group in groups.values()]
     runs = tuple(part for part in parts if isinstance(part, MassRun))
-    return Measure(tally(rows), runs, tuple(part for part in parts if isinstance(part, Piece)))
+    return ExactMeasure(tally(rows), runs, tuple(part for part in parts if isinstance(part, Piece)))
 
 
 def _added(group: list[Any]) -> Any:

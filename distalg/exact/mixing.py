@@ -14,21 +14,21 @@ from distalg.core.errors import ParameterError
 from distalg.exact.images import piece_image, position_inverse, run_image
 from distalg.exact.integrals import add_up
 from distalg.exact.integrands import is_finite
-from distalg.exact.measure import K, MassRun, Measure, Piece, X, at, joined
+from distalg.exact.measure import ExactMeasure, K, MassRun, Piece, X, at, joined
 from distalg.exact.signs import compare, resolve, sign
 from distalg.exact.summation import is_short
 from distalg.exact.sweep import Periodic, Section, Stuck, extent, sweep, sweep_integers
 from distalg.symbolic.terms import coefficients
 
 Part = Piece | MassRun
-Inner = Callable[[sp.Expr], Measure]
+Inner = Callable[[sp.Expr], ExactMeasure]
 
 
 class NullEvent(ParameterError):
     """An event to condition on has probability zero."""
 
 
-def mix(outer: Measure, inner: Inner) -> Measure:
+def mix(outer: ExactMeasure, inner: Inner) -> ExactMeasure:
     """The measure of a draw from `inner(w)`, where `w` is drawn from `outer`."""
     outer = outer.listed()
     found = [inner(value).scaled(mass) for value, mass in outer.atoms.items()]
@@ -44,7 +44,7 @@ def mix(outer: Measure, inner: Inner) -> Measure:
     return attrs.evolve(measure, total_probability=upto)
 
 
-def normalised(measure: Measure, mass: sp.Expr | None = None) -> Measure:
+def normalised(measure: ExactMeasure, mass: sp.Expr | None = None) -> ExactMeasure:
     """The measure over its mass."""
     mass = measure.mass() if mass is None else mass
     if mass == 0:
@@ -54,16 +54,16 @@ def normalised(measure: Measure, mass: sp.Expr | None = None) -> Measure:
     return measure.scaled(1 / mass)
 
 
-def _over_piece(piece: Piece, inner: Inner) -> list[Measure]:
-    def settle(w: sp.Symbol) -> tuple[list[Measure], Measure]:
+def _over_piece(piece: Piece, inner: Inner) -> list[ExactMeasure]:
+    def settle(w: sp.Symbol) -> tuple[list[ExactMeasure], ExactMeasure]:
         """The images of the point masses, and the parts that are still to be averaged."""
         measure = inner(w)
-        if measure == Measure():
+        if measure == ExactMeasure():
             return [], measure
         here = piece.restricted(*extent(w))
         here = attrs.evolve(here, weight=at(resolve(at(here.weight, w)), X, w))
         if not measure.has(w):
-            return [measure.scaled(here.mass())], Measure()
+            return [measure.scaled(here.mass())], ExactMeasure()
         if any(run.value.has(w) for run in measure.runs):
             measure = measure.listed()
         images = []
@@ -74,12 +74,12 @@ def _over_piece(piece: Piece, inner: Inner) -> list[Measure]:
             else:
                 source = here.scaled(mass)
             if value.has(w) and sign(value.diff(w)) != 0:
-                images.append(Measure(pieces=(piece_image(source, value, w),)))
+                images.append(ExactMeasure(pieces=(piece_image(source, value, w),)))
             elif value.has(w):
                 raise Stuck
             else:
-                images.append(Measure({value: source.mass()}))
-        return images, Measure({}, measure.runs, measure.pieces)
+                images.append(ExactMeasure({value: source.mass()}))
+        return images, ExactMeasure({}, measure.runs, measure.pieces)
 
     sections = sweep(piece.low, piece.high, settle)
     found = [image for section in sections for image in section.result[0]]
@@ -91,12 +91,12 @@ def _over_piece(piece: Piece, inner: Inner) -> list[Measure]:
     return found + _averaged(waiting)
 
 
-def _over_run(run: MassRun, inner: Inner) -> list[Measure]:
+def _over_run(run: MassRun, inner: Inner) -> list[ExactMeasure]:
     positions = attrs.evolve(run, value=K, index=X)
-    found: list[Measure] = []
-    waiting: list[tuple[Piece | MassRun, sp.Symbol, Measure]] = []
+    found: list[ExactMeasure] = []
+    waiting: list[tuple[Piece | MassRun, sp.Symbol, ExactMeasure]] = []
 
-    def at_position(k: sp.Expr) -> Measure:
+    def at_position(k: sp.Expr) -> ExactMeasure:
         measure = inner(at(run.value, k, K))
         for value in measure.atoms:
             if k.is_Symbol and value.has(k) and not coefficients(value, k, 1):
@@ -109,7 +109,7 @@ def _over_run(run: MassRun, inner: Inner) -> list[Measure]:
         return [measure for part in run.residues(periodic) for measure in _over_run(part, inner)]
     for section in sections:
         k, measure = section.variable, section.result
-        if measure == Measure():
+        if measure == ExactMeasure():
             continue
         here = positions.restricted(section.low, section.high)
         if not measure.has(k):
@@ -123,23 +123,25 @@ def _over_run(run: MassRun, inner: Inner) -> list[Measure]:
     return found + _averaged(waiting)
 
 
-def _run_point(run: MassRun, section: Section[Measure], value: sp.Expr, mass: sp.Expr) -> Measure:
+def _run_point(
+    run: MassRun, section: Section[ExactMeasure], value: sp.Expr, mass: sp.Expr
+) -> ExactMeasure:
     """Where a run goes if its position `k` leads to a point mass."""
     k = section.variable
     run = (
         MassRun(run.low, run.high, run.weight * at(mass, K, k)) if mass.has(k) else run.scaled(mass)
     )
     if not value.has(k):
-        return Measure({value: run.mass()})
+        return ExactMeasure({value: run.mass()})
     if line := coefficients(value, k, 1):
         index, direction = (X - line[0]) / line[1], sign(line[1])
     else:
         found = sweep(run.low, run.high, lambda j: position_inverse(at(value, j, k), j))
         index, direction = found[-1].result
-    return Measure(runs=(run_image(run, at(value, K, k), index, direction),))
+    return ExactMeasure(runs=(run_image(run, at(value, K, k), index, direction),))
 
 
-def _averaged(waiting: Sequence[tuple[Part, sp.Symbol, Measure]]) -> list[Measure]:
+def _averaged(waiting: Sequence[tuple[Part, sp.Symbol, ExactMeasure]]) -> list[ExactMeasure]:
     """Average pieces and runs whose formulas have a variable that is drawn from a part."""
     pieces, lattices = [], defaultdict(list)
     for source, w, measure in waiting:
@@ -149,11 +151,11 @@ def _averaged(waiting: Sequence[tuple[Part, sp.Symbol, Measure]]) -> list[Measur
             lattices[run.value, run.index].append((source, w, run))
     found = []
     for s in sweep(-sp.oo, sp.oo, partial(_total_weight, pieces)) if pieces else ():
-        found.append(Measure(pieces=(Piece(s.low, s.high, at(s.result, X, s.variable)),)))
+        found.append(ExactMeasure(pieces=(Piece(s.low, s.high, at(s.result, X, s.variable)),)))
     for lattice, runs in lattices.items():
         for s in sweep_integers(-sp.oo, sp.oo, partial(_total_weight, runs)):
             weight = at(s.result, K, s.variable)
-            found.append(Measure(runs=(MassRun(s.low, s.high, weight, None, None, *lattice),)))
+            found.append(ExactMeasure(runs=(MassRun(s.low, s.high, weight, None, None, *lattice),)))
     return found
 
 

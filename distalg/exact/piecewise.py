@@ -7,7 +7,7 @@ import sympy as sp
 
 from distalg.exact.integrands import is_finite
 from distalg.exact.limits import end_value
-from distalg.exact.measure import K, MassRun, Measure, X, at
+from distalg.exact.measure import ExactMeasure, K, MassRun, X, at
 from distalg.exact.staircase import Gap, breakpoints, gaps, stairs
 from distalg.exact.sweep import Cut, Stuck, sweep, sweep_integers
 from distalg.exact.tidying import branches_of
@@ -33,23 +33,23 @@ def inside(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Basic:
     return above & below
 
 
-def _each_part(write: Callable[[Measure], sp.Expr], measure: Measure) -> sp.Expr | None:
+def _each_part(write: Callable[[ExactMeasure], sp.Expr], measure: ExactMeasure) -> sp.Expr | None:
     """A sum over the parts, if their order depends on the parameters."""
     try:
         breakpoints([measure])
     except (Cut, Stuck):
         if len(measure.atoms) + len(measure.parts) == 1:
             raise
-        singles = [Measure({value: mass}) for value, mass in measure.atoms.items()]
-        singles += [Measure(runs=(run,)) for run in measure.runs]
-        singles += [Measure(pieces=(piece,)) for piece in measure.pieces]
+        singles = [ExactMeasure({value: mass}) for value, mass in measure.atoms.items()]
+        singles += [ExactMeasure(runs=(run,)) for run in measure.runs]
+        singles += [ExactMeasure(pieces=(piece,)) for piece in measure.pieces]
         return sp.Add(*map(write, singles))
     return None
 
 
-def density(measure: Measure) -> sp.Expr:
+def density(measure: ExactMeasure) -> sp.Expr:
     """The density of the continuous part."""
-    measure = Measure(pieces=measure.pieces)
+    measure = ExactMeasure(pieces=measure.pieces)
     if (found := _each_part(_half_open, measure)) is not None:
         return found
     spans: list[tuple[sp.Expr, sp.Expr, sp.Expr]] = []
@@ -72,9 +72,9 @@ def density(measure: Measure) -> sp.Expr:
     )
 
 
-def density_beside(measure: Measure, end: sp.Expr) -> sp.Expr:
+def density_beside(measure: ExactMeasure, end: sp.Expr) -> sp.Expr:
     """The limit of the density at an end of its support, which is `oo` at a pole."""
-    for gap in gaps(Measure(pieces=measure.pieces)):
+    for gap in gaps(ExactMeasure(pieces=measure.pieces)):
         if gap.density != 0 and end in (gap.low, gap.high):
             return _limit(gap, upper=end == gap.high)
     return sp.S.Zero
@@ -88,7 +88,7 @@ def _is_even(spans: list[tuple[sp.Expr, sp.Expr, sp.Expr]]) -> bool:
     return middle == 0 and (at(left, -X), middle, -low) == right
 
 
-def _half_open(measure: Measure) -> sp.Expr:
+def _half_open(measure: ExactMeasure) -> sp.Expr:
     """One piece, without its upper end, where the next may begin."""
     (piece,) = measure.pieces
     condition = inside(piece.weight, piece.low, sp.oo) & (
@@ -102,14 +102,14 @@ def _limit(gap: Gap, *, upper: bool) -> sp.Expr:
     return found[-1 if upper else 0].result
 
 
-def masses(measure: Measure) -> sp.Expr:
+def masses(measure: ExactMeasure) -> sp.Expr:
     """P(draw = X)."""
-    measure = Measure(measure.atoms, measure.runs)
+    measure = ExactMeasure(measure.atoms, measure.runs)
     if len(measure.runs) > 1:
         measure = measure.listed()
     terms = [_on_run(run) for run in measure.runs]
     if all(value.is_number for value in measure.atoms):
-        rows = [(gap.low, gap.jump) for gap in gaps(Measure(measure.atoms)) if gap.jump != 0]
+        rows = [(gap.low, gap.jump) for gap in gaps(ExactMeasure(measure.atoms)) if gap.jump != 0]
         table = [(mass, sp.Eq(X, value, evaluate=False)) for value, mass in rows]
         if (
             len(terms) == 1
@@ -137,7 +137,7 @@ def _on_run(run: MassRun) -> Branch:
     return at(run.weight, run.index, K), above & below & whole
 
 
-def cumulative(measure: Measure, *, upper: bool) -> sp.Expr:
+def cumulative(measure: ExactMeasure, *, upper: bool) -> sp.Expr:
     """P(draw <= X), or P(draw > X)."""
     if len(measure.runs) > 1 or any(run.known_below is None for run in measure.runs):
         measure = measure.listed()
@@ -149,7 +149,7 @@ def cumulative(measure: Measure, *, upper: bool) -> sp.Expr:
     return _written([(s.gap.low, s.gap.high, s.formula, s.start) for s in stairs(measure)], upper)
 
 
-def _swept_rows(measure: Measure) -> list[Row]:
+def _swept_rows(measure: ExactMeasure) -> list[Row]:
     """The cdf from `upto`, for a measure that is better at that than its parts are."""
     if measure.pieces:
         sections = sweep(-sp.oo, sp.oo, measure.upto)
@@ -178,6 +178,6 @@ def _written(rows: list[Row], upper: bool) -> sp.Expr:
     return branches_of([(1 - value if upper else value, test) for value, test in branches])
 
 
-def _of_single(measure: Measure) -> sp.Expr:
+def _of_single(measure: ExactMeasure) -> sp.Expr:
     mass = measure.mass()
     return mass * cumulative(measure.scaled(1 / mass), upper=False)

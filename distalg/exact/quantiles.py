@@ -4,7 +4,7 @@ import sympy as sp
 
 from distalg.exact.images import solve_monotone
 from distalg.exact.limits import end_value
-from distalg.exact.measure import K, MassRun, Measure, Piece, X, at
+from distalg.exact.measure import ExactMeasure, K, MassRun, Piece, X, at
 from distalg.exact.signs import compare, resolve
 from distalg.exact.staircase import Stair, gaps, stairs
 from distalg.exact.sweep import Stuck, extent, sweep
@@ -13,7 +13,7 @@ from distalg.exact.tidying import branches_of
 _DOUBLINGS = 1_000
 
 
-def quantile(measure: Measure, q: sp.Expr) -> sp.Expr:
+def quantile(measure: ExactMeasure, q: sp.Expr) -> sp.Expr:
     """For a number from 0 to 1, or for the symbol `X`."""
     measure = measure.listed()
     if q in (0, 1):
@@ -41,7 +41,7 @@ def quantile(measure: Measure, q: sp.Expr) -> sp.Expr:
     return branches_of([*tests, (branches[-1][0], sp.true)])
 
 
-def _before(stair: Stair, measure: Measure) -> sp.Expr:
+def _before(stair: Stair, measure: ExactMeasure) -> sp.Expr:
     """The cdf just below a gap."""
     on_runs = [run.mass_at(stair.gap.low) for run in measure.runs]
     return stair.start - stair.gap.jump - sp.Add(*on_runs)

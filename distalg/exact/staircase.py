@@ -8,7 +8,7 @@ import attrs
 import sympy as sp
 
 from distalg.exact.integrands import is_finite
-from distalg.exact.measure import K, MassRun, Measure, Piece, X, at, joined
+from distalg.exact.measure import ExactMeasure, K, MassRun, Piece, X, at, joined
 from distalg.exact.signs import ascending, compare, resolve
 from distalg.exact.summation import total
 from distalg.exact.sweep import Stuck, sweep, sweep_integers
@@ -38,7 +38,7 @@ class Stair:
     formula: sp.Expr
 
 
-def breakpoints(measures: Sequence[Measure]) -> list[sp.Expr]:
+def breakpoints(measures: Sequence[ExactMeasure]) -> list[sp.Expr]:
     """The point masses and the ends of the parts, in order, from -oo to oo."""
     found = {value: None for measure in measures for value in measure.atoms}
     found |= {end: None for m in measures for part in m.parts for end in part.ends}
@@ -47,7 +47,7 @@ def breakpoints(measures: Sequence[Measure]) -> list[sp.Expr]:
     return [-sp.oo, *distinct, sp.oo]
 
 
-def gaps(measure: Measure, points: Sequence[sp.Expr] | None = None) -> list[Gap]:
+def gaps(measure: ExactMeasure, points: Sequence[sp.Expr] | None = None) -> list[Gap]:
     """The line, cut at the measure's breakpoints or at these, which include them."""
     points = points or breakpoints([measure])
     places = {value: index for index, value in enumerate(points)}
@@ -72,7 +72,7 @@ def gaps(measure: Measure, points: Sequence[sp.Expr] | None = None) -> list[Gap]
     ]
 
 
-def stairs(measure: Measure, points: Sequence[sp.Expr] | None = None) -> list[Stair]:
+def stairs(measure: ExactMeasure, points: Sequence[sp.Expr] | None = None) -> list[Stair]:
     """The cdf of a law, from left to right."""
     found, passed = [], sp.S.Zero
     all_gaps = gaps(measure, points)
@@ -92,7 +92,7 @@ def _inside(part: MassRun | Piece) -> sp.Expr:
     return at(part.below(), sp.floor(part.index), K)
 
 
-def through_cdfs(measures: Sequence[Measure], combine: Callable[..., sp.Expr]) -> Measure:
+def through_cdfs(measures: Sequence[ExactMeasure], combine: Callable[..., sp.Expr]) -> ExactMeasure:
     """The law whose cdf is `combine` of these cdfs, such as a maximum or an order statistic."""
     measures = [measure.listed() for measure in measures]
     if any(measure.runs for measure in measures):
@@ -118,10 +118,10 @@ def through_cdfs(measures: Sequence[Measure], combine: Callable[..., sp.Expr]) -
             pieces.append(
                 Piece(gap.low, gap.high, density, end - start, combine(*cdfs.values()) - start)
             )
-    return joined([Measure(atoms, (), tuple(pieces))])
+    return joined([ExactMeasure(atoms, (), tuple(pieces))])
 
 
-def from_integer_cdf(cdf: Callable[[sp.Expr], sp.Expr]) -> Measure:
+def from_integer_cdf(cdf: Callable[[sp.Expr], sp.Expr]) -> ExactMeasure:
     """The law on the integers with this cdf."""
     sections = sweep_integers(-sp.oo, sp.oo, lambda k: sp.Tuple(cdf(k - 1), cdf(k)))
     runs = []
@@ -132,19 +132,19 @@ def from_integer_cdf(cdf: Callable[[sp.Expr], sp.Expr]) -> Measure:
         if not is_finite(end - start):
             raise Stuck
         runs.append(MassRun(section.low, section.high, upto - before, end - start, upto - start))
-    return joined([Measure(runs=tuple(runs))])
+    return joined([ExactMeasure(runs=tuple(runs))])
 
 
-def rounded(measure: Measure, *, up: bool) -> Measure:
+def rounded(measure: ExactMeasure, *, up: bool) -> ExactMeasure:
     """The law of the floor or the ceiling."""
     if up:
         return from_integer_cdf(measure.upto)
     return from_integer_cdf(lambda k: measure.upto(k + 1, strictly=True))
 
 
-def wrapped(measure: Measure, period: sp.Expr) -> Measure:
+def wrapped(measure: ExactMeasure, period: sp.Expr) -> ExactMeasure:
     """The law of the remainder, for a positive period."""
-    found = [Measure({v - period * sp.floor(v / period): m}) for v, m in measure.atoms.items()]
+    found = [ExactMeasure({v - period * sp.floor(v / period): m}) for v, m in measure.atoms.items()]
 
     def folded(part: MassRun | Piece, x: sp.Expr) -> sp.Expr:
         def weight(turn: sp.Expr) -> sp.Expr:
@@ -157,7 +157,7 @@ def wrapped(measure: Measure, period: sp.Expr) -> Measure:
     for run in measure.runs:
         if run.value != K or not period.is_Integer:
             raise Stuck
-        found += [Measure({r: folded(run, r)}) for r in map(sp.Integer, range(period))]
+        found += [ExactMeasure({r: folded(run, r)}) for r in map(sp.Integer, range(period))]
     for piece in measure.pieces:
         if not all(end.is_infinite or (end / period).is_Integer for end in piece.ends):
             raise Stuck
@@ -169,5 +169,5 @@ def wrapped(measure: Measure, period: sp.Expr) -> Measure:
             return total(lambda turn: at(piece.weight, x + turn * period), *ends)
 
         for s in sweep(sp.S.Zero, period, density):
-            found.append(Measure(pieces=(Piece(s.low, s.high, at(s.result, X, s.variable)),)))
+            found.append(ExactMeasure(pieces=(Piece(s.low, s.high, at(s.result, X, s.variable)),)))
     return joined(found)

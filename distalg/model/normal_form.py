@@ -70,11 +70,12 @@ class NormalForm:
     def _reduced(self, e: Any) -> Any:
         """One node, whose arguments are in the normal form."""
         if isinstance(e, sp.Piecewise):
-            e = with_selections(e)
+            selected = with_selections(e)
+            return self._branches(e) if selected == e else self.value(selected)
         if isinstance(e, _ORDERS):
             return self._order(e)
         if e.is_Add:
-            return _with_fewer_ranks(e)
+            return self._absorbed(_with_fewer_ranks(e))
         if isinstance(e, sp.Abs):
             (x,) = e.args
             return x if self.of(x).nonnegative else -x if self.of(-x).nonnegative else e
@@ -96,6 +97,32 @@ class NormalForm:
             signs.remove(0)
         truths = {test.func(sign, 0) for sign in signs}
         return truths.pop() if len(truths) == 1 else test
+
+    def _branches(self, e: sp.Piecewise) -> sp.Expr:
+        """Without the terms, or the factors, that all branches share and that use other draws."""
+        values, tests = zip(*e.args)
+        for kind in (sp.Add, sp.Mul) if tests[-1] is sp.true else ():
+            rows = [set(kind.make_args(value)) for value in values]
+            shared = set.intersection(*[row for row in rows if row != {0} or kind is sp.Add])
+            used = sp.Tuple(*tests, *set.union(*rows) - shared).free_symbols
+            outer = {part for part in shared if part.is_real and not used & part.free_symbols}
+            if any(part.free_symbols & self.scope.keys() for part in outer):
+                inner = sp.Piecewise(*[(kind(*row - outer), t) for row, t in zip(rows, tests)])
+                return kind(*outer, self.value(inner))
+        return e
+
+    def _absorbed(self, total: sp.Expr) -> sp.Expr:
+        """`a + b - max(a, b)` is `min(a, b)`: terms go into an extreme of two if they cancel."""
+        terms = sp.Add.make_args(total)
+        for term in terms:
+            weight, e = term.as_coeff_Mul()
+            if isinstance(e, sp.Min | sp.Max) and len(e.args) == 2:
+                near = sp.Add(*[t for t in terms if t.free_symbols & e.free_symbols]) - term
+                kind = sp.Max if isinstance(e, sp.Max) == (weight > 0) else sp.Min
+                values = [near + weight * value for value in e.args]
+                if near.is_real and _mentions(*values) < _mentions(near, e):
+                    return self.value(total - near - term + extreme(kind, values))
+        return total
 
     def _order(self, e: sp.Expr) -> sp.Expr:
         """A minimum, a maximum or a rank, without what its values share."""
@@ -123,6 +150,10 @@ class NormalForm:
         best = max(e.args, key=lambda value: float(ranges[value].low))
         is_beaten = {v: self.of(ranges[best].low - side * v).nonnegative for v in e.args}
         return [v for v in e.args if v is best or not (is_beaten[v] and v.is_extended_real)]
+
+
+def _mentions(*values: sp.Expr) -> int:
+    return sum(part.is_Symbol for part in sp.preorder_traversal(sp.Tuple(*values)))
 
 
 def _rebuilt(e: Any, parts: list[Any]) -> Any:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 import sympy as sp
@@ -17,7 +18,7 @@ from distalg.algebra.maps import Compound, Map
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.restricted import Given, Truncated
 from distalg.core.distribution import Distribution
-from distalg.core.errors import ParameterError
+from distalg.core.errors import AccuracyError, ParameterError
 from distalg.core.function import Function
 from distalg.core.generics import GenericFunction
 from distalg.core.operations import Mod, apply_exactly
@@ -37,9 +38,9 @@ from distalg.numeric.operations.functions import mapped
 from distalg.numeric.operations.products import multiply
 from distalg.numeric.operations.sums import STEP_IN_DEPTH, poisson_copies
 from distalg.numeric.operations.tabulation import tabulate
-from distalg.numeric.parts.density_law import density_measure
 from distalg.numeric.parts.discrete import Lattice, Table, point_mass
 from distalg.numeric.parts.families import FamilyPart, NamedIntegers
+from distalg.numeric.parts.formula_part import density_measure
 from distalg.numeric.parts.kinds import MARGIN
 from distalg.numeric.parts.measure import DEPTHS, Measure, Term
 from distalg.numeric.parts.monotone_maps import moved
@@ -276,9 +277,10 @@ def _function(law: Map | Compound, builder: MeasureBuilder, depth: float) -> Mea
         return _latent(law, builder, depth)
     symbols = [sp.Dummy(real=True) for _ in operands]
     body = law.function(*symbols)
-    is_random_sum = isinstance(body, IidSum) and [body.n] == symbols and not body.d._symbols
-    # Copies that add up to a family are cheaper as a mixture of those.
-    if is_random_sum and not isinstance(simplified(IidSum(body.d, 2)), Family):
+    if isinstance(body, IidSum) and [body.n] == symbols and not body.d._symbols:
+        if isinstance(simplified(IidSum(body.d, 2)), Family):
+            with suppress(AccuracyError):  # A mixture of families is cheaper, if it is short.
+                return _latent(law, builder, depth)
         return _random_sum(body.d, operands[0], builder, depth)
     if (values := fixed_values(body)) is None:
         return _latent(law, builder, depth)

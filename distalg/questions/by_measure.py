@@ -25,7 +25,7 @@ from distalg.numeric.integration.expectation import Surprise, expectation
 from distalg.numeric.moments import HIGHEST_ORDER, Averager, digits
 from distalg.numeric.operations.events import is_one_to_one
 from distalg.numeric.opinion import Opinion
-from distalg.numeric.parts.density_law import density_measure
+from distalg.numeric.parts.formula_part import density_measure
 from distalg.numeric.parts.measure import DEPTHS
 from distalg.numeric.preparation import innermost, simplified
 from distalg.numeric.work_limit import working

@@ -28,13 +28,13 @@ def with_selections(e: Any) -> Any:
         e = e.func(*parts)
     if isinstance(e, sp.Piecewise) and e.args[-1].cond is sp.true:
         *pieces, (last, _) = e.args
-        while pieces and (found := selection(pieces[-1].cond, pieces[-1].expr, last)) is not None:
+        while pieces and (found := _selection(*pieces[-1].args[::-1], last)) is not None:
             pieces, last = pieces[:-1], found
         return e if len(pieces) + 1 == len(e.args) else sp.Piecewise(*pieces, (last, True))
     return _as_order(e) if isinstance(e, sp.Eq | sp.Ne) else e
 
 
-def selection(test: sp.Basic, then: sp.Expr, otherwise: sp.Expr) -> sp.Expr | None:
+def _selection(test: sp.Basic, then: sp.Expr, otherwise: sp.Expr) -> sp.Expr | None:
     """`then if test else otherwise` without the branch, if the test only orders two values."""
     if not isinstance(test, _INEQUALITIES) or any(x.is_infinite for x in (then, otherwise)):
         return None
@@ -42,15 +42,30 @@ def selection(test: sp.Basic, then: sp.Expr, otherwise: sp.Expr) -> sp.Expr | No
     gain, gap = (d.as_content_primitive()[1] for d in (then - otherwise, high - low))
     if gain in (gap, -gap):
         return extreme(sp.Max if gain == gap else sp.Min, (then, otherwise))
+    if (found := _inside_common_part(test, then, otherwise)) is not None:
+        return found
     # With a number, a formula that merely meets another there, as a density may, keeps its branch.
-    if (high.is_number or low.is_number) and not then.has(sp.Min, sp.Max) | otherwise.has(
-        sp.Min, sp.Max
-    ):
+    if (high.is_number or low.is_number) and not sp.Tuple(then, otherwise).has(sp.Min, sp.Max):
         return None
     for one, other, above, below in ((then, otherwise, high, low), (otherwise, then, low, high)):
         roles = {x: y for x, y in ((above, sp.Max), (below, sp.Min)) if not x.is_number}
         if _is_selecting(one, roles) and replaced(one, {x: high + low - x for x in roles}) == other:
             return replaced(one, {x: kind(high, low) for x, kind in roles.items()})
+    return None
+
+
+def _inside_common_part(test: sp.Rel, then: sp.Expr, otherwise: sp.Expr) -> sp.Expr | None:
+    """Tracing repeats all that follows an `if` in both branches. This looks for what differs."""
+    for kind in (sp.Add, sp.Mul, sp.Min, sp.Max):
+        a, b = (set(e.args if isinstance(e, kind) else [e]) for e in (then, otherwise))
+        if a & b and a != b and (kind in (sp.Add, sp.Mul) or (a - b and b - a)):
+            found = _selection(test, kind(*a - b), kind(*b - a))
+            if found is not None:
+                return kind(*a & b, found)
+    if then.func is otherwise.func and (then.is_Pow or then.is_Function) and not then.is_Piecewise:
+        pairs = list(zip(then.args, otherwise.args))
+        parts = [x if x == y else _selection(test, x, y) for x, y in pairs]
+        return None if None in parts else then.func(*parts)
     return None
 
 

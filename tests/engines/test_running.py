@@ -2,6 +2,7 @@
 
 import _thread
 import pickle
+import signal
 import sys
 import threading
 import time
@@ -101,7 +102,10 @@ def test_a_matrix_step_is_the_matrix_product(shape):
 
 @both
 @pytest.mark.parametrize("how", ["sample", "estimate"])
-def test_an_interrupt_ends_a_run_of_many_minutes_and_its_threads(how, engine):
+def test_an_interrupt_ends_a_run_of_many_minutes_and_its_threads(how, engine, request):
+    # A process that a shell starts in the background ignores interrupts.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
     law = LogNormal().sum(200_000)
     law.sample(1, engine=engine)
     before = set(threading.enumerate())

@@ -2,9 +2,9 @@
 
 from distalg.compiler.methods import (  # noqa: F401
     box_muller,
-    envelope,
+    envelope_sampler,
     events,
     inversion,
-    rejection,
+    rejection_sampler,
     truncation,
 )

@@ -18,9 +18,9 @@ from distalg.numeric.integration.panels import Panels, concatenated, graded, pan
 from distalg.numeric.integration.quadrature import integrate_panels
 from distalg.numeric.operations.periodic import wrapped
 from distalg.numeric.operations.tabulation import LOG_UNDEFINED, evaluate_exactly, shown, undefined
-from distalg.numeric.parts.density_law import HeavyTailedTable
 from distalg.numeric.parts.discrete import Lattice, Table
 from distalg.numeric.parts.fitted import affordable
+from distalg.numeric.parts.formula_part import HeavyTailedTable
 from distalg.numeric.parts.images import partition_on
 from distalg.numeric.parts.kinds import MARGIN, NESTED_COST, Continuous
 from distalg.numeric.parts.measure import DEPTHS, Measure, Term
