@@ -4,9 +4,11 @@ The real ones would branch at each comparison, so that sorting n values would ta
 """
 
 import builtins
+import statistics
 from collections.abc import Callable, Iterable
 from functools import partial
 from operator import attrgetter
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -31,6 +33,13 @@ def _sorted(given: Iterable[Any], /, *, key: Any = None, reverse: Any = False) -
     return sorted(values, key=key, reverse=reverse)
 
 
+def _median(given: Iterable[Any], /) -> Any:
+    values = _sorted(given)
+    if not are_traced_numbers(values):
+        return statistics.median(values)
+    return (values[len(values) // 2] + values[(len(values) - 1) // 2]) / 2
+
+
 class _OnVectors:
     """A NumPy function that takes a list of traced values as a `TracedVector`."""
 
@@ -49,9 +58,12 @@ class _OnVectors:
         return _OnVectors(found) if callable(found) else found
 
 
-class _NumPy:
+class _Module:
+    def __init__(self, module: ModuleType) -> None:
+        self._module = module
+
     def __getattr__(self, name: str) -> Any:
-        return stand_in_for(getattr(np, name))
+        return stand_in_for(getattr(self._module, name))
 
 
 _NUMPYS = ("max", "amax", "min", "amin", "maximum", "minimum", "sort", "partition", "median", "ptp")
@@ -62,7 +74,8 @@ _STAND_INS = {
         (max, partial(_extreme, max, sp.Max)),
         (min, partial(_extreme, min, sp.Min)),
         (sorted, _sorted),
-        (np, _NumPy()),
+        (statistics.median, _median),
+        *[(module, _Module(module)) for module in (np, builtins, statistics)],
         *[(f, _OnVectors(f)) for f in (np.array, np.asarray, *attrgetter(*_NUMPYS)(np))],
     )
 }

@@ -14,6 +14,8 @@ from distalg.core.calls import Call, Handle
 from distalg.core.constants import ordered_by_value
 from distalg.core.scalars import Floats
 
+INEQUALITIES = (sp.Gt, sp.Ge, sp.Lt, sp.Le)
+
 # SymPy compares every pair of a maximum's arguments, which takes a millisecond for each.
 _MOST_COMPARED = 4
 # A rank of up to this many unknown values is written with minima and maxima.
@@ -32,6 +34,16 @@ def extreme(kind: Any, values: Iterable[sp.Expr]) -> sp.Expr:
     if known.is_infinite:
         return kind(*unknown, evaluate=False) if known == kind.identity else known
     return kind(*unknown, known, evaluate=False)
+
+
+def selected(test: sp.Basic, then: sp.Expr, otherwise: sp.Expr) -> sp.Expr | None:
+    """`then if test else otherwise` as an extreme, if the test says which of them is larger."""
+    if not isinstance(test, INEQUALITIES) or then.is_infinite or otherwise.is_infinite:
+        return None
+    gain, gap = (d.as_content_primitive()[1] for d in (then - otherwise, test.gts - test.lts))
+    if gain not in (gap, -gap):
+        return None
+    return extreme(sp.Max if gain == gap else sp.Min, (then, otherwise))
 
 
 def ranked(k: int, values: Sequence[sp.Expr]) -> sp.Expr:

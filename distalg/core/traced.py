@@ -14,7 +14,7 @@ from distalg.core.bits import is_logic
 from distalg.core.errors import UsageError
 from distalg.core.operand import Operand
 from distalg.core.operations import BITWISE, FUNCTIONS, apply_exactly, operation_named
-from distalg.core.ranks import extreme, ranked
+from distalg.core.ranks import extreme, ranked, selected
 from distalg.core.scalars import is_scalar, to_condition, to_scalar
 
 MAX_DECISIONS = 100
@@ -184,6 +184,10 @@ def apply_traced(name: str, *operands: Any) -> Any:
 def _on_scalars(name: str, *operands: Any) -> Traced:
     if name in BITWISE and not is_logic(name, operands):
         Traced(sp.Tuple(*map(to_scalar, operands)))._lacks("&, | and ^ on numbers need their bits")
+    if name == "where":  # A branch inside the next one's test would double the expression.
+        found = selected(to_condition(operands[0]), *map(to_scalar, operands[1:]))
+        if found is not None:
+            return Traced(found)
     return Traced(apply_exactly(BITWISE.get(name, name), *operands))
 
 

@@ -75,7 +75,7 @@ class UserFunction:
         # Python's ~True is -2, so a function with ~ gets NumPy's numbers, whose ~ means "not".
         self.numpy_scalars = any(map(uses_invert, snapshot.codes))
         self._orders = any(ORDERING.intersection(code.co_names) for code in snapshot.codes) or any(
-            stand_in_for(value) is not value for value in snapshot.captured if value is not np
+            callable(value) and stand_in_for(value) is not value for value in snapshot.captured
         )
         self.may_be_random = any(
             _WORDS_OF_CHANCE.intersection(code.co_names) for code in snapshot.codes

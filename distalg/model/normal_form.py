@@ -13,7 +13,7 @@ import sympy as sp
 
 from distalg.core.distribution import Distribution
 from distalg.core.node import map_fields
-from distalg.core.operations import Mod
+from distalg.core.operations import COMPARISONS, FUNCTIONS, Mod
 from distalg.core.ranks import Rank, extreme, ranked
 from distalg.core.relations import steady
 from distalg.core.stack import with_room
@@ -24,6 +24,9 @@ from distalg.symbolic.selections import as_rank, with_selections
 _ORDERS = (sp.Min, sp.Max, Rank)
 _STEPS = (sp.floor, sp.ceiling, sp.sign)
 _REDUCIBLE = (*_ORDERS, *_STEPS, sp.Abs, Mod, sp.Piecewise)
+REDUCIBLE_OPERATIONS = frozenset(
+    [*COMPARISONS, "floor_divide", *(name for name, (f, _) in FUNCTIONS.items() if f in _REDUCIBLE)]
+)
 
 
 def is_reducible(laws: Iterable[Distribution], values: Iterable[sp.Expr]) -> bool:
@@ -147,7 +150,7 @@ class NormalForm:
         """Without the values whose range keeps them from being the extreme."""
         side = 1 if isinstance(e, sp.Max) else -1
         ranges = {value: self.of(side * value) for value in e.args}
-        best = max(e.args, key=lambda value: float(ranges[value].low))
+        best = max(e.args, key=lambda v: (float(ranges[v].low), float(ranges[v].high)))
         is_beaten = {v: self.of(ranges[best].low - side * v).nonnegative for v in e.args}
         return [v for v in e.args if v is best or not (is_beaten[v] and v.is_extended_real)]
 

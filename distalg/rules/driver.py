@@ -23,7 +23,12 @@ from distalg.rules.equivalence.structure import are_alike
 from distalg.rules.extension import PROCEDURES, Worked
 from distalg.rules.forms import ASSOCIATIVE, inputs_of, read
 from distalg.rules.gathering import gather, with_operands_visited
-from distalg.rules.inner_laws import open_function, with_function_visited, with_members_visited
+from distalg.rules.inner_laws import (
+    normalise_operation,
+    open_function,
+    with_function_visited,
+    with_members_visited,
+)
 from distalg.rules.records import Note
 from distalg.rules.rewriter import Rewriter, StepLog
 from distalg.rules.rewrites import rewrites_for
@@ -138,7 +143,7 @@ def _remarks(law: Distribution, found: _Derived) -> list[Line]:
 
 def _reduce(law: Distribution, rewriter: Rewriter) -> Distribution | None:
     """A law one step nearer to its simplest form, or None if it is there."""
-    for stage in (_as_written, _from_below, _by_rewrite, _by_procedure):
+    for stage in (_as_written, _from_below, _by_rewrite, normalise_operation, _by_procedure):
         if (found := stage(law, rewriter)) is not None:
             return found
     return None

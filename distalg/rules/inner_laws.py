@@ -8,6 +8,7 @@ from typing import Any
 
 import sympy as sp
 
+from distalg.algebra.arithmetic import Operation
 from distalg.algebra.joint import Conditional, Joint
 from distalg.algebra.maps import Compound, Map, Marginal
 from distalg.core.distribution import Distribution
@@ -15,6 +16,7 @@ from distalg.core.errors import DistalgError
 from distalg.core.function import Function
 from distalg.core.node import Node
 from distalg.families.base import Family
+from distalg.model.normal_form import REDUCIBLE_OPERATIONS, is_reducible
 from distalg.model.program import Program, as_written
 from distalg.model.properties import properties_of
 from distalg.model.refold import refold
@@ -76,6 +78,18 @@ def open_function(law: Distribution, rewriter: Rewriter) -> Distribution | None:
         rewriter.record(UNFOLDING, law, tree, respells=not (id(tree) in parts or tree._is_fixed))
     else:
         rewriter.record(NORMAL_FORM, law, tree)
+    return tree
+
+
+def normalise_operation(law: Distribution, rewriter: Rewriter) -> Distribution | None:
+    """An operator's law in the normal form, which `open_function` gives to the same lambda."""
+    if not isinstance(law, Operation) or law.name not in REDUCIBLE_OPERATIONS:
+        return None
+    written = as_written(law, unpin=False, keep=lambda part: part is not law)
+    program = written.normalised()
+    if program is written and is_reducible((), program.outputs):
+        return None  # Nor has SymPy folded it, from the signs of the draws' symbols.
+    rewriter.record(NORMAL_FORM, law, tree := refold(program))
     return tree
 
 

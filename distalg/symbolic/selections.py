@@ -9,11 +9,10 @@ import numpy as np
 import sympy as sp
 
 from distalg.core.interpret import evaluate
-from distalg.core.ranks import Rank, extreme, ranked
+from distalg.core.ranks import INEQUALITIES, Rank, ranked, selected
 from distalg.core.relations import replaced
 
-_INEQUALITIES = (sp.Gt, sp.Ge, sp.Lt, sp.Le)
-_LOGIC = (*_INEQUALITIES, sp.And, sp.Or, sp.Not, sp.ITE, sp.logic.boolalg.BooleanAtom)
+_LOGIC = (*INEQUALITIES, sp.And, sp.Or, sp.Not, sp.ITE, sp.logic.boolalg.BooleanAtom)
 _MOST_TRIED = 6  # Values, of which every order is tried.
 
 
@@ -28,7 +27,7 @@ def with_selections(e: Any) -> Any:
         e = e.func(*parts)
     if isinstance(e, sp.Piecewise) and e.args[-1].cond is sp.true:
         *pieces, (last, _) = e.args
-        while pieces and (found := _selection(*pieces[-1].args[::-1], last)) is not None:
+        while pieces and (found := _selection(pieces[-1].cond, pieces[-1].expr, last)) is not None:
             pieces, last = pieces[:-1], found
         return e if len(pieces) + 1 == len(e.args) else sp.Piecewise(*pieces, (last, True))
     return _as_order(e) if isinstance(e, sp.Eq | sp.Ne) else e
@@ -36,14 +35,12 @@ def with_selections(e: Any) -> Any:
 
 def _selection(test: sp.Basic, then: sp.Expr, otherwise: sp.Expr) -> sp.Expr | None:
     """`then if test else otherwise` without the branch, if the test only orders two values."""
-    if not isinstance(test, _INEQUALITIES) or any(x.is_infinite for x in (then, otherwise)):
+    if not isinstance(test, INEQUALITIES) or any(x.is_infinite for x in (then, otherwise)):
         return None
+    for way in (selected, _inside_common_part):
+        if (found := way(test, then, otherwise)) is not None:
+            return found
     high, low = test.gts, test.lts
-    gain, gap = (d.as_content_primitive()[1] for d in (then - otherwise, high - low))
-    if gain in (gap, -gap):
-        return extreme(sp.Max if gain == gap else sp.Min, (then, otherwise))
-    if (found := _inside_common_part(test, then, otherwise)) is not None:
-        return found
     # With a number, a formula that merely meets another there, as a density may, keeps its branch.
     if (high.is_number or low.is_number) and not sp.Tuple(then, otherwise).has(sp.Min, sp.Max):
         return None
@@ -62,9 +59,9 @@ def _inside_common_part(test: sp.Rel, then: sp.Expr, otherwise: sp.Expr) -> sp.E
             found = _selection(test, kind(*a - b), kind(*b - a))
             if found is not None:
                 return kind(*a & b, found)
-    if then.func is otherwise.func and (then.is_Pow or then.is_Function) and not then.is_Piecewise:
-        pairs = list(zip(then.args, otherwise.args))
-        parts = [x if x == y else _selection(test, x, y) for x, y in pairs]
+    is_call = then.args and all(isinstance(part, sp.Expr) for part in then.args)
+    if is_call and then.func is otherwise.func and len(then.args) == len(otherwise.args):
+        parts = [x if x == y else _selection(test, x, y) for x, y in zip(then.args, otherwise.args)]
         return None if None in parts else then.func(*parts)
     return None
 
