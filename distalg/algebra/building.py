@@ -249,8 +249,7 @@ def event_on(law: Distribution, f: Any) -> tuple[tuple[str, ...] | None, Functio
 def event_indicator(law: Distribution, f: Any) -> Map:
     """The 0/1 law of an event about one draw of `law`. Its mean is `law.prob(f)`."""
     inputs, event = event_on(law, f)
-    body = as_law(to_condition(event.body))
-    return Map(law, inputs, Function.of(event.variables, body, event.names, event.widths))
+    return Map(law, inputs, event.with_body(as_law(to_condition(event.body))))
 
 
 def bind_arguments(

@@ -139,12 +139,12 @@ def require_law(value: Any, name: str) -> Distribution:
     return value
 
 
-def require_scalar(law: Any, what: str) -> Distribution:
-    """`law`, which must be a scalar law or a number."""
-    law = as_law(law, what)
+def require_scalar(value: Any, what: str) -> Distribution:
+    """The law of a value that must be a scalar law or a number."""
+    law = as_law(value, what)
     if not law._layout.is_scalar:
         raise UsageError(
             f"{what} must be a scalar law, but is {law._layout}. "
             "Pick one variable with Marginal, or combine them with .map."
         )
-    return law  # type: ignore[no-any-return]
+    return law

@@ -104,10 +104,10 @@ class Conditional(Node, generics.Displayable):
         return note_sharing(Compound(tuple(operands), function), operands, [function])
 
     def __repr__(self) -> str:
-        return str(generics.text(self, True))
+        return generics.text(self, True)
 
     def __str__(self) -> str:
-        return str(generics.text(self, False))
+        return generics.text(self, False)
 
 
 @node

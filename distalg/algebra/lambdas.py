@@ -332,4 +332,4 @@ def value_of(function: Function, what: str) -> Function:
     values = fixed_values(function.body)
     if values is None or not function.body._layout.is_scalar:
         raise UsageError(f"{what} must return one number, not a law or a vector.")
-    return Function.of(function.variables, values[0], function.names, function.widths)
+    return function.with_body(values[0])

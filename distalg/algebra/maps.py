@@ -19,8 +19,17 @@ from distalg.families.base import Family
 T = TypeVar("T")
 
 
+class _ThroughFunction(Distribution):
+    function: Function
+
+    @cached
+    def _layout(self) -> Layout:
+        body: Distribution = self.function.body
+        return body._layout
+
+
 @node
-class Map(Distribution):
+class Map(_ThroughFunction):
     """Draw from `source`, then from the law that `function` gives for it.
 
     For a plain function of the draw that law is a `Constant` or a `Point`. `inputs` names the
@@ -31,21 +40,13 @@ class Map(Distribution):
     inputs: tuple[str, ...] | None
     function: Function
 
-    @cached
-    def _layout(self) -> Layout:
-        return self.function.body._layout  # type: ignore[no-any-return]
-
 
 @node
-class Compound(Distribution):
+class Compound(_ThroughFunction):
     """Draw independently from each operand, then from the law that `function` gives for them."""
 
     operands: tuple[Distribution, ...]
     function: Function
-
-    @cached
-    def _layout(self) -> Layout:
-        return self.function.body._layout  # type: ignore[no-any-return]
 
     @property
     def parameters(self) -> Mapping[str, Any]:
@@ -64,11 +65,7 @@ class Compound(Distribution):
             own = variables[start : (start := start + operand._layout.size)]
             if tuple(leaves(value)) == own:
                 return operand
-        return Compound(self.operands, Function.of(variables, as_law(value), *self._arguments))
-
-    @property
-    def _arguments(self) -> tuple[tuple[str, ...], tuple[int | None, ...]]:
-        return self.function.names, self.function.widths
+        return Compound(self.operands, self.function.with_body(as_law(value)))
 
     def __getattr__(self, name: str) -> Any:
         body = self.__dict__["function"].body if "function" in self.__dict__ else None

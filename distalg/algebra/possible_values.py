@@ -18,14 +18,13 @@ from distalg.algebra.density_law import Density
 from distalg.algebra.lambdas import MAX_ENUMERATED, Values
 from distalg.algebra.maps import Compound, Map, Marginal, select
 from distalg.algebra.mixture import Mixture
-from distalg.algebra.pinned import Pinned
 from distalg.algebra.restricted import Given, Truncated
 from distalg.core.bits import BITS
 from distalg.core.constants import ordered_by_value
 from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError, reraise_bug
 from distalg.core.function import Function
-from distalg.core.generics import GenericFunction, quietly
+from distalg.core.generics import GenericFunction, meaning, quietly
 from distalg.core.operations import COMPARISONS, LOGIC, apply_exactly
 from distalg.core.scalars import to_float
 from distalg.families.base import Family
@@ -71,7 +70,7 @@ def example_points(law: Distribution, keys: Sequence[Any] | None) -> list[list[f
     except DistalgError:
         return []
     columns = list(draws.values()) if isinstance(draws, dict) else [draws]
-    return np.column_stack(columns).astype(float).tolist()  # type: ignore[no-any-return]
+    return [list(map(float, row)) for row in np.column_stack(columns)]
 
 
 def is_truth_valued(law: Distribution) -> bool:
@@ -124,10 +123,10 @@ def _pieces(value: sp.Expr) -> list[sp.Expr]:
 
 @possible_values.register(Distribution)
 def _unknown(law: Distribution) -> tuple[Values, ...]:
-    values = fixed_values(law)
-    if values is None:
-        return (None,) * law._layout.size
-    return tuple(_limited(_pieces(value)) for value in values)
+    if (values := fixed_values(law)) is not None:
+        return tuple(_limited(_pieces(value)) for value in values)
+    plainer = meaning(law)
+    return (None,) * law._layout.size if plainer is law else possible_values(plainer)
 
 
 @possible_values.register(Family)
@@ -186,7 +185,7 @@ def _any_of(law: Mixture | Cases) -> tuple[Values, ...]:
     return _union([possible_values(child) for child in _inner(law)])
 
 
-@possible_values.register(Given, OrderStatistic, Pinned)
+@possible_values.register(Given, OrderStatistic)
 def _some_of(law: Distribution) -> tuple[Values, ...]:
     return possible_values(_inner(law)[0])
 

@@ -100,6 +100,6 @@ current_scope: ContextVar[TraceScope | None] = ContextVar("current_scope", defau
 
 
 def is_logic(name: str, operands: Sequence[object], *, strict: bool = False) -> bool:
-    """`Scope.is_logic` for numbers and traced values, in the function being traced, if any."""
+    """`TraceScope.is_logic` for numbers and traced values, in the function being traced, if any."""
     values = [x._sympy_() if hasattr(x, "_sympy_") else to_scalar(x) for x in operands]
     return (current_scope.get() or TraceScope()).is_logic(name, values, strict=strict)

@@ -51,6 +51,10 @@ class Function(Node):
         with quietly():
             return substitute(self.body, dict(zip(self.variables, values, strict=True)))
 
+    def with_body(self, body: Any) -> Function:
+        """The function of the same arguments that gives `body`, written in these variables."""
+        return Function.of(self.variables, body, self.names, self.widths)
+
     def _rebuild(self, **fields: Any) -> Function:
         return Function.of(fields["variables"], fields["body"], fields["names"], fields["widths"])
 

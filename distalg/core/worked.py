@@ -86,5 +86,5 @@ def as_latex(part: Any) -> str:
     if isinstance(part, Notation):
         return part.latex
     if isinstance(part, Distribution) and part._size <= _LARGEST_TYPESET:
-        return str(generics.law_latex(part))
+        return generics.law_latex(part)
     return latex.text(as_text(part)) if isinstance(part, str | Distribution) else latex.latex(part)

@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 
 from distalg.algebra.cases import Cases
-from distalg.algebra.lambdas import Values
 from distalg.algebra.maps import resolve_key, select
-from distalg.algebra.possible_values import possible_values
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError, UsageError
@@ -139,11 +137,6 @@ def _inner(law: Observed, fresh: bool) -> Program | None:
 @generics.working.register(Observed)
 def _working(law: Observed) -> list[Line]:
     return list(law._working()) if law._is_chain else []
-
-
-@possible_values.register(Observed)
-def _possible(law: Observed) -> tuple[Values, ...]:
-    return possible_values(law._posterior)
 
 
 @generics.given_values.register(Distribution)
