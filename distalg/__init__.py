@@ -81,8 +81,7 @@ from distalg.families import (
     Uniform,
     Weibull,
 )
-from distalg.families.scipy_bridge import exporting  # noqa: F401
-from distalg.families.scipy_bridge.importing import from_scipy
+from distalg.families.scipy_bridge.conversions import from_scipy
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.multivariate.multivariate_normal import MultivariateNormal
 from distalg.multivariate.table import JointTable

@@ -30,8 +30,11 @@ class Analytic(Family):
         return arguments
 
     def _limits(self, *parameters: Any, **_: Any) -> tuple[Array, Array]:
-        """The ends of the support. A family must override this if they depend on parameters."""
-        return self._float_support
+        """The ends of the support, for a family without `_ends` to override if they can vary."""
+        if not self._ends:
+            return self._float_support
+        given, (low, high) = dict(zip(self._domains(), parameters)), self._ends
+        return given.get(low, low), given.get(high, high)
 
     def _logpdf(self, x: Array, *parameters: Any, **_: Any) -> Array:
         """The log of the density or of the mass, also at a finite end of the support."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from functools import cache, partial, reduce
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeAlias, cast
 
 import attrs
 import numpy as np
@@ -20,6 +20,9 @@ from distalg.core.node import cached
 from distalg.core.scalars import Floats, Scalar, to_float, to_scalar
 from distalg.families import summaries
 from distalg.families.kernels.arrays import Array, mend
+
+Entry: TypeAlias = Any
+"""One scalar of a draw while its plan is written: a fixed number, or a term of the plan."""
 
 
 def within(domain: Domain, role: str | None = None) -> dict[str, Any]:
@@ -44,34 +47,34 @@ class Draws(Protocol):
     as a term, and a fixed one as an int or a float, so a recipe may branch on fixed ones.
     """
 
-    def uniform(self, low: Any = 0, high: Any = 1) -> Any:
+    def uniform(self, low: Entry = 0, high: Entry = 1) -> Entry:
         """May return `low`, and never `high`."""
 
-    def normal(self, mu: Any = 0, sigma: Any = 1) -> Any: ...
+    def normal(self, mu: Entry = 0, sigma: Entry = 1) -> Entry: ...
 
-    def exponential(self, rate: Any = 1) -> Any: ...
+    def exponential(self, rate: Entry = 1) -> Entry: ...
 
-    def gamma(self, shape: Any, rate: Any = 1) -> Any: ...
+    def gamma(self, shape: Entry, rate: Entry = 1) -> Entry: ...
 
-    def poisson(self, rate: Any) -> Any: ...
+    def poisson(self, rate: Entry) -> Entry: ...
 
-    def binomial(self, n: Any, p: Any) -> Any: ...
+    def binomial(self, n: Entry, p: Entry) -> Entry: ...
 
-    def hypergeometric(self, good: Any, bad: Any, draws: Any) -> Any: ...
+    def hypergeometric(self, good: Entry, bad: Entry, draws: Entry) -> Entry: ...
 
-    def integers(self, low: Any, high: Any) -> Any:
+    def integers(self, low: Entry, high: Entry) -> Entry:
         """Both ends included."""
 
-    def index(self, weights: Any) -> Any:
+    def index(self, weights: Any) -> Entry:
         """A position in `weights`, with probability in proportion to its weight."""
 
-    def lookup(self, table: Any, index: Any) -> Any:
+    def lookup(self, table: Any, index: Entry) -> Entry:
         """`table[index]`, for a sequence of numbers or terms."""
 
-    def apply(self, name: str, *operands: Any) -> Any:
+    def apply(self, name: str, *operands: Entry) -> Entry:
         """One of the operations in `core.operations.NUMERIC`."""
 
-    def foreign(self, name: str, function: Callable[..., Any], *operands: Any) -> Any:
+    def foreign(self, name: str, function: Callable[..., Any], *operands: Entry) -> Entry:
         """A draw by `function(rng, n, *arrays)`, which gives n floats and must be picklable."""
 
 
@@ -82,6 +85,7 @@ class Family(Parametric):
     """
 
     _discrete: ClassVar[bool]
+    _ends: ClassVar[tuple[Any, ...]] = ()  # Of the support: each a number, or a parameter's name.
     _is_symmetric: ClassVar[bool] = False  # About its one location.
     _has_kernels = True
 
@@ -134,8 +138,7 @@ class Family(Parametric):
     def _whole_parameters(self) -> list[str]:
         return [name for name, domain in self._domains().items() if domain.integer]
 
-    @staticmethod
-    def _constraints(*parameters: Any) -> Mapping[str, Any]:
+    def _constraints(self, *parameters: Any, **_: Any) -> dict[str, Entry]:
         """Conditions between parameters, by their wording: `{"low < high": low < high}`.
 
         They are evaluated on SymPy values and on plan terms alike.
@@ -166,7 +169,8 @@ class Family(Parametric):
 
     def _support(self) -> tuple[sp.Expr, sp.Expr]:
         """The lowest and highest values. A discrete family without `_table` takes the integers."""
-        raise NotImplementedError
+        low, high = (self.__dict__[e] if isinstance(e, str) else sp.S(e) for e in self._ends)
+        return low, high
 
     def _table(self) -> tuple[tuple[sp.Expr, sp.Expr], ...] | None:
         """The distinct values with their positive probabilities, for a family that is a list."""
@@ -204,7 +208,8 @@ class Family(Parametric):
         return None
 
     def _cf(self, t: sp.Expr) -> sp.Expr | None:
-        return None
+        """E[exp(i*t*X)]. A family overrides this if its `_mgf` has cases that need a real t."""
+        return self._mgf(sp.I * t)
 
     def _entropy(self) -> sp.Expr | None:
         return None
@@ -245,7 +250,7 @@ class Family(Parametric):
         """A moment or the entropy as a float, or `support` as a pair. None without a formula."""
         return self._float_support if question == "support" else self._statistic(question, *args)
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+    def _draw(self, draw: Draws, *parameters: Any, **_: Any) -> Entry:
         """One draw, from the scalar parameters in order."""
         raise NotImplementedError
 

@@ -1,7 +1,5 @@
 """The Bernoulli family."""
 
-from typing import Any
-
 import numpy as np
 import sympy as sp
 from attrs import field
@@ -11,7 +9,7 @@ from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
 from distalg.families.analytic import IntegerFamily
-from distalg.families.base import Draws, within
+from distalg.families.base import Draws, Entry, within
 from distalg.families.kernels.arrays import Array
 
 
@@ -50,9 +48,6 @@ class Bernoulli(IntegerFamily):
     def _mgf(self, t: sp.Expr) -> sp.Expr:
         return 1 - self.p + self.p * sp.exp(t)
 
-    def _cf(self, t: sp.Expr) -> sp.Expr:
-        return self._mgf(sp.I * t)
-
     def _entropy(self) -> sp.Expr:
         return formulas.surprise(self.p) + formulas.surprise(1 - self.p)
 
@@ -78,6 +73,5 @@ class Bernoulli(IntegerFamily):
     def _bulk(self, p: Array, rest: Array, log_p: Array, log_rest: Array) -> tuple[Array, Array]:
         return p, p * rest
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        (p,) = parameters
+    def _draw(self, draw: Draws, p: Entry) -> Entry:
         return draw.apply("where", draw.uniform() < p, 1, 0)

@@ -1,7 +1,5 @@
 """The beta family."""
 
-from typing import Any
-
 import numpy as np
 import sympy as sp
 from attrs import field
@@ -13,7 +11,7 @@ from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import Draws, within
+from distalg.families.base import Draws, Entry, within
 from distalg.families.kernels import incomplete, saddle
 from distalg.families.kernels.arrays import Array, branch
 
@@ -25,8 +23,7 @@ class Beta(DensityFamily):
     a: Scalar = field(metadata=within(POSITIVE))
     b: Scalar = field(metadata=within(POSITIVE))
 
-    def _support(self) -> tuple[sp.Expr, sp.Expr]:
-        return sp.S.Zero, sp.S.One
+    _ends = 0, 1
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return power(x, self.a - 1) * power(1 - x, self.b - 1) / formulas.beta(self.a, self.b)
@@ -61,9 +58,6 @@ class Beta(DensityFamily):
     def _mgf(self, t: sp.Expr) -> sp.Expr:
         return sp.hyper([self.a], [self.a + self.b], t)
 
-    def _cf(self, t: sp.Expr) -> sp.Expr:
-        return self._mgf(sp.I * t)
-
     def _entropy(self) -> sp.Expr:
         a, b = self.a, self.b
         slopes = (
@@ -91,6 +85,5 @@ class Beta(DensityFamily):
     def _guess(self, upper: bool, q: Array, a: Array, b: Array) -> Array:
         return np.where((a == b) & (q == 0.5), 0.5, incomplete.beta_guess(upper, q, a, b))
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        a, b = parameters
+    def _draw(self, draw: Draws, a: Entry, b: Entry) -> Entry:
         return recipes.beta(draw, a, b)

@@ -1,7 +1,5 @@
 """The beta-binomial family."""
 
-from typing import Any
-
 import sympy as sp
 from attrs import field
 
@@ -10,7 +8,7 @@ from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import SummedFamily
-from distalg.families.base import Draws, within
+from distalg.families.base import Draws, Entry, within
 from distalg.families.kernels import saddle
 from distalg.families.kernels.arrays import Array, log_ratio
 
@@ -23,8 +21,7 @@ class BetaBinomial(SummedFamily):
     a: Scalar = field(metadata=within(POSITIVE))
     b: Scalar = field(metadata=within(POSITIVE))
 
-    def _support(self) -> tuple[sp.Expr, sp.Expr]:
-        return sp.S.Zero, self.n
+    _ends = 0, "n"
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         n, a, b = self._arguments
@@ -51,12 +48,6 @@ class BetaBinomial(SummedFamily):
     def _mgf(self, t: sp.Expr) -> sp.Expr:
         return sp.hyper([-self.n, self.a], [self.a + self.b], 1 - sp.exp(t))
 
-    def _cf(self, t: sp.Expr) -> sp.Expr:
-        return self._mgf(sp.I * t)
-
-    def _limits(self, n: Array, a: Array, b: Array) -> tuple[Array, Array]:
-        return 0.0, n
-
     def _logpdf(self, x: Array, n: Array, a: Array, b: Array) -> Array:
         # Likelihood times prior over posterior, at any chance. The posterior mean cancels least.
         wins, losses = a + x, b + (n - x)
@@ -68,6 +59,5 @@ class BetaBinomial(SummedFamily):
         mean = n * (a / (a + b))
         return mean, mean * (b / (a + b)) * ((a + b + n) / (a + b + 1))
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        n, a, b = parameters
+    def _draw(self, draw: Draws, n: Entry, a: Entry, b: Entry) -> Entry:
         return draw.binomial(n, recipes.beta(draw, a, b))

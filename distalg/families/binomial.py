@@ -1,7 +1,5 @@
 """The binomial family."""
 
-from typing import Any
-
 import numpy as np
 import sympy as sp
 from attrs import field
@@ -13,7 +11,7 @@ from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
 from distalg.families.analytic import IntegerFamily
-from distalg.families.base import Draws, within
+from distalg.families.base import Draws, Entry, within
 from distalg.families.kernels import incomplete, saddle
 from distalg.families.kernels.arrays import Array, branch
 
@@ -51,9 +49,6 @@ class Binomial(IntegerFamily):
     def _mgf(self, t: sp.Expr) -> sp.Expr:
         return power(1 - self.p + self.p * sp.exp(t), self.n)
 
-    def _cf(self, t: sp.Expr) -> sp.Expr:
-        return self._mgf(sp.I * t)
-
     _takes_complement = True
 
     def _prepare(self, n: Array, p: Array, rest: Array = None) -> tuple[Array, ...]:
@@ -82,6 +77,5 @@ class Binomial(IntegerFamily):
         p, rest, _, _ = chance
         return n * p, n * p * rest
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        n, p = parameters
+    def _draw(self, draw: Draws, n: Entry, p: Entry) -> Entry:
         return draw.binomial(n, p)

@@ -1,7 +1,6 @@
 """The categorical family."""
 
 from collections import defaultdict
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from distalg.core.domains import NONNEGATIVE, REAL
 from distalg.core.errors import ParameterError
 from distalg.core.node import cached, is_internal, node
 from distalg.core.scalars import to_float, to_scalars
-from distalg.families.base import Draws
+from distalg.families.base import Draws, Entry
 from distalg.families.kernels.arrays import Array
 from distalg.families.listed import ListedFamily
 
@@ -57,8 +56,7 @@ class Categorical(ListedFamily):
         """The probabilities, then the values."""
         return self.probs + self.values
 
-    @staticmethod
-    def _constraints(*parameters: Any) -> Mapping[str, Any]:
+    def _constraints(self, *parameters: Entry) -> dict[str, Entry]:
         probs, _ = _halves(parameters)
         found = {f"probs[{i}] >= 0": probability >= 0 for i, probability in enumerate(probs)}
         total = sp.Add(*probs) if isinstance(probs[0], sp.Expr) else sum(probs[1:], probs[0])
@@ -84,7 +82,7 @@ class Categorical(ListedFamily):
         probs, values = np.split(np.stack(np.broadcast_arrays(*arguments), axis=-1), 2, axis=-1)
         return values, probs
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+    def _draw(self, draw: Draws, *parameters: Entry) -> Entry:
         probs, values = _halves(parameters)
         position = draw.index(probs)
         if all(value == i for i, value in enumerate(self.values)):

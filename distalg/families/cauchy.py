@@ -1,7 +1,6 @@
 """The Cauchy family."""
 
 import math
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -11,7 +10,7 @@ from distalg.core.node import node
 from distalg.core.scalars import Scalar, is_count
 from distalg.families import formulas
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import LOCATION, SCALE, Draws
+from distalg.families.base import LOCATION, SCALE, Draws, Entry
 from distalg.families.kernels.arrays import Array, from_standard, log_ratio
 
 
@@ -22,10 +21,8 @@ class Cauchy(DensityFamily):
     loc: Scalar = field(default=0, metadata=LOCATION)
     scale: Scalar = field(default=1, metadata=SCALE)
 
+    _ends = -np.inf, np.inf
     _is_symmetric = True
-
-    def _support(self) -> tuple[sp.Expr, sp.Expr]:
-        return -sp.oo, sp.oo
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return 1 / (sp.pi * self.scale * (1 + ((x - self.loc) / self.scale) ** 2))
@@ -72,6 +69,5 @@ class Cauchy(DensityFamily):
         z = np.where(q < 0.25, -1 / np.tan(np.pi * q), np.tan(np.pi * (q - 0.5)))
         return from_standard(upper, np.where(q == 0.25, -1, z), loc, scale)
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        loc, scale = parameters
+    def _draw(self, draw: Draws, loc: Entry, scale: Entry) -> Entry:
         return loc + scale * draw.apply("tan", draw.uniform(-math.pi / 2, math.pi / 2))

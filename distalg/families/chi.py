@@ -1,7 +1,6 @@
 """The chi family."""
 
 import math
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -13,7 +12,7 @@ from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import Draws, within
+from distalg.families.base import Draws, Entry, within
 from distalg.families.kernels import incomplete, saddle
 from distalg.families.kernels.arrays import Array, times
 
@@ -24,8 +23,7 @@ class Chi(DensityFamily):
 
     df: Scalar = field(metadata=within(POSITIVE))
 
-    def _support(self) -> tuple[sp.Expr, sp.Expr]:
-        return sp.S.Zero, sp.oo
+    _ends = 0, np.inf
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         constant = power(sp.Integer(2), 1 - self.df / 2) / formulas.gamma(self.df / 2)
@@ -53,9 +51,6 @@ class Chi(DensityFamily):
         odd = sp.hyper([(self.df + 1) / 2], [3 * sp.S.Half], t**2 / 2)
         return even + t * self._mean() * odd
 
-    def _cf(self, t: sp.Expr) -> sp.Expr:
-        return self._mgf(sp.I * t)
-
     def _entropy(self) -> sp.Expr:
         half = self.df / 2
         return (
@@ -78,8 +73,7 @@ class Chi(DensityFamily):
     def _guess(self, upper: bool, q: Array, df: Array) -> Array:
         return np.sqrt(2 * incomplete.gamma_guess(upper, q, df / 2))
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        (df,) = parameters
+    def _draw(self, draw: Draws, df: Entry) -> Entry:
         if recipes.may_underflow(df / 2):
             return draw.apply("exp", (recipes.log_gamma(draw, df / 2) + math.log(2)) / 2)
         return draw.apply("sqrt", draw.gamma(df / 2, 0.5))

@@ -1,7 +1,5 @@
 """The chi-squared family."""
 
-from typing import Any
-
 import numpy as np
 import sympy as sp
 from attrs import field
@@ -11,8 +9,8 @@ from distalg.core.node import node
 from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
-from distalg.families.base import Draws, within
-from distalg.families.gamma_like import GammaLike
+from distalg.families.base import Draws, Entry, within
+from distalg.families.gamma import GammaLike
 from distalg.families.kernels.arrays import Array
 
 
@@ -22,8 +20,7 @@ class ChiSquared(GammaLike):
 
     df: Scalar = field(metadata=within(POSITIVE))
 
-    def _support(self) -> tuple[sp.Expr, sp.Expr]:
-        return sp.S.Zero, sp.oo
+    _ends = 0, np.inf
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         half = self.df / 2
@@ -61,6 +58,5 @@ class ChiSquared(GammaLike):
     def _prepare(self, df: Array) -> tuple[Array, ...]:
         return df / 2, np.float64(0.5)
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        (df,) = parameters
+    def _draw(self, draw: Draws, df: Entry) -> Entry:
         return draw.gamma(df / 2, 0.5)

@@ -1,7 +1,5 @@
 """The law of a fixed value."""
 
-from typing import Any
-
 import numpy as np
 import sympy as sp
 from attrs import field
@@ -9,7 +7,7 @@ from attrs import field
 from distalg.core.domains import REAL
 from distalg.core.node import node
 from distalg.core.scalars import Scalar
-from distalg.families.base import Draws, within
+from distalg.families.base import Draws, Entry, within
 from distalg.families.kernels.arrays import Array
 from distalg.families.listed import ListedFamily
 
@@ -32,5 +30,5 @@ class Constant(ListedFamily):
         values = np.expand_dims(arguments[0], -1)
         return values, np.ones_like(values)
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        return parameters[0]
+    def _draw(self, draw: Draws, value: Entry) -> Entry:
+        return value

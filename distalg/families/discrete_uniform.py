@@ -1,8 +1,5 @@
 """The discrete uniform family."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import sympy as sp
 from attrs import field
 
@@ -11,7 +8,7 @@ from distalg.core.node import node
 from distalg.core.scalars import Scalar, is_count
 from distalg.families import formulas
 from distalg.families.analytic import IntegerFamily
-from distalg.families.base import Draws, within
+from distalg.families.base import Draws, Entry, within
 from distalg.families.kernels.arrays import Array
 
 
@@ -22,17 +19,14 @@ class DiscreteUniform(IntegerFamily):
     low: Scalar = field(metadata=within(INTEGER, "location"))
     high: Scalar = field(metadata=within(INTEGER, "location"))
 
+    _ends = "low", "high"
+
     @property
     def _count(self) -> sp.Expr:
         return self.high - self.low + 1
 
-    @staticmethod
-    def _constraints(*parameters: Any) -> Mapping[str, Any]:
-        low, high = parameters
+    def _constraints(self, low: Entry, high: Entry) -> dict[str, Entry]:
         return {"low <= high": low <= high}
-
-    def _support(self) -> tuple[sp.Expr, sp.Expr]:
-        return self.low, self.high
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return 1 / self._count
@@ -74,9 +68,6 @@ class DiscreteUniform(IntegerFamily):
     def _entropy(self) -> sp.Expr:
         return sp.log(self._count)
 
-    def _limits(self, low: Array, high: Array) -> tuple[Array, Array]:
-        return low, high
-
     def _pdf(self, x: Array, low: Array, high: Array) -> Array:
         return 1 / (high - low + 1)
 
@@ -86,6 +77,5 @@ class DiscreteUniform(IntegerFamily):
     def _guess(self, upper: bool, q: Array, low: Array, high: Array) -> Array:
         return high - q * (high - low + 1) if upper else low + q * (high - low + 1)
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        low, high = parameters
+    def _draw(self, draw: Draws, low: Entry, high: Entry) -> Entry:
         return draw.integers(low, high)

@@ -9,7 +9,7 @@ from distalg.core.distribution import read_only
 from distalg.core.errors import ParameterError, UsageError
 from distalg.core.node import cached, node
 from distalg.core.scalars import Floats, from_float, require_short, to_float, to_scalar, to_scalars
-from distalg.families.base import Draws
+from distalg.families.base import Draws, Entry
 from distalg.families.kernels.arrays import Array
 from distalg.families.listed import SHORT_LIST, ListedFamily
 
@@ -58,7 +58,7 @@ class Empirical(ListedFamily):
         values, counts = self._tally
         return super()._columns() if values.size <= SHORT_LIST else (values, counts)
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+    def _draw(self, draw: Draws) -> Entry:
         return draw.lookup(self.data, draw.integers(0, self.data.size - 1))
 
 

@@ -1,7 +1,5 @@
 """The exponential family."""
 
-from typing import Any
-
 import numpy as np
 import sympy as sp
 from attrs import field
@@ -11,7 +9,7 @@ from distalg.core.scalars import Scalar
 from distalg.families import formulas
 from distalg.families.analytic import DensityFamily
 from distalg.families.arguments import ONE, value_or_reciprocal
-from distalg.families.base import RATE, Draws
+from distalg.families.base import RATE, Draws, Entry
 from distalg.families.kernels.arrays import TINY, Array, hazard_at, hazard_tail, mend
 
 
@@ -21,11 +19,10 @@ class Exponential(DensityFamily):
 
     rate: Scalar = field(metadata=RATE)
 
+    _ends = 0, np.inf
+
     def __init__(self, rate: Scalar = ONE, *, scale: Scalar = None) -> None:
         self._assign(rate=value_or_reciprocal("Exponential", rate=rate, scale=scale))
-
-    def _support(self) -> tuple[sp.Expr, sp.Expr]:
-        return sp.S.Zero, sp.oo
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return self.rate * sp.exp(-self.rate * x)
@@ -70,6 +67,5 @@ class Exponential(DensityFamily):
     def _inverse(self, upper: bool, q: Array, rate: Array) -> Array:
         return hazard_at(upper, q) / rate
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        (rate,) = parameters
+    def _draw(self, draw: Draws, rate: Entry) -> Entry:
         return draw.exponential(rate)

@@ -1,7 +1,6 @@
 """The F family."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -13,7 +12,7 @@ from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import Draws, within
+from distalg.families.base import Draws, Entry, within
 from distalg.families.kernels import incomplete, saddle
 from distalg.families.kernels.arrays import Array, log_ratio, mend, times
 
@@ -25,8 +24,7 @@ class F(DensityFamily):
     df1: Scalar = field(metadata=within(POSITIVE))
     df2: Scalar = field(metadata=within(POSITIVE))
 
-    def _support(self) -> tuple[sp.Expr, sp.Expr]:
-        return sp.S.Zero, sp.oo
+    _ends = 0, np.inf
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         a, b = self.df1 / 2, self.df2 / 2
@@ -84,8 +82,7 @@ class F(DensityFamily):
         rest = mend(1 - share, share > 0.999, partial(incomplete.beta_guess, not upper), q, b, a)
         return b / a * share / rest
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        df1, df2 = parameters
+    def _draw(self, draw: Draws, df1: Entry, df2: Entry) -> Entry:
         a, b = df1 / 2, df2 / 2
         if not recipes.may_underflow(a, b):
             return draw.gamma(a, a) / draw.gamma(b, b)

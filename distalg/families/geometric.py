@@ -1,7 +1,5 @@
 """The geometric family."""
 
-from typing import Any
-
 import numpy as np
 import sympy as sp
 from attrs import field
@@ -13,7 +11,7 @@ from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import IntegerFamily
 from distalg.families.arguments import Counts, check_counts
-from distalg.families.base import Draws, within
+from distalg.families.base import Draws, Entry, within
 from distalg.families.kernels.arrays import Array, hazard_at
 
 
@@ -106,8 +104,7 @@ class Geometric(IntegerFamily):
     def _guess(self, upper: bool, q: Array, p: Array, rest: Array, log_rest: Array) -> Array:
         return self._first - hazard_at(upper, q) / log_rest
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        (p,) = parameters
+    def _draw(self, draw: Draws, p: Entry) -> Entry:
         if recipes.is_fixed(p) and p == 1:
             return self._first
         failures = draw.apply("floor", draw.exponential() / -draw.apply("log1p", -p))

@@ -1,7 +1,5 @@
 """The Gumbel family."""
 
-from typing import Any
-
 import numpy as np
 import sympy as sp
 from attrs import field
@@ -10,7 +8,7 @@ from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import LOCATION, SCALE, Draws
+from distalg.families.base import LOCATION, SCALE, Draws, Entry
 from distalg.families.kernels.arrays import Array, hazard_at, hazard_tail
 
 
@@ -21,8 +19,7 @@ class Gumbel(DensityFamily):
     loc: Scalar = field(default=0, metadata=LOCATION)
     scale: Scalar = field(default=1, metadata=SCALE)
 
-    def _support(self) -> tuple[sp.Expr, sp.Expr]:
-        return -sp.oo, sp.oo
+    _ends = -np.inf, np.inf
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         z = (x - self.loc) / self.scale
@@ -70,6 +67,5 @@ class Gumbel(DensityFamily):
     def _inverse(self, upper: bool, q: Array, loc: Array, scale: Array) -> Array:
         return loc - scale * np.log(hazard_at(not upper, q))
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        loc, scale = parameters
+    def _draw(self, draw: Draws, loc: Entry, scale: Entry) -> Entry:
         return loc - scale * draw.apply("log", recipes.positive_exponential(draw))

@@ -1,7 +1,6 @@
 """The half-normal family."""
 
 import math
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -12,7 +11,7 @@ from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import SCALE, Draws
+from distalg.families.base import SCALE, Draws, Entry
 from distalg.families.kernels import saddle
 from distalg.families.kernels.arrays import Array, log_ratio
 
@@ -23,8 +22,7 @@ class HalfNormal(DensityFamily):
 
     sigma: Scalar = field(default=1, metadata=SCALE)
 
-    def _support(self) -> tuple[sp.Expr, sp.Expr]:
-        return sp.S.Zero, sp.oo
+    _ends = 0, np.inf
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return sp.sqrt(2 / sp.pi) * sp.exp(-(x**2) / (2 * self.sigma**2)) / self.sigma
@@ -52,9 +50,6 @@ class HalfNormal(DensityFamily):
     def _mgf(self, t: sp.Expr) -> sp.Expr:
         return 2 * sp.exp(self.sigma**2 * t**2 / 2) * formulas.normal_cdf(self.sigma * t)
 
-    def _cf(self, t: sp.Expr) -> sp.Expr:
-        return self._mgf(sp.I * t)
-
     def _entropy(self) -> sp.Expr:
         return sp.log(self.sigma) + (1 + sp.log(sp.pi / 2)) / 2
 
@@ -73,6 +68,5 @@ class HalfNormal(DensityFamily):
     def _inverse(self, upper: bool, q: Array, sigma: Array) -> Array:
         return sigma * math.sqrt(2) * (special.erfcinv if upper else special.erfinv)(q)
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        (sigma,) = parameters
+    def _draw(self, draw: Draws, sigma: Entry) -> Entry:
         return draw.apply("absolute", draw.normal(0, sigma))

@@ -1,8 +1,5 @@
 """The hypergeometric family."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import sympy as sp
 from attrs import field
@@ -12,7 +9,7 @@ from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
 from distalg.families.analytic import SummedFamily
-from distalg.families.base import Draws, within
+from distalg.families.base import Draws, Entry, within
 from distalg.families.kernels import saddle
 from distalg.families.kernels.arrays import Array
 
@@ -31,9 +28,7 @@ class Hypergeometric(SummedFamily):
         total, good, draws = (formulas.falling(count, j) for count in self._arguments)
         return sp.Piecewise((0, self.population < j), (good * draws / total, True))
 
-    @staticmethod
-    def _constraints(*parameters: Any) -> Mapping[str, Any]:
-        population, successes, draws = parameters
+    def _constraints(self, population: Entry, successes: Entry, draws: Entry) -> dict[str, Entry]:
         return {
             "successes <= population": successes <= population,
             "draws <= population": draws <= population,
@@ -66,9 +61,6 @@ class Hypergeometric(SummedFamily):
     def _mgf(self, t: sp.Expr) -> sp.Expr:
         return sp.hyper([-self.draws, -self.successes], [-self.population], 1 - sp.exp(t))
 
-    def _cf(self, t: sp.Expr) -> sp.Expr:
-        return self._mgf(sp.I * t)
-
     def _limits(self, total: Array, good: Array, draws: Array) -> tuple[Array, Array]:
         return np.maximum(0, draws - (total - good)), np.minimum(good, draws)
 
@@ -83,6 +75,5 @@ class Hypergeometric(SummedFamily):
         mean = draws * good / np.maximum(total, 1)
         return mean, mean * (1 - good / total) * (1 - draws / total)
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        population, successes, draws = parameters
+    def _draw(self, draw: Draws, population: Entry, successes: Entry, draws: Entry) -> Entry:
         return draw.hypergeometric(successes, population - successes, draws)

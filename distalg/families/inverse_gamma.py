@@ -1,7 +1,5 @@
 """The inverse gamma family."""
 
-from typing import Any
-
 import numpy as np
 import sympy as sp
 from attrs import field
@@ -12,7 +10,7 @@ from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import SCALE, Draws, within
+from distalg.families.base import SCALE, Draws, Entry, within
 from distalg.families.kernels import incomplete, saddle
 from distalg.families.kernels.arrays import Array, log_ratio
 
@@ -24,6 +22,8 @@ class InverseGamma(DensityFamily):
     shape: Scalar = field(metadata=within(POSITIVE))
     scale: Scalar = field(default=1, metadata=SCALE)
 
+    _ends = 0, np.inf
+
     def _transform(self, s: sp.Expr) -> sp.Expr:
         """E[exp(-s*X)], for s that is not 0 and has no negative real part."""
         root = sp.sqrt(self.scale * s)
@@ -33,9 +33,6 @@ class InverseGamma(DensityFamily):
             * sp.besselk(self.shape, 2 * root)
             / formulas.gamma(self.shape)
         )
-
-    def _support(self) -> tuple[sp.Expr, sp.Expr]:
-        return sp.S.Zero, sp.oo
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         constant = power(self.scale, self.shape) / formulas.gamma(self.shape)
@@ -85,8 +82,7 @@ class InverseGamma(DensityFamily):
     def _guess(self, upper: bool, q: Array, shape: Array, scale: Array) -> Array:
         return scale / incomplete.gamma_guess(not upper, q, shape)
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        shape, scale = parameters
+    def _draw(self, draw: Draws, shape: Entry, scale: Entry) -> Entry:
         if not recipes.may_underflow(shape):
             return scale / draw.gamma(shape)
         return recipes.finite_exp(draw, draw.apply("log", scale) - recipes.log_gamma(draw, shape))

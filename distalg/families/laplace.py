@@ -1,7 +1,6 @@
 """The Laplace family."""
 
 import math
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -12,7 +11,7 @@ from distalg.core.scalars import Scalar
 from distalg.families import formulas
 from distalg.families.analytic import DensityFamily
 from distalg.families.arguments import ONE, value_or_reciprocal
-from distalg.families.base import LOCATION, SCALE, Draws
+from distalg.families.base import LOCATION, SCALE, Draws, Entry
 from distalg.families.kernels.arrays import Array, from_standard, to_standard
 
 
@@ -23,13 +22,11 @@ class Laplace(DensityFamily):
     loc: Scalar = field(metadata=LOCATION)
     scale: Scalar = field(metadata=SCALE)
 
+    _ends = -np.inf, np.inf
     _is_symmetric = True
 
     def __init__(self, loc: Scalar = 0, scale: Scalar = ONE, *, rate: Scalar = None) -> None:
         self._assign(loc=loc, scale=value_or_reciprocal("Laplace", scale=scale, rate=rate))
-
-    def _support(self) -> tuple[sp.Expr, sp.Expr]:
-        return -sp.oo, sp.oo
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return sp.exp(-sp.Abs(x - self.loc) / self.scale) / (2 * self.scale)
@@ -85,6 +82,5 @@ class Laplace(DensityFamily):
     def _inverse(self, upper: bool, q: Array, loc: Array, scale: Array) -> Array:
         return from_standard(upper, np.log(2 * q), loc, scale)
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        loc, scale = parameters
+    def _draw(self, draw: Draws, loc: Entry, scale: Entry) -> Entry:
         return loc + scale * (draw.exponential() - draw.exponential())

@@ -121,9 +121,6 @@ class ListedFamily(DiscreteFamily):
     def _mgf(self, t: sp.Expr) -> sp.Expr:
         return self._average(lambda value: sp.exp(t * value))
 
-    def _cf(self, t: sp.Expr) -> sp.Expr:
-        return self._mgf(sp.I * t)
-
     def _entropy(self) -> sp.Expr:
         return sp.Add(*[formulas.surprise(probability) for _, probability in self._table()])
 

@@ -1,7 +1,6 @@
 """The log-normal family."""
 
 import math
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -13,7 +12,7 @@ from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import Draws, within
+from distalg.families.base import Draws, Entry, within
 from distalg.families.kernels import saddle
 from distalg.families.kernels.arrays import HUGE, Array, from_standard, to_standard
 
@@ -25,8 +24,7 @@ class LogNormal(DensityFamily):
     mu: Scalar = field(default=0, metadata=within(REAL))
     sigma: Scalar = field(default=1, metadata=within(POSITIVE))
 
-    def _support(self) -> tuple[sp.Expr, sp.Expr]:
-        return sp.S.Zero, sp.oo
+    _ends = 0, np.inf
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         bell = sp.exp(-((sp.log(x) - self.mu) ** 2) / (2 * self.sigma**2))
@@ -74,8 +72,7 @@ class LogNormal(DensityFamily):
     def _inverse(self, upper: bool, q: Array, mu: Array, sigma: Array) -> Array:
         return np.exp(from_standard(upper, special.ndtri(q), mu, sigma))
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        mu, sigma = parameters
+    def _draw(self, draw: Draws, mu: Entry, sigma: Entry) -> Entry:
         value = draw.apply("exp", draw.normal(mu, sigma))
         is_in_range = recipes.is_fixed(mu, sigma) and mu + 12 * sigma < math.log(HUGE)
         return value if is_in_range else recipes.capped(draw, value)

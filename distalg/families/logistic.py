@@ -1,7 +1,5 @@
 """The logistic family."""
 
-from typing import Any
-
 import numpy as np
 import sympy as sp
 from attrs import field
@@ -11,7 +9,7 @@ from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import LOCATION, SCALE, Draws
+from distalg.families.base import LOCATION, SCALE, Draws, Entry
 from distalg.families.kernels.arrays import Array, from_standard, to_standard
 
 
@@ -22,10 +20,8 @@ class Logistic(DensityFamily):
     loc: Scalar = field(default=0, metadata=LOCATION)
     scale: Scalar = field(default=1, metadata=SCALE)
 
+    _ends = -np.inf, np.inf
     _is_symmetric = True
-
-    def _support(self) -> tuple[sp.Expr, sp.Expr]:
-        return -sp.oo, sp.oo
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         decay = sp.exp(-(x - self.loc) / self.scale)
@@ -77,7 +73,6 @@ class Logistic(DensityFamily):
     def _inverse(self, upper: bool, q: Array, loc: Array, scale: Array) -> Array:
         return from_standard(upper, special.logit(q), loc, scale)
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        loc, scale = parameters
+    def _draw(self, draw: Draws, loc: Entry, scale: Entry) -> Entry:
         odds = draw.apply("expm1", recipes.positive_exponential(draw))
         return loc + scale * draw.apply("log", odds)

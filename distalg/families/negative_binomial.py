@@ -1,8 +1,5 @@
 """The negative binomial family."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import sympy as sp
 from attrs import field
@@ -14,7 +11,7 @@ from distalg.core.scalars import Scalar
 from distalg.families import formulas
 from distalg.families.analytic import IntegerFamily
 from distalg.families.arguments import Counts, check_counts
-from distalg.families.base import Draws, within
+from distalg.families.base import Draws, Entry, within
 from distalg.families.kernels import incomplete, saddle
 from distalg.families.kernels.arrays import Array, log_ratio
 
@@ -38,8 +35,7 @@ class NegativeBinomial(IntegerFamily):
     def _whole_parameters(self) -> list[str]:
         return ["n"] if self.counts == "trials" else []
 
-    def _constraints(self, *parameters: Any) -> Mapping[str, Any]:  # type: ignore[override]
-        n, _ = parameters
+    def _constraints(self, n: Entry, p: Entry) -> dict[str, Entry]:
         if self.counts == "failures" or isinstance(n, sp.Basic):
             return {}  # As in a `Domain`, being an integer is no assumption about a symbol.
         return {"a whole n to count trials": n % 1 <= 0}
@@ -117,8 +113,7 @@ class NegativeBinomial(IntegerFamily):
         p, rest, _, _ = chance
         return first + n * rest / p, n * rest / p**2
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        n, p = parameters
+    def _draw(self, draw: Draws, n: Entry, p: Entry) -> Entry:
         odds = (1 - p) / p
         failures = draw.poisson(draw.gamma(n) * odds)
         return failures + n if self.counts == "trials" else failures

@@ -1,7 +1,5 @@
 """The normal family."""
 
-from typing import Any
-
 import numpy as np
 import sympy as sp
 from attrs import field
@@ -13,7 +11,7 @@ from distalg.core.scalars import Scalar
 from distalg.families import formulas
 from distalg.families.analytic import DensityFamily
 from distalg.families.arguments import ONE, ZERO, spelling
-from distalg.families.base import LOCATION, SCALE, Draws
+from distalg.families.base import LOCATION, SCALE, Draws, Entry
 from distalg.families.kernels import saddle
 from distalg.families.kernels.arrays import Array, from_standard, to_standard
 
@@ -28,6 +26,7 @@ class Normal(DensityFamily):
     mu: Scalar = field(metadata=LOCATION)
     sigma: Scalar = field(metadata=SCALE)
 
+    _ends = -np.inf, np.inf
     _is_normal = _is_symmetric = True
 
     def __init__(
@@ -44,9 +43,6 @@ class Normal(DensityFamily):
         if name != "sigma":
             POSITIVE.check(spread, name, "Normal")
         self._assign(mu=centre, sigma=sp.sqrt(spread) if name == "var" else spread)
-
-    def _support(self) -> tuple[sp.Expr, sp.Expr]:
-        return -sp.oo, sp.oo
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return sp.exp(-((x - self.mu) ** 2) / (2 * self.sigma**2)) / (
@@ -76,9 +72,6 @@ class Normal(DensityFamily):
     def _mgf(self, t: sp.Expr) -> sp.Expr:
         return sp.exp(self.mu * t + self.sigma**2 * t**2 / 2)
 
-    def _cf(self, t: sp.Expr) -> sp.Expr:
-        return self._mgf(sp.I * t)
-
     def _entropy(self) -> sp.Expr:
         return sp.log(self.sigma) + (1 + sp.log(2 * sp.pi)) / 2
 
@@ -95,6 +88,5 @@ class Normal(DensityFamily):
     def _inverse(self, upper: bool, q: Array, mu: Array, sigma: Array) -> Array:
         return from_standard(upper, special.ndtri(q), mu, sigma)
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        mu, sigma = parameters
+    def _draw(self, draw: Draws, mu: Entry, sigma: Entry) -> Entry:
         return draw.normal(mu, sigma)

@@ -1,7 +1,5 @@
 """The Pareto family."""
 
-from typing import Any
-
 import numpy as np
 import sympy as sp
 from attrs import field
@@ -12,7 +10,7 @@ from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import SCALE, Draws, within
+from distalg.families.base import SCALE, Draws, Entry, within
 from distalg.families.kernels.arrays import Array, hazard_tail, log_ratio
 
 
@@ -23,8 +21,7 @@ class Pareto(DensityFamily):
     shape: Scalar = field(metadata=within(POSITIVE))
     scale: Scalar = field(default=1, metadata=SCALE)
 
-    def _support(self) -> tuple[sp.Expr, sp.Expr]:
-        return self.scale, sp.oo
+    _ends = "scale", np.inf
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return self.shape * power(self.scale, self.shape) / power(x, self.shape + 1)
@@ -60,9 +57,6 @@ class Pareto(DensityFamily):
     def _tail_index(self) -> sp.Expr:
         return self.shape
 
-    def _limits(self, shape: Array, scale: Array) -> tuple[Array, Array]:
-        return scale, np.inf
-
     def _logpdf(self, x: Array, shape: Array, scale: Array) -> Array:
         return log_ratio(shape, x) - shape * _log_excess(x, scale)
 
@@ -76,8 +70,7 @@ class Pareto(DensityFamily):
     def _inverse(self, upper: bool, q: Array, shape: Array, scale: Array) -> Array:
         return scale * (q ** (-1 / shape) if upper else np.exp(-np.log1p(-q) / shape))
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        shape, scale = parameters
+    def _draw(self, draw: Draws, shape: Entry, scale: Entry) -> Entry:
         value = scale * draw.apply("exp", draw.exponential(shape))
         return recipes.capped(draw, value) if recipes.may_underflow(shape) else value
 

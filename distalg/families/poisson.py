@@ -1,7 +1,5 @@
 """The Poisson family."""
 
-from typing import Any
-
 import numpy as np
 import sympy as sp
 from attrs import field
@@ -12,7 +10,7 @@ from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
 from distalg.families.analytic import IntegerFamily
-from distalg.families.base import Draws, within
+from distalg.families.base import Draws, Entry, within
 from distalg.families.kernels import incomplete, saddle
 from distalg.families.kernels.arrays import Array
 
@@ -47,9 +45,6 @@ class Poisson(IntegerFamily):
     def _mgf(self, t: sp.Expr) -> sp.Expr:
         return sp.exp(self.rate * (sp.exp(t) - 1))
 
-    def _cf(self, t: sp.Expr) -> sp.Expr:
-        return self._mgf(sp.I * t)
-
     def _limits(self, rate: Array) -> tuple[Array, Array]:
         return 0.0, np.where(rate == 0, 0, np.inf)
 
@@ -65,6 +60,5 @@ class Poisson(IntegerFamily):
     def _bulk(self, rate: Array) -> tuple[Array, Array]:
         return rate, rate
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        (rate,) = parameters
+    def _draw(self, draw: Draws, rate: Entry) -> Entry:
         return draw.poisson(rate)

@@ -1,7 +1,6 @@
 """The Rayleigh family."""
 
 import math
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -11,7 +10,7 @@ from distalg.core.node import node
 from distalg.core.scalars import Scalar
 from distalg.families import formulas
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import SCALE, Draws
+from distalg.families.base import SCALE, Draws, Entry
 from distalg.families.kernels.arrays import Array, hazard_at, hazard_tail, log_ratio
 
 
@@ -21,8 +20,7 @@ class Rayleigh(DensityFamily):
 
     sigma: Scalar = field(default=1, metadata=SCALE)
 
-    def _support(self) -> tuple[sp.Expr, sp.Expr]:
-        return sp.S.Zero, sp.oo
+    _ends = 0, np.inf
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return x * sp.exp(-(x**2) / (2 * self.sigma**2)) / self.sigma**2
@@ -48,9 +46,6 @@ class Rayleigh(DensityFamily):
         u = self.sigma * t
         return 1 + sp.sqrt(2 * sp.pi) * u * sp.exp(u**2 / 2) * formulas.normal_cdf(u)
 
-    def _cf(self, t: sp.Expr) -> sp.Expr:
-        return self._mgf(sp.I * t)
-
     def _entropy(self) -> sp.Expr:
         return 1 + sp.log(self.sigma / sp.sqrt(2)) + sp.EulerGamma / 2
 
@@ -66,6 +61,5 @@ class Rayleigh(DensityFamily):
     def _inverse(self, upper: bool, q: Array, sigma: Array) -> Array:
         return sigma * np.sqrt(2 * hazard_at(upper, q))
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        (sigma,) = parameters
+    def _draw(self, draw: Draws, sigma: Entry) -> Entry:
         return sigma * draw.apply("sqrt", draw.exponential(0.5))

@@ -1,7 +1,6 @@
 """The Student t family."""
 
 import math
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -14,7 +13,7 @@ from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import LOCATION, SCALE, Draws, within
+from distalg.families.base import LOCATION, SCALE, Draws, Entry, within
 from distalg.families.kernels import incomplete, saddle
 from distalg.families.kernels.arrays import HUGE, Array, from_standard, log_ratio, mend, to_standard
 
@@ -27,10 +26,8 @@ class StudentT(DensityFamily):
     loc: Scalar = field(default=0, metadata=LOCATION)
     scale: Scalar = field(default=1, metadata=SCALE)
 
+    _ends = -np.inf, np.inf
     _is_symmetric = True
-
-    def _support(self) -> tuple[sp.Expr, sp.Expr]:
-        return -sp.oo, sp.oo
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         df, z = self.df, (x - self.loc) / self.scale
@@ -108,8 +105,7 @@ class StudentT(DensityFamily):
             upper, mend(special.stdtrit(df, q), q > 0.49, central, q, df), loc, scale
         )
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        df, loc, scale = parameters
+    def _draw(self, draw: Draws, df: Entry, loc: Entry, scale: Entry) -> Entry:
         if not recipes.may_underflow(df / 2):
             return loc + scale * draw.normal() / draw.apply("sqrt", draw.gamma(df / 2, df / 2))
         stretch = recipes.finite_exp(

@@ -1,7 +1,6 @@
 """The triangular family."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import sympy as sp
@@ -11,7 +10,7 @@ from distalg.core.node import node
 from distalg.core.scalars import Scalar, is_count
 from distalg.families import formulas
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import LOCATION, Draws
+from distalg.families.base import LOCATION, Draws, Entry
 from distalg.families.kernels.arrays import Array, log_ratio
 
 
@@ -22,6 +21,8 @@ class Triangular(DensityFamily):
     low: Scalar = field(metadata=LOCATION)
     mode: Scalar = field(metadata=LOCATION)
     high: Scalar = field(metadata=LOCATION)
+
+    _ends = "low", "high"
 
     def _sides(self, on_left: sp.Basic, left: sp.Expr, right: sp.Expr) -> sp.Expr:
         """One formula on each side of the mode. A side of no width is left out."""
@@ -47,13 +48,8 @@ class Triangular(DensityFamily):
             2 * (slope(self.mode, self.high) - slope(self.low, self.mode)) / (self.high - self.low)
         )
 
-    @staticmethod
-    def _constraints(*parameters: Any) -> Mapping[str, Any]:
-        low, mode, high = parameters
+    def _constraints(self, low: Entry, mode: Entry, high: Entry) -> dict[str, Entry]:
         return {"low < high": low < high, "low <= mode": low <= mode, "mode <= high": mode <= high}
-
-    def _support(self) -> tuple[sp.Expr, sp.Expr]:
-        return self.low, self.high
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         low, mode, high = self._arguments
@@ -94,17 +90,11 @@ class Triangular(DensityFamily):
             t, self._average(lambda x: sp.exp(t * x) / t**2, lambda x: sp.exp(t * x) / t)
         )
 
-    def _cf(self, t: sp.Expr) -> sp.Expr:
-        return self._mgf(sp.I * t)
-
     def _entropy(self) -> sp.Expr:
         return sp.S.Half + sp.log((self.high - self.low) / 2)
 
     def _kinks(self) -> tuple[sp.Expr, ...]:
         return () if self.mode in (self.low, self.high) else (self.mode,)
-
-    def _limits(self, low: Array, mode: Array, high: Array) -> tuple[Array, Array]:
-        return low, high
 
     def _pdf(self, x: Array, low: Array, mode: Array, high: Array) -> Array:
         slope = np.where(x < mode, (x - low) / (mode - low), (high - x) / (high - mode))
@@ -134,8 +124,7 @@ class Triangular(DensityFamily):
         falling = (q + left * (1 - q)) / (1 + np.sqrt((1 - q) * (1 - left)))
         return low + width * np.where(q <= left, np.sqrt(q) * np.sqrt(left), falling)
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        low, mode, high = parameters
+    def _draw(self, draw: Draws, low: Entry, mode: Entry, high: Entry) -> Entry:
         # The smaller of two uniforms weighted by one side's width, and the larger by the other's.
         u, v = draw.uniform(), draw.uniform()
         value = (

@@ -1,8 +1,5 @@
 """The uniform family."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import sympy as sp
 from attrs import field
 
@@ -10,7 +7,7 @@ from distalg.core.node import node
 from distalg.core.scalars import Scalar, is_count
 from distalg.families import formulas
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import LOCATION, Draws
+from distalg.families.base import LOCATION, Draws, Entry
 from distalg.families.kernels.arrays import Array, log_ratio
 
 
@@ -21,13 +18,10 @@ class Uniform(DensityFamily):
     low: Scalar = field(default=0, metadata=LOCATION)
     high: Scalar = field(default=1, metadata=LOCATION)
 
-    @staticmethod
-    def _constraints(*parameters: Any) -> Mapping[str, Any]:
-        low, high = parameters
-        return {"low < high": low < high}
+    _ends = "low", "high"
 
-    def _support(self) -> tuple[sp.Expr, sp.Expr]:
-        return self.low, self.high
+    def _constraints(self, low: Entry, high: Entry) -> dict[str, Entry]:
+        return {"low < high": low < high}
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return 1 / (self.high - self.low)
@@ -62,14 +56,8 @@ class Uniform(DensityFamily):
         rise = sp.exp(t * self.high) - sp.exp(t * self.low)
         return formulas.one_at_zero(t, rise / (t * (self.high - self.low)))
 
-    def _cf(self, t: sp.Expr) -> sp.Expr:
-        return self._mgf(sp.I * t)
-
     def _entropy(self) -> sp.Expr:
         return sp.log(self.high - self.low)
-
-    def _limits(self, low: Array, high: Array) -> tuple[Array, Array]:
-        return low, high
 
     def _pdf(self, x: Array, low: Array, high: Array) -> Array:
         return 1 / (high - low)
@@ -83,6 +71,5 @@ class Uniform(DensityFamily):
     def _inverse(self, upper: bool, q: Array, low: Array, high: Array) -> Array:
         return high - q * (high - low) if upper else low + q * (high - low)
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        low, high = parameters
+    def _draw(self, draw: Draws, low: Entry, high: Entry) -> Entry:
         return draw.uniform(low, high)

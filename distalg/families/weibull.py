@@ -1,7 +1,5 @@
 """The Weibull family."""
 
-from typing import Any
-
 import numpy as np
 import sympy as sp
 from attrs import field
@@ -12,7 +10,7 @@ from distalg.core.operations import power
 from distalg.core.scalars import Scalar
 from distalg.families import formulas, recipes
 from distalg.families.analytic import DensityFamily
-from distalg.families.base import SCALE, Draws, within
+from distalg.families.base import SCALE, Draws, Entry, within
 from distalg.families.kernels.arrays import Array, hazard_at, hazard_tail, log_ratio, times
 
 
@@ -23,8 +21,7 @@ class Weibull(DensityFamily):
     shape: Scalar = field(metadata=within(POSITIVE))
     scale: Scalar = field(default=1, metadata=SCALE)
 
-    def _support(self) -> tuple[sp.Expr, sp.Expr]:
-        return sp.S.Zero, sp.oo
+    _ends = 0, np.inf
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         z = x / self.scale
@@ -68,8 +65,7 @@ class Weibull(DensityFamily):
     def _inverse(self, upper: bool, q: Array, shape: Array, scale: Array) -> Array:
         return scale * hazard_at(upper, q) ** (1 / shape)
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
-        shape, scale = parameters
+    def _draw(self, draw: Draws, shape: Entry, scale: Entry) -> Entry:
         value = scale * draw.apply("power", draw.exponential(), 1 / shape)
         return recipes.capped(draw, value) if recipes.may_underflow(shape) else value
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import distalg
 from distalg import *
 from distalg import families
 from tests.families.cases import EXTREME, LAWS, ORDINARY, each
@@ -12,9 +13,11 @@ LEVELS = np.array([1e-4, 0.013, 0.26, 0.51, 0.77, 0.991, 1 - 1e-4])
 
 
 def test_the_tables_cover_every_family():
-    assert {type(law).__name__ for law in LAWS} == set(families.__all__)
+    exported = {name for name in distalg.__all__ if hasattr(families, name)}
+    assert exported == {name for name in vars(families) if name[0].isupper()}
+    assert {type(law).__name__ for law in LAWS} == exported
     lists = {"Constant", "Categorical", "Empirical"}
-    assert {type(law).__name__ for law in EXTREME} == set(families.__all__) - lists
+    assert {type(law).__name__ for law in EXTREME} == exported - lists
 
 
 @each("law, theirs", ORDINARY)

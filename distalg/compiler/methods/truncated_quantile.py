@@ -1,6 +1,7 @@
 """The quantile of a truncated family whose parameters and range differ from draw to draw."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import attrs
 import numpy as np
@@ -8,9 +9,10 @@ import numpy as np
 from distalg.core.errors import ParameterError
 from distalg.core.scalars import Floats
 from distalg.families.base import Family
+from distalg.families.kernels.arrays import Array, mend
+from distalg.families.kernels.inverse_tails import bisect
 
 _LOG_SMALLEST = -690.0  # A tail probability below this is no longer a normal float.
-_SIGN_AND_ALL = np.int64(2**63 - 1)
 
 
 @attrs.frozen
@@ -34,7 +36,7 @@ class TruncatedQuantile:
 
     def _in_tail(
         self, upper: bool, u: Floats, low: Floats, high: Floats, arguments: Sequence[Floats]
-    ) -> Floats:
+    ) -> Array:
         ask = self.family._evaluate
         tail, near, far = ("logsf", low, high) if upper else ("logcdf", high, low)
         outer, inner = ask(tail, near, *arguments), ask(tail, far, *arguments)
@@ -42,22 +44,8 @@ class TruncatedQuantile:
             raise _impossible()
         level = outer + np.log1p((u if upper else 1 - u) * np.expm1(inner - outer))
         result = ask("isf" if upper else "ppf", np.exp(level), *arguments)
-        deep = level < _LOG_SMALLEST
-        if deep.any():
-            own = [argument[deep] for argument in arguments]
-            left, right = _ordered(low[deep].view(np.int64)), _ordered(high[deep].view(np.int64))
-            for _ in range(64):  # Bisection over the floats in their order.
-                middle = (left >> 1) + (right >> 1) + (left & right & 1)
-                there = ask(tail, _ordered(middle).view(float), *own)
-                reached = there <= level[deep] if upper else there >= level[deep]
-                left, right = np.where(reached, left, middle), np.where(reached, middle, right)
-            result[deep] = _ordered(right).view(float)
-        return result
-
-
-def _ordered(bits: np.ndarray) -> np.ndarray:
-    """Between a float's bits and an integer that sorts as the float does, in both directions."""
-    return bits ^ ((bits >> 63) & _SIGN_AND_ALL)  # type: ignore[no-any-return]
+        search = partial(bisect, upper, partial(ask, tail))
+        return mend(result, level < _LOG_SMALLEST, search, level, low, high, *arguments)
 
 
 def _impossible() -> ParameterError:

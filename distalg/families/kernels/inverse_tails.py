@@ -1,5 +1,6 @@
 """Inverting a tail that has no inverse in closed form."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -26,26 +27,35 @@ def solve(
     is_exact = np.abs(miss) < 1e-15
     is_close = (np.abs(miss) < 1e-7) & (np.abs(step) < 1e-7 * np.abs(guess))
     x = np.where(is_exact, guess, guess + step if upper else guess - step)
-    return mend(x, ~(is_exact | is_close), partial(_bisect, upper, log_tail), target, *parameters)
+    search = partial(_over_all_floats, upper, log_tail)
+    return mend(x, ~(is_exact | is_close), search, target, *parameters)
 
 
-def _bisect(upper: bool, log_tail: Kernel, target: Array, *parameters: Array) -> Array:
-    """Halve the run of all floats, which are in the order of their bits."""
+def _over_all_floats(upper: bool, log_tail: Kernel, target: Array, *parameters: Array) -> Array:
+    x = bisect(upper, log_tail, target, -np.inf, np.inf, *parameters)
+    # A root between 0 and the first float rounds to 0, and one below the last float to -inf.
+    return np.where(x == -HUGE, -np.inf, np.where(x == math.ulp(0), 0.0, x))
+
+
+def bisect(
+    upper: bool, log_tail: Kernel, target: Array, low: Array, high: Array, *parameters: Array
+) -> Array:
+    """The first float above `low` whose log tail is past `target`. Floats sort as their bits do."""
 
     def to_floats(ranks: Array) -> Array:
         return np.copysign(np.abs(ranks).view(np.float64), ranks)
 
-    shape, (target, *rest) = flatten(target, *parameters)
-    high = np.full(target.size, np.inf).view(np.int64)
-    low = -high
+    def to_ranks(x: Array) -> Array:
+        return np.abs(np.full(target.size, x)).view(np.int64) * np.where(x < 0, -1, 1)
+
+    shape, (target, low, high, *rest) = flatten(target, low, high, *parameters)
+    low, high = to_ranks(low), to_ranks(high)
     for _ in range(64):
         middle = (low >> 1) + (high >> 1) + (low & high & 1)
         reached = log_tail(to_floats(middle), *rest)
         is_past = reached <= target if upper else reached >= target
         low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
-    # A root between 0 and the first float rounds to 0, and one below the last float to -inf.
-    x = to_floats(np.where(high == 1, 0, high))
-    return np.where(x == -HUGE, -np.inf, x).reshape(shape)
+    return to_floats(high).reshape(shape)
 
 
 def first_integer(upper: bool, tail: Kernel, q: Array, guess: Array, *parameters: Array) -> Array:

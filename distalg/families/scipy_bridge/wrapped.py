@@ -12,7 +12,7 @@ from distalg.core.errors import NoClosedFormError
 from distalg.core.node import cached, node
 from distalg.core.scalars import to_scalar
 from distalg.families.analytic import Analytic, DensityFamily, IntegerFamily
-from distalg.families.base import Draws
+from distalg.families.base import Draws, Entry
 from distalg.families.kernels.arrays import Array
 
 _NEW_NAMES = {
@@ -150,7 +150,7 @@ class Wrapped(Analytic):
         left, right = (math.inf if order >= index else 0.0 for index in self._indices)
         return right - left if order % 2 else right + left
 
-    def _draw(self, draw: Draws, *parameters: Any) -> Any:
+    def _draw(self, draw: Draws) -> Entry:
         method = "sample" if self.source.is_new else "rvs"
         value = draw.foreign(f"{self.source}.{method}", self.source.draw)
         return draw.apply("floor", value) if self._discrete else value

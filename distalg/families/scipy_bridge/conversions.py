@@ -1,4 +1,4 @@
-"""`from_scipy`."""
+"""`from_scipy` and `Distribution.to_scipy`."""
 
 from typing import Any
 
@@ -9,11 +9,12 @@ from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError, UsageError
 from distalg.core.isolation import in_turn
-from distalg.core.scalars import to_scalar
+from distalg.core.scalars import to_float, to_scalar
 from distalg.families import Categorical, Geometric, LogNormal, NegativeBinomial, Normal
 from distalg.families.base import Family
-from distalg.families.scipy_bridge.catalogue import BY_NAME, NEW_STYLE
-from distalg.families.scipy_bridge.wrapped import Source, WrappedDensity, WrappedIntegers
+from distalg.families.listed import ListedFamily
+from distalg.families.scipy_bridge.catalogue import BY_FAMILY, BY_NAME, NEW_STYLE
+from distalg.families.scipy_bridge.wrapped import Source, Wrapped, WrappedDensity, WrappedIntegers
 
 
 @in_turn
@@ -119,3 +120,39 @@ def _moved(law: Distribution, scale: sp.Expr, loc: sp.Expr) -> Distribution:
     if isinstance(law, NegativeBinomial) and law.n.is_Integer and loc == law.n:
         return NegativeBinomial(law.n, law.p, "trials")
     return law + loc  # type: ignore[no-any-return]
+
+
+@generics.to_scipy.register(Distribution)
+def _to_scipy(law: Distribution) -> Any:
+    from distalg.families.scipy_bridge import adapters
+
+    law._require_numbers("to_scipy")
+    if not law._layout.is_scalar:
+        raise UsageError("to_scipy takes a law of one variable. Choose one with Marginal first.")
+    if isinstance(law, Wrapped) and not law.source.is_new:
+        return law.source.dist
+    named = law if isinstance(law, Family) else law.simplify()
+    frozen = _namesake(named) if isinstance(named, Family) else None
+    return adapters.adapt(law) if frozen is None else frozen
+
+
+def _namesake(law: Family) -> Any:
+    from scipy import stats
+
+    low, high = law._float_support
+    if isinstance(law, ListedFamily):
+        values, weights = law._columns()
+        return stats.rv_discrete(
+            values=(values.astype(float), (weights / weights.sum()).astype(float))
+        )()
+    match = BY_FAMILY.get(type(law))
+    if match is None:
+        return None
+    arguments = {name: _plain(sp.S(value)) for name, value in match.arguments(law).items()}
+    frozen = getattr(stats, match.name)(**arguments)
+    # SciPy refuses some valid parameters, such as a rate of 0 for the Skellam law.
+    return frozen if low < high and frozen.support()[0] <= frozen.support()[1] else None
+
+
+def _plain(value: sp.Expr) -> float:
+    return int(value) if value.is_Integer and abs(value) < 2**53 else to_float(value)
