@@ -11,9 +11,11 @@ import numpy as np
 
 from distalg.compiler import value_ranges
 from distalg.compiler.value_ranges import ValueRange
-from distalg.compiler.values import Entry, StepWriter, Value, facts_of
+from distalg.compiler.values import StepWriter, Value, range_of
 from distalg.core import size_limits
 from distalg.core.scalars import Floats
+from distalg.families.base import Entry
+from distalg.families.recipes import is_fixed
 from distalg.plans.plan_terms import Component, Invoke, Kind, Lookup, TableSearch, Variable
 from distalg.plans.steps import (
     Block,
@@ -29,6 +31,8 @@ from distalg.plans.steps import (
 
 Body = Callable[[], Sequence[Entry]]
 
+# Half the step of the uniform draws. It stands for u = 0, whose quantile may be infinite.
+SMALLEST = 2.0**-54
 _POSITIVE = ValueRange(0)
 
 
@@ -52,28 +56,28 @@ class PlanBuilder(StepWriter):
     # Draws. Fixed locations and scales stay outside the step, where they fuse with what follows.
 
     def uniform(self, low: Entry = 0, high: Entry = 1) -> Entry:
-        if _fixed(low, high) and math.isfinite(high - low):
+        if is_fixed(low, high) and math.isfinite(high - low):
             return self._draw("u", "uniform", (0, 1), ValueRange(0, 1)) * (high - low) + low
-        if _fixed(low, high):
+        if is_fixed(low, high):
             return 2 * self.uniform(low / 2, high / 2)
         return self._draw(
-            "u", "uniform", (low, high), ValueRange(facts_of(low).low, facts_of(high).high)
+            "u", "uniform", (low, high), ValueRange(range_of(low).low, range_of(high).high)
         )
 
     def normal(self, mu: Entry = 0, sigma: Entry = 1) -> Entry:
         if self.normal_method is not None:
             return self.normal_method(1)[0] * sigma + mu
-        if _fixed(mu, sigma):
+        if is_fixed(mu, sigma):
             return self._draw("z", "normal", (0, 1), ValueRange()) * sigma + mu
         return self._draw("z", "normal", (mu, sigma), ValueRange())
 
     def exponential(self, rate: Entry = 1) -> Entry:
-        if _fixed(rate):
+        if is_fixed(rate):
             return self._draw("e", "exponential", (1,), _POSITIVE) / rate
         return self._draw("e", "exponential", (rate,), _POSITIVE)
 
     def gamma(self, shape: Entry, rate: Entry = 1) -> Entry:
-        if _fixed(rate):
+        if is_fixed(rate):
             return self._draw("g", "gamma", (shape, 1), _POSITIVE) / rate
         return self._draw("g", "gamma", (shape, rate), _POSITIVE)
 
@@ -81,19 +85,19 @@ class PlanBuilder(StepWriter):
         return self._count("poisson", (rate,), 0, math.inf)
 
     def binomial(self, n: Entry, p: Entry) -> Entry:
-        return self._count("binomial", (n, p), 0, facts_of(n).high)
+        return self._count("binomial", (n, p), 0, range_of(n).high)
 
     def hypergeometric(self, good: Entry, bad: Entry, draws: Entry) -> Entry:
-        most = min(facts_of(good).high, facts_of(draws).high)
+        most = min(range_of(good).high, range_of(draws).high)
         return self._count("hypergeometric", (good, bad, draws), 0, most)
 
     def integers(self, low: Entry, high: Entry) -> Entry:
-        return self._count("integers", (low, high), facts_of(low).low, facts_of(high).high)
+        return self._count("integers", (low, high), range_of(low).low, range_of(high).high)
 
     def index(self, weights: Any) -> Entry:
         if len(weights) == 1:
             return 0
-        if isinstance(weights, np.ndarray) or _fixed(*weights):
+        if isinstance(weights, np.ndarray) or is_fixed(*weights):
             table = np.array(weights, dtype=float)
             return self.categorical(table / table.sum())
         running = [weights[0]]
@@ -116,15 +120,8 @@ class PlanBuilder(StepWriter):
         self.steps.append(DrawStep((target,), (0, 1), "normal"))
         return self._entries(target, ValueRange())
 
-    def foreign(
-        self,
-        name: str,
-        function: Callable[..., Any],
-        *operands: Entry,
-        known: ValueRange = value_ranges.UNKNOWN,
-    ) -> Entry:
-        """A draw made by `function(generator, n, *operands)`."""
-        return self.foreign_rows(name, function, operands, [known])[0]
+    def foreign(self, name: str, function: Callable[..., Any], *operands: Entry) -> Entry:
+        return self.foreign_rows(name, function, operands, [value_ranges.UNKNOWN])[0]
 
     def foreign_rows(
         self,
@@ -133,7 +130,7 @@ class PlanBuilder(StepWriter):
         operands: Sequence[Entry],
         known: Sequence[ValueRange],
     ) -> list[Entry]:
-        """Like `foreign`, for a function that gives a column for each of `known`."""
+        """Draws by `function(generator, n, *operands)`, with a column for each of `known`."""
         targets = tuple(Variable("x") for _ in known)
         self.steps.append(Foreign(targets, tuple(map(self.term, operands)), name, function))
         return [Value(self, target, fact) for target, fact in zip(targets, known)]
@@ -162,7 +159,7 @@ class PlanBuilder(StepWriter):
         if not isinstance(index, Value):
             entry = table[int(index)]
             return entry.item() if isinstance(entry, np.generic) else entry
-        if not isinstance(table, np.ndarray) and not _fixed(*table):
+        if not isinstance(table, np.ndarray) and not is_fixed(*table):
             result = table[-1]
             for position in reversed(range(len(table) - 1)):
                 result = self.apply(
@@ -212,7 +209,7 @@ class PlanBuilder(StepWriter):
         """`matrix @ entries + shift`, as one step."""
         source, target = self.vector(entries), Variable("v", width=len(matrix))
         self.steps.append(Linear((target,), (source,), matrix, shift))
-        atoms = any(facts_of(entry).atoms for entry in entries)
+        atoms = any(range_of(entry).atoms for entry in entries)
         return self._entries(target, ValueRange(atoms=atoms, fuzzy=atoms))
 
     def _entries(self, vector: Variable, known: ValueRange) -> list[Entry]:
@@ -238,7 +235,7 @@ class PlanBuilder(StepWriter):
             )
             entries = list(body())
             results = tuple(map(self.term, entries))
-            return Block(tuple(self.steps), results), [facts_of(entry) for entry in entries]
+            return Block(tuple(self.steps), results), [range_of(entry) for entry in entries]
         finally:
             self._nesting -= 1
             self.steps, self.written = outer
@@ -275,7 +272,7 @@ class PlanBuilder(StepWriter):
         self.steps.append(Fold(targets, (operand,), operation, blocks=(block,)))
         if operation != "add":
             return [Value(self, target, fact) for target, fact in zip(targets, known)]
-        totals = [value_ranges.of_operation("multiply", [facts_of(count), fact]) for fact in known]
+        totals = [value_ranges.of_operation("multiply", [range_of(count), fact]) for fact in known]
         return [self.snapped(Value(self, target, fact)) for target, fact in zip(targets, totals)]
 
     def paired(self, body: Body, note: str = "") -> Entry:
@@ -284,10 +281,6 @@ class PlanBuilder(StepWriter):
         target = Variable("z")
         self.steps.append(Paired((target,), (), blocks=(block,), note=note))
         return Value(self, target, value_ranges.either(known))
-
-
-def _fixed(*entries: Entry) -> bool:
-    return not any(isinstance(entry, Value) for entry in entries)
 
 
 def _common_kind(terms: Sequence[Any]) -> Kind:

@@ -14,13 +14,13 @@ from distalg.compiler import value_ranges
 from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.expressions import Scope, expression
 from distalg.compiler.lowering import draw_family, lower, or_by_quantile
-from distalg.compiler.values import Entry, Value
+from distalg.compiler.values import Value
 from distalg.core import size_limits
 from distalg.core.distribution import Distribution
 from distalg.core.function import Function
 from distalg.core.scalars import Floats, from_float, to_float
 from distalg.engines.running import run_block
-from distalg.families.base import Family
+from distalg.families.base import Entry, Family
 from distalg.plans.plan_terms import Variable
 
 

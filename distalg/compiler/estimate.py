@@ -14,7 +14,7 @@ import numpy as np
 from distalg.algebra.maps import scalars_of
 from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.lowering import lower
-from distalg.compiler.values import facts_of
+from distalg.compiler.values import range_of
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import AccuracyWarning, ParameterError, warn
@@ -65,7 +65,7 @@ def _estimate(
 
 def _doubt_equal_draws(law: Distribution, are_equal: Any, size: int) -> None:
     """Warn of a scalar whose draws were all equal, unless its bounds or the rules fix its value."""
-    bounds = map(facts_of, lower(law.simplify(), PlanBuilder(), {}))
+    bounds = map(range_of, lower(law.simplify(), PlanBuilder(), {}))
     for (name, scalar), facts, is_equal in zip(scalars_of(law), bounds, are_equal):
         if is_equal and facts.low != facts.high and not scalar.simplify()._is_fixed:
             warn(

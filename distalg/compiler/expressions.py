@@ -18,12 +18,13 @@ import sympy as sp
 from distalg.algebra.lambdas import MAX_ENUMERATED
 from distalg.compiler import value_ranges
 from distalg.compiler.builder import PlanBuilder
-from distalg.compiler.values import Entry, Value, facts_of
+from distalg.compiler.values import Value, range_of
 from distalg.core.calls import Callee
 from distalg.core.errors import ParameterError
 from distalg.core.interpret import interpret
 from distalg.core.operations import COMPARISONS, LOGIC
 from distalg.core.scalars import to_float
+from distalg.families.base import Entry
 
 Scope = Mapping[sp.Symbol, Entry]
 
@@ -98,7 +99,7 @@ def tabulated(
     key = scope.get(subjects.pop())
     if subjects or not isinstance(key, Value):
         return None
-    low, high, denominator, *_ = facts_of(key)
+    low, high, denominator, *_ = range_of(key)
     if denominator != 1 or not high - low < MAX_ENUMERATED:
         return None
     low, high = math.floor(low), math.ceil(high)
@@ -136,7 +137,7 @@ class _Steps:
     def apply(self, name: str, *operands: _Read) -> _Read:
         apply = self.builder.apply
         entries = [operand.entry for operand in operands]
-        known = [facts_of(entry) for entry in entries]
+        known = [range_of(entry) for entry in entries]
         result = apply(name, *entries)
         if name in COMPARISONS:
             nans = [apply("isnan", operand.entry) for operand in operands if operand.risky]
@@ -152,7 +153,7 @@ class _Steps:
         if undefined is False:
             return _Read(result, risky)
         marked = apply("where", undefined, math.nan, result)
-        return _Read(self.builder.knowing(marked, facts_of(result)), True)
+        return _Read(self.builder.knowing(marked, range_of(result)), True)
 
     def _any(self, conditions: Sequence[Entry]) -> Entry:
         return reduce(lambda a, b: self.builder.apply("logical_or", a, b), conditions, False)

@@ -21,12 +21,12 @@ from distalg.algebra.joint import Conditional, Joint
 from distalg.algebra.law_calls import law_call
 from distalg.algebra.maps import Compound, Map, Marginal, select
 from distalg.algebra.mixture import Mixture
-from distalg.algebra.pinned import Pinned
+from distalg.algebra.pinned import BoxMuller, Pinned
 from distalg.algebra.restricted import Given, Truncated
-from distalg.compiler.builder import PlanBuilder
+from distalg.compiler.builder import SMALLEST, PlanBuilder
 from distalg.compiler.expressions import Scope, expression, operation, tabulated
 from distalg.compiler.value_ranges import ValueRange, whole
-from distalg.compiler.values import Entry, Value, facts_of, plain
+from distalg.compiler.values import Value, plain, range_of
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.domains import COUNT, NONNEGATIVE, POSITIVE_COUNT, Domain
@@ -36,7 +36,7 @@ from distalg.core.generics import GenericFunction
 from distalg.core.scalars import to_float
 from distalg.core.stack import with_room
 from distalg.families import recipes
-from distalg.families.base import Family
+from distalg.families.base import Entry, Family
 from distalg.plans.plan_terms import Variable
 
 lower: GenericFunction[[Distribution, PlanBuilder, Scope], list[Entry]]
@@ -64,8 +64,8 @@ def or_by_quantile(
         if not law._layout.is_scalar:
             raise
     u = sp.Dummy("u")
-    value = expression(builder, law_call(law, "ppf", u), {**scope, u: builder.uniform(2.0**-54, 1)})
-    return [builder.knowing(value, facts_of_law(law, scope))]
+    value = expression(builder, law_call(law, "ppf", u), {**scope, u: builder.uniform(SMALLEST, 1)})
+    return [builder.knowing(value, range_of_law(law, scope))]
 
 
 def bound(function: Function, arguments: Sequence[Entry], scope: Scope) -> Scope:
@@ -73,22 +73,22 @@ def bound(function: Function, arguments: Sequence[Entry], scope: Scope) -> Scope
     return {**scope, **dict(zip(function.variables, arguments, strict=True))}
 
 
-def facts_of_law(law: Distribution, scope: Scope) -> ValueRange:
+def range_of_law(law: Distribution, scope: Scope) -> ValueRange:
     """What is known of a scalar law's values, such as that they are whole. It writes no step."""
     if isinstance(law, Truncated | Given | Pinned):
-        return facts_of_law(law._structure[0], scope)
+        return range_of_law(law._structure[0], scope)
     if isinstance(law, Density):
         ends = zip(law._intervals[0], (-math.inf, math.inf))
         low, high = (to_float(end) if end.is_number else widest for end, widest in ends)
         return whole(low, high) if law.discrete else ValueRange(low, high)
     scratch = PlanBuilder()
     copies = {
-        symbol: Value(scratch, Variable("x"), facts_of(entry))
+        symbol: Value(scratch, Variable("x"), range_of(entry))
         if isinstance(entry, Value)
         else entry
         for symbol, entry in scope.items()
     }
-    return facts_of(lower(law, scratch, copies)[0])
+    return range_of(lower(law, scratch, copies)[0])
 
 
 def require(builder: PlanBuilder, entry: Entry, domain: Domain, name: str, owner: str) -> None:
@@ -131,7 +131,7 @@ def _family(law: Family, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     (drawn,) = or_by_quantile(law, builder, scope, lambda: [draw_family(builder, law, entries)])
     if isinstance(drawn, Value) and drawn.is_plain and not law._discrete:
         # The support says more than the recipe's arithmetic does, which saves later checks.
-        ends = zip(law._support(), facts_of(drawn)[:2])
+        ends = zip(law._support(), range_of(drawn)[:2])
         low, high = (to_float(end) if end.is_number else known for end, known in ends)
         drawn = builder.knowing(drawn, ValueRange(low, high))
     return [drawn]
@@ -174,7 +174,7 @@ def _affine(law: Affine, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     if not isinstance(rows, np.ndarray):
         rows = [list(map(read, row)) for row in rows]
         drawn = any(isinstance(weight, Value) for row in rows for weight in row)
-        if drawn or len(rows) * len(entries) <= _WRITTEN_OUT or facts_of(entries[0]).atoms:
+        if drawn or len(rows) * len(entries) <= _WRITTEN_OUT or range_of(entries[0]).atoms:
             return [sum(w * e for w, e in zip(row, entries)) + s for row, s in zip(rows, shifts)]
     if any(isinstance(shift, Value) for shift in shifts):
         products = builder.linear(np.array(rows, dtype=float), entries, np.zeros(len(shifts)))
@@ -199,7 +199,7 @@ def _order_statistic(law: OrderStatistic, builder: PlanBuilder, scope: Scope) ->
     if recipes.is_fixed(k, n) and n * min(k, n + 1 - k) <= _SORTING_STEPS:
         return [_by_insertion(builder, one, int(k), int(n))]
     extreme = "minimum" if law.k == 1 else "maximum" if law.k == law.n else None
-    if extreme and not (isinstance(law.d, Family) and facts_of(n).low > _SORTING_STEPS):
+    if extreme and not (isinstance(law.d, Family) and range_of(n).low > _SORTING_STEPS):
         return builder.fold(extreme, n, one)
     # The k-th smallest of n uniforms is a beta. Near 1 it would lose digits, so use that tail.
     upper = recipes.is_fixed(k, n) and 2 * k > n
@@ -207,7 +207,7 @@ def _order_statistic(law: OrderStatistic, builder: PlanBuilder, scope: Scope) ->
     u = sp.Dummy("u")
     quantile = law_call(law.d, "isf" if upper else "ppf", u)
     value = expression(builder, quantile, {**scope, u: share})
-    return [builder.knowing(value, facts_of_law(law.d, scope))]
+    return [builder.knowing(value, range_of_law(law.d, scope))]
 
 
 def _by_insertion(builder: PlanBuilder, one: Callable[[], list[Entry]], k: int, n: int) -> Entry:
@@ -332,3 +332,23 @@ def lower_some(
             entries = lower(member, builder, scope)
         drawn[name] = entries if entries[1:] else [builder.named(entries[0], name)]
     return [entry for key in keys for entry in drawn[key]]
+
+
+@lower.register(BoxMuller)
+def _box_muller(law: BoxMuller, builder: PlanBuilder, scope: Scope) -> list[Entry]:
+    def pair() -> list[Entry]:
+        # 1 - u is uniform too, and is never 0.
+        radius = builder.apply("sqrt", -2 * builder.apply("log", 1 - builder.uniform()))
+        angle = builder.uniform(0, 2 * math.pi)
+        radius, angle = builder.named(radius, "r"), builder.named(angle, "angle")
+        return [radius * builder.apply("cos", angle), radius * builder.apply("sin", angle)]
+
+    def normals(count: int) -> list[Entry]:
+        drawn = [z for _ in range(count // 2) for z in pair()]
+        return [*drawn, builder.paired(pair, "Box-Muller")] if count % 2 else drawn
+
+    outer, builder.normal_method = builder.normal_method, normals
+    try:
+        return lower(law._normal, builder, scope)
+    finally:
+        builder.normal_method = outer

@@ -8,9 +8,10 @@ from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.expressions import Scope, expression
 from distalg.compiler.lowering import draw_family, lower, require
 from distalg.compiler.value_ranges import ValueRange
-from distalg.compiler.values import Entry, Value, plain
+from distalg.compiler.values import Value, plain
 from distalg.core.domains import POSITIVE
 from distalg.families import Categorical, recipes
+from distalg.families.base import Entry
 from distalg.joint.bayes.observed import Observed
 from distalg.model.chain_rule import chain_rule
 from distalg.multivariate.dirichlet import Dirichlet
@@ -51,11 +52,7 @@ def _dirichlet(law: Dirichlet, builder: PlanBuilder, scope: Scope) -> list[Entry
     if recipes.is_fixed(*shapes) and min(shapes) >= _SMALL_SHAPE:
         parts = [builder.gamma(shape) for shape in shapes]
     else:
-        # Gamma(a) is Gamma(a + 1) * U**(1/a), whose log does not underflow.
-        logs = [
-            builder.apply("log", builder.gamma(shape + 1)) - builder.exponential() / shape
-            for shape in shapes
-        ]
+        logs = [recipes.log_gamma(builder, shape) for shape in shapes]  # These do not underflow.
         largest = reduce(lambda a, b: builder.apply("maximum", a, b), logs)
         parts = [builder.apply("exp", log - largest) for log in logs]
     total = sum(parts)

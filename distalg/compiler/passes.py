@@ -1,4 +1,4 @@
-"""Passes over finished steps: dead steps go, affine steps join draws, and lines become readable."""
+"""From a law to finished steps: dead ones go, affine ones join draws, and lines become readable."""
 
 import keyword
 from collections import Counter
@@ -6,6 +6,11 @@ from collections.abc import Callable, Iterable
 
 import attrs
 
+from distalg.compiler.builder import PlanBuilder
+from distalg.compiler.lowering import lower
+from distalg.compiler.values import range_of
+from distalg.core.distribution import Distribution
+from distalg.core.isolation import in_turn
 from distalg.core.operations import NUMERIC
 from distalg.core.stack import with_room
 from distalg.plans.plan_terms import Op, Term, Variable, variables_in
@@ -15,6 +20,7 @@ from distalg.plans.steps import (
     Block,
     Check,
     DrawStep,
+    Listing,
     Repeat,
     Step,
     Switch,
@@ -26,6 +32,20 @@ _LINE_OPERATIONS = 10
 _RESERVED = frozenset(
     [*NUMERIC, *SAMPLERS, *keyword.kwlist, "np", "special", "rng", "size", "sample"]
 ).union(["abs", "bool", "float", "int", "len", "range", "RuntimeError", "ValueError"])
+
+
+@in_turn
+def listing_of(law: Distribution, builder: PlanBuilder) -> Listing:
+    """The finished steps that draw from a law."""
+    layout = law._layout
+    groups = layout.split(lower(law, builder, {}))
+    results = [
+        builder.term(builder.named(group[0], "x")) if width is None else builder.vector(group)
+        for group, width in zip(groups, layout.widths)
+    ]
+    whole = [all(range_of(entry).denominator == 1 for entry in group) for group in groups]
+    block = optimise_block(Block(tuple(builder.steps), tuple(results)), builder.labelled)
+    return Listing(block, tuple(whole), layout.names)
 
 
 def optimise_block(block: Block, labelled: set[Variable]) -> Block:

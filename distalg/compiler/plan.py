@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 
 from distalg.algebra.joint import Joint
 from distalg.compiler.builder import PlanBuilder
-from distalg.compiler.listing import listing_of
+from distalg.compiler.passes import listing_of
 from distalg.compiler.python_source import python_source
-from distalg.compiler.quasi import is_quasi, sample_quasi
-from distalg.compiler.uniforms import UniformBuilder
+from distalg.compiler.uniforms import UniformBuilder, is_quasi, sample_quasi
 from distalg.core import generics
 from distalg.core.distribution import Distribution, Size
 from distalg.core.errors import UsageError

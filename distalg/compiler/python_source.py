@@ -16,7 +16,7 @@ from distalg.algebra.law_calls import LawMethod
 from distalg.compiler import value_ranges
 from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.expressions import expression
-from distalg.compiler.methods.truncated_quantile import TruncatedQuantile
+from distalg.compiler.methods.truncation import TruncatedQuantile
 from distalg.compiler.passes import optimise_block
 from distalg.compiler.values import Value
 from distalg.core import generics
@@ -327,11 +327,8 @@ class _BlockSource(TermWriter):
             yield from (f"{t}[{rows}] = {inner.text(r)}" for t, r in zip(targets, block.results))
 
     def _repeat(self, step: Repeat, targets: list[str]) -> Iterator[str]:
-        (block,), pending, ok = (
-            step.blocks,
-            self.module.fresh("pending"),
-            self.module.fresh("accept"),
-        )
+        (block,) = step.blocks
+        pending, ok = self.module.fresh("pending"), self.module.fresh("accept")
         inner = self._inner(step, block, f"len({pending})", pending)
         body = [f"if len({pending}) == 0:", "    break", *inner.lines(block.steps)]
         body.append(f"{ok} = {inner.array(block.results[-1])}")

@@ -32,7 +32,7 @@ class ValueRange(NamedTuple):
 
 
 def whole(low: float, high: float) -> ValueRange:
-    """Facts of integers in a range."""
+    """The range of integers in a range."""
     return ValueRange(low, high, 1, True)
 
 
@@ -41,12 +41,12 @@ UNKNOWN = ValueRange(atoms=True)
 
 
 def of_number(value: Number) -> ValueRange:
-    """Facts of a fixed number."""
+    """The range of a fixed number."""
     return ValueRange(float(value), float(value), _usable(_denominator(value)), True)
 
 
 def of_table(table: Floats) -> ValueRange:
-    """Facts of an entry of a table."""
+    """The range of an entry of a table."""
     low, high = float(np.min(table)), float(np.max(table))
     if np.array_equal(table, np.rint(table)):
         return whole(low, high)
@@ -59,13 +59,13 @@ def of_table(table: Floats) -> ValueRange:
 
 
 def either(alternatives: Sequence[ValueRange]) -> ValueRange:
-    """Facts of a value that is one of several."""
+    """The range of a value that is one of several."""
     lows, highs, denominators, atoms, fuzzy = zip(*alternatives)
     return ValueRange(min(lows), max(highs), _lcm(denominators), any(atoms), any(fuzzy))
 
 
 def of_affine(x: ValueRange, scale: Number, shift: Number) -> ValueRange:
-    """Facts of `scale*x + shift`."""
+    """The range of `scale*x + shift`."""
     ends = sorted(float(scale) * end + float(shift) for end in (x.low, x.high))
     if not x.atoms:
         return ValueRange(ends[0], ends[1])
@@ -74,7 +74,7 @@ def of_affine(x: ValueRange, scale: Number, shift: Number) -> ValueRange:
 
 
 def of_operation(name: str, operands: Sequence[ValueRange]) -> ValueRange:
-    """Facts of the result of one of `core.operations.NUMERIC` that is not a condition."""
+    """The range of the result of one of `core.operations.NUMERIC` that is not a condition."""
     x, y = operands[0], operands[-1]
     if name == "where":
         return either(operands[1:])

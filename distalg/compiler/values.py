@@ -6,7 +6,7 @@ import math
 from collections import ChainMap
 from collections.abc import Callable, Hashable, Sequence
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -14,13 +14,13 @@ from distalg.compiler import value_ranges
 from distalg.compiler.value_ranges import Number, ValueRange
 from distalg.core.errors import DistalgError, LimitError, ParameterError
 from distalg.core.operand import Operand
-from distalg.core.operations import BITWISE, COMPARISONS, LOGIC, NUMERIC
+from distalg.core.operations import BITWISE, COMPARISONS, NUMERIC
 from distalg.core.size_limits import EXACT_INTEGERS
-from distalg.plans.plan_terms import Compound, Kind, Op, Term, Variable
+from distalg.families.base import Entry
+from distalg.plans.plan_terms import CONDITIONS, Compound, Kind, Op, Term, Variable
 from distalg.plans.steps import Assign, Check, Step
 
 _TOLERANCE = 4e-15  # For comparing values that should be equal but carry rounding errors.
-_CONDITIONS = frozenset([*COMPARISONS, *LOGIC, "isnan"])
 _FRACTION_OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": lambda a, b: a + b,
     "subtract": lambda a, b: a - b,
@@ -40,7 +40,7 @@ _FRACTION_OPERATIONS: dict[str, Callable[..., Any]] = {
 class Value(Operand):
     """`scale * variable + shift`, which becomes a step only when something needs it."""
 
-    __slots__ = ("label", "own_facts", "scale", "shift", "variable", "writer")
+    __slots__ = ("label", "own_range", "scale", "shift", "variable", "writer")
 
     def __init__(
         self,
@@ -50,7 +50,7 @@ class Value(Operand):
         scale: Number = 1,
         shift: Number = 0,
     ) -> None:
-        self.writer, self.variable, self.own_facts = writer, variable, known
+        self.writer, self.variable, self.own_range = writer, variable, known
         self.scale, self.shift = scale, shift
         self.label: str | None = None
 
@@ -65,16 +65,13 @@ class Value(Operand):
         raise TypeError("A drawn value is not known while the plan is written.")
 
 
-Entry: TypeAlias = Any  # A `Value`, or a fixed number or bool.
-
-
-def facts_of(entry: Entry) -> ValueRange:
+def range_of(entry: Entry) -> ValueRange:
     """What is known about a value or a number."""
     if not isinstance(entry, Value):
         return value_ranges.of_number(entry)
     if entry.is_plain:
-        return entry.own_facts
-    return value_ranges.of_affine(entry.own_facts, entry.scale, entry.shift)
+        return entry.own_range
+    return value_ranges.of_affine(entry.own_range, entry.scale, entry.shift)
 
 
 def plain(entry: Entry) -> Entry:
@@ -150,7 +147,7 @@ class StepWriter:
         result = self._step(name, *operands)
         if name == "where" and _are(operands[1:], 1, 0):
             self._indicated[result.variable] = operands[0]
-        denominator = result.own_facts.denominator
+        denominator = result.own_range.denominator
         if name in ("add", "subtract", "multiply", "square") and (denominator or 1) > 1:
             return self.snapped(result)
         return (
@@ -159,7 +156,7 @@ class StepWriter:
 
     def snapped(self, value: Value) -> Value:
         """The nearest float to a lattice value, so that equal fractions are equal floats."""
-        denominator = value.own_facts.denominator
+        denominator = value.own_range.denominator
         if denominator is None or denominator == 1:
             return value
         return self._step("divide", self._numerator(value, denominator), denominator, like=value)
@@ -174,20 +171,20 @@ class StepWriter:
     def _step(self, name: str, *operands: Entry, like: Entry = None) -> Value:
         terms = tuple(map(self.term, operands))
         key = (name, *(sorted(terms, key=hash) if name in ("add", "multiply") else terms))
-        if name in _CONDITIONS:
+        if name in CONDITIONS:
             return self.define(Op(name, terms), value_ranges.BIT, key, "boolean")
         if like is not None:
-            return self.define(Op(name, terms), facts_of(like), key)
+            return self.define(Op(name, terms), range_of(like), key)
         return self.define(
-            Op(name, terms), value_ranges.of_operation(name, [*map(facts_of, operands)]), key
+            Op(name, terms), value_ranges.of_operation(name, [*map(range_of, operands)]), key
         )
 
     def _affine_step(self, value: Value) -> Value:
-        base, known = Value(self, value.variable, value.own_facts), facts_of(value)
+        base, known = Value(self, value.variable, value.own_range), range_of(value)
         denominator = known.denominator or 1
-        if denominator > 1 and value.own_facts.denominator == 1:
+        if denominator > 1 and value.own_range.denominator == 1:
             scale, shift = (round(part * denominator) for part in (value.scale, value.shift))
-            numerator = Value(self, value.variable, value.own_facts, scale, shift)
+            numerator = Value(self, value.variable, value.own_range, scale, shift)
             return self._step("divide", numerator, denominator, like=value)
         numbers = float(value.scale), float(value.shift)
         return self.snapped(self._step("affine", base, *numbers, like=value))
@@ -223,7 +220,7 @@ class StepWriter:
         new_scale = _fold("multiply", (value.scale, scale))
         new_shift = _fold("add", (_fold("multiply", (value.shift, scale)), shift))
         if 1e-300 < abs(new_scale) < 1e300 and abs(new_shift) < 1e300:
-            return Value(self, value.variable, value.own_facts, new_scale, new_shift)
+            return Value(self, value.variable, value.own_range, new_scale, new_shift)
         return self._step("add", self._step("multiply", value, scale), shift)
 
     def _small_power(self, base: Value, exponent: Number) -> Entry:
@@ -241,7 +238,7 @@ class StepWriter:
         first, last = operands[0], operands[-1]
         if name == "where" and not isinstance(first, Value):
             return operands[1] if first else last
-        if name == "absolute" and facts_of(first).low >= 0:
+        if name == "absolute" and range_of(first).low >= 0:
             return first
         if name == "not_equal" and _are([last], 0) and first.is_plain:
             return self._indicated.get(first.variable)
@@ -252,7 +249,7 @@ class StepWriter:
             return value if bool(other) == (name == "logical_and") else bool(other)
         if name not in COMPARISONS:
             return None
-        a, b = facts_of(first), facts_of(last)
+        a, b = range_of(first), range_of(last)
         if name.startswith("greater"):
             name, a, b = name.replace("greater", "less"), b, a
         # An infinite bound is no value, and a bound of a law without atoms is never met.
@@ -268,7 +265,7 @@ class StepWriter:
         """Operations whose jumps fall exactly on values that have positive probability."""
         if name not in (*COMPARISONS, "floor", "ceil", "remainder"):
             return None
-        known = [facts_of(operand) for operand in operands]
+        known = [range_of(operand) for operand in operands]
         if name == "remainder":
             denominator = value_ranges.either(known).denominator
             return (

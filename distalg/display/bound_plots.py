@@ -14,8 +14,7 @@ from distalg.core import generics
 from distalg.core.errors import DistalgError, ParameterError, UsageError
 from distalg.core.interpret import evaluate
 from distalg.core.scalars import Floats, to_float
-from distalg.display.axes import axes_for, grid, label, window
-from distalg.display.law_plots import columns_of, window_of_draws
+from distalg.display.law_plots import axes_for, columns_of, grid, label, window, window_of_draws
 from distalg.model.assumptions import requirements_of
 
 _PROPOSALS = 1_500

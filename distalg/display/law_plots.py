@@ -1,4 +1,4 @@
-"""Pictures of laws of one and two variables."""
+"""Pictures of laws of one and two variables, and the axes, labels and ranges of all plots."""
 
 from __future__ import annotations
 
@@ -20,14 +20,16 @@ from distalg.core.errors import (
     ParameterError,
     UsageError,
 )
+from distalg.core.optional import require_installed
 from distalg.core.scalars import Floats, to_float
-from distalg.display.axes import axes_for, grid, label, window
-from distalg.numeric.atoms_and_ends import atoms_of, continuous_mass
+from distalg.numeric.atoms_and_ends import atoms_of, continuous_mass, outer_ends
 
 _BINS = 60
 _SCATTERED = 2_000
 _MAX_STEMS = 400
 _HEAT_MAP_SIDE = 40
+_TITLE_CHARACTERS = 60
+_POINTS = 400
 
 
 @generics.plot.register(Distribution)
@@ -42,7 +44,7 @@ def _plot(law: Distribution, ax: Any, draws: Any = None, rng: Any = None) -> Any
     ax = axes_for(ax)
     is_new = not ax.has_data()
     if layout.size == 2:
-        plot_pair(law, ax, columns)
+        _plot_pair(law, ax, columns)
     else:
         _plot_scalar(scalars_of(law)[0][1], ax, None if columns is None else columns[0])
     if is_new:
@@ -131,13 +133,13 @@ def _histogram(ax: Any, draws: Floats, atoms: Floats, ends: tuple[float, float] 
         ax.stairs(counts / (len(draws) * np.diff(edges)), edges, fill=True, **style)
 
 
-def plot_pair(law: Distribution, ax: Any, columns: Floats | None) -> None:
+def _plot_pair(law: Distribution, ax: Any, columns: Floats | None) -> None:
     """A heat map of a small table; otherwise contours of the density, and draws."""
     (x_name, _), (y_name, _) = scalars_of(law)
     ax.set(xlabel=label(x_name), ylabel=label(y_name))
-    grid = value_grid(law, _HEAT_MAP_SIDE**2)
-    if grid and max(map(len, grid)) <= _HEAT_MAP_SIDE:
-        _heat_map(law, ax, *[list(map(to_float, values)) for values in grid])
+    axes = value_grid(law, _HEAT_MAP_SIDE**2)
+    if axes and max(map(len, axes)) <= _HEAT_MAP_SIDE:
+        _heat_map(law, ax, *[list(map(to_float, values)) for values in axes])
         return
     trial = columns_of(law.sample(_SCATTERED, rng=0), law)
     ends = [window_of_draws(column) for column in trial]
@@ -200,3 +202,38 @@ def _qqplot(law: Distribution, draws: Any, ax: Any) -> Any:
     ax.set(xlabel="quantiles of the law", ylabel="sorted draws")
     ax.set_title(label(law), fontsize="medium")
     return ax
+
+
+def axes_for(ax: Any) -> Any:
+    """The given axes, or Matplotlib's current ones, so that plots in a row share a picture."""
+    if ax is not None:
+        return ax
+    return require_installed("matplotlib.pyplot", "A plot", "matplotlib", "plot").gca()
+
+
+def label(value: object) -> str:
+    """Short text that Matplotlib does not read as mathematics."""
+    text = " ".join(str(value).partition("\n")[0].split())
+    if len(text) > _TITLE_CHARACTERS:
+        text = text[: _TITLE_CHARACTERS - 1] + "…"
+    return text.replace("$", r"\$")
+
+
+def window(law: Distribution) -> tuple[float, float]:
+    """From the 0.1% to the 99.9% quantile, but cut short where a heavy tail would hide the body."""
+    levels = [0.001, 0.05, 0.15, 0.25, 0.75, 0.85, 0.95, 0.999]
+    far_low, low, near_low, q1, q3, near_high, high, far_high = law.ppf(levels)
+    if high - low > 20 * (q3 - q1) > 0:
+        low, high = near_low, near_high
+    reach = (high - low) or (far_high - far_low) or 2.0
+    low, high = max(far_low, low - reach / 2), min(far_high, high + reach / 2)
+    margin = 0.15 * ((high - low) or reach)
+    first, last = outer_ends(law)
+    return first if low - first < margin else low, last if last - high < margin else high
+
+
+def grid(law: Distribution, low: float, high: float) -> Floats:
+    """Even points, and quantiles too, so that a narrow mode is not stepped over."""
+    quantiles = law.ppf(np.linspace(0.002, 0.998, _POINTS // 2))
+    points = np.concatenate([np.linspace(low, high, _POINTS), quantiles])
+    return np.unique(points[(points >= low) & (points <= high)])

@@ -137,17 +137,11 @@ class SourcePrinter(StrPrinter):
             return f"{_SYMPY}{'Eq' if e.rel_op == '==' else 'Ne'}({self._arguments(e.args)})"
         return f"{self._print(e.lhs)} {e.rel_op} {self._print(e.rhs)}"
 
-    def _logic(self, operator: str, e: sp.Basic) -> str:
-        return f" {operator} ".join(f"({self._print(part)})" for part in e.args)
+    def _print_And(self, e: sp.Basic) -> str:
+        operator = {sp.And: " & ", sp.Or: " | ", sp.Xor: " ^ "}[e.func]
+        return operator.join(f"({self._print(part)})" for part in e.args)
 
-    def _print_And(self, e: sp.And) -> str:
-        return self._logic("&", e)
-
-    def _print_Or(self, e: sp.Or) -> str:
-        return self._logic("|", e)
-
-    def _print_Xor(self, e: sp.Xor) -> str:
-        return self._logic("^", e)
+    _print_Or = _print_Xor = _print_And
 
     def _print_Not(self, e: sp.Not) -> str:
         return f"~({self._print(e.args[0])})"

@@ -28,25 +28,8 @@ from distalg.display.python_text import SourcePrinter, is_name
 from distalg.families import Constant
 from distalg.joint.bayes.observed import Observed
 from distalg.multivariate.multivariate_normal import NamedNormal
+from distalg.plans.printing import ADD, ATOM, CHOICE, COMPARE, MULTIPLY, NEGATE, OPERATORS, POWER
 
-CHOICE, COMPARE, OR, XOR, AND, ADD, MULTIPLY, NEGATE, POWER, ATOM = range(10)
-
-OPERATORS = {
-    "multiply": ("*", MULTIPLY),
-    "divide": ("/", MULTIPLY),
-    "floor_divide": ("//", MULTIPLY),
-    "remainder": ("%", MULTIPLY),
-    "power": ("**", POWER),
-    "less": ("<", COMPARE),
-    "less_equal": ("<=", COMPARE),
-    "greater": (">", COMPARE),
-    "greater_equal": (">=", COMPARE),
-    "equal": ("==", COMPARE),
-    "not_equal": ("!=", COMPARE),
-    "logical_and": ("&", AND),
-    "logical_or": ("|", OR),
-    "logical_xor": ("^", XOR),
-}
 # Python's compiler recurses over a chain of +, so a longer sum is written as sum([...]).
 _LONG_SUM = 200
 _SHOWN_ENTRIES = 12
@@ -163,6 +146,7 @@ class SourceWriter:
         return Text(source, NEGATE if source.startswith("-") else ATOM)
 
     @_write.register(tuple)
+    @_write.register(list)
     def _(self, value: Sequence[Any]) -> Text:
         if self.evaluable or len(value) <= _SHOWN_ENTRIES:
             return Text(f"[{', '.join(map(self.text, value))}]")
@@ -171,10 +155,6 @@ class SourceWriter:
     @_write.register(np.ndarray)
     def _(self, value: Any) -> Text:
         return Text(repr(value.tolist())) if self.evaluable else self._write(tuple(value.tolist()))
-
-    @_write.register(list)
-    def _(self, value: list[Any]) -> Text:
-        return self._write(tuple(value))
 
     @_write.register
     def _(self, value: Function) -> Text:

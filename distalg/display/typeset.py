@@ -23,20 +23,10 @@ from distalg.core.layout import Layout
 from distalg.core.node import Node
 from distalg.core.scalars import from_float
 from distalg.core.stack import with_room
-from distalg.display.text import (
-    ADD,
-    ATOM,
-    CHOICE,
-    COMPARE,
-    MULTIPLY,
-    NEGATE,
-    OPERATORS,
-    POWER,
-    Text,
-    stands_in_parameters,
-)
+from distalg.display.text import Text, stands_in_parameters
 from distalg.joint.bayes.observed import Observed
 from distalg.multivariate.multivariate_normal import NamedNormal
+from distalg.plans.printing import ADD, ATOM, CHOICE, COMPARE, MULTIPLY, NEGATE, OPERATORS, POWER
 
 _SIGNS = {
     "*": r"\cdot",

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from distalg.core.operations import COMPARISONS, LOGIC, NUMERIC
+from distalg.core.operations import LOGIC, NUMERIC
 from distalg.engines.control import CONTROLS
 from distalg.engines.instructions import SPACE, Instruction
-from distalg.engines.linear import LinearKernel
-from distalg.engines.numpy_kernels import Kernel, NumpyKernels
+from distalg.engines.numpy_kernels import Kernel, LinearKernel, NumpyKernels
 from distalg.engines.workspace import Array, Workspace
 from distalg.plans.plan_terms import (
+    CONDITIONS,
     Component,
     Invoke,
     Kind,
@@ -27,7 +27,6 @@ from distalg.plans.plan_terms import (
 from distalg.plans.steps import Assign, Block, Check, DrawStep, Foreign, Linear, Stack, Step
 
 _NUMBERS = {"real": float, "boolean": bool, "integer": int}
-_CONDITIONS = frozenset([*COMPARISONS, *LOGIC, "isnan"])
 
 
 class Flattener:
@@ -105,7 +104,7 @@ class Flattener:
             tests = len(term.operands) if term.name in LOGIC else int(term.name == "where")
             inputs = [self._operand(test, "boolean") for test in term.operands[:tests]]
             inputs += map(self._operand, term.operands[tests:])
-            kind: Kind = "boolean" if term.name in _CONDITIONS else "real"
+            kind: Kind = "boolean" if term.name in CONDITIONS else "real"
             return kernels.elementwise(term.name), inputs, kind
         if isinstance(term, Lookup):
             return kernels.lookup(term.table), [self._operand(first, "integer")], "real"

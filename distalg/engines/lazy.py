@@ -16,12 +16,7 @@ from distalg.core import size_limits
 from distalg.core.errors import LimitError
 from distalg.core.optional import require_installed
 from distalg.engines.routine import words
-from distalg.engines.running import (
-    Runner,
-    are_exact,
-    root_of,
-    to_shape,
-)
+from distalg.engines.running import Runner, are_exact, root_of, to_shape
 from distalg.engines.workspace import DTYPES, Array, new_array
 
 _BLOCK_WORDS = 2**22  # 32 MB, over all of a joint's variables.

@@ -32,7 +32,7 @@ def alias_table(probabilities: Floats, first: int = 0) -> tuple[Floats, Array]:
 
 
 def guide_table(table: Floats) -> tuple[Array, float, float]:
-    """(guide, low, scale) for a `Search`: a value x is in the cell `(x - low)*scale`, clipped.
+    """(guide, low, scale) for a `TableSearch`: a value x is in the cell `(x - low)*scale`, clipped.
 
     The guide has the answer for a cell that holds no entry of the table, and -1 for the others,
     among them the first and the last. Rounding does no harm: it keeps the order of the cells.

@@ -135,7 +135,9 @@ class JointTable(Distribution):
         return TableConditional(self, name, tuple(names[:-1]))
 
     def _display(self) -> table_text.Grid:
-        return table_text.joint_grid(self._axes, self._grid)
+        names, values = zip(*self._axes)
+        rows = zip(itertools.product(*values[:-1]), self._grid.reshape(-1, len(values[-1])))
+        return table_text.grid_of(f"P({', '.join(names)})", names[-1], values[-1], names[:-1], rows)
 
     def __str__(self) -> str:
         return self._display().text()
@@ -190,7 +192,8 @@ class TableConditional(Conditional):
 
     def _display(self) -> table_text.Grid:
         values = dict(self._table._axes)[self._name]
-        return table_text.conditional_grid(self._name, values, self.given, self._distributions)
+        title = f"P({self._name} | {', '.join(self.given)})"
+        return table_text.grid_of(title, self._name, values, self.given, self._distributions)
 
     def __repr__(self) -> str:
         given = self.given[0] if len(self.given) == 1 else list(self.given)

@@ -41,27 +41,14 @@ class Grid:
         )
 
 
-def joint_grid(axes: Sequence[tuple[str, Sequence[sp.Expr]]], cells: Any) -> Grid:
-    """The last variable runs along the columns, and the others down the rows."""
-    names, values = zip(*axes)
-    rows = zip(itertools.product(*values[:-1]), cells.reshape(-1, cells.shape[-1]))
-    return _grid(f"P({', '.join(names)})", names[-1], values[-1], names[:-1], rows)
-
-
-def conditional_grid(
-    name: str, values: Sequence[sp.Expr], given: Sequence[str], rows: Iterable[tuple[Any, Any]]
-) -> Grid:
-    """A row for each combination of `given`, with dashes for one that cannot occur."""
-    return _grid(f"P({name} | {', '.join(given)})", name, values, given, rows)
-
-
-def _grid(
+def grid_of(
     title: str,
     name: str,
     values: Sequence[sp.Expr],
     others: Sequence[str],
     rows: Iterable[tuple[Any, Any]],
 ) -> Grid:
+    """`name` runs along the columns and `others` down the rows. A row of None is dashes."""
     shown = min(len(values), _MOST_COLUMNS)
     ending = [_CUT] * (len(values) > shown)
     headings = ["", *[f"{name}={_number(value)}" for value in values[:shown]], *ending]

@@ -7,9 +7,11 @@ from typing import Any, Literal, TypeAlias
 
 import attrs
 
+from distalg.core.operations import COMPARISONS, LOGIC
 from distalg.core.scalars import Floats
 
 Kind = Literal["real", "integer", "boolean"]
+CONDITIONS = frozenset([*COMPARISONS, *LOGIC, "isnan"])  # The operations that give a boolean.
 
 
 @attrs.define(eq=False)

@@ -22,24 +22,26 @@ from distalg.plans.steps import (
     Switch,
 )
 
-COMPARE, OR, XOR, AND, ADD, MULTIPLY, NEGATE, POWER, ATOM = range(9)
+CHOICE, COMPARE, OR, XOR, AND, ADD, MULTIPLY, NEGATE, POWER, ATOM = range(10)
 
-INFIX = {
-    "add": (" + ", ADD),
-    "subtract": (" - ", ADD),
+# Python's operators for the elementwise operations, each with its precedence.
+OPERATORS = {
+    "add": ("+", ADD),
+    "subtract": ("-", ADD),
     "multiply": ("*", MULTIPLY),
     "divide": ("/", MULTIPLY),
-    "remainder": (" % ", MULTIPLY),
+    "floor_divide": ("//", MULTIPLY),
+    "remainder": ("%", MULTIPLY),
     "power": ("**", POWER),
-    "less": (" < ", COMPARE),
-    "less_equal": (" <= ", COMPARE),
-    "greater": (" > ", COMPARE),
-    "greater_equal": (" >= ", COMPARE),
-    "equal": (" == ", COMPARE),
-    "not_equal": (" != ", COMPARE),
-    "logical_and": (" & ", AND),
-    "logical_or": (" | ", OR),
-    "logical_xor": (" ^ ", XOR),
+    "less": ("<", COMPARE),
+    "less_equal": ("<=", COMPARE),
+    "greater": (">", COMPARE),
+    "greater_equal": (">=", COMPARE),
+    "equal": ("==", COMPARE),
+    "not_equal": ("!=", COMPARE),
+    "logical_and": ("&", AND),
+    "logical_or": ("|", OR),
+    "logical_xor": ("^", XOR),
 }
 _FOLDS = {"add": "sum", "minimum": "minimum", "maximum": "maximum"}
 _SHOWN_ENTRIES = 8
@@ -94,9 +96,10 @@ class TermWriter:
             return self._write(Op("power", (term.operands[0], 2)))
         if term.name in ("negative", "logical_not"):
             return "-~"[term.name != "negative"] + self.text(term.operands[0], POWER), NEGATE
-        if term.name not in INFIX:
+        if term.name not in OPERATORS:
             return f"{self.function(term.name)}({self.joined(term.operands)})", ATOM
-        symbol, level = INFIX[term.name]
+        symbol, level = OPERATORS[term.name]
+        symbol = symbol if symbol in ("*", "/", "**") else f" {symbol} "
         left = self.text(term.operands[0], level + (level in (COMPARE, POWER)))
         return left + symbol + self.text(term.operands[1], level + 1), level
 

@@ -1,7 +1,6 @@
 """Lowering of pinned methods, restricted laws and formulas."""
 
 from distalg.compiler.methods import (  # noqa: F401
-    box_muller,
     envelope_sampler,
     events,
     inversion,

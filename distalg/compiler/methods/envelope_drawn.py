@@ -22,11 +22,11 @@ from distalg.certified.target import Target
 from distalg.compiler import value_ranges
 from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.expressions import Scope, expression
-from distalg.compiler.values import Entry
 from distalg.core import size_limits
 from distalg.core.errors import DistalgError, LimitError
 from distalg.core.interpret import evaluate
 from distalg.core.scalars import Floats, from_float
+from distalg.families.base import Entry
 from distalg.intervals.interval import working_precision
 from distalg.intervals.real_domains import requirements
 

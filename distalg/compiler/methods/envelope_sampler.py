@@ -21,10 +21,11 @@ from distalg.compiler.expressions import Scope, expression
 from distalg.compiler.lowering import lower
 from distalg.compiler.methods.envelope_drawn import with_drawn_parameters
 from distalg.compiler.value_ranges import ValueRange, whole
-from distalg.compiler.values import Entry, Value
+from distalg.compiler.values import Value
 from distalg.core.calls import Call
 from distalg.core.errors import AccuracyError
 from distalg.core.scalars import Floats, to_float
+from distalg.families.base import Entry
 
 _SLOTS = 4096  # Their two tables fit a core's cache beside the engine's buffers.
 _ANY = ValueRange()

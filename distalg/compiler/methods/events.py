@@ -14,16 +14,20 @@ from distalg.algebra.restricted import Given, Truncated
 from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.expressions import Scope, expression
 from distalg.compiler.lowering import bound, lower
-from distalg.compiler.methods.inversion import invert, table_of, table_value
+from distalg.compiler.methods.inversion import by_inversion, from_table
 from distalg.compiler.methods.shortcuts import Shortcut, shortcuts
-from distalg.compiler.methods.trial import trial_rate
-from distalg.compiler.methods.truncation import LIKELY, LIKELY_IF_COMPOSED, any_of, is_pinned
-from distalg.compiler.values import Entry
+from distalg.compiler.methods.truncation import (
+    LIKELY,
+    LIKELY_IF_COMPOSED,
+    any_of,
+    is_pinned,
+    trial_rate,
+)
 from distalg.core.distribution import Distribution
 from distalg.core.errors import AccuracyError, DistalgError, LimitError, ParameterError
 from distalg.core.function import Function
 from distalg.core.scalars import from_float
-from distalg.families.base import Family
+from distalg.families.base import Entry, Family
 from distalg.numeric.atoms_and_ends import event_intervals
 
 _MAX_RANGES = 64
@@ -36,7 +40,7 @@ def _given(law: Given, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     if law.event.body is sp.false:
         raise _impossible(law)
     if not builder.has_loops and law._layout.is_scalar:
-        return [invert(builder, law, scope)]
+        return [by_inversion(builder, law, scope)]
     is_plain = law._symbols or builder.only_rejects
     chance = None if is_plain else trial_rate(lambda trial: _proposal(law, trial, {}))
     likely = LIKELY if isinstance(law.source, Family) else LIKELY_IF_COMPOSED
@@ -63,11 +67,8 @@ def _proposal(law: Given, builder: PlanBuilder, scope: Scope) -> list[Entry]:
 
 def _of_scalar(law: Given, builder: PlanBuilder, scope: Scope) -> list[Entry] | None:
     _require_possible(law)
-    table = table_of(law)
-    if table is not None:
-        index = builder.index(table.masses)
-        builder.remark("an unlikely event: inversion of a table")
-        return [table_value(builder, table, index)]
+    if entries := from_table(builder, law, "an unlikely event"):
+        return entries
     ranges = event_intervals(law.source, law.event)
     if len(ranges) > _MAX_RANGES:
         return None

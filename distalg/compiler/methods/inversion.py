@@ -10,21 +10,20 @@ import sympy as sp
 from distalg.algebra import pinned
 from distalg.algebra.law_calls import law_call
 from distalg.algebra.pinned import Inversion
-from distalg.compiler.builder import PlanBuilder
+from distalg.compiler.builder import SMALLEST, PlanBuilder
 from distalg.compiler.expressions import Scope, expression
-from distalg.compiler.lowering import facts_of_law, lower
+from distalg.compiler.lowering import lower, range_of_law
 from distalg.compiler.methods.numerical_quantile import U_ERROR, QuantileSpline, fit_quantile
 from distalg.compiler.value_ranges import ValueRange
-from distalg.compiler.values import Entry
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError
 from distalg.core.interpret import evaluate
+from distalg.core.node import kept
 from distalg.core.scalars import Floats
+from distalg.families.base import Entry
 from distalg.numeric.atoms_and_ends import atoms_of, continuous_mass, outer_ends
 
-# Half the step of the uniform draws. It stands for u = 0, whose quantile may be infinite.
-SMALLEST = 2.0**-54
 _MAX_TABLE = 2_000_000
 
 _U = sp.Dummy("u", positive=True)
@@ -37,7 +36,7 @@ class InversionTable(NamedTuple):
     masses: Floats
 
 
-def table_of(law: Distribution) -> InversionTable | None:
+def _table_of(law: Distribution) -> InversionTable | None:
     """The law as a table, if it is one up to a mass that no uniform draw can reach."""
     try:
         values, masses = atoms_of(law)
@@ -48,7 +47,7 @@ def table_of(law: Distribution) -> InversionTable | None:
     return InversionTable(values[masses > 0], masses[masses > 0] / masses.sum())
 
 
-def table_value(builder: PlanBuilder, table: InversionTable, index: Entry) -> Entry:
+def _table_value(builder: PlanBuilder, table: InversionTable, index: Entry) -> Entry:
     """The value at a position of the table."""
     first = table.values[0]
     if first.is_integer() and (table.values == first + np.arange(len(table.values))).all():
@@ -56,17 +55,25 @@ def table_value(builder: PlanBuilder, table: InversionTable, index: Entry) -> En
     return builder.lookup(table.values, index, "values")
 
 
-def method_of(law: Distribution) -> InversionTable | sp.Expr | QuantileSpline | None:
+def from_table(builder: PlanBuilder, law: Distribution, why: str) -> list[Entry] | None:
+    """A draw from the law's table, or None if it has none. `why` opens the plan's note."""
+    table = _table_of(law)
+    if table is None:
+        return None
+    index = builder.index(table.masses)
+    builder.remark(f"{why}: inversion of a table")
+    return [_table_value(builder, table, index)]
+
+
+def _method_of(law: Distribution) -> InversionTable | sp.Expr | QuantileSpline | None:
     """How a law is inverted. None stands for its `ppf`, a root finder for each draw."""
-    if "_inversion" not in law.__dict__:
-        law.__dict__["_inversion"] = _choose(law)
-    return law.__dict__["_inversion"]
+    return kept(law, "_inversion", lambda: _choose(law))
 
 
 def _choose(law: Distribution) -> InversionTable | sp.Expr | QuantileSpline | None:
     if law._symbols:
         return _formula(law)
-    table = table_of(law)
+    table = _table_of(law)
     if table is not None and len(table.values) <= 64:
         return table
     formula = None if table is not None and np.isfinite(outer_ends(law)).all() else _formula(law)
@@ -97,26 +104,28 @@ def _is_accurate(law: Distribution, formula: sp.Expr) -> bool:
     return bool(((law.cdf(x + step) >= u - U_ERROR) & (law.cdf(x - 8 * step) <= u + U_ERROR)).all())
 
 
-def invert(builder: PlanBuilder, law: Distribution, scope: Scope, why: str = "inversion") -> Entry:
+def by_inversion(
+    builder: PlanBuilder, law: Distribution, scope: Scope, why: str = "inversion"
+) -> Entry:
     """Steps that draw from a scalar law with one uniform. `why` opens the plan's note."""
-    method = method_of(law)
+    method = _method_of(law)
     u = builder.uniform()
     if isinstance(method, InversionTable):
         builder.remark(f"{why}: the smallest x with F(x) >= u")
         edges = np.cumsum(method.masses)[:-1]
-        return table_value(builder, method, builder.search(edges, u, "cdf") if len(edges) else 0)
+        return _table_value(builder, method, builder.search(edges, u, "cdf") if len(edges) else 0)
     if isinstance(method, QuantileSpline):
         builder.remark(f"{why}: numerical, with |F(x) - u| <= {U_ERROR:g}")
         return _evaluated(builder, method, u, outer_ends(law))
     builder.remark(f"{why}: {'by root finding' if method is None else 'closed form'}")
-    return quantile(builder, law, u, scope, method)
+    return by_quantile(builder, law, u, scope, method)
 
 
-def quantile(
+def by_quantile(
     builder: PlanBuilder, law: Distribution, u: Entry, scope: Scope, formula: sp.Expr | None = None
 ) -> Entry:
     """The law's quantile of a uniform, by `formula` or else by its `ppf`."""
-    known = facts_of_law(law, scope)
+    known = range_of_law(law, scope)
     if known.low == -np.inf or formula is None:
         u = builder.knowing(builder.apply("maximum", u, SMALLEST), ValueRange(SMALLEST, 1))
     formula = law_call(law, "ppf", _U) if formula is None else formula
@@ -140,11 +149,11 @@ def _evaluated(builder: PlanBuilder, fit: QuantileSpline, u: Entry, support: Any
 
 @lower.register(Inversion)
 def _inversion(law: Inversion, builder: PlanBuilder, scope: Scope) -> list[Entry]:
-    return [invert(builder, generics.meaning(law), scope)]
+    return [by_inversion(builder, generics.meaning(law), scope)]
 
 
 @pinned.u_error.register(Inversion)
 def _u_error(law: Inversion) -> float:
     law._require_numbers("u_error")
-    method = method_of(generics.meaning(law))
+    method = _method_of(generics.meaning(law))
     return U_ERROR if method is None or isinstance(method, QuantileSpline) else 0.0

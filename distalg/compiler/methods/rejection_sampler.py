@@ -16,14 +16,15 @@ from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.draw_by_draw import draw_by_draw
 from distalg.compiler.expressions import Scope, expression
 from distalg.compiler.lowering import lower
-from distalg.compiler.methods.trial import trial_rate
+from distalg.compiler.methods.truncation import trial_rate
 from distalg.compiler.value_ranges import ValueRange
-from distalg.compiler.values import Entry, facts_of
+from distalg.compiler.values import range_of
 from distalg.core.calls import Call
 from distalg.core.errors import AccuracyError, DistalgError, NoClosedFormError, ParameterError
 from distalg.core.interpret import evaluate
 from distalg.core.node import substitute
 from distalg.core.scalars import to_float
+from distalg.families.base import Entry
 
 # No certificate's upper bound is further than this above the supremum, in logs.
 _CERTIFIED_TO = 2e-6
@@ -62,7 +63,7 @@ def _bound(law: Rejection, tuned: Any = None) -> Any:
 def _is_blurred(bound: Any, log_m: float, builder: PlanBuilder) -> list[Entry]:
     """Whether rounding a proposal changes its chance of being accepted by much."""
     drawn = lower(bound._proposal, builder, {})
-    if any(facts_of(x).atoms for x in drawn) or bound._log_ratio.has(Call):
+    if any(range_of(x).atoms for x in drawn) or bound._log_ratio.has(Call):
         return [builder.uniform() > 1]
     chances = [
         builder.apply("exp", expression(builder, bound._log_ratio, scope, checked=False) - log_m)
@@ -75,13 +76,13 @@ def _is_blurred(bound: Any, log_m: float, builder: PlanBuilder) -> list[Entry]:
 def _propose(bound: Any, log_m: Entry, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     """One proposal and its test."""
     drawn = lower(bound._proposal, builder, scope)
-    point = [builder.knowing(builder.named(entry, "x"), facts_of(entry)) for entry in drawn]
+    point = [builder.knowing(builder.named(entry, "x"), range_of(entry)) for entry in drawn]
     scope = {**scope, **dict(zip(bound._variables, point))}
     region = _region(bound._log_ratio, log_m)
     if region is not None:
         return [*point, expression(builder, region, scope)]
     # A continuous ratio may be undefined at single points, which are rejected at no cost.
-    checked = any(facts_of(entry).atoms for entry in point)
+    checked = any(range_of(entry).atoms for entry in point)
     log_chance = expression(builder, bound._log_ratio, scope, checked=checked) - log_m
     if bound.status == "estimated":
         builder.check(
@@ -154,7 +155,7 @@ def _with_drawn_parameters(law: Rejection, builder: PlanBuilder, scope: Scope) -
 
 
 def _for_each_value(law: Pinned, builder: PlanBuilder, scope: Scope, why: Exception) -> list[Entry]:
-    if all(facts_of(entry).denominator for s, entry in scope.items() if s in law._symbols):
+    if all(range_of(entry).denominator for s, entry in scope.items() if s in law._symbols):
         return draw_by_draw(law, builder, scope)
     raise NoClosedFormError(
         f"{type(law).__name__} has a continuous drawn parameter, and would need a new bound for "

@@ -19,7 +19,7 @@ from distalg.algebra.restricted import Given
 from distalg.certified.envelope import envelope_of
 from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.lowering import lower
-from distalg.compiler.values import facts_of
+from distalg.compiler.values import range_of
 from distalg.core import generics
 from distalg.core.budget import OutOfBudget, within_budget
 from distalg.core.calls import Call
@@ -201,7 +201,7 @@ def _quantity_first(
     event = law.event
     function = Function.of(event.variables, as_law(quantity), event.names, event.widths)
     marginal = Map(law.source, law.inputs, function).simplify()
-    known = facts_of(lower(marginal, PlanBuilder(), {})[0])
+    known = range_of(lower(marginal, PlanBuilder(), {})[0])
     # One posterior must serve for every value, so the quantity is all of one kind.
     if known.denominator == 1:
         value = sp.Dummy("t", integer=True, **{"nonnegative": True} if known.low >= 0 else {})

@@ -172,14 +172,8 @@ def poisson(n: int, state: Pointer, rate: Pointer, out: Pointer) -> None:
 
 @kernel("stream", "real", "real", "integer")
 def binomial(n: int, state: Pointer, trials: Pointer, p: Pointer, out: Pointer) -> None:
-    counts, mass, top, slope, rarer = (
-        real_tile(),
-        real_tile(),
-        real_tile(),
-        real_tile(),
-        real_tile(),
-    )
-    small = 0
+    counts, mass, top, slope = real_tile(), real_tile(), real_tile(), real_tile()
+    rarer, small = real_tile(), 0
     for i in range(n):
         rarer[i] = choose(p[i] > 0.5, 1.0 - p[i], p[i])
         small += trials[i] * rarer[i] < SMALL_MEAN

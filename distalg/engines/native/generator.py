@@ -105,7 +105,7 @@ def normal(n: int, state: Pointer, out: Pointer) -> None:
 def alias(
     n: int, state: Pointer, edges: Pointer, outcomes: Pointer, size: Pointer, out: Pointer
 ) -> None:
-    """A draw from the table of `tables.alias_table`."""
+    """A draw from the table of `lookups.alias_table`."""
     words, slots = integer_tile(), size[0]
     fill_words(state, n, words)
     for i in range(n):

@@ -28,7 +28,7 @@ from distalg.engines.native.jit import (
 from distalg.engines.workspace import DTYPES, Array, Workspace, aligned
 from distalg.plans.plan_terms import Variable
 
-_MOST_CALLS = 128  # In one tape, which therefore ends in time for Ctrl-C.
+_MOST_CALLS = 128  # In one sequence, which therefore ends in time for Ctrl-C.
 _FIRST_TILE = -(-STATE_WORDS // 8) * 8
 _TILE_WORDS = TILE + 8  # The gap keeps tiles from sharing the same sets of the cache.
 # A stream's memory is its generators' state, and then the tiles.
@@ -119,7 +119,7 @@ def _tile_of(value: bytes, kind: str) -> Array:
 
 
 def fuse(instructions: Sequence[Instruction], results: Sequence[Variable]) -> list[Instruction]:
-    """Replace each run of native instructions by a tape."""
+    """Replace each run of native instructions by a sequence."""
     last_use = last_uses(instructions) | dict.fromkeys(results, len(instructions))
     fused: list[Instruction] = []
     end = 0
@@ -128,20 +128,22 @@ def fuse(instructions: Sequence[Instruction], results: Sequence[Variable]) -> li
         for start in range(0, len(members), _MOST_CALLS):
             run = members[start : start + _MOST_CALLS]
             end += len(run)
-            fused += [_taped(run, end, last_use)] if is_native else run
+            fused += [_as_sequence(run, end, last_use)] if is_native else run
     return fused
 
 
 def _grouping(instruction: Instruction) -> tuple[bool, int | None]:
-    """A tape treats a vector's entries as rows, so its variables must have one width."""
+    """A sequence treats a vector's entries as rows, so its variables must have one width."""
     is_native = isinstance(instruction.kernel, Native)
     return is_native, instruction.outputs[0].width if is_native else None
 
 
-def _taped(run: Sequence[Instruction], end: int, last_use: dict[Variable, int]) -> Instruction:
+def _as_sequence(
+    run: Sequence[Instruction], end: int, last_use: dict[Variable, int]
+) -> Instruction:
     written = dict.fromkeys(instruction.outputs[0] for instruction in run)
     inputs = [v for v in variables(p for i in run for p in i.inputs) if v not in written]
-    # The last output is always an array, whose size tells the tape its number of rows.
+    # The last output is always an array, whose size tells the sequence its number of rows.
     outputs = [v for v in written if last_use[v] >= end or v is run[-1].outputs[0]]
     return Instruction(
         KernelSequence(run, inputs + outputs), (SPACE, *inputs), tuple(outputs), False

@@ -12,13 +12,7 @@ from distalg.core.scalars import Floats
 from distalg.engines.counts import LARGE
 from distalg.engines.instructions import SPACE, Instruction
 from distalg.engines.lookups import alias_table, count_table, guide_table
-from distalg.engines.native import (
-    family_kernels,
-    generator,
-    kernel_sequence,
-    operation_kernels,
-    rows,
-)
+from distalg.engines.native import family_kernels, generator, kernel_sequence, operation_kernels
 from distalg.engines.native.jit import Code
 from distalg.engines.native.kernel_sequence import KernelSequence, Native, address_of, callable_of
 from distalg.engines.numpy_kernels import Kernel, NumpyKernels, NumpyStream
@@ -37,7 +31,7 @@ _COUNTS = {
 
 
 class NativeStream:
-    """The lanes' states, each set from 192 hashed bits, and the tiles of a thread's tapes."""
+    """The lanes' states, each set from 192 hashed bits, and a thread's tiles."""
 
     def __init__(self) -> None:
         self.memory = aligned(kernel_sequence.MEMORY_WORDS).view(np.uint64)
@@ -62,7 +56,7 @@ class NativeStream:
 
 
 class NativeKernels(NumpyKernels):
-    """Gives `Native` kernels, which `fuse` then joins into tapes."""
+    """Gives `Native` kernels, which `fuse` then joins into kernel sequences."""
 
     rows = 2**17
     threads = 16
@@ -125,18 +119,20 @@ class NativeKernels(NumpyKernels):
     def ranking(self, labels: Array, count: int) -> tuple[Array, Array]:
         order, ends = np.empty(len(labels), np.int64), np.zeros(count + 1, np.int64)
         labels = labels.astype(np.int64, copy=False)
-        _run(rows.ranking, len(labels), labels, np.array([count], np.int64), ends, order)
+        _run(
+            operation_kernels.ranking, len(labels), labels, np.array([count], np.int64), ends, order
+        )
         return order, ends[:count]
 
     def gather(self, source: Array, places: Array, out: Array) -> None:
         if _are_words(source, places, out):
-            _run(rows.gather, len(places), source, places, out)
+            _run(operation_kernels.gather, len(places), source, places, out)
         else:
             super().gather(source, places, out)
 
     def scatter(self, source: Array, places: Array, out: Array) -> None:
         if _are_words(source, places, out):
-            _run(rows.scatter, len(places), source, places, out)
+            _run(operation_kernels.scatter, len(places), source, places, out)
         else:
             super().scatter(source, places, out)
 

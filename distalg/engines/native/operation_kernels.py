@@ -1,4 +1,4 @@
-"""Kernels for elementwise operations, casts and tables."""
+"""Kernels for elementwise operations, casts and tables, and for moving rows about."""
 
 from __future__ import annotations
 
@@ -79,7 +79,7 @@ def lookup(n: int, index: Pointer, table: Pointer, size: Pointer, out: Pointer) 
 def search(
     n: int, x: Pointer, table: Pointer, guide: Pointer, about: Pointer, out: Pointer
 ) -> None:
-    """Through `tables.guide_table`. `about` has its low, scale and last cell, and the length."""
+    """Through `lookups.guide_table`. `about` has its low, scale and last cell, and the length."""
     low, scale, last, length = about[0], about[1], about[2], int(about[3])
     rows, count = integer_tile(), 0
     for i in range(n):
@@ -214,3 +214,32 @@ def _cast(source: str, target: str) -> Code:
 
 _KINDS = "real", "integer", "boolean"
 CASTS = {(source, target): _cast(source, target) for source in _KINDS for target in _KINDS}
+
+
+# Branches and loops call these three directly, on any number of rows.
+
+
+@kernel("integer", "integer", "integer", "integer")
+def ranking(n: int, labels: Pointer, count: Pointer, ends: Pointer, order: Pointer) -> None:
+    """A stable counting sort. `ends` starts as zeros, one more than there are labels."""
+    last = count[0] - 1
+    for i in range(n):
+        ends[min(max(labels[i], 0), last) + 1] += 1
+    for label in range(last):
+        ends[label + 1] += ends[label]
+    for i in range(n):
+        label = min(max(labels[i], 0), last)
+        order[ends[label]] = i
+        ends[label] += 1
+
+
+@kernel("integer", "integer", "integer")
+def gather(n: int, source: Pointer, rows: Pointer, out: Pointer) -> None:
+    for i in range(n):
+        out[i] = source[rows[i]]
+
+
+@kernel("integer", "integer", "integer")
+def scatter(n: int, source: Pointer, rows: Pointer, out: Pointer) -> None:
+    for i in range(n):
+        out[rows[i]] = source[i]
