@@ -21,7 +21,7 @@ from distalg.core.stack import with_room
 if TYPE_CHECKING:
     from distalg.compiler.plan import Plan
     from distalg.core.distribution import Distribution
-    from distalg.rules.derivation import Derivation, Line
+    from distalg.rules.derivation import Derivation
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -113,10 +113,9 @@ formula: GenericFunction[..., Any] = GenericFunction("a formula")
 # The ends of an interval that holds a SymPy number, and that agree to some digits if they can.
 enclosure: GenericFunction[[sp.Expr, int], tuple[sp.Expr, sp.Expr]] = GenericFunction("enclosure")
 
-simplify: GenericFunction[[Distribution], Distribution] = GenericFunction("simplify")
+# A law, and perhaps `provisos=False`.
+simplify: GenericFunction[..., Distribution] = GenericFunction("simplify")
 explain: GenericFunction[[Distribution], Derivation] = GenericFunction("explain")
-# The lines that end a law's explanation.
-working: GenericFunction[[Distribution], list[Line]] = GenericFunction("working")
 
 compile_law: GenericFunction[[Distribution, bool, bool, str], Plan] = GenericFunction("compile")
 estimate: GenericFunction[..., Any] = GenericFunction("estimate", in_floats=lambda law: True)

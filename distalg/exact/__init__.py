@@ -1,3 +1,1 @@
 """Formulas for composed laws, as SymPy expressions."""
-
-from distalg.exact import working  # noqa: F401

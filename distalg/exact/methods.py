@@ -14,6 +14,7 @@ from distalg.core.distribution import Distribution
 from distalg.core.errors import (
     NoDensityError,
 )
+from distalg.core.generics import simplify
 from distalg.core.node import kept, walk
 from distalg.exact import generating_functions, piecewise, point_masses
 from distalg.exact.laws import below_top, checked_mass, measure_of, plain, unnormalised
@@ -28,7 +29,6 @@ from distalg.families.base import Family
 from distalg.model.program import unfold
 from distalg.model.properties import properties_of
 from distalg.model.refold import refold
-from distalg.rules.driver import simplify
 
 _CALLS = 2_000_000
 _CALLS_AT_A_NUMBER = 400_000

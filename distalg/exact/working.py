@@ -1,13 +1,11 @@
 """The change of variables behind a map of one continuous law, as lines of its explanation."""
 
-from typing import Any
-
 import sympy as sp
 
-from distalg.core import generics
 from distalg.core.budget import attempt
 from distalg.core.distribution import Distribution
 from distalg.core.node import substitute
+from distalg.core.worked import Line
 from distalg.exact import piecewise
 from distalg.exact.images import branch_of
 from distalg.exact.laws import measure_of, plain
@@ -19,16 +17,14 @@ from distalg.exact.sweep import Stuck, afresh, sweep
 from distalg.exact.tidying import shortest_form, substituted
 from distalg.model.program import unfold
 
-Line = tuple[str, Any]
-
 _CALLS = 600_000
 _LARGEST_LAW = 30
 _MOST_BRANCHES = 8
 
 
-@generics.working.register(Distribution)
-def _working(law: Distribution) -> list[Line]:
-    if not law._layout.is_scalar or law._size > _LARGEST_LAW:
+def working_of_one(law: Distribution) -> list[Line]:
+    """The lines for a scalar law: none unless it is such a map."""
+    if law._size > _LARGEST_LAW:
         return []
     return attempt(_CALLS, afresh, lambda: _change_of_variables(law)) or []
 

@@ -30,7 +30,7 @@ from distalg.model.program import Draw, Program, unfold
 from distalg.model.properties import is_discrete
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.multivariate.table import JointTable
-from distalg.rules.extension import Procedure, Worked, register
+from distalg.rules.records import Procedure, Worked
 from distalg.symbolic import linalg
 from distalg.symbolic.terms import ONE, linear
 
@@ -213,11 +213,10 @@ def _working(law: Distribution) -> list[Line]:
     return attempt(4 * _CALLS_TO_RECOGNISE, lines) or []
 
 
-@generics.working.register(Map, Compound, Marginal, Affine, Joint)
-def _unrecognised(law: Distribution) -> list[Line]:
-    """The change of variables, unless a step has shown it."""
-    if law._layout.is_scalar:
-        return generics.working.case_for(Distribution)(law)
+def working_of_several(law: Distribution) -> list[Line]:
+    """The change of variables behind a map of several draws, unless a step has shown it."""
+    if not isinstance(law, Map | Compound | Marginal | Affine | Joint):
+        return []
     shown = any(step.name == _CHANGE.name for step in law.explain().steps)
     return [] if shown or not _is_change_of_variables(law, linear_too=True) else _working(law)
 
@@ -230,7 +229,7 @@ _CHANGE = Procedure(
     _changed,
 )
 
-register(
+PROCEDURES = (
     Procedure(
         "Bayes' rule",
         "The law given some values is in proportion to prior times likelihood.",

@@ -6,11 +6,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import attrs
 
-from distalg.core import generics, latex
+from distalg.core import latex
 from distalg.core.distribution import Distribution
 from distalg.core.node import cached
-from distalg.core.worked import Line as Line
-from distalg.core.worked import as_latex, as_text, latex_block, line_latex, line_text
+from distalg.core.worked import Line, as_latex, as_text, latex_block, line_latex, line_text
 
 _WIDTH = 100
 _MOST_STEPS = 200
@@ -48,11 +47,11 @@ class Derivation:
     _law: Distribution
     steps: tuple[RuleStep, ...]
     result: Distribution
-    _remarks: Callable[[], Iterable[Line]] = attrs.field(default=tuple, eq=False)
+    _remarks: Callable[[], Iterable[Line]] = attrs.field(eq=False)
 
     @cached
     def _working(self) -> Sequence[Line]:
-        return (*self._remarks(), *generics.working(self._law))
+        return tuple(self._remarks())
 
     def __repr__(self) -> str:
         lines = [as_text(self._law)]

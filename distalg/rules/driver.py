@@ -1,5 +1,6 @@
-"""One step of simplification, and `simplify` and `explain`, which repeat it to a fixed point."""
+"""One step of simplification, and its repetition to a fixed point."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -15,12 +16,12 @@ from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import LimitError
 from distalg.core.node import kept, map_children
+from distalg.core.worked import Line
 from distalg.families.base import Family
 from distalg.model.assumptions import Assumptions
 from distalg.rules.degenerate_values import law_at, provisos_for
-from distalg.rules.derivation import Derivation, Line, RuleStep
+from distalg.rules.derivation import RuleStep
 from distalg.rules.equivalence.structure import are_alike
-from distalg.rules.extension import PROCEDURES, Worked
 from distalg.rules.forms import ASSOCIATIVE, inputs_of, read
 from distalg.rules.gathering import gather, with_operands_visited
 from distalg.rules.inner_laws import (
@@ -29,11 +30,11 @@ from distalg.rules.inner_laws import (
     with_function_visited,
     with_members_visited,
 )
-from distalg.rules.records import Note
+from distalg.rules.records import NamedRule, Procedure, Worked
 from distalg.rules.rewriter import Rewriter, StepLog
 from distalg.rules.rewrites import rewrites_for
 
-MEANING = Note("definition", "The law is written out in more basic terms.")
+MEANING = NamedRule("definition", "The law is written out in more basic terms.")
 
 # A node is not listed if its children's spelling matters, as a density's scale does.
 _TRANSPARENT = (
@@ -54,7 +55,7 @@ _MOST_PROVISOS = 4
 _LARGEST_WITH_PROVISOS = 100
 
 
-class _Derived(NamedTuple):
+class Derived(NamedTuple):
     """The result is None if there are no steps, so that a law does not refer to itself."""
 
     steps: tuple[RuleStep, ...] = ()
@@ -65,36 +66,27 @@ class _Derived(NamedTuple):
         return law if self.result is None else self.result
 
 
-@generics.simplify.register(Distribution)
-def simplify(law: Distribution, provisos: bool = True) -> Distribution:
-    """Without `provisos`, the result is the same law at a count or a scale of 0 too."""
-    return _derive(law, provisos=provisos).of(law)
+def derive(law: Distribution, procedures: Sequence[Procedure], provisos: bool = True) -> Derived:
+    """The steps and their result, kept on the node.
 
-
-@generics.explain.register(Distribution)
-def _explain(law: Distribution) -> Derivation:
-    found = _derive(law)
-    return Derivation(law, found.steps, found.of(law), partial(_remarks, law, found))
-
-
-def _derive(law: Distribution, *, provisos: bool = True) -> _Derived:
-    """The steps and their result, kept on the node."""
-    derived = kept(law, "_derived", lambda: _rewrite(law, Assumptions.about(law)))
+    Without `provisos`, the result is the same law at a count or a scale of 0 too.
+    """
+    derived = kept(law, "_derived", lambda: _rewrite(law, Assumptions.about(law), procedures))
     if not provisos or not law._symbols:
         return derived
-    return kept(law, "_derived_with_provisos", lambda: _with_provisos(law, derived))
+    return kept(law, "_derived_with_provisos", lambda: _with_provisos(law, derived, procedures))
 
 
-def _rewrite(law: Distribution, facts: Assumptions) -> _Derived:
+def _rewrite(law: Distribution, facts: Assumptions, procedures: Sequence[Procedure]) -> Derived:
     log = StepLog(fuel=_VISITS_FOR_EACH_NODE * law._size)
     try:
-        result = Rewriter(_reduce, facts, log).visit(law)
+        result = Rewriter(partial(_reduce, procedures), facts, log).visit(law)
     except LimitError:
-        return _Derived()  # Respelled, it would be nested too deeply.
-    return _Derived(tuple(log.steps), result) if log.progress else _Derived()
+        return Derived()  # Respelled, it would be nested too deeply.
+    return Derived(tuple(log.steps), result) if log.progress else Derived()
 
 
-def _with_provisos(law: Distribution, proved: _Derived) -> _Derived:
+def _with_provisos(law: Distribution, proved: Derived, procedures: Sequence[Procedure]) -> Derived:
     """Go on as if no count or scale were 0, unless that could give a wrong law at 0."""
     start = proved.of(law)
     if isinstance(start, Family) or start._size > _LARGEST_WITH_PROVISOS:
@@ -103,7 +95,8 @@ def _with_provisos(law: Distribution, proved: _Derived) -> _Derived:
     if not 0 < len(provisos) <= _MOST_PROVISOS:
         return proved
     conditions = [proviso.condition for proviso in provisos]
-    steps, result, _ = _rewrite(start, Assumptions.about(law, start, assume=conditions))
+    facts = Assumptions.about(law, start, assume=conditions)
+    steps, result, _ = _rewrite(start, facts, procedures)
     if result is None:
         return proved
     excluded = []
@@ -113,12 +106,12 @@ def _with_provisos(law: Distribution, proved: _Derived) -> _Derived:
             continue
         if after is None:
             excluded.append(condition)
-        elif not are_alike(simplify(before), simplify(after), Assumptions.about(before)):
+        elif not are_alike(before.simplify(), after.simplify(), Assumptions.about(before)):
             return proved
-    return _Derived(proved.steps + steps, result, tuple(excluded))
+    return Derived(proved.steps + steps, result, tuple(excluded))
 
 
-def _remarks(law: Distribution, found: _Derived) -> list[Line]:
+def remarks_on(law: Distribution, found: Derived, procedures: Sequence[Procedure]) -> list[Line]:
     """The provisos, and the name that the law would have if more symbols were positive."""
     lines: list[Line] = [("provided that", condition) for condition in found.provisos]
     result = found.of(law)
@@ -128,7 +121,7 @@ def _remarks(law: Distribution, found: _Derived) -> list[Line]:
     def named(symbols: list[sp.Symbol]) -> Distribution | None:
         facts = Assumptions.about(law, result, assume=[symbol > 0 for symbol in symbols])
         with generics.quietly():
-            better = _rewrite(result, facts).result
+            better = _rewrite(result, facts, procedures).result
         return better if isinstance(better, Family) else None
 
     needed = sorted((s for s in result._symbols if s.is_positive is None), key=str)
@@ -141,12 +134,14 @@ def _remarks(law: Distribution, found: _Derived) -> list[Line]:
     return [*lines, (f"With {names} declared positive=True, it is", named(needed))]
 
 
-def _reduce(law: Distribution, rewriter: Rewriter) -> Distribution | None:
+def _reduce(
+    procedures: Sequence[Procedure], law: Distribution, rewriter: Rewriter
+) -> Distribution | None:
     """A law one step nearer to its simplest form, or None if it is there."""
-    for stage in (_as_written, _from_below, _by_rewrite, normalise_operation, _by_procedure):
+    for stage in (_as_written, _from_below, _by_rewrite, normalise_operation):
         if (found := stage(law, rewriter)) is not None:
             return found
-    return None
+    return _by_procedure(law, rewriter, procedures)
 
 
 def _as_written(law: Distribution, rewriter: Rewriter) -> Distribution | None:
@@ -187,11 +182,14 @@ def _by_rewrite(law: Distribution, rewriter: Rewriter) -> Distribution | None:
     return None
 
 
-def _by_procedure(law: Distribution, rewriter: Rewriter) -> Distribution | None:
+def _by_procedure(
+    law: Distribution, rewriter: Rewriter, procedures: Sequence[Procedure]
+) -> Distribution | None:
+    """If none applies, a law that is defined by others is replaced by its `meaning`."""
     inputs = inputs_of(law)
     if inputs and all(part._layout.is_scalar for part in (law, *inputs)):
         return None  # A procedure reads the whole tree, which in a nest would take quadratic time.
-    for procedure in PROCEDURES:
+    for procedure in procedures:
         found = procedure.apply(law) if isinstance(law, procedure.kinds) else None
         if found is not None:
             worked = found if isinstance(found, Worked) else Worked(found)

@@ -23,21 +23,21 @@ from distalg.model.refold import refold
 from distalg.rules.forms import inputs_of, read, with_inputs
 from distalg.rules.gaussian import linear_normal
 from distalg.rules.index import rules_for
-from distalg.rules.records import Note
+from distalg.rules.records import NamedRule
 from distalg.rules.rewriter import Rewriter
 from distalg.rules.traits import bounds_on
 
-UNFOLDING = Note(
+UNFOLDING = NamedRule(
     "independent parts",
     "A function of independent draws is the same function of their laws; unused draws drop out.",
 )
 
-NORMAL_FORM = Note(
+NORMAL_FORM = NamedRule(
     "common and constant parts",
     "Terms and positive factors that all values share come out of a maximum, a minimum or a rank, "
     "and what is constant on the support is that constant.",
 )
-LINEAR_NORMAL = Note(
+LINEAR_NORMAL = NamedRule(
     "linear normal model",
     "A linear function of normals whose means are linear in each other is a normal.",
 )

@@ -21,7 +21,7 @@ from distalg.model.gaussian import Gaussian, QuadraticForm, gaussian_of, quadrat
 from distalg.model.program import Program, unfold
 from distalg.model.refold import refold
 from distalg.multivariate.multivariate_normal import NamedNormal, normal_law
-from distalg.rules.extension import Procedure, register
+from distalg.rules.records import Procedure
 from distalg.symbolic import linalg
 from distalg.symbolic.linalg import Array
 from distalg.symbolic.regions import INEQUALITIES
@@ -105,8 +105,7 @@ def _joint(mean: Array, covariance: Array, law: Distribution) -> Distribution | 
     return found
 
 
-def _named_closure(law: Distribution) -> Distribution | None:
-    assert isinstance(law, NamedNormal)
+def _named_closure(law: NamedNormal) -> Distribution | None:
     return _joint(linalg.array(law._centre), law._spread.matrix, law)
 
 
@@ -211,7 +210,7 @@ def _vector_closure(law: Distribution) -> Distribution | None:
     return None if scalar_arithmetic else _closure(law)
 
 
-register(
+PROCEDURES = (
     Procedure(
         "normal closure",
         "Linear functions of normals with linear means are jointly normal: A x + b has mean "

@@ -6,7 +6,7 @@ Nothing is evaluated until a record is needed.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -14,6 +14,7 @@ import sympy as sp
 
 from distalg.algebra.arithmetic import Affine, IidSum, OrderStatistic
 from distalg.core.distribution import Distribution
+from distalg.core.worked import Line
 from distalg.rules.forms import ADD, MULTIPLY, combined
 from distalg.symbolic.parameter_arithmetic import repeated
 
@@ -35,11 +36,16 @@ def _always() -> bool:
     return True
 
 
-class Identity:
-    """Two laws that are equal wherever a condition on their variables holds."""
+@attrs.frozen(eq=False)
+class NamedRule:
+    """What a step of a derivation is called, and the fact that it uses."""
 
     name: str
     statement: str
+
+
+class Identity(NamedRule):
+    """Two laws that are equal wherever a condition on their variables holds."""
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -62,8 +68,6 @@ class Rule(Identity):
     The domains of the pattern's parameters need no mention in `when`.
     """
 
-    name: str
-    statement: str
     pattern: Formula
     result: Formula
     when: Formula = _always
@@ -89,8 +93,6 @@ class Scaling(Identity):
     `letters` names its parameters. A `mirrored` record is for c < 0.
     """
 
-    name: str
-    statement: str
     family: Any
     letters: str
     mirrored: bool = False
@@ -122,8 +124,6 @@ class Closure(Identity):
     name the variables that the members must have in common. As an `Identity` it has two members.
     """
 
-    name: str
-    statement: str
     operation: str
     member: Formula
     amounts: Formula
@@ -174,14 +174,6 @@ class Copies(Identity):
     closure: Closure
 
     @property
-    def name(self) -> str:  # type: ignore[override]
-        return f"{self.closure.name} of copies"
-
-    @property
-    def statement(self) -> str:  # type: ignore[override]
-        return self.closure.statement
-
-    @property
     def variables(self) -> tuple[str, ...]:
         return (*names_of(self.closure.member), "copies")
 
@@ -214,12 +206,29 @@ class Topic:
         for record in self.records:
             yield record
             if isinstance(record, Closure) and record.operation != MULTIPLY:
-                yield Copies(record)
+                yield Copies(f"{record.name} of copies", record.statement, record)
 
 
 @attrs.frozen
-class Note:
-    """The name and statement of a step that the driver takes by itself."""
+class Worked:
+    """A result with the lines that show how it was found. They are computed only when shown."""
 
-    name: str
-    statement: str
+    law: Distribution
+    lines: Callable[[], Iterable[Line]] = tuple
+
+
+@attrs.frozen(eq=False)
+class Procedure(NamedRule):
+    """An identity about several variables, which `apply` carries out on laws of these `kinds`.
+
+    It is offered each such node that no other rule has rewritten, except scalar functions of
+    independent scalars, and what it returns is simplified. So `apply` must:
+
+    - return None, quickly, for a law that it cannot make simpler, and for its own results;
+    - keep the layout, and keep pinned laws: `unfold(law, unpin=False)` gives the whole program;
+    - allow for `Dummy` symbols among the parameters, which are drawn by an enclosing law and may
+      take any value.
+    """
+
+    kinds: tuple[type, ...]
+    apply: Callable[[Any], Distribution | Worked | None]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import attrs
 import sympy as sp
@@ -23,21 +23,12 @@ from distalg.rules.derivation import RuleStep
 from distalg.rules.forms import as_affine, read
 from distalg.rules.index import Entry, rules_for
 from distalg.rules.patterns import Readings
+from distalg.rules.records import NamedRule
 from distalg.symbolic.parameter_arithmetic import is_shallow, shorter_form
 
 # Closer to 1 than this, a float keeps fewer than nine digits of 1 - p.
 _NEAREST_TO_ONE = 1e-7
 _NAMED_NODES = 5  # The size of a family with a scale and a shift.
-
-
-class NamedRule(Protocol):
-    """Any record of an identity."""
-
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def statement(self) -> str: ...
 
 
 @attrs.define

@@ -14,6 +14,7 @@ from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError, UsageError
 from distalg.core.layout import Layout
 from distalg.core.node import cached, node
+from distalg.core.worked import Line
 from distalg.joint.bayes.observations import observed_model
 from distalg.joint.bayes.posterior import posterior
 from distalg.model.assembly import assembled
@@ -24,7 +25,6 @@ from distalg.model.model import Impossible, inner_program
 from distalg.model.program import Program, unfold
 from distalg.multivariate.multivariate_normal import MultivariateNormal, NamedNormal
 from distalg.multivariate.table import JointTable
-from distalg.rules.derivation import Line
 
 _MOST_TABLES = 24
 
@@ -132,11 +132,6 @@ def _inner(law: Observed, fresh: bool) -> Program | None:
     if not law._is_chain:
         return None
     return unfold(law._posterior) if fresh else law._solved[0]
-
-
-@generics.working.register(Observed)
-def _working(law: Observed) -> list[Line]:
-    return list(law._working()) if law._is_chain else []
 
 
 @generics.given_values.register(Distribution)

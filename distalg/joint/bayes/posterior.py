@@ -25,6 +25,7 @@ from distalg.core.layout import Layout
 from distalg.core.node import same, substitute
 from distalg.core.scalars import indicator
 from distalg.core.stack import with_room
+from distalg.core.worked import Line
 from distalg.exact.density import has_no_atoms, likelihood
 from distalg.families import Constant
 from distalg.families.base import Family
@@ -57,7 +58,6 @@ from distalg.model.properties import is_discrete, is_stepwise, properties_of
 from distalg.model.refold import refold
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.multivariate.multivariate_normal import MultivariateNormal
-from distalg.rules.derivation import Line
 from distalg.symbolic.branches import SELECTIONS, cases_of
 from distalg.symbolic.terms import ONE, linear
 

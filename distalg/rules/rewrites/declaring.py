@@ -6,13 +6,14 @@ from typing import Any
 import attrs
 
 from distalg.core.distribution import Distribution
+from distalg.rules.records import NamedRule
 from distalg.rules.rewriter import Rewriter
 
 Apply = Callable[[Any, Rewriter], Distribution | None]
 
 
 @attrs.frozen(eq=False)
-class Rewrite:
+class Rewrite(NamedRule):
     """`apply` rewrites a law whose class or head is in `on`, and whose parts are simplified.
 
     With `only_if` the rewrite is a trial, which is undone unless the simplified outcome passes that
@@ -20,8 +21,6 @@ class Rewrite:
     a law whose explanation uses the rewrite, for the documentation and the tests.
     """
 
-    name: str
-    statement: str
     apply: Apply
     on: tuple[Any, ...]
     example: Callable[[], Distribution]

@@ -1,4 +1,4 @@
-"""Writes the tables of identities: `python -m distalg.rules.reference docs/identities.md`."""
+"""The tables of identities: `python -m distalg.display.identity_tables docs/identities.md`."""
 
 import sys
 from collections.abc import Iterator
@@ -9,9 +9,9 @@ import sympy as sp
 
 from distalg.core.generics import quietly
 from distalg.families import Chi
+from distalg.questions.simplifying import PROCEDURES
 from distalg.rules.catalogue import TOPICS
 from distalg.rules.catalogue.generalisations import READINGS
-from distalg.rules.extension import PROCEDURES
 from distalg.rules.patterns import variants
 from distalg.rules.records import Identity
 from distalg.rules.rewrites.declaring import REWRITES
@@ -43,9 +43,8 @@ def _sections() -> Iterator[str]:
     yield _table(
         "Identities for any law", ("Name", "Statement", "Example", "Simplifies to"), rewrites
     )
-    if PROCEDURES:
-        procedures = dict.fromkeys((one.name, one.statement) for one in PROCEDURES)
-        yield _table("Several variables", ("Name", "Statement"), list(procedures))
+    procedures = [(one.name, one.statement) for one in PROCEDURES]
+    yield _table("Several variables", ("Name", "Statement"), procedures)
 
 
 def _row(identity: Identity) -> tuple[str, ...]:
