@@ -34,6 +34,7 @@ from distalg.families.base import ContinuousFamily, Family
 from distalg.model.finite.tables import table_of
 from distalg.model.moments import Moments, cumulants_of, expanded, from_cumulants
 from distalg.model.properties import properties_of
+from distalg.rules.forms import inputs_of
 from distalg.symbolic.terms import coefficients
 
 Formula = Callable[[sp.Expr], sp.Expr]
@@ -104,7 +105,7 @@ def _from_structure(law: Distribution, k: sp.Expr) -> sp.Expr:
         return resolve(found)
     if isinstance(law, Cases):
         return moment(plain(law), k)
-    if not (is_count(k) or isinstance(law, Mixture)) and properties_of(law).low < 0:
+    if not (is_count(k) or isinstance(law, Mixture)) and _has_negative_factor(law, k):
         raise Stuck
     if isinstance(law, Map | Compound):
         return _of_compound(law, k)
@@ -115,6 +116,15 @@ def _from_structure(law: Distribution, k: sp.Expr) -> sp.Expr:
     if isinstance(law, Operation):
         return _of_operation(law, k)
     raise Stuck
+
+
+def _has_negative_factor(law: Distribution, k: sp.Expr) -> bool:
+    """A positive law may be a product of negative ones, which have only whole powers."""
+    is_product = isinstance(law, Affine) or (
+        isinstance(law, Operation) and law.name in ("negative", "multiply", "divide")
+    )
+    factors = inputs_of(law) if is_product and not k.is_integer else ()
+    return any(properties_of(part).low < 0 for part in (law, *factors))
 
 
 def _of_ranked_exponential(law: OrderStatistic, k: sp.Expr) -> sp.Expr:

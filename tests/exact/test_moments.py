@@ -57,6 +57,13 @@ def test_higher_and_fractional_moments():
     assert float(law.exact.moment(0.5)) == pytest.approx(reference.expect(np.sqrt))
 
 
+def test_a_fractional_moment_of_a_product_of_negative_laws():
+    assert (-(Uniform(-2, -1) ** 3)).exact.moment(sp.Rational(1, 3)) == sp.Rational(3, 2)
+    product = Uniform(-2, -1) * Uniform(-3, -1)
+    expected = stats.uniform(1, 1).expect(np.sqrt) * stats.uniform(1, 2).expect(np.sqrt)
+    assert float(product.exact.moment(0.5)) == pytest.approx(expected)
+
+
 @pytest.mark.parametrize(
     ("law", "mean", "variance"),
     [

@@ -218,6 +218,8 @@ SPELLINGS = [
         Normal(4, sqrt(15)),
     ),
     lambda: (np.tanh(Logistic(0, 0.5)), Uniform(-1, 1)),
+    lambda: (Uniform().map(lambda u: min(2 * u, 3 - 3 * u)), Uniform(0, 1.2)),
+    lambda: (2 * (Normal() + Weibull(3) + 1) + Normal(), Normal(2, sqrt(5)) + Weibull(3, 2)),
 ]
 
 

@@ -3,6 +3,7 @@
 from itertools import pairwise
 from typing import Any
 
+import attrs
 import sympy as sp
 
 from distalg.algebra.arithmetic import Operation
@@ -30,7 +31,8 @@ from distalg.rules.rewriter import Rewriter
 from distalg.rules.rewrites.declaring import rewrite
 from distalg.rules.rewrites.mixtures import is_mixture_of_families
 from distalg.rules.switches import Crossings, crossings_of, decided
-from distalg.symbolic.parameter_arithmetic import larger, smaller
+from distalg.symbolic.branches import cases_of
+from distalg.symbolic.parameter_arithmetic import is_small, larger, smaller
 
 _INEQUALITIES = (sp.Gt, sp.Ge, sp.Lt, sp.Le)
 _MOST_THRESHOLDS = 12
@@ -144,13 +146,27 @@ def _each_interval(law: Distribution, rewriter: Rewriter) -> Distribution | None
 
 def _as_function(law: Distribution) -> Function | None:
     if isinstance(law, Map | Compound):
-        return law.function
+        function, body = law.function, law.function.body
+        if function.variables[1:] or not (isinstance(body, Constant) and is_small(body.value)):
+            return function
+        # The larger of two lines switches where they cross.
+        value = body.value.replace(_is_extreme_of_two, _as_branches)
+        return attrs.evolve(function, body=Constant(value))
     assert isinstance(law, Operation)
     if not any(part._is_fixed for part in law.operands):
         return None
     x = sp.Dummy("x", real=True)
     operands = [part.value if isinstance(part, Constant) else x for part in law.operands]
     return Function.of([x], as_law(apply_exactly(law.name, *operands)))
+
+
+def _is_extreme_of_two(e: sp.Basic) -> bool:
+    return isinstance(e, sp.Max | sp.Min) and len(e.args) == 2
+
+
+def _as_branches(extreme: sp.Expr) -> sp.Expr:
+    (first, (test,)), (second, _) = cases_of(extreme)
+    return sp.Piecewise((first, test), (second, True))
 
 
 def _switches(body: Distribution) -> list[sp.Basic]:
