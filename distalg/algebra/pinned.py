@@ -10,8 +10,9 @@ from distalg.core.domains import POSITIVE
 from distalg.core.errors import ParameterError, UsageError
 from distalg.core.generics import GenericFunction
 from distalg.core.layout import Layout
-from distalg.core.node import cached, node, symbols_of
+from distalg.core.node import Node, cached, kept, node, symbols_of
 from distalg.core.scalars import Scalar, to_scalar
+from distalg.core.stack import with_room
 
 u_error: GenericFunction[[Distribution], float]
 u_error = GenericFunction("u_error")
@@ -25,6 +26,15 @@ class Pinned(Distribution):
     @cached
     def _layout(self) -> Layout:
         return self.target._layout
+
+
+def has_pins(law: Node) -> bool:
+    """Whether any part has its sampling method pinned."""
+
+    def found() -> bool:
+        return isinstance(law, Pinned) or any(with_room(has_pins, c) for c in law._children)
+
+    return kept(law, "_has_pins", found)
 
 
 @generics.meaning.register(Pinned)

@@ -11,7 +11,7 @@ from distalg.core.generics import quietly
 from distalg.families import Chi
 from distalg.questions.simplifying import PROCEDURES
 from distalg.rules.catalogue import TOPICS
-from distalg.rules.catalogue.generalisations import READINGS
+from distalg.rules.catalogue.special_cases import READINGS
 from distalg.rules.patterns import variants
 from distalg.rules.records import Identity
 from distalg.rules.rewrites.declaring import REWRITES

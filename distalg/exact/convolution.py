@@ -17,13 +17,14 @@ import sympy as sp
 
 from distalg.core.scalars import is_count
 from distalg.exact.images import affine_image
-from distalg.exact.integrands import coefficients, terms_of
+from distalg.exact.integrands import terms_of
 from distalg.exact.measure import ExactMeasure, Piece, X, joined, point, tally
 from distalg.exact.mixing import mix
 from distalg.exact.signs import ascending, compare, differ
 from distalg.exact.sweep import Stuck
 from distalg.model.finite.elimination import TooMuchWork
 from distalg.model.finite.sums import sum_of_tables
+from distalg.symbolic.terms import coefficients
 
 Poles = frozenset[tuple[sp.Expr, int]]  # Each r with its m. A point mass has none.
 Transform = dict[tuple[sp.Expr, Poles], sp.Expr]  # The coefficient for each a and its poles.

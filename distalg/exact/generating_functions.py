@@ -15,13 +15,14 @@ from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError
 from distalg.core.scalars import is_count
 from distalg.exact.compounds import Values, parts_of, tabulated
-from distalg.exact.integrands import coefficients, is_finite, terms_of
+from distalg.exact.integrands import is_finite, terms_of
 from distalg.exact.laws import first_of, measure_of, plain
 from distalg.exact.moments import expect_all, moment, one_formula
 from distalg.exact.signs import compare, resolve
 from distalg.exact.sweep import Stuck, remembered, sweep
 from distalg.families import Constant, Normal
 from distalg.families.base import Family
+from distalg.symbolic.terms import coefficients
 
 # Functions whose principal branch continues a real formula into the strip where it converges.
 _ANALYTIC = (
@@ -256,6 +257,8 @@ def _continued(law: Distribution, z: sp.Expr) -> Transform:
             if even is None or even[1] != 0 or (z / sp.I).has(sp.I):
                 raise Stuck
     value = section.result.xreplace({t: z})
+    if not is_finite(value):
+        raise Stuck  # The formula is 0/0 at this number.
     if zero in (section.low, section.high) and not z.is_number:
         value = sp.Piecewise((1, sp.Eq(z / sp.I, 0)), (value, True))
     return Transform(value)

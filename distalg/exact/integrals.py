@@ -6,12 +6,13 @@ Bessel integrals. SymPy's own integrator is the last resort, and what it returns
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
+import mpmath
 import sympy as sp
 
 from distalg.core.budget import attempt
 from distalg.core.scalars import is_count
-from distalg.exact.checking import confirms
 from distalg.exact.integrands import (
     Term,
     as_term,
@@ -24,12 +25,16 @@ from distalg.exact.integrands import (
 from distalg.exact.limits import end_value
 from distalg.exact.primitives import term_primitive
 from distalg.exact.signs import resolve, separate_poles, sign
-from distalg.exact.sweep import Stuck, extent, sweep
+from distalg.exact.sweep import SHARES, Stuck, extent, sample, sweep
 from distalg.families import formulas
 from distalg.symbolic.terms import coefficients
 
 _CALLS = 700_000
 _MOST_SUBSTITUTIONS = 4
+_CALLS_TO_CHECK = 400_000
+_TOLERANCE = 1e-6
+_LONGEST_SUM = 2_000
+_RENAMED = {"ceiling": "ceil", "Abs": "fabs", "Ei": "ei", "RisingFactorial": "rf"}
 
 
 def integral(integrand: Callable[[sp.Symbol], sp.Expr], low: sp.Expr, high: sp.Expr) -> sp.Expr:
@@ -246,3 +251,62 @@ def accepted(found: sp.Expr | None, f: sp.Expr, v: sp.Symbol, *ends: sp.Expr) ->
     if found.has(*opaque) or not is_finite(found) or not confirms(found, f, v, *ends):
         raise Stuck
     return found
+
+
+# Numerical checks of what SymPy's open-ended algorithms return, which is not always right
+
+
+def _compiled(e: sp.Expr, v: sp.Symbol, mp: Any) -> Callable[[Any], Any]:
+    """`e` as a function of `v`, in the arithmetic of the mpmath context `mp`."""
+    if e == v:
+        return lambda x: x
+    if not e.has(v):
+        real, imaginary = e.evalf(20).as_real_imag()
+        constant = mp.mpc(real, imaginary) if imaginary else mp.mpf(real)
+        return lambda x: constant
+    parts = [_compiled(arg, v, mp) for arg in e.args]
+    special = {
+        sp.Add: lambda *values: mp.fsum(values),
+        sp.Mul: lambda *values: mp.fprod(values),
+        sp.Pow: mp.power,
+        sp.lowergamma: lambda a, x: mp.gammainc(a, 0, x),
+        sp.uppergamma: mp.gammainc,
+        sp.betainc_regularized: lambda *values: mp.betainc(*values, regularized=True),
+    }
+    name = e.func.__name__
+    function = special.get(e.func) or getattr(mp, _RENAMED.get(name, name))
+    return lambda x: function(*[part(x) for part in parts])
+
+
+def _quadrature(mp: Any, f: Callable[[Any], Any], low: Any, high: Any) -> Any:
+    def guarded(x: Any) -> Any:
+        # Rounding puts the outermost nodes on the ends, where there may be a pole.
+        return f(x) if low < x < high and abs(x) < 1e30 else 0
+
+    ends = [low, 0, high] if low < 0 < high else [low, high]
+    return mp.quad(guarded, ends, maxdegree=5)
+
+
+def _series(mp: Any, f: Callable[[Any], Any], low: Any, high: Any) -> Any:
+    if high - low < _LONGEST_SUM:
+        return mp.fsum(f(low + step) for step in range(int(high - low) + 1))
+    return mp.nsum(f, [low, high])
+
+
+def confirms(claimed: sp.Expr, f: sp.Expr, v: sp.Symbol, low: sp.Expr, high: sp.Expr) -> bool:
+    """Whether `claimed` is the integral of `f`, or its sum for an integer `v`, at sample points."""
+    mp = mpmath.MPContext()
+    mp.dps = 20
+
+    def agrees(point: dict[sp.Symbol, sp.Expr]) -> bool:
+        others = {symbol: value for symbol, value in point.items() if symbol != v}
+        expected, *ends = (_compiled(e.xreplace(others), v, mp)(0) for e in (claimed, low, high))
+        total = _series if v.is_integer else _quadrature
+        found = total(mp, _compiled(f.xreplace(others), v, mp), *ends)
+        return bool(
+            abs(found - expected) <= _TOLERANCE * abs(found) + (1e-18 if expected == 0 else 0)
+        )
+
+    has_others = any(e.free_symbols - {v} for e in (f, low, high))
+    shares = SHARES if has_others else SHARES[:1]
+    return all(attempt(_CALLS_TO_CHECK, agrees, sample(share)) for share in shares)

@@ -6,7 +6,6 @@ import attrs
 import sympy as sp
 
 from distalg.symbolic.terms import Terms, collect
-from distalg.symbolic.terms import coefficients as coefficients
 
 _HIGHEST_POWER = 2_000
 

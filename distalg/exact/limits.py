@@ -70,10 +70,14 @@ class _Approach:
         small = [factor for factor, value in zip(e.args, values) if sign(value) == 0]
         if not small:
             return sp.Mul(*map(sign, values)) * sp.oo
-        growth, decay = ([self._speed(factor) for factor in part] for part in (large, small))
-        if None in growth or None in decay or max(growth) == max(decay):  # type: ignore[type-var]
+        growth, decay = self._fastest(large), self._fastest(small)
+        if growth is None or decay is None or growth == decay:
             return None
-        return sp.S.Zero if max(decay) > max(growth) else self.side(e) * sp.oo  # type: ignore[type-var, operator]
+        return sp.S.Zero if decay > growth else self.side(e) * sp.oo
+
+    def _fastest(self, factors: list[sp.Expr]) -> int | None:
+        known = [speed for speed in map(self._speed, factors) if speed is not None]
+        return max(known) if len(known) == len(factors) else None
 
     def _speed(self, factor: sp.Expr) -> int | None:
         """0 for a logarithm, 1 for a power and 2 for an exponential."""

@@ -20,7 +20,7 @@ from distalg.exact.limits import end_value
 from distalg.exact.primitives import primitive
 from distalg.exact.signs import compare, resolve, sign
 from distalg.exact.summation import is_short, series, total
-from distalg.exact.sweep import Periodic, Stuck, extent, is_swept, remembered, sweep, sweep_integers
+from distalg.exact.sweep import Periodic, Stuck, extent, remembered, sweep, sweep_integers
 
 X = sp.Dummy("x", real=True)  # A value of the law.
 K = sp.Dummy("k", integer=True)  # A position in a run.
@@ -210,7 +210,7 @@ class MassRun(_Spread):
                 self.low, self.high, lambda k: resolve(f(at(self.value, k, K)))
             )
         except Periodic as periodic:
-            return add_up([run.average(f) for run in self.residues(periodic)])
+            return add_up([run.average(f) for run in self.residues(periodic.own_period())])
         found = []
         for s in sections:
             if s.result.has(s.variable) or s.result == 0 or not is_finite(s.result):
@@ -220,11 +220,9 @@ class MassRun(_Spread):
                 found.append(s.result * self.restricted(s.low, s.high).mass())
         return add_up(found)
 
-    def residues(self, periodic: Periodic) -> list[MassRun]:
-        """This run as one for each residue of its position, if its own sweep asked for that."""
-        if is_swept(periodic.variable):
-            raise periodic
-        found, period = [], periodic.period
+    def residues(self, period: int) -> list[MassRun]:
+        """This run as one for each residue of its position."""
+        found = []
         for residue in range(period):
             low, high = ((end - residue) / period for end in (self.low, self.high))
             weight, value = (at(e, period * K + residue, K) for e in (self.weight, self.value))

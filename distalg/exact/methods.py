@@ -8,12 +8,10 @@ from typing import Any
 import sympy as sp
 
 from distalg.algebra.density_law import Density
-from distalg.algebra.pinned import Pinned
+from distalg.algebra.pinned import has_pins
 from distalg.core.budget import OutOfBudget, within_budget
 from distalg.core.distribution import Distribution
-from distalg.core.errors import (
-    NoDensityError,
-)
+from distalg.core.errors import NoDensityError
 from distalg.core.generics import simplify
 from distalg.core.node import kept, walk
 from distalg.exact import generating_functions, piecewise, point_masses
@@ -108,7 +106,7 @@ def brief(law: Distribution) -> str:
 
 def _simplest(law: Distribution) -> Distribution:
     def unpinned() -> Distribution:
-        return refold(unfold(law)) if any(isinstance(p, Pinned) for p in walk(law)) else law
+        return refold(unfold(law)) if has_pins(law) else law
 
     if isinstance(law, Family | Density):
         return law

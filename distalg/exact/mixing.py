@@ -106,7 +106,8 @@ def _over_run(run: MassRun, inner: Inner) -> list[ExactMeasure]:
     try:
         sections = sweep_integers(run.low, run.high, at_position)
     except Periodic as periodic:
-        return [measure for part in run.residues(periodic) for measure in _over_run(part, inner)]
+        parts = run.residues(periodic.own_period())
+        return [measure for part in parts for measure in _over_run(part, inner)]
     for section in sections:
         k, measure = section.variable, section.result
         if measure == ExactMeasure():

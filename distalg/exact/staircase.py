@@ -2,14 +2,14 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
-from functools import cmp_to_key
+from functools import cmp_to_key, partial
 
 import attrs
 import sympy as sp
 
 from distalg.exact.integrands import is_finite
 from distalg.exact.measure import ExactMeasure, K, MassRun, Piece, X, at, joined
-from distalg.exact.signs import ascending, compare, resolve
+from distalg.exact.signs import ascending, compare
 from distalg.exact.summation import total
 from distalg.exact.sweep import Stuck, sweep, sweep_integers
 
@@ -146,28 +146,19 @@ def wrapped(measure: ExactMeasure, period: sp.Expr) -> ExactMeasure:
     """The law of the remainder, for a positive period."""
     found = [ExactMeasure({v - period * sp.floor(v / period): m}) for v, m in measure.atoms.items()]
 
-    def folded(part: MassRun | Piece, x: sp.Expr) -> sp.Expr:
-        def weight(turn: sp.Expr) -> sp.Expr:
-            y, margin = x + turn * period, sp.S.Half if isinstance(part, MassRun) else sp.S.Zero
-            inside = compare(y, part.low - margin) > 0 and compare(y, part.high + margin) < 0
-            return resolve(part.weight.xreplace({X: y, K: y})) if inside else sp.S.Zero
-
-        return total(weight, -sp.oo, sp.oo)
-
     for run in measure.runs:
         if run.value != K or not period.is_Integer:
             raise Stuck
-        found += [ExactMeasure({r: folded(run, r)}) for r in map(sp.Integer, range(period))]
+        parts = enumerate(run.residues(int(period)))
+        found += [ExactMeasure({sp.Integer(r): part.mass()}) for r, part in parts]
     for piece in measure.pieces:
         if not all(end.is_infinite or (end / period).is_Integer for end in piece.ends):
             raise Stuck
-        first, last = (end if end.is_infinite else end / period for end in piece.ends)
-
-        def density(
-            x: sp.Expr, piece: Piece = piece, ends: tuple[sp.Expr, ...] = (first, last - 1)
-        ) -> sp.Expr:
-            return total(lambda turn: at(piece.weight, x + turn * period), *ends)
-
-        for s in sweep(sp.S.Zero, period, density):
+        for s in sweep(sp.S.Zero, period, partial(_wrapped_density, piece, period)):
             found.append(ExactMeasure(pieces=(Piece(s.low, s.high, at(s.result, X, s.variable)),)))
     return joined(found)
+
+
+def _wrapped_density(piece: Piece, period: sp.Expr, x: sp.Expr) -> sp.Expr:
+    first, last = (end if end.is_infinite else end / period for end in piece.ends)
+    return total(lambda turn: at(piece.weight, x + turn * period), first, last - 1)

@@ -2,8 +2,9 @@
 
 `sweep` runs a computation for a variable that lies anywhere in an interval. If the computation asks
 for a sign that changes inside the interval, the interval is cut there, and the computation is run
-again on each side. Sweeps nest, so a cut may depend on outer variables. Limits of integration, the
-branches of a map and the cases of a symbolic parameter all come from this one mechanism.
+again on each side. Sweeps nest, so a cut may depend on outer variables, and the intervals of the
+sweeps under way make a cell, as in a cylindrical decomposition. Limits of integration, the branches
+of a map and the cases of a symbolic parameter all come from this one mechanism.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ import functools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, Generic, ParamSpec, TypeVar
+from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 import attrs
 import sympy as sp
@@ -47,6 +48,12 @@ class Periodic(Stuck):
     def __init__(self, variable: sp.Symbol, period: int) -> None:
         super().__init__()
         self.variable, self.period = variable, period
+
+    def own_period(self) -> int:
+        """The period, for the sweep that has just ended. An outer sweep's is raised again."""
+        if any(axis.variable == self.variable for axis in _cell().axes):
+            raise self
+        return self.period
 
 
 @attrs.frozen
@@ -118,7 +125,7 @@ def remembered(function: Callable[P, T]) -> Callable[P, T]:
                 store[key] = failure
         if isinstance(store[key], Stuck):
             raise store[key].with_traceback(None)
-        return store[key]  # type: ignore[no-any-return]
+        return cast(T, store[key])
 
     return lookup
 
@@ -241,11 +248,6 @@ def innermost(expression: sp.Expr) -> Axis:
     if len(axes) < len(symbols):
         raise Stuck
     return axes[-1]
-
-
-def is_swept(variable: sp.Symbol) -> bool:
-    """Whether a variable's sweep is still under way."""
-    return any(axis.variable == variable for axis in _cell().axes)
 
 
 def extent(variable: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:

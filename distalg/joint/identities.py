@@ -8,7 +8,7 @@ import sympy as sp
 from distalg.algebra.arithmetic import Affine
 from distalg.algebra.joint import Conditional, Joint
 from distalg.algebra.maps import Compound, Map, Marginal
-from distalg.algebra.pinned import Pinned
+from distalg.algebra.pinned import has_pins
 from distalg.algebra.restricted import Given
 from distalg.core import generics
 from distalg.core.budget import attempt
@@ -49,8 +49,7 @@ def _bayes(law: Distribution) -> Worked | None:
 
 def _is_free(law: Distribution) -> bool:
     """Whether a law has no pinned method to keep, and no parameter that is drawn."""
-    pinned = any(isinstance(part, Pinned) for part in walk(law))
-    return not pinned and not any(map(is_internal, law._symbols))
+    return not has_pins(law) and not any(map(is_internal, law._symbols))
 
 
 def _one_variable(law: Distribution) -> Distribution | None:

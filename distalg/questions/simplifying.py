@@ -10,11 +10,11 @@ from distalg.core.worked import Line
 from distalg.exact.working import working_of_one
 from distalg.joint import identities
 from distalg.joint.bayes.observed import Observed
-from distalg.rules import normal_vectors
+from distalg.rules import normals
 from distalg.rules.derivation import Derivation
 from distalg.rules.driver import Derived, derive, remarks_on
 
-PROCEDURES = (*normal_vectors.PROCEDURES, *identities.PROCEDURES)
+PROCEDURES = (*normals.PROCEDURES, *identities.PROCEDURES)
 
 
 @generics.simplify.register(Distribution)

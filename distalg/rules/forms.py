@@ -16,8 +16,8 @@ from distalg.algebra.maps import Compound, Map, Marginal
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.restricted import Given, Truncated
 from distalg.core.distribution import Distribution
-from distalg.core.node import leaves, symbols_of
-from distalg.families.base import Family
+from distalg.core.node import is_internal, leaves, symbols_of
+from distalg.families.base import ContinuousFamily, Family
 from distalg.families.constant import Constant
 from distalg.model.refold import balanced, raised
 
@@ -254,3 +254,16 @@ def _divides(law: Distribution) -> bool:
 def is_named(law: Distribution) -> bool:
     """Whether a law is a family, perhaps scaled and shifted."""
     return isinstance(as_affine(law)[0], Family)
+
+
+def bounds_on(symbol: sp.Symbol, law: Distribution) -> list[sp.Basic]:
+    """Inequalities that a family's draw satisfies, where its ends are not drawn too."""
+    if not isinstance(law, ContinuousFamily) or not law._layout.is_scalar:
+        return []
+    low, high = law._support()
+    pairs = [(sp.Gt, low), (sp.Lt, high)]
+    return [
+        compare(symbol, end)
+        for compare, end in pairs
+        if not end.is_infinite and not any(map(is_internal, end.free_symbols))
+    ]

@@ -45,14 +45,14 @@ _PARTNERS_TRIED = 6
 def with_operands_visited(law: Distribution, head: str, rewriter: Rewriter) -> Distribution:
     """Simplify the operands of a run of one operation, and keep its spelling."""
 
-    def change(part: Any) -> Any:
+    def change(part: Distribution) -> Distribution:
         if not _continues(part, head) or (part is not law and rewriter.is_settled(part)):
             return rewriter.visit(part)
         old = inputs_of(part)
         new = [with_room(change, operand) for operand in old]
         return part if all(a is b for a, b in zip(old, new)) else with_inputs(part, new)
 
-    return change(law)  # type: ignore[no-any-return]
+    return change(law)
 
 
 def _continues(law: Distribution, head: str) -> bool:

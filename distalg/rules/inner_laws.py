@@ -20,12 +20,11 @@ from distalg.model.normal_form import REDUCIBLE_OPERATIONS, is_reducible
 from distalg.model.program import Program, as_written
 from distalg.model.properties import properties_of
 from distalg.model.refold import refold
-from distalg.rules.forms import inputs_of, read, with_inputs
-from distalg.rules.gaussian import linear_normal
+from distalg.rules.forms import bounds_on, inputs_of, read, with_inputs
 from distalg.rules.index import rules_for
+from distalg.rules.normals import linear_normal
 from distalg.rules.records import NamedRule
 from distalg.rules.rewriter import Rewriter
-from distalg.rules.traits import bounds_on
 
 UNFOLDING = NamedRule(
     "independent parts",

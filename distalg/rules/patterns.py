@@ -12,13 +12,14 @@ import sympy as sp
 from distalg.algebra.joint import Joint
 from distalg.algebra.maps import Map
 from distalg.algebra.mixture import Mixture
+from distalg.algebra.pinned import has_pins
 from distalg.core.distribution import Distribution
 from distalg.core.generics import quietly
 from distalg.core.node import Bound, node
 from distalg.model.assumptions import Assumptions
 from distalg.model.program import unfold
 from distalg.model.refold import refold
-from distalg.rules.catalogue.generalisations import READINGS
+from distalg.rules.catalogue.special_cases import READINGS
 from distalg.rules.forms import (
     AFFINE,
     ASSOCIATIVE,
@@ -31,7 +32,6 @@ from distalg.rules.forms import (
     read,
 )
 from distalg.rules.records import Rule, Values
-from distalg.rules.traits import has_pins
 from distalg.symbolic.parameter_arithmetic import equal
 
 COUNTS = ("trials", "failures")
@@ -46,7 +46,7 @@ class AnyLaw(Distribution):
 
 
 class Match(NamedTuple):
-    """The values of a pattern's variables, in twin symbols, and the readings that were used."""
+    """The values of a pattern's variables, in assumed symbols, and the readings that were used."""
 
     values: Values
     readings: Readings

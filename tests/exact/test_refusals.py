@@ -4,7 +4,7 @@ import pytest
 import sympy as sp
 
 from distalg import *
-from distalg.exact.checking import confirms
+from distalg.exact.integrals import confirms
 
 x = sp.Symbol("x")
 

@@ -157,3 +157,14 @@ def test_text_is_refused():
 def test_a_value_may_have_two_spellings():
     a, b = DiscreteUniform(1, 4), DiscreteUniform(1, 4)
     assert equivalent(log(a) + log(b), log(a * b)).status == "proved"
+
+
+def test_joints_without_a_density_are_told_apart():
+    same, opposite = (Joint(x=Normal(), y=f) for f in (lambda x: x, lambda x: -x))
+    assert equivalent(same, opposite).status == "refuted"
+
+
+def test_a_joint_factorised_in_both_orders():
+    forward = Joint(x=Beta(2, 1), y=lambda x: Uniform(0, x))
+    backward = Joint(y=Beta(1, 2), x=lambda y: Uniform(y, 1))
+    assert equivalent(forward, backward).status in ("proved", "numerically equal")

@@ -13,7 +13,7 @@ from distalg.core.node import map_children, walk
 from distalg.display.identity_tables import refreshed
 from distalg.families.base import Family
 from distalg.model.assumptions import Assumptions
-from distalg.rules.catalogue.generalisations import READINGS
+from distalg.rules.catalogue.special_cases import READINGS
 from distalg.rules.rewrites.declaring import REWRITES
 from tests.rules.instances import (
     IDENTITIES,

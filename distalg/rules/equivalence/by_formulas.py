@@ -14,13 +14,12 @@ from distalg.core.worked import Line
 from distalg.model.assumptions import Assumptions
 from distalg.model.program import unfold
 from distalg.model.properties import properties_of
-from distalg.rules.equivalence.asking import Laws, ask_each
-from distalg.rules.equivalence.verdict import Witness
+from distalg.rules.equivalence.verdict import Laws, Witness, ask_each
 from distalg.rules.switches import Crossings, crossings_of, decided
 from distalg.symbolic.parameter_arithmetic import equal
 
 _CALLS = 1_000_000
-_MOST_CELLS = 400
+_MOST_POINTS = 400
 
 
 def prove(laws: Laws, facts: Assumptions) -> list[Line] | None:
@@ -104,23 +103,18 @@ def _is_zero(expression: sp.Expr) -> bool:
     return simplifies_to_zero(sp.expand_func(expression))
 
 
-def _cells(laws: Laws) -> list[tuple[sp.Expr, ...]] | None:
-    """Points that include all the values of one of the laws, if there are few."""
-    for law in laws:
-        if grid := value_grid(law, _MOST_CELLS):
-            return list(product(*grid))
-    return None
-
-
 def _same_table(laws: Laws, facts: Assumptions) -> bool:
-    cells = _cells(laws)
-    for cell in cells or ():
-        masses = ask_each(laws, "exact.pmf", cell[0] if laws[0]._layout.is_scalar else list(cell))
+    """Compared at points that include all the values of one of the laws, if there are few."""
+    grid = value_grid(laws[0], _MOST_POINTS) or value_grid(laws[1], _MOST_POINTS)
+    if not grid:
+        return False
+    for point in product(*grid):
+        masses = ask_each(laws, "exact.pmf", point[0] if laws[0]._layout.is_scalar else list(point))
         if masses is None or any(mass.has(sp.Float) for mass in masses):
             return False
         if not attempt(_CALLS // 10, _is_zero, facts.sharpen(masses[0] - masses[1])):
             return False
-    return cells is not None
+    return True
 
 
 def _same_joint_density(laws: Laws, facts: Assumptions) -> list[Line] | None:

@@ -15,8 +15,7 @@ from distalg.algebra.maps import Map, Marginal
 from distalg.core.function import Function
 from distalg.core.scalars import Floats
 from distalg.families.base import ContinuousFamily
-from distalg.rules.equivalence.asking import Laws, ask_each
-from distalg.rules.equivalence.verdict import Witness
+from distalg.rules.equivalence.verdict import Laws, Witness, ask_each
 
 # Both are far above the error of the numeric methods, so that a witness is never their noise.
 TOLERANCE = 1e-6

@@ -18,21 +18,37 @@ from distalg.core.function import Function
 from distalg.core.generics import quietly
 from distalg.core.isolation import in_turn
 from distalg.core.layout import Layout
+from distalg.core.node import map_children, walk
 from distalg.core.scalars import to_scalar
 from distalg.core.worked import Line
+from distalg.families import (
+    DiscreteUniform,
+    Exponential,
+    Gamma,
+    Geometric,
+    InverseGamma,
+    Laplace,
+    LogNormal,
+    NegativeBinomial,
+    Normal,
+    Uniform,
+    Weibull,
+)
+from distalg.families.base import Family
 from distalg.model.assumptions import Assumptions
+from distalg.model.model import ancestors
 from distalg.model.program import Program, unfold
-from distalg.rules.equivalence.asking import Laws
 from distalg.rules.equivalence.by_formulas import exact_witness, prove
 from distalg.rules.equivalence.by_numbers import TOLERANCE, Comparison, compare
-from distalg.rules.equivalence.hints import hint_for
 from distalg.rules.equivalence.structure import are_alike, unpinned
-from distalg.rules.equivalence.verdict import Equivalence, Witness
+from distalg.rules.equivalence.verdict import Equivalence, Laws, Witness
 
 _FRACTIONS = ((2, 7), (7, 4), (3, 5), (13, 5), (-4, 3), (1, 9), (9, 2))
 _INTEGERS = (3, 5, 2, 8, -2, 1, 13)
 _SETTINGS_TRIED = 200
 _SETTINGS_USED = 3
+_MOST_FAMILIES = 8
+_LARGEST_LAW = 200
 
 
 @in_turn
@@ -71,7 +87,7 @@ def _decide(given: Laws) -> Equivalence:
     if witness is not None:
         witness = _in_names(witness, order)
         reasons: list[Line] = [(f"{witness}.", None)]
-        return verdict("refuted", reasons=reasons, witness=witness, hint=hint_for(given, facts))
+        return verdict("refuted", reasons=reasons, witness=witness, hint=_hint_for(given, facts))
     if found.agrees:
         reason = f"no proof was found, but they agree to {TOLERANCE:g} wherever they were compared."
         return verdict("numerically equal", reasons=[(reason, None)])
@@ -109,22 +125,14 @@ def _have_alike_independent_parts(laws: Laws, facts: Assumptions) -> bool:
 
 def _is_independent(program: Program) -> bool:
     """Whether no two outputs depend on one draw."""
-    owners: dict[sp.Symbol, set[int]] = {s: set() for draw in program.draws for s in draw.symbols}
-    for index, output in enumerate(program.outputs):
-        for symbol in output.free_symbols & owners.keys():
-            owners[symbol].add(index)
-    for draw in reversed(program.draws):
-        users = set().union(*[owners[symbol] for symbol in draw.symbols])
-        if len(users) > 1:
-            return False
-        for parent in draw.law._symbols & owners.keys():
-            owners[parent] |= users
-    return True
+    lines = [ancestors(program.draws, output.free_symbols) for output in program.outputs]
+    used = [draw.symbols for line in lines for draw in line]
+    return len(used) == len(set(used))
 
 
 def _compare_at_settings(laws: Laws) -> Comparison:
     results = []
-    for parameters, numeric in settings(laws):
+    for parameters, numeric in _settings(laws):
         found = compare(numeric)
         if found.witness is not None:
             return Comparison(attrs.evolve(found.witness, parameters=parameters))
@@ -134,7 +142,7 @@ def _compare_at_settings(laws: Laws) -> Comparison:
 
 
 def _small_difference(laws: Laws, found: Comparison) -> Witness | None:
-    for parameters, numeric in settings(laws):
+    for parameters, numeric in _settings(laws):
         witness = exact_witness(numeric, [to_scalar(float(f"{x:.3g}")) for x in found.points])
         return witness and attrs.evolve(witness, parameters=parameters)
     return None
@@ -157,7 +165,7 @@ def _in_names(witness: Witness, layout: Layout) -> Witness:
     return attrs.evolve(witness, point=point, of=witness.of and witness.of.format(*labels))
 
 
-def settings(laws: Laws) -> Iterator[tuple[dict[str, Any], Laws]]:
+def _settings(laws: Laws) -> Iterator[tuple[dict[str, Any], Laws]]:
     """The laws at a few valid values of their symbols, always the same ones."""
     symbols = sorted(laws[0]._symbols | laws[1]._symbols, key=sp.default_sort_key)
     if not symbols:
@@ -187,3 +195,46 @@ def _value_for(symbol: sp.Symbol, rng: np.random.Generator) -> sp.Expr | None:
     positive = [value for value in fitting if value > 0]
     choices = positive if positive and rng.random() < 0.5 else fitting
     return choices[rng.integers(len(choices))] if choices else None
+
+
+def _hint_for(laws: Laws, facts: Assumptions) -> str | None:
+    """A mix-up of conventions in one family of either law that explains their difference."""
+    for law, other in (laws[::-1], laws):
+        if law._size > _LARGEST_LAW:
+            continue
+        families = [part for part in walk(law) if isinstance(part, Family)]
+        for family in list(dict.fromkeys(families))[:_MOST_FAMILIES]:
+            for words, changes in _misreadings(family):
+                try:
+                    mended = family._rebuild(**{**family._fields, **changes})
+                    result = _replaced(law, family, mended).simplify()
+                except DistalgError:
+                    continue
+                if are_alike(result, other.simplify(), facts):
+                    return f"{words} With {mended} in place of {family}, the laws are equal."
+    return None
+
+
+def _replaced(law: Any, old: Distribution, new: Distribution) -> Any:
+    return new if law == old else map_children(law, lambda child: _replaced(child, old, new))
+
+
+def _misreadings(law: Family) -> Iterator[tuple[str, dict[str, Any]]]:
+    if isinstance(law, Geometric | NegativeBinomial):
+        yield (
+            'They count different things: by default Geometric has counts="trials", and '
+            'NegativeBinomial has counts="failures".',
+            {"counts": "failures" if law.counts == "trials" else "trials"},
+        )
+        yield "p is the probability of a success, not of a failure.", {"p": 1 - law.p}
+    if isinstance(law, Exponential | Gamma):
+        yield "The parameter is a rate; write scale= for a scale.", {"rate": 1 / law.rate}
+    if isinstance(law, Laplace | Weibull | InverseGamma):
+        yield "The parameter is a scale, not a rate.", {"scale": 1 / law.scale}
+    if isinstance(law, Normal | LogNormal):
+        for sigma in (sp.sqrt(law.sigma), 1 / sp.sqrt(law.sigma)):
+            yield "sigma is a standard deviation, not a variance or a precision.", {"sigma": sigma}
+    if isinstance(law, Uniform):
+        yield "Uniform takes its two ends, not a start and a width.", {"high": law.low + law.high}
+    if isinstance(law, DiscreteUniform):
+        yield "DiscreteUniform includes both of its ends.", {"high": law.high - 1}

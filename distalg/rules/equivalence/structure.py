@@ -8,14 +8,13 @@ import numpy as np
 import sympy as sp
 
 from distalg.algebra.mixture import Mixture
-from distalg.algebra.pinned import Pinned
+from distalg.algebra.pinned import Pinned, has_pins
 from distalg.core.distribution import Distribution
 from distalg.core.node import Node, leaves, map_children
 from distalg.core.stack import with_room
 from distalg.families import Categorical
 from distalg.model.assumptions import Assumptions
 from distalg.rules.forms import ASSOCIATIVE, OTHER, Form, is_random, read
-from distalg.rules.traits import has_pins
 from distalg.symbolic.parameter_arithmetic import canonical, shorter_form
 
 

@@ -1,19 +1,24 @@
-"""The answer of `equivalent`."""
+"""The answer of `equivalent`, and how the two laws are asked for it."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from operator import attrgetter
 from typing import Any, Literal
 
 import attrs
 
 from distalg.core import latex
+from distalg.core.budget import OutOfBudget, within_budget
 from distalg.core.distribution import Distribution
-from distalg.core.errors import UsageError
+from distalg.core.errors import DistalgError, UsageError
 from distalg.core.worked import Line, latex_block, line_latex, line_text
 from distalg.rules.derivation import Derivation
 
 Status = Literal["proved", "refuted", "numerically equal", "unknown"]
+Laws = tuple[Distribution, Distribution]
+
+_CALLS = 2_000_000
 
 
 @attrs.frozen(repr=False)
@@ -82,7 +87,7 @@ class Equivalence:
     """Whether two laws are the same. A refutation has a `witness`, and may have a `hint`."""
 
     status: Status
-    _laws: tuple[Distribution, Distribution]
+    _laws: Laws
     _reasons: Sequence[Line]
     witness: Witness | None = None
     hint: str | None = None
@@ -117,3 +122,12 @@ class Equivalence:
                 "Test its .status."
             )
         return self.status == "proved"
+
+
+def ask_each(laws: Laws, method: str, *args: Any, calls: int = _CALLS) -> tuple[Any, Any] | None:
+    """Both answers of a method such as "cdf" or "exact.pdf", or None if either is not found."""
+    first, second = map(attrgetter(method), laws)
+    try:
+        return within_budget(calls, lambda: (first(*args), second(*args)))
+    except (DistalgError, OutOfBudget):
+        return None

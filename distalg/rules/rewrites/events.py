@@ -3,7 +3,6 @@
 from itertools import pairwise
 from typing import Any
 
-import attrs
 import sympy as sp
 
 from distalg.algebra.arithmetic import Operation
@@ -33,8 +32,8 @@ from distalg.rules.rewrites.mixtures import is_mixture_of_families
 from distalg.rules.switches import Crossings, crossings_of, decided
 from distalg.symbolic.branches import cases_of
 from distalg.symbolic.parameter_arithmetic import is_small, larger, smaller
+from distalg.symbolic.regions import INEQUALITIES
 
-_INEQUALITIES = (sp.Gt, sp.Ge, sp.Lt, sp.Le)
 _MOST_THRESHOLDS = 12
 
 
@@ -51,7 +50,7 @@ def _interval_event(law: Given, rewriter: Rewriter) -> Distribution | None:
     on_integers = properties_of(law.source, facts).integer
     low, high = -sp.oo, sp.oo
     for part in sp.And.make_args(law.event.body):
-        found = crossings_of([part] if isinstance(part, _INEQUALITIES) else [], x, facts).get(part)
+        found = crossings_of([part] if isinstance(part, INEQUALITIES) else [], x, facts).get(part)
         if found is None:
             return None
         end, is_lower = facts.sharpen(found[0]), decided(part, found[1]) is sp.true
@@ -151,7 +150,7 @@ def _as_function(law: Distribution) -> Function | None:
             return function
         # The larger of two lines switches where they cross.
         value = body.value.replace(_is_extreme_of_two, _as_branches)
-        return attrs.evolve(function, body=Constant(value))
+        return Function.of(function.variables, Constant(value), function.names)
     assert isinstance(law, Operation)
     if not any(part._is_fixed for part in law.operands):
         return None
@@ -178,7 +177,7 @@ def _switches(body: Distribution) -> list[sp.Basic]:
         if isinstance(body, Constant)
         else ()
     )
-    found = {atom for part in parts for atom in part.atoms(*_INEQUALITIES, sp.sign, sp.Abs)}
+    found = {atom for part in parts for atom in part.atoms(*INEQUALITIES, sp.sign, sp.Abs)}
     return [] if all(isinstance(atom, sp.Abs) for atom in found) else list(found)
 
 

@@ -7,6 +7,7 @@ import sympy as sp
 from distalg.algebra.arithmetic import Affine, Operation, Sum
 from distalg.algebra.maps import Compound, Map
 from distalg.algebra.mixture import Mixture
+from distalg.algebra.pinned import has_pins
 from distalg.core.distribution import Distribution
 from distalg.families import Bernoulli, Categorical, Constant, Exponential, Gamma, Normal, Uniform
 from distalg.families.base import Family
@@ -14,7 +15,7 @@ from distalg.rules.forms import Form, as_affine, inputs_of, is_named, with_input
 from distalg.rules.index import rules_for
 from distalg.rules.rewriter import Rewriter
 from distalg.rules.rewrites.declaring import rewrite
-from distalg.rules.traits import has_pins, table_of
+from distalg.rules.rewrites.tables import short_table
 
 Weighted = list[tuple[sp.Expr, Distribution]]
 
@@ -118,7 +119,7 @@ def _split(law: Distribution, place: int, cases: Weighted) -> Mixture:
 
 
 def _split_table(law: Distribution, place: int) -> Mixture | None:
-    rows = table_of(inputs_of(law)[place])
+    rows = short_table(inputs_of(law)[place])
     if rows is None or not 2 <= len(rows) <= _MOST_CASES:
         return None
     return _split(law, place, [(probability, Constant(value)) for value, probability in rows])
@@ -153,7 +154,7 @@ def _each_choice(law: Distribution, rewriter: Rewriter) -> Distribution | None:
 def _each_sign(law: Operation, rewriter: Rewriter) -> Distribution | None:
     if len(law.operands) != 2 or any(part._is_fixed or not is_named(part) for part in law.operands):
         return None
-    tables = [table_of(part) or [] for part in law.operands]
+    tables = [short_table(part) or [] for part in law.operands]
     for place, rows in enumerate(tables):
         if len(rows) == 2 and (rows[0][0] == -rows[1][0] or len(tables[1 - place]) == 2):
             return _split_table(law, place)

@@ -1,19 +1,22 @@
-"""Functions that use one draw more than once, or apply a law's own cdf or quantile to it."""
+"""Functions that do not split into parts: they use a draw more than once, or compare draws."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import sympy as sp
 from scipy import special
 
+from distalg.algebra.arithmetic import Operation, OrderStatistic
 from distalg.algebra.joint import Joint
 from distalg.algebra.law_calls import read_law_call
 from distalg.algebra.maps import Compound, Map
+from distalg.algebra.pinned import has_pins
 from distalg.core.calls import Call
 from distalg.core.distribution import Distribution
 from distalg.core.elementwise import log, maximum, minimum
 from distalg.core.function import Function
 from distalg.core.interpret import evaluate
 from distalg.core.node import same
+from distalg.core.scalars import indicator
 from distalg.families import Beta, Constant, Exponential, Gamma, Normal, Uniform
 from distalg.families.base import ContinuousFamily
 from distalg.model.properties import properties_of
@@ -22,16 +25,18 @@ from distalg.rules.forms import (
     FUNCTION,
     ONE,
     affine_of,
+    bounds_on,
     combined,
     inputs_of,
     is_named,
     power_of,
 )
-from distalg.rules.gaussian import independent_forms
+from distalg.rules.normals import independent_forms
 from distalg.rules.rewriter import Rewriter
 from distalg.rules.rewrites.declaring import rewrite
-from distalg.rules.traits import bounds_on, has_pins
 from distalg.symbolic.parameter_arithmetic import equal, is_small, shorter_form
+from distalg.symbolic.regions import INEQUALITIES
+from distalg.symbolic.selections import as_rank
 from distalg.symbolic.terms import linear
 
 _MOST_NODES = 400
@@ -322,3 +327,41 @@ def _may_be_tail(expression: sp.Expr, x: sp.Symbol, law: Distribution) -> bool:
     level = 0.3
     value = float(evaluate(expression, {x: law.ppf(level)}))
     return min(abs(value - level), abs(1 - value - level)) < 1e-6
+
+
+@rewrite(
+    "rank",
+    "A function that always picks the k-th smallest of its draws is an order statistic.",
+    on=(FUNCTION,),
+    example=lambda: Joint(a=Uniform(), b=Uniform(), c=Uniform()).map(
+        lambda a, b, c: max(min(a, b), min(max(a, b), c))
+    ),
+    only_if=is_named,
+)
+def _rank(law: Map | Compound, rewriter: Rewriter) -> Distribution | None:
+    inputs, variables, expression = inputs_of(law), law.function.variables, _expression(law)
+    # Continuous draws never tie, so the strict orders are all that can happen.
+    with_ties = not all(properties_of(part, rewriter.facts).continuous for part in inputs)
+    found = None if len(inputs) < 2 or has_pins(law) else as_rank(expression, with_ties=with_ties)
+    if found is None or Counter(found[1]) != Counter(variables):
+        return None
+    if found[0] in (1, len(inputs)):
+        return combined("minimum" if found[0] == 1 else "maximum", inputs)
+    return OrderStatistic(inputs[0], found[0], len(inputs)) if len(set(inputs)) == 1 else None
+
+
+@rewrite(
+    "comparison of two",
+    "The indicator that one draw is below another is the comparison of their laws.",
+    on=(FUNCTION,),
+    example=lambda: Joint(a=Exponential(1), b=Exponential(2)).map(lambda a, b: a <= b),
+    only_if=is_named,
+)
+def _comparison(law: Map | Compound, rewriter: Rewriter) -> Distribution | None:
+    sources, expression = dict(zip(law.function.variables, inputs_of(law))), _expression(law)
+    test = expression.args[0].cond if isinstance(expression, sp.Piecewise) else None
+    if not isinstance(test, INEQUALITIES) or set(test.args) != set(sources):
+        return None
+    operands = sources[test.lts], sources[test.gts]
+    never_tie = any(properties_of(part, rewriter.facts).continuous for part in operands)
+    return Operation("less", operands) if never_tie and expression == indicator(test) else None

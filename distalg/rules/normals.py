@@ -1,7 +1,8 @@
-"""Identities for linear and quadratic functions of normal vectors."""
+"""Identities for linear and quadratic functions of normal draws, scalar and vector."""
 
 from collections import Counter
-from collections.abc import Iterator, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
+from itertools import combinations
 
 import numpy as np
 import sympy as sp
@@ -14,18 +15,21 @@ from distalg.core.distribution import Distribution
 from distalg.core.layout import Layout
 from distalg.core.node import is_internal, symbols_of
 from distalg.core.scalars import from_float
-from distalg.families import ChiSquared, Normal
+from distalg.families import ChiSquared, Constant, Normal
+from distalg.intervals.groups import with_exact_numbers
 from distalg.model.assembly import new_draw
 from distalg.model.assumptions import Assumptions
 from distalg.model.gaussian import Gaussian, QuadraticForm, gaussian_of, quadratic_of
 from distalg.model.program import Program, unfold
 from distalg.model.refold import refold
 from distalg.multivariate.multivariate_normal import NamedNormal, normal_law
+from distalg.rules.forms import affine_of
 from distalg.rules.records import Procedure
 from distalg.symbolic import linalg
 from distalg.symbolic.linalg import Array
+from distalg.symbolic.parameter_arithmetic import root, shorter_form
 from distalg.symbolic.regions import INEQUALITIES
-from distalg.symbolic.terms import linear
+from distalg.symbolic.terms import linear, with_floats
 
 # Beyond this many variables and draws a covariance is slower than the conditionals.
 _MOST_VARIABLES = 32
@@ -33,6 +37,63 @@ _MOST_VARIABLES = 32
 _ROUNDING = 1e-11
 # In floats, a joint whose variables are more nearly dependent than this would lose digits.
 _LEAST_EIGENVALUE = 1e-6
+
+
+def linear_normal(program: Program, facts: Assumptions) -> Normal | None:
+    """The law of a linear output, if each draw is normal with a mean linear in the others."""
+    if not all(isinstance(draw.law, Normal | Constant) for draw in program.draws):
+        return None
+    normal = gaussian_of(program.draws, program.outputs, unpin=False)
+    if normal is None:
+        return None
+    return _normal(normal.mean[0], linalg.exact(normal.covariance())[0, 0], facts)
+
+
+def _normal(mean: sp.Expr, variance: sp.Expr, facts: Assumptions) -> Normal | None:
+    variance = facts.sharpen(variance)
+    return Normal(facts.sharpen(mean), root(variance)) if facts.holds(variance > 0) else None
+
+
+def independent_forms(
+    expression: sp.Expr, normals: Mapping[sp.Symbol, Normal], facts: Assumptions
+) -> dict[sp.Expr, Distribution] | None:
+    """The laws of the largest polynomial parts, if independent normals and chi-squareds."""
+    written = sp.Tuple(*[(law.mu, law.sigma) for law in normals.values()])
+    # The products that must vanish do so only in exact arithmetic.
+    means, sigmas = map(linalg.array, zip(*with_exact_numbers(written)))
+    normal = Gaussian(means, linalg.identity(len(normals)), sigmas**2)
+    forms = dict(_quadratic_parts(expression, list(normals), normal))
+    laws = {}
+    for part, form in forms.items():
+        if (law := _named(form, facts, written.has(sp.Float))) is None:
+            return None
+        laws[part] = law
+    pairs = combinations(forms.values(), 2)
+    return laws if all(first.is_independent_of(second) for first, second in pairs) else None
+
+
+def _quadratic_parts(
+    e: sp.Basic, symbols: Sequence[sp.Symbol], normal: Gaussian
+) -> Iterator[tuple[sp.Expr, QuadraticForm]]:
+    if e.free_symbols.isdisjoint(symbols):
+        return
+    if isinstance(e, sp.Expr) and (form := QuadraticForm.of(e, symbols, normal)):
+        yield e, form
+        return
+    for part in e.args:
+        yield from _quadratic_parts(part, symbols, normal)
+
+
+def _named(form: QuadraticForm, facts: Assumptions, is_inexact: bool) -> Distribution | None:
+    """The law of a linear or a purely quadratic form."""
+    found = (form.variance(), sp.S.Zero) if form.is_linear else form.as_chi_squared()
+    if found is None:
+        return None
+    values = tuple(facts.sharpen(shorter_form(e)) for e in (linalg.cancel(form.constant), *found))
+    shift, scale, df = with_floats(values) if is_inexact else values
+    if form.is_linear:
+        return _normal(shift, scale, facts)
+    return affine_of(ChiSquared(df), scale, shift) if facts.holds(sp.Ne(scale, 0)) else None
 
 
 def _closure(law: Distribution) -> Distribution | None:
