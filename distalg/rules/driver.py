@@ -1,6 +1,8 @@
 """One step of simplification, and its repetition to a fixed point."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -14,15 +16,14 @@ from distalg.algebra.mixture import Mixture
 from distalg.algebra.restricted import Given, Truncated
 from distalg.core import generics
 from distalg.core.distribution import Distribution
-from distalg.core.errors import LimitError
-from distalg.core.node import kept, map_children
+from distalg.core.errors import DistalgError, LimitError
+from distalg.core.node import is_internal, kept, map_children, substitute, walk
 from distalg.core.worked import Line
 from distalg.families.base import Family
 from distalg.model.assumptions import Assumptions
-from distalg.rules.degenerate_values import law_at, provisos_for
 from distalg.rules.derivation import RuleStep
 from distalg.rules.equivalence.structure import are_alike
-from distalg.rules.forms import ASSOCIATIVE, inputs_of, read
+from distalg.rules.forms import AFFINE, ASSOCIATIVE, inputs_of, read
 from distalg.rules.gathering import gather, with_operands_visited
 from distalg.rules.inner_laws import (
     normalise_operation,
@@ -91,7 +92,7 @@ def _with_provisos(law: Distribution, proved: Derived, procedures: Sequence[Proc
     start = proved.of(law)
     if isinstance(start, Family) or start._size > _LARGEST_WITH_PROVISOS:
         return proved
-    provisos = provisos_for(start, Assumptions.about(law, start))
+    provisos = _provisos_for(start, Assumptions.about(law, start))
     if not 0 < len(provisos) <= _MOST_PROVISOS:
         return proved
     conditions = [proviso.condition for proviso in provisos]
@@ -101,7 +102,7 @@ def _with_provisos(law: Distribution, proved: Derived, procedures: Sequence[Proc
         return proved
     excluded = []
     for symbol, value, condition in provisos:
-        before, after = (law_at(one, symbol, value) for one in (start, result))
+        before, after = (_law_at(one, symbol, value) for one in (start, result))
         if before is None:
             continue
         if after is None:
@@ -200,3 +201,56 @@ def _by_procedure(
         return None
     rewriter.record(MEANING, law, meant)
     return meant
+
+
+class Proviso(NamedTuple):
+    """`condition` fails only where `symbol` is `value`: `n` in `d.sum(n)`, or `c` in `c * d`, is 0.
+
+    The result's domain then excludes that value, as a family's domain does for any symbol.
+    """
+
+    symbol: sp.Symbol
+    value: sp.Expr
+    condition: sp.Basic
+
+
+def _provisos_for(law: Distribution, facts: Assumptions) -> list[Proviso]:
+    """What would keep the counts and scales of a law from being 0."""
+    found: dict[tuple[sp.Symbol, sp.Expr], Proviso] = {}
+    for proviso in _candidates(law):
+        symbol = proviso.symbol
+        # To declare a symbol non-negative, and not positive, is to ask for the case of 0.
+        if is_internal(symbol) or (symbol.is_nonnegative and proviso.value == 0):
+            continue
+        if not facts.holds(proviso.condition):
+            found.setdefault(proviso[:2], proviso)
+    return list(found.values())
+
+
+def _law_at(law: Distribution, symbol: sp.Symbol, value: sp.Expr) -> Distribution | None:
+    """The law at a value of one symbol, or None if it is not valid there."""
+    if any(scale.xreplace({symbol: value}).has(sp.zoo, sp.nan) for scale in _scales(law)):
+        return None
+    try:
+        return substitute(law, {symbol: value})
+    except DistalgError:
+        return None
+
+
+def _scales(law: Distribution) -> list[sp.Expr]:
+    forms = [read(part) for part in walk(law) if isinstance(part, Distribution) and part._symbols]
+    return [args[1] for head, args in forms if head == AFFINE]
+
+
+def _candidates(law: Distribution) -> Iterator[Proviso]:
+    for part in walk(law):
+        if isinstance(part, IidSum):
+            offset, rest = part.n.as_coeff_Add()
+            slope, symbol = rest.as_coeff_Mul()
+            if symbol.is_Symbol:
+                yield Proviso(symbol, -offset / slope, part.n > 0)
+    for scale in _scales(law):
+        for factor in sp.Mul.make_args(scale):
+            base = factor.as_base_exp()[0]
+            if base.is_Symbol:
+                yield Proviso(base, sp.S.Zero, sp.Ne(base, 0))
