@@ -9,6 +9,7 @@ from sympy.printing.latex import LatexPrinter
 
 from distalg.core import generics
 from distalg.core.calls import Call
+from distalg.core.ranks import Rank
 
 _PLAIN_NAME = re.compile(r"[A-Za-z]+[0-9]*(_[A-Za-z0-9]+)?")
 _WORDS = re.compile(r"([^\W_]|[ .,;:!?()\[\]'/+=*-])+|.", re.DOTALL)
@@ -50,7 +51,10 @@ class _Printer(LatexPrinter):
         if not isinstance(call, Call):
             return str(super()._print_Function(call, exp))
         arguments = ", ".join(map(self._print, call.arguments))
-        written = rf"{text(call.callee.name)}\left({arguments}\right)"
+        if isinstance(call, Rank):
+            written = rf"\left({arguments}\right)_{{({call.k})}}"
+        else:
+            written = rf"{text(call.callee.name)}\left({arguments}\right)"
         return written if exp is None else f"{written}^{{{exp}}}"
 
 

@@ -25,6 +25,7 @@ import sympy as sp
 
 from distalg.core import size_limits
 from distalg.core.isolation import has_turn, in_turn
+from distalg.core.ranks import Packed
 from distalg.core.relations import replaced
 from distalg.core.stack import with_room
 
@@ -150,6 +151,8 @@ class Node:
         places = {id(part): _Place(index) for index, part in enumerate(order)}
 
         def place(value: Any) -> Any:
+            if isinstance(value, sp.Basic):
+                return Packed.of(value)
             return places[id(value)] if isinstance(value, Node) else value
 
         return _restore, ([(type(part), map_fields(part, place)) for part in order],)
@@ -174,6 +177,8 @@ def _restore(records: list[tuple[type[Node], dict[str, Any]]]) -> Node:
     def revive(value: Any) -> Any:
         if isinstance(value, np.ndarray):
             value.flags.writeable = False
+        if isinstance(value, Packed):
+            return value.unpacked()
         return built[value.position] if isinstance(value, _Place) else value
 
     for cls, fields in records:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -44,6 +45,24 @@ def selected(test: sp.Basic, then: sp.Expr, otherwise: sp.Expr) -> sp.Expr | Non
     if gain not in (gap, -gap):
         return None
     return extreme(sp.Max if gain == gap else sp.Min, (then, otherwise))
+
+
+class Packed(NamedTuple):
+    """An expression to be pickled, without SymPy comparing a long maximum's arguments again."""
+
+    build: Callable[..., sp.Basic]
+    parts: tuple[Any, ...]
+
+    @classmethod
+    def of(cls, e: sp.Basic) -> Any:
+        """`e` itself, unless it has a long minimum or maximum."""
+        if not e.args or all(len(part.args) <= _MOST_COMPARED for part in e.atoms(sp.Min, sp.Max)):
+            return e
+        build = partial(e.func, evaluate=False) if isinstance(e, sp.Min | sp.Max) else e.func
+        return cls(build, tuple(map(cls.of, e.args)))
+
+    def unpacked(self) -> sp.Basic:
+        return self.build(*[p.unpacked() if isinstance(p, Packed) else p for p in self.parts])
 
 
 def ranked(k: int, values: Sequence[sp.Expr]) -> sp.Expr:

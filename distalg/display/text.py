@@ -33,7 +33,7 @@ from distalg.plans.printing import ADD, ATOM, CHOICE, COMPARE, MULTIPLY, NEGATE,
 # Python's compiler recurses over a chain of +, so a longer sum is written as sum([...]).
 _LONG_SUM = 200
 _SHOWN_ENTRIES = 12
-_RESERVED = frozenset([*vars(elementwise), "abs", "sum"])
+_RESERVED = frozenset([*vars(elementwise), "abs", "sorted", "sum"])
 
 
 class Text(NamedTuple):
