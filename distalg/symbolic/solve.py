@@ -39,6 +39,7 @@ _DEEPEST = 8
 _MOST_BRANCHES = 64
 _MOST_HALF_TURNS = 100
 _HIGHEST_HARMONIC = 4
+_LOW_POWERS = frozenset(map(sp.Integer, range(-12, 13)))  # Higher ones are not multiplied out.
 
 _ZERO, _KERNEL = sp.S.Zero, sp.Dummy("h", real=True)
 _LINE, _ANGLES = (-sp.oo, sp.oo), (-sp.pi / 2, sp.pi / 2)
@@ -218,8 +219,15 @@ class Solver:
             return self.solutions(weight * part, target)
         if (roots := self._of_rational(e - target)) is not None:
             return roots
-        factors = [factor for factor, n in factorise(e - target)[1] if n > 0 and factor.has(self.x)]
+        factors = self._factors(e - target, self.x)
         return _under(_domain(e), (root for factor in factors for root in self.of_factor(factor)))
+
+    def _factors(self, e: sp.Expr, symbol: sp.Symbol) -> list[sp.Expr]:
+        """Those of the numerator that have the symbol, or none if one of the others is 0."""
+        factors = [factor for factor, n in factorise(e)[1] if n > 0]
+        own, others = sp.sift(factors, lambda factor: factor.has(symbol), binary=True)
+        # Asking lets a subclass split its parameters where such a factor changes sign.
+        return [] if 0 in map(self.sign, others) else list(own)
 
     def of_factor(self, factor: sp.Expr) -> list[Case]:
         """The zeros of an irreducible polynomial in kernels."""
@@ -254,7 +262,7 @@ class Solver:
     def _of_rational(self, e: sp.Expr) -> list[Case] | None:
         if (found := _as_rational(e, self.x)) is None:
             return None
-        tops = [Fraction(f) for f, n in factorise(found[1])[1] if n > 0 and f.has(_KERNEL)]
+        tops = list(map(Fraction, self._factors(found[1], _KERNEL)))
         if any(top.kernels_of(_KERNEL) != [_KERNEL] for top in tops):
             raise Unknown
         return self._of_kernel(found[0], [top.coefficients(_KERNEL) for top in tops])
@@ -336,7 +344,8 @@ class Solver:
         ratio = sp.powsimp(first / second)
         if not ratio.is_Mul:
             zeros = _under((sp.Eq(first, 0, evaluate=False),), self.solutions(second))
-            return self.solutions(ratio, -b / a) + zeros
+            # Peeled at once, since factorising would split x**(a - 1) into two kernels again.
+            return self._peeled(ratio, -b / a) + zeros
         product, side = Product.of(first, second), ONE
         signs = {base: self.sign_inside(base) or 0 for base in product.powers}
         for base, power in product.powers.items():
@@ -374,13 +383,16 @@ def _as_rational(e: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
     while pending:
         if not (part := pending.pop()).has(x):
             continue
-        if part.is_Add or part.is_Mul or (part.is_Pow and part.exp.is_Integer):
+        if part.is_Add or part.is_Mul or (part.is_Pow and part.exp in _LOW_POWERS):
             pending += part.args
             continue
-        (base, exponent), constant = part.as_base_exp(), _ZERO
-        if exponent.has(x) and not base.has(x):
+        (base, exponent), scale = part.as_base_exp(), ONE
+        if not base.has(x):
             constant, exponent = sp.expand(exponent).as_independent(x, as_Add=True)
-        powers[part] = base, exponent, base**constant
+            scale = base**constant
+        elif not exponent.has(x) and (split := base.as_independent(x, as_Add=False))[0].is_positive:
+            scale, base = split[0] ** exponent, split[1]
+        powers[part] = base, exponent, scale
     base, first, _ = next(iter(powers.values()))
     ratios = {part: factored(exponent / first) for part, (_, exponent, _) in powers.items()}
     if not all(powers[part][0] == base and ratio.is_Rational for part, ratio in ratios.items()):

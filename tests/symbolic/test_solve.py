@@ -5,7 +5,16 @@ import pytest
 import sympy as sp
 from scipy import integrate, optimize, stats
 
-from distalg import Joint, Marginal, Normal, ParameterError, Uniform
+from distalg import (
+    Gamma,
+    Joint,
+    Marginal,
+    Normal,
+    ParameterError,
+    Uniform,
+    Weibull,
+    rejection_bound,
+)
 from distalg.certified.breakpoints import special_points
 from distalg.core.interpret import evaluate
 from distalg.core.scalars import to_float
@@ -175,3 +184,36 @@ def test_the_small_root_of_a_quadratic_keeps_its_digits():
 def test_an_equation_without_a_list_of_roots_is_given_up(f):
     with pytest.raises(Unknown):
         Solver(x).solutions(f, y)
+
+
+a, b = sp.symbols("a b", positive=True)
+
+
+@pytest.mark.parametrize(
+    ("f", "value"),
+    [
+        (x**a - 2 * x, 0),
+        (x ** (a + 1) - b * x**2, 0),
+        (x**a - (x / b) ** a, sp.S.One / 5),
+        (x**a - (x / b) ** (2 * a), sp.S.One / 5),
+        (x**70 + x**140, 3),
+    ],
+)
+def test_powers_with_symbolic_or_high_exponents(f, value):
+    at = {a: sp.Rational(5, 2), b: sp.Rational(3, 2)}
+    found = [complex(root.subs(at)) for root in Solver(x).candidates(f, sp.S(value))]
+    assert includes(found, crossings(f.subs(at), 0, 4, value))
+
+
+def test_bounds_whose_slopes_have_symbolic_powers():
+    bound = rejection_bound(Gamma(a, 1), Weibull(a, 1), assume=a < 1)
+    expected = sp.exp(2 / sp.sqrt(27)) / sp.gamma(sp.Rational(4, 3))
+    assert float(bound.constant.subs(a, sp.Rational(1, 3))) == pytest.approx(float(expected))
+    bound = rejection_bound(Weibull(a, 1), Weibull(a, b))
+    assert (bound.constant, bound.conditions) == (b**a, b >= 1)
+
+
+def test_a_factor_without_the_variable_may_change_sign():
+    law = Uniform().map(lambda x: a * x**2 + a * x - x**2 - x - a + 1)
+    chance, root = law.exact.cdf(0), (5**0.5 - 1) / 2
+    assert [float(chance.subs(a, v)) for v in (2, 0.5)] == pytest.approx([root, 1 - root])
