@@ -1,7 +1,7 @@
 """What a law contributes to a ratio: its density as a formula, and what that assumes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -21,11 +21,12 @@ from distalg.core.errors import (
     UsageError,
 )
 from distalg.core.interpret import evaluate
-from distalg.core.node import cached, same
+from distalg.core.node import cached, same, substitute
 from distalg.core.scalars import to_float, to_scalar
 from distalg.core.stack import with_room
 from distalg.exact.density import between, exact_likelihood, kernel, within
 from distalg.intervals.real_domains import requirements
+from distalg.model.assumptions import Assumptions
 from distalg.model.program import unfold
 from distalg.symbolic.logs import safe_log
 from distalg.symbolic.supports import box, inside, where_nonzero
@@ -40,7 +41,8 @@ _NAMES = ("x", "y", "z")
 class DensityFormula:
     """A law's density or mass function, 0 outside its support.
 
-    `is_exact` is false if it holds a normalising constant from quadrature.
+    `is_exact` is false if it holds a normalising constant from quadrature. `signed` has, for each
+    symbol whose sign follows from the assumptions, a namesake that is declared with that sign.
     """
 
     law: Distribution
@@ -48,6 +50,12 @@ class DensityFormula:
     variables: tuple[sp.Symbol, ...]
     discrete: bool
     is_exact: bool = True
+    signed: Mapping[sp.Symbol, sp.Symbol] = attrs.Factory(dict)
+
+    @property
+    def total_mass(self) -> sp.Expr:
+        """Z for a bare `Density`, as a formula or else a `Float`, and 1 for any other law."""
+        return _restored(_total_mass(substitute(self.law, self.signed)), self.signed)
 
     def renamed(self, variables: Sequence[sp.Symbol]) -> "DensityFormula":
         expression = self.expression.xreplace(dict(zip(self.variables, variables)))
@@ -96,18 +104,34 @@ def fresh_variables(count: int, taken: frozenset[sp.Symbol]) -> tuple[sp.Symbol,
     return tuple(sp.Symbol(name, real=True) for name in names)
 
 
-def formula_of(
+def formulas_of(
+    laws: Sequence[Distribution], variables: tuple[sp.Symbol, ...], assume: Sequence[sp.Basic]
+) -> list[DensityFormula]:
+    """The densities of a target and of any proposal, where their domains and `assume` hold."""
+    signed, found = Assumptions.about(*laws, assume=assume).redeclared(), []
+    for index, law in enumerate(laws):
+        own = _formula_of(substitute(law, signed), variables, is_target=index == 0)
+        law, expression = _restored((own.law, own.expression), signed)
+        found.append(attrs.evolve(own, law=law, expression=expression, signed=signed))
+    return found
+
+
+def _restored(value: Any, signed: Mapping[sp.Symbol, sp.Symbol]) -> Any:
+    return substitute(value, {namesake: symbol for symbol, namesake in signed.items()})
+
+
+def _formula_of(
     law: Distribution, variables: tuple[sp.Symbol, ...], is_target: bool
 ) -> DensityFormula:
     """The density. A bare `Density` that is the target is left unnormalised."""
     law = generics.meaning(law)
     if isinstance(law, Given) and not law._layout.is_scalar:
-        source = formula_of(law.source, variables, is_target=False)
+        source = _formula_of(law.source, variables, is_target=False)
         if not source.discrete:
             return _given(law, source, is_target)
     is_exact = True
     if isinstance(law, Density):
-        mass = sp.S.One if is_target else total_mass(law)
+        mass = sp.S.One if is_target else _total_mass(law)
         expression, discrete = kernel(law, variables, mass), law.discrete
         is_exact = not mass.is_Float
     else:
@@ -132,14 +156,13 @@ def _given(law: Given, source: DensityFormula, is_target: bool) -> DensityFormul
     arguments = variables if law.inputs is None else [x for n in law.inputs for x in values[n]]
     event = sp.And(source.support, law.event(*arguments))
     weight = within(inside(source.expression), event)
-    mass = total_mass(Density(weight, box(source.support, variables), variable=list(variables)))
+    mass = _total_mass(Density(weight, box(source.support, variables), variable=list(variables)))
     is_exact = source.is_exact and not mass.is_Float
     margin = 1 if is_exact else _QUADRATURE_MARGIN ** (1 if is_target else -1)
     return DensityFormula(law, weight * margin / mass, variables, source.discrete, is_exact)
 
 
-def total_mass(law: Distribution) -> sp.Expr:
-    """Z for a bare `Density`, as a formula or else a `Float`, and 1 for any other law."""
+def _total_mass(law: Distribution) -> sp.Expr:
     if not isinstance(law, Density):
         return sp.S.One
     try:

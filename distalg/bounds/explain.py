@@ -6,7 +6,6 @@ from typing import Any
 import attrs
 import sympy as sp
 
-from distalg.bounds.density_formulas import total_mass
 from distalg.bounds.derived_formulas import acceptance_test, simplest_quotient
 from distalg.bounds.lattices import INTEGERS
 from distalg.bounds.pairs import Pair
@@ -307,7 +306,7 @@ def _acceptance(pair: Pair, constant: sp.Expr) -> Paragraph:
         ("Accept if ", u, AT_MOST, applied("r", x), Notation("/M", "/M"), EQUALS, test),
     ]
     try:
-        mass = total_mass(pair.problem.target.law)
+        mass = pair.problem.target.total_mass
     except DistalgError:
         lines.append(("The acceptance rate is Z/M, where Z is the target's total mass.",))
     else:

@@ -49,7 +49,7 @@ class Descent:
     def _cells(self, pair: Pair) -> list[ParameterRegion]:
         cases = [c for c in pair.solution.cases if isinstance(c.outcome, Peak | Unsolved)]
         if not 0 < len(cases) <= _MOST_CELLS or pair.solution.conditions == sp.true:
-            whole = self.problem.cell(self.problem.symbols)
+            whole = self.problem.region()
             cases = explore(whole, self.problem.all_assumptions, lambda cell: Empty())
         return [case.cell for case in cases]
 

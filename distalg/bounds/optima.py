@@ -15,7 +15,6 @@ from distalg.bounds.proofs.on_reals import log_ratio
 from distalg.bounds.proofs.outcomes import Case, Empty, Goal, Outcome, Peak
 from distalg.bounds.proofs.several import profile, supremum
 from distalg.bounds.solution import Solution
-from distalg.core.node import symbols_of
 from distalg.symbolic.parameter_regions import ParameterRegion
 from distalg.symbolic.pieces import split
 from distalg.symbolic.polynomials import Unknown, is_zero, put
@@ -47,7 +46,7 @@ class _Choice:
         declared += [twin < 0 for s, twin in self.twins.items() if s.is_negative]
         own = [put(a, self.twins) for a in every if a.has(*symbols)]
         self.allowed = sp.And(*declared, *own)
-        self.whole = problem.cell((problem.symbols | symbols_of(every)) - set(symbols))
+        self.whole = problem.region(without=symbols)
 
     def restricted(self, formula: sp.Expr, condition: sp.Basic = sp.true) -> sp.Expr:
         """The formula in the twins, and 0 where they are not allowed."""
@@ -170,7 +169,7 @@ def centre(problem: Problem, symbols: list[sp.Symbol]) -> dict[sp.Symbol, sp.Exp
         shape = put(proposal, {x: x + m})
         if shape.has(m) or any(a.has(m) for a in problem.all_assumptions) or m.is_nonzero:
             continue
-        whole = problem.cell((problem.symbols | symbols_of(problem.all_assumptions)) - {m})
+        whole = problem.region(without=[m])
         argue = partial(_centre_on, target, shape, x)
         cases = parameter_cases.explore(whole, problem.all_assumptions, argue, complete=True)
         centres = [(c.cell, c.outcome.value) for c in cases if isinstance(c.outcome, Peak)]

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import attrs
 import sympy as sp
 
-from distalg.bounds.density_formulas import formula_of, fresh_variables
+from distalg.bounds.density_formulas import formulas_of, fresh_variables
 from distalg.bounds.problem import Problem
 from distalg.bounds.result import empty_target, narrowed, why_unbounded
 from distalg.bounds.solution import Solution, solve
@@ -40,8 +40,7 @@ class Pair:
                 f"{self.proposal._layout}. They must have the same shape."
             )
         variables = fresh_variables(size, self.symbols | self.reserved)
-        target = formula_of(self.target, variables, is_target=True)
-        proposal = formula_of(self.proposal, variables, is_target=False)
+        target, proposal = formulas_of([self.target, self.proposal], variables, self.assumptions)
         if target.discrete != proposal.discrete:
             kinds = ("discrete", "continuous")[:: 1 if target.discrete else -1]
             raise UsageError(

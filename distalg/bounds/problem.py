@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -134,11 +134,11 @@ class Problem:
         masses = [lattices.masses(formula, points) for formula in (self.target, self.proposal)]
         return [tuple(map(exactly, row)) for row in zip(points, *masses)]
 
-    def cell(self, symbols: frozenset[sp.Symbol]) -> ParameterRegion:
-        """Every value of the symbols that their declarations allow."""
-        return ParameterRegion(integers=self.integers & symbols, hints=self.hints).including(
-            symbols
-        )
+    def region(self, without: Iterable[sp.Symbol] = ()) -> ParameterRegion:
+        """Every value of the other symbols that their signs, declared or implied, allow."""
+        symbols = (self.symbols | symbols_of(self.all_assumptions)).difference(without)
+        whole = ParameterRegion(integers=self.integers & symbols, hints=self.hints)
+        return whole.including(symbols, self.target.signed)
 
     @cached
     def all_assumptions(self) -> tuple[sp.Basic, ...]:
@@ -149,14 +149,16 @@ class Problem:
             for operator, fact in ((">=", "nonnegative"), ("<=", "nonpositive"), ("!=", "nonzero"))
             if getattr(symbol, f"is_{fact}") and not (symbol.is_positive or symbol.is_negative)
         ]
-        stated = [exactly(a) for a in self.assumptions if a.free_symbols & self.symbols]
+        linked = self.symbols  # With the symbols that a chain of assumptions ties to them.
+        for _ in self.assumptions:
+            linked |= symbols_of(tuple(a for a in self.assumptions if a.free_symbols & linked))
+        stated = [exactly(a) for a in self.assumptions if a.free_symbols & linked]
         return (*declared, *stated)
 
     def cases(self, goal: Goal) -> list[Case]:
         """The symbolic argument, for every value of the parameters."""
-        whole = self.cell(self.symbols | symbols_of(self.all_assumptions))
         argue = partial(self._argue, goal)
-        return explore(whole, self.all_assumptions, argue, complete=goal is Goal.DENSITY)
+        return explore(self.region(), self.all_assumptions, argue, complete=goal is Goal.DENSITY)
 
     def _argue(self, goal: Goal, cell: ParameterRegion) -> Outcome:
         if self.points is not None:

@@ -16,10 +16,9 @@ import sympy as sp
 from distalg.algebra.cases import require_law
 from distalg.bounds import explain
 from distalg.bounds.density_formulas import (
-    formula_of,
+    formulas_of,
     fresh_variables,
     read_assumptions,
-    total_mass,
 )
 from distalg.bounds.derived_formulas import shown
 from distalg.bounds.problem import Problem
@@ -79,7 +78,9 @@ class RatioOfUniformsBounds(Result):
         """The suprema of f, and of x**2*f below and above 0."""
         law = self._target
         (x,) = variables = fresh_variables(1, symbols_of((law, self._assumptions)))
-        density = formula_of(law, variables, is_target=True) if law._layout.is_scalar else None
+        density = (
+            formulas_of([law], variables, self._assumptions)[0] if law._layout.is_scalar else None
+        )
         if density is None or density.discrete:
             raise UsageError(
                 f"The ratio of uniforms needs a scalar law with a density, and {law} is not one. "
@@ -134,7 +135,7 @@ class RatioOfUniformsBounds(Result):
         area = sp.piecewise_fold(self.a * (self.b_plus - self.b_minus))
         if area == sp.oo:
             return sp.S.Zero
-        rate = sp.piecewise_fold(total_mass(self._problems[0].target.law) / (2 * area))
+        rate = sp.piecewise_fold(self._problems[0].target.total_mass / (2 * area))
         return evaluated(rate, 15) if rate.has(sp.Float) else rate
 
     @property

@@ -10,7 +10,7 @@ import sympy as sp
 
 from distalg.algebra.cases import require_law
 from distalg.bounds import explain
-from distalg.bounds.density_formulas import read_assumptions, total_mass
+from distalg.bounds.density_formulas import read_assumptions
 from distalg.bounds.derived_formulas import acceptance_test, shown, simplest_quotient
 from distalg.bounds.pairs import Pair
 from distalg.bounds.problem import Problem
@@ -84,7 +84,7 @@ class RejectionBound(Result):
     @cached
     def acceptance_rate(self) -> sp.Expr:
         """Z/M, where Z is the target's total mass."""
-        return simplest_quotient(total_mass(self._problem.target.law), self.constant, self._pair)
+        return simplest_quotient(self._problem.target.total_mass, self.constant, self._pair)
 
     @cached
     def accept_probability(self) -> sp.Expr:

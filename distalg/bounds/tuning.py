@@ -110,7 +110,7 @@ def _accepted(pair: Pair, optimum: Optimum) -> Pair | None:
 
 
 def _by_search(pair: Pair, symbols: list[sp.Symbol]) -> tuple[list[Tuning], Pair]:
-    others = pair.problem.symbols - set(symbols)
+    others = pair.problem.region(without=symbols).images
     if others:
         raise NoClosedFormError(
             f"No closed form was found for the best {', '.join(map(str, symbols))} in terms of "

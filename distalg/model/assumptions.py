@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import attrs
@@ -16,8 +17,14 @@ from distalg.core.distribution import Distribution
 from distalg.core.node import Node, is_internal, substitute, symbols_of
 from distalg.families.base import Family
 from distalg.symbolic.parameter_arithmetic import canonical, equal, is_small, whole
+from distalg.symbolic.regions import INEQUALITIES
 
-_INEQUALITIES = (sp.Gt, sp.Ge, sp.Lt, sp.Le)
+_SIGNS = {
+    (1, True): "positive",
+    (-1, True): "negative",
+    (1, False): "nonnegative",
+    (-1, False): "nonpositive",
+}
 _GAPS_TRIED = 8
 _CHAINS_TRIED = 4  # And two more for each symbol, so that a chain may run through them all.
 
@@ -75,7 +82,8 @@ class Assumptions:
     @classmethod
     def about(cls, *laws: Distribution, assume: Iterable[sp.Basic] = ()) -> Assumptions:
         """The domains of some laws' parameters, and `assume`, as facts about the user's symbols."""
-        symbols = [symbol for symbol in symbols_of(laws) if not is_internal(symbol)]
+        assume = tuple(assume)
+        symbols = [symbol for symbol in symbols_of((laws, assume)) if not is_internal(symbol)]
         if not symbols:
             return cls()
         required = requirements_of(*laws)
@@ -111,7 +119,7 @@ class Assumptions:
         if isinstance(condition, sp.Ne):
             difference = condition.lhs - condition.rhs
             return any(self._follows(Inequality(sign * difference, True)) for sign in (1, -1))
-        return isinstance(condition, _INEQUALITIES) and self._follows(Inequality.of(condition))
+        return isinstance(condition, INEQUALITIES) and self._follows(Inequality.of(condition))
 
     def _follows(self, gap: Inequality) -> bool:
         value = gap.value
@@ -152,6 +160,26 @@ class Assumptions:
         twins = [(symbol, twin) for symbol, twin in self._twins.items() if twin.is_nonnegative]
         return [symbol > 0 if twin.is_positive else symbol >= 0 for symbol, twin in twins]
 
+    def redeclared(self) -> dict[sp.Symbol, sp.Symbol]:
+        """For each symbol that has a sign which it was not declared with, a namesake that was."""
+        symbols = {twin: twin for twin in self._gaps} | dict(self._originals)
+        names, found = Counter(symbol.name for symbol in symbols.values()), {}
+        for twin, symbol in symbols.items():
+            facts = (
+                fact
+                for (side, strict), fact in _SIGNS.items()
+                if self._follows(Inequality(side * twin, strict))
+            )
+            fact = next(facts, None)
+            if (
+                fact
+                and fact not in symbol.assumptions0
+                and twin.assumptions0.get(fact, True)
+                and names[symbol.name] == 1
+            ):
+                found[symbol] = AssumedSymbol(symbol.name, **{**twin.assumptions0, fact: True})
+        return found
+
     def drawn_checks(self, law: Distribution) -> frozenset[Any]:
         """The conditions on drawn parameters that may fail, and that sampling must check."""
         drawn = frozenset(filter(is_internal, law._symbols))
@@ -162,7 +190,7 @@ class Assumptions:
             counts = [whole(value) for value in _counts(part) if not value.is_number]
             for condition in (*part._assumptions(), *counts):
                 if not drawn.isdisjoint(condition.free_symbols) and not self.holds(condition):
-                    is_inequality = isinstance(condition, _INEQUALITIES)
+                    is_inequality = isinstance(condition, INEQUALITIES)
                     checks.add(
                         Inequality.of(self.sharpen(condition)) if is_inequality else condition
                     )
@@ -228,16 +256,15 @@ def _twins(
             mentions[symbol].append(gap)
     for gap in pending:  # It grows only when a symbol's sign is found, which is at most twice.
         value, strict = _signed_part(gap._replace(value=gap.value.xreplace(twins)))
-        for symbol in gap.value.free_symbols:
-            is_alone = value == twins.get(symbol, symbol)
-            if is_alone and declare(symbol, "positive" if strict else "nonnegative"):
+        for symbol, side in product(gap.value.free_symbols, (1, -1)):
+            if value == side * twins.get(symbol, symbol) and declare(symbol, _SIGNS[side, strict]):
                 pending += mentions[symbol]
     return twins
 
 
 def _gaps_of(conditions: Iterable[sp.Basic]) -> list[Inequality]:
     return [
-        Inequality.of(condition) for condition in conditions if isinstance(condition, _INEQUALITIES)
+        Inequality.of(condition) for condition in conditions if isinstance(condition, INEQUALITIES)
     ]
 
 
@@ -245,10 +272,13 @@ def _signed_part(gap: Inequality) -> Inequality:
     """What a gap says about one symbol, where it can: `2/s > 0` and `s - 1 >= 0` give `s > 0`."""
     terms = sp.Add.make_args(gap.value)
     factors = [f for term in terms if not term.is_nonpositive for f in sp.Mul.make_args(term)]
-    unknown = [factor for factor in factors if not factor.is_positive]
+    unknown = [factor for factor in factors if not (factor.is_positive or factor.is_negative)]
     if len(unknown) != 1 or sum(not term.is_nonpositive for term in terms) != 1:
         return gap
     base, exponent = unknown[0].as_base_exp()
     if not exponent.is_Rational or exponent.is_even:
         return gap
-    return Inequality(base, gap.strict or any(part.is_negative for part in (exponent, *terms)))
+    side = (-1) ** sum(bool(factor.is_negative) for factor in factors)
+    return Inequality(
+        side * base, gap.strict or any(part.is_negative for part in (exponent, *terms))
+    )

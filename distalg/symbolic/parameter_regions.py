@@ -6,7 +6,7 @@ Each symbol is written in coordinates that range freely over the positive or the
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -35,12 +35,15 @@ class ParameterRegion:
     integers: frozenset[sp.Symbol] = frozenset()
     hints: tuple[sp.Expr, ...] = ()
 
-    def including(self, symbols: Iterable[sp.Symbol]) -> ParameterRegion:
-        """This cell with more symbols, each as free as its declaration allows."""
+    def including(
+        self, symbols: Iterable[sp.Symbol], signed: Mapping[sp.Symbol, sp.Symbol] | None = None
+    ) -> ParameterRegion:
+        """With more symbols, each as free as its declaration, or that of its `signed`, allows."""
         cell = self
         for symbol in sorted(symbols, key=sp.default_sort_key):
-            low = sp.S.Zero if symbol.is_positive else -sp.oo
-            cell = cell.between(symbol, low, sp.S.Zero if symbol.is_negative else sp.oo)
+            declared = (signed or {}).get(symbol, symbol)
+            low = sp.S.Zero if declared.is_positive else -sp.oo
+            cell = cell.between(symbol, low, sp.S.Zero if declared.is_negative else sp.oo)
         return cell
 
     def between(self, symbol: sp.Symbol, low: sp.Expr, high: sp.Expr) -> ParameterRegion:

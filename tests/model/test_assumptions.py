@@ -34,6 +34,8 @@ def knowing(*conditions):
         ([a > b, c > b], a > c, False),
         ([a * b > 0, b > k], a > 0, True),
         ([a < b, b < -k], a < 0, True),
+        ([a * b > 0, b < -k], a < 0, True),
+        ([k / a < 0, a * b > 0], b > 0, False),
     ],
 )
 def test_chains(given, claim, follows):
@@ -77,3 +79,41 @@ def test_a_chain_through_the_domains_of_families():
 def test_a_chain_through_a_symbol_that_simplifying_removes():
     law = 0 * da.Uniform(k, a) + a * da.Bernoulli(0.5)
     assert str(law.exact.cdf(c)) == "Piecewise((0, c < 0), (1/2, c < a), (1, True))"
+
+
+def tuned_gamma(shape, assume):
+    target = da.Density(lambda x: x ** (shape - 1) * da.exp(-2 * x), (0, sp.oo))
+    return da.rejection_bound(target, da.Gamma(k, lam), assume=assume).optimize(lam)
+
+
+@pytest.mark.parametrize(
+    ("shape", "assume"),
+    [
+        (a, a > k),
+        (a, a > k + 1),
+        (a, a > 2 * k),
+        (a, [a > b, b > c, c >= k]),
+        (a, [a > b - 1, b > k + 1]),
+        (-a, a < -k),
+    ],
+)
+def test_a_bound_is_tuned_with_a_sign_that_follows(shape, assume):
+    bound = tuned_gamma(shape, assume)
+    assert bound.parameters == {lam: 2 * k / shape}
+    assert bound.conditions == sp.true and not bound.constant.has(sp.Piecewise)
+    at = {a: 3 * shape / a, k: 1}
+    assert float(bound.acceptance_rate.subs(at)) == pytest.approx(2 * float(sp.E) ** 2 / 27)
+
+
+def test_a_density_is_written_with_a_sign_that_follows():
+    law = a * da.Exponential()
+    assert da.rejection_bound(law, da.Exponential(lam), assume=a > k).constant == 1 / (a * lam)
+    assert da.ratio_of_uniforms_bounds(law, assume=[a > b, b >= 0]).b_plus == 2 * sp.sqrt(a) / sp.E
+    assert da.ratio_of_uniforms_bounds(law, assume=a < -k).b_minus == -2 * sp.sqrt(-a) / sp.E
+
+
+def test_a_search_needs_values_for_the_symbols_that_are_only_assumed():
+    target = da.Density(lambda x: da.exp(x - x**4))
+    bound = da.rejection_bound(target, da.Cauchy(0, lam), assume=lam > c)
+    with pytest.raises(da.NoClosedFormError, match="in terms of c"):
+        bound.optimize(lam)
