@@ -1,5 +1,6 @@
 """Where each function jumps, bends or is singular, and what its branches are."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
@@ -31,6 +32,7 @@ WAVES = (sp.sin, sp.cos, sp.tan)
 RELATIONS = {"<": {-1}, "<=": {-1, 0}, "==": {0}, "!=": {-1, 1}, ">=": {0, 1}, ">": {1}}
 
 _ZERO, _ONE = sp.S.Zero, sp.S.One
+_MOST_TESTS = 16
 _ABSORBING = {sp.Mul: _ZERO, sp.And: sp.false, sp.Or: sp.true}
 
 
@@ -145,6 +147,32 @@ def branches(
             if not is_void(joined := (*conditions, *tests)):
                 pending.append((replaced(form, {choice: value}), joined))
     return done
+
+
+def with_plain_tests(e: sp.Basic) -> sp.Basic:
+    """With `max(a, b) < c` as `a < c and b < c`, and so for each inequality in an extreme."""
+    tests = e.atoms(sp.Gt, sp.Ge, sp.Lt, sp.Le) if e.has(sp.Min, sp.Max) else ()
+    return e.xreplace(
+        {test: _plain_test(test) for test in tests if _choices_in(test) <= _MOST_TESTS}
+    )
+
+
+def _choices_in(e: sp.Basic) -> int:
+    """A bound on the number of comparisons that one becomes."""
+    counts = list(map(_choices_in, e.args))
+    return sum(counts) if isinstance(e, sp.Min | sp.Max) else math.prod(counts)
+
+
+def _plain_test(test: sp.Basic) -> sp.Basic:
+    gap = test.gts - test.lts if test.is_Relational else _ZERO
+    for term in sp.Add.make_args(gap):
+        weight, part = term.as_coeff_Mul()
+        # A value that may be undefined must stay inside, to be reported.
+        if isinstance(part, sp.Min | sp.Max) and all(v.is_extended_real for v in part.args):
+            holds = sp.Gt if isinstance(test, sp.Gt | sp.Lt) else sp.Ge
+            join = sp.Or if isinstance(part, sp.Max) == (weight > 0) else sp.And
+            return join(*[_plain_test(holds(gap - term + weight * v, 0)) for v in part.args])
+    return test
 
 
 class BranchChooser:
