@@ -16,7 +16,6 @@ from distalg.families.base import Family
 from distalg.model.model import Model
 from distalg.model.program import unfold
 from distalg.numeric.floats import BLOCK, Array, log_complement, round_to_typed
-from distalg.numeric.latent.nesting import MOST_INTEGRALS
 from distalg.numeric.latent.reduction import Reduction
 from distalg.numeric.measure_builder import MeasureBuilder
 from distalg.numeric.notes import noting
@@ -26,7 +25,7 @@ from distalg.numeric.parts.measure import DEPTHS, Measure
 from distalg.numeric.preparation import as_tree, has_integral, simplified, uses_rules
 from distalg.numeric.quantiles import quantiles
 from distalg.numeric.validity import require_valid_draws
-from distalg.numeric.work_limit import WORK_LIMIT, refusal, working
+from distalg.numeric.work_limit import MOST_INTEGRALS, WORK_LIMIT, refusal, working
 
 _LOG_UNDERFLOW = -750.0
 _SHALLOW = 60.0  # Enough for answers down to 1e-11.

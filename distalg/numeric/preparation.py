@@ -20,9 +20,12 @@ from distalg.core.scalars import to_scalar
 from distalg.core.stack import with_room
 from distalg.families import Constant, Normal
 from distalg.families.base import Family
+from distalg.model.assembly import scalar_law
 from distalg.model.program import Draw, Program, unfold
 from distalg.model.refold import refold
 from distalg.numeric.location_scale import standardised
+from distalg.numeric.work_limit import MOST_INTEGRALS
+from distalg.symbolic.branches import with_plain_tests
 
 uses_rules: ContextVar[bool] = ContextVar("uses_rules", default=True)
 
@@ -61,8 +64,20 @@ def as_tree(law: Distribution) -> Distribution:
         program = _standardised(attrs.evolve(named, draws=tuple(draws)))
         if not has_integral(tree := refold(program)):
             return tree
-    pooled = _with_pooled_normals(program)
-    return tree if pooled is None else refold(pooled)
+    changed = _with_pooled_normals(program) or _without_compared_extremes(program)
+    return tree if changed is None else refold(changed)
+
+
+def _without_compared_extremes(program: Program) -> Program | None:
+    """An event about an extreme of dependent values is far cheaper than the law of that extreme."""
+    if sum(len(draw.symbols) for draw in program.draws) > MOST_INTEGRALS + 1:
+        return None  # As one draw, the extreme may bring the model within the limit.
+    outputs = tuple(map(with_plain_tests, program.outputs))
+    gone = sp.Tuple(*program.outputs).atoms(sp.Min, sp.Max) - sp.Tuple(*outputs).atoms(
+        sp.Min, sp.Max
+    )
+    is_dear = any(has_integral(scalar_law(program.draws, part)) for part in gone)
+    return attrs.evolve(program, outputs=outputs) if is_dear else None
 
 
 def _combines_draws(law: Distribution) -> bool:

@@ -10,6 +10,7 @@ from distalg.core.errors import AccuracyError
 
 # In evaluations of an integrand, of which some five million take a second.
 WORK_LIMIT = 300_000_000
+MOST_INTEGRALS = 2  # Nested in one another, over latent draws.
 
 _allowances: ContextVar[tuple[list[float], ...]] = ContextVar("allowances", default=())
 

@@ -204,3 +204,9 @@ def test_a_likelihood_without_sufficient_statistics_has_numpy_text():
     draws = namespace["sample"](4000, 1)["m"]
     error = draws.mean() - np.average(grid, weights=weights)
     assert abs(error) < 4.5 * draws.std() / 4000**0.5  # A false alarm in 150,000 seeds.
+
+
+def test_an_observed_median_leaves_one_value_on_each_side_of_it():
+    sample = Joint(x=Normal(), y=Normal(), z=Normal(), m=lambda x, y, z: sorted([x, y, z])[1])
+    sides = stats.truncnorm(-np.inf, 1).mean() + stats.truncnorm(1, np.inf).mean()
+    assert Marginal(sample.given(m=1), "x").mean() == pytest.approx((1 + sides) / 3, rel=1e-9)

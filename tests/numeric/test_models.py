@@ -34,3 +34,18 @@ def test_moments_at_the_end_of_a_chain():
     links = {f"x{i}": Conditional(step, given=[f"x{i - 1}"]) for i in range(1, 60)}
     last = Marginal(Joint(x0=Poisson(1), **links), "x59")
     assert (last.mean(), last.var()) == pytest.approx((2, 8 / 3), rel=1e-12)
+
+
+@pytest.mark.parametrize("smallest", [min, minimum])
+def test_an_event_about_a_minimum_of_dependent_values_needs_no_law_of_it(smallest, monkeypatch):
+    monkeypatch.delattr("distalg.numeric.latent.reduction.LatentDensity")
+    pair = Joint(x=Normal(), y=Normal())
+    margin = lambda x, y: smallest(3 + (x - y) ** 2 / 10 - (x + y) / sqrt(2), x - y + 7 / sqrt(2))
+    # The sum and the difference are independent, which leaves one integral.
+    safe = stats.norm.expect(lambda d: stats.norm.cdf(3 + d * d / 5), lb=-3.5, epsabs=1e-14)
+    assert pair.prob(lambda x, y: margin(x, y) < 0) == pytest.approx(1 - safe, rel=1e-8)
+
+
+def test_an_event_about_a_minimum_of_normals_is_an_orthant():
+    law = MultivariateNormal([0] * 5, (np.eye(5) + 1) / 2)
+    assert law.prob(lambda v: min(v) > 0) == pytest.approx(1 / 6, rel=1e-9)

@@ -58,7 +58,8 @@ from distalg.model.properties import is_discrete, is_stepwise, properties_of
 from distalg.model.refold import refold
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.multivariate.multivariate_normal import MultivariateNormal
-from distalg.symbolic.branches import SELECTIONS, cases_of
+from distalg.symbolic.branches import SELECTIONS, Case, cases_of
+from distalg.symbolic.selections import as_rank
 from distalg.symbolic.terms import ONE, linear
 
 MOST_BRANCHES = 512
@@ -263,12 +264,26 @@ def _constant_weight(item: Evidence, is_compared: bool) -> tuple[sp.Expr, int]:
     return weight_of(item)
 
 
-def _pieces(side: sp.Expr, smooth: set[sp.Dummy]) -> list[tuple[sp.Expr, tuple[sp.Basic, ...]]]:
+def _pieces(side: sp.Expr, smooth: set[sp.Dummy]) -> list[Case]:
     """The expression on each side of its first choice. A flat piece is a point mass."""
     for part in sp.preorder_traversal(side):
         if isinstance(part, SELECTIONS) and part.free_symbols & smooth:
-            return [(side.xreplace({part: v}), tests) for v, tests in cases_of(part)]
+            return [(side.xreplace({part: v}), tests) for v, tests in _plain_cases(part)]
     return []
+
+
+def _plain_cases(part: sp.Expr) -> list[Case]:
+    """A middle rank has a case for each value, and each set of the others that lie below it."""
+    k, values = (not part.is_Piecewise and as_rank(part)) or (1, ())
+    if not 1 < k < len(values):
+        return cases_of(part)
+    cases: list[Case] = []
+    for i, value in enumerate(values):
+        # Of values that tie, the earlier counts as the lower.
+        lower = [v <= value if j < i else v < value for j, v in enumerate(values) if j != i]
+        for below in itertools.combinations(range(len(lower)), k - 1):
+            cases.append((value, tuple(t if j in below else ~t for j, t in enumerate(lower))))
+    return cases
 
 
 def _can_move(draw: Draw, mentioned: Sequence[Draw], model: Model) -> bool:

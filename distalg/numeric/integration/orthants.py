@@ -15,6 +15,7 @@ from distalg.core.scalars import Floats
 from distalg.model.gaussian import gaussian_of
 from distalg.model.program import unfold
 from distalg.symbolic import linalg
+from distalg.symbolic.branches import with_plain_tests
 from distalg.symbolic.regions import INEQUALITIES
 
 _FEWEST, _MOST = 3, 7
@@ -34,7 +35,7 @@ def _orthant(law: Distribution) -> float | None:
     (value,) = program.outputs
     if not isinstance(value, sp.Piecewise) or [piece for piece, _ in value.args] != [1, 0]:
         return None
-    tests = sp.And.make_args(value.args[0].cond)
+    tests = sp.And.make_args(with_plain_tests(value.args[0].cond))
     if not _FEWEST <= len(tests) <= _MOST or not all(isinstance(t, INEQUALITIES) for t in tests):
         return None
     normal = gaussian_of(program.draws, [test.gts - test.lts for test in tests])

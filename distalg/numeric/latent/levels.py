@@ -7,7 +7,7 @@ conditions for two of those zeros to meet.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,8 @@ from distalg.numeric.work_limit import spend
 from distalg.symbolic.branches import ROUGH, Case, branches
 from distalg.symbolic.polynomials import Unknown
 from distalg.symbolic.solve import Solver
+
+Variables = Sequence[LatentVariable]
 
 _MOST_GUARDS = 40
 _MOST_BRANCHES = 64
@@ -102,18 +104,22 @@ class Breakpoint(NamedTuple):
 
 
 class Level:
-    """One variable, with where its integral is split."""
+    """One variable, with where its integral is split.
 
-    def __init__(self, variable: LatentVariable, guards: Sequence[Breakpoint]) -> None:
+    That includes the folds of the guards that the `later` levels have no formula for.
+    """
+
+    def __init__(
+        self, variable: LatentVariable, guards: Sequence[Breakpoint], later: Sequence[Level]
+    ) -> None:
         self.variable, x = variable, variable.symbol
         self.own = [Breakpoint(e, True) for e in variable.breaks] + [
             Breakpoint(e, False) for e in variable.marks
         ]
         self.guards = [guard for guard in guards if x in guard.expression.free_symbols]
         self.solved = {guard: zeros(guard.expression, x) for guard in self.guards}
-        # The guards without a formula in later variables, and those variables.
-        self.unsolved: list[tuple[sp.Expr, tuple[LatentVariable, ...]]] = []
-        self._fixed_folds: dict[sp.Expr, Array] = {}
+        self.unsolved = [] if variable.is_discrete else _unsolved(variable, later)
+        self._fixed: dict[Breakpoint, Array] = {}
 
     def passed_on(self) -> Iterable[Breakpoint]:
         """The guards of the integral over this variable, in the earlier ones."""
@@ -142,16 +148,8 @@ class Level:
         for guard, roots in self.solved.items():
             positions += [Breakpoint(root, guard.is_hard) for root in roots or ()]
             if roots is None:
-                found = scan(guard.expression, self.variable, point, count, guard.is_hard)
-                scanned.append((found, guard.is_hard))
-        for expression, inner in self.unsolved:
-            variables = (self.variable, *inner)
-            if expression.free_symbols.union(*[v.parents for v in variables]) & point.keys():
-                scanned.append((folds(expression, variables, point, count), True))
-                continue
-            if expression not in self._fixed_folds:
-                self._fixed_folds[expression] = folds(expression, variables, {}, 1)
-            scanned.append((self._fixed_folds[expression], True))
+                scanned.append((self._searched(guard, (), point, count), guard.is_hard))
+        scanned += [(self._searched(*pair, point, count), True) for pair in self.unsolved]
         columns = [(at_point(e, point), is_hard) for e, is_hard in dict.fromkeys(positions)]
         columns += [
             (OffsetFloat(column), is_hard) for roots, is_hard in scanned for column in roots.T
@@ -165,6 +163,21 @@ class Level:
             base = np.where(np.abs(base - edge) <= 8 * EPS * np.abs(edge), edge, base)
         base = np.where(np.isfinite(base + change), base, np.nan)
         return OffsetFloat(base, change), np.array([is_hard for _, is_hard in columns], dtype=bool)
+
+    def _searched(self, guard: Breakpoint, inner: Variables, point: Point, count: int) -> Array:
+        """A guard's zeros, or their folds in `inner`: found once if the point has no part in it."""
+        expression, variables = guard.expression, (self.variable, *inner)
+
+        def search(point: Point, count: int) -> Array:
+            if inner:
+                return folds(expression, variables, point, count)
+            return scan(expression, self.variable, point, count, guard.is_hard)
+
+        if expression.free_symbols.union(*[v.parents for v in variables]) & point.keys():
+            return search(point, count)
+        if guard not in self._fixed:
+            self._fixed[guard] = search({}, 1)
+        return self._fixed[guard]
 
 
 def _at(expression: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr:
@@ -191,8 +204,9 @@ def breaks_of(expression: sp.Basic) -> list[Breakpoint]:
 
 def _unsolved(
     variable: LatentVariable, later: Sequence[Level]
-) -> list[tuple[sp.Expr, tuple[LatentVariable, ...]]]:
-    found = []
+) -> list[tuple[Breakpoint, Variables]]:
+    """The guards without a formula in later variables, each with those variables."""
+    found: list[tuple[Breakpoint, Variables]] = []
     for guard in (g for level in later for g, roots in level.solved.items() if roots is None):
         used = guard.expression.free_symbols
         inner = [level.variable for level in later]
@@ -201,16 +215,17 @@ def _unsolved(
             not guard.expression.has(*ROUGH, Call) and guard.is_hard and variable.symbol in used
         )
         if is_smooth and not any(v.is_discrete or isinstance(v, Rebuilt) for v in inner):
-            found.append((guard.expression, tuple(inner)))
+            found.append((guard, inner))
     return found
 
 
 def levels_for(
-    variables: Sequence[LatentVariable],
-    guards: list[Breakpoint],
-    is_summed: Callable[[LatentVariable], bool] | None = None,
+    variables: Variables, guards: list[Breakpoint], summed: Variables = (), *, folded: bool = True
 ) -> list[Level]:
-    """The guards of each variable, passed on from the innermost outward."""
+    """The guards of each variable, passed on from the innermost outward.
+
+    A discrete variable has none, as its values are listed, unless it is among the `summed`.
+    """
     levels: list[Level] = []
     for place in range(len(variables) - 1, -1, -1):
         variable = variables[place]
@@ -218,10 +233,8 @@ def levels_for(
             g for g in guards if g.expression.free_symbols and is_usable(g.expression)
         )
         guards = sorted(distinct, key=lambda guard: not guard.is_hard)[:_MOST_GUARDS]
-        is_listed = variable.is_discrete and not (is_summed and is_summed(variable))
-        level = Level(variable, [] if is_listed else guards)
-        if not variable.is_discrete:
-            level.unsolved = _unsolved(variable, levels)
+        is_listed = variable.is_discrete and variable not in summed
+        level = Level(variable, [] if is_listed else guards, levels if folded else ())
         levels.insert(0, level)
         guards = [guard for guard in guards if variable.symbol not in guard.expression.free_symbols]
         if not all(earlier.is_discrete for earlier in variables[:place]):

@@ -30,10 +30,9 @@ from distalg.numeric.latent.variables import (
 )
 from distalg.numeric.operations.tabulation import evaluate_exactly
 from distalg.numeric.parts.images import partition_on
-from distalg.numeric.work_limit import refusal, spend
+from distalg.numeric.work_limit import MOST_INTEGRALS, refusal, spend
 from distalg.symbolic.branches import STEPS
 
-MOST_INTEGRALS = 2
 _FIRST_FLOOR = -38.0
 
 
@@ -102,10 +101,8 @@ class NestedIntegral:
 
     @cached
     def levels(self) -> list[Level]:
-        integrals = [
-            v for v in self.variables
-            if not (v.is_discrete or v.symbol == self.pivot or self._is_by_intervals(v))
-        ]  # fmt: skip
+        summed = [v for v in self.variables if v.symbol == self.pivot or self._is_by_intervals(v)]
+        integrals = [v for v in self.variables if not v.is_discrete and v not in summed]
         if len(integrals) > MOST_INTEGRALS:
             raise refusal(
                 f"it needs an integral over {len(integrals)} continuous latent variables, and the "
@@ -114,9 +111,7 @@ class NestedIntegral:
         self._mark_steps()
         guards = [] if self.equation is None else [Breakpoint(self.equation, True)]
         guards += [guard for part in self.parts for guard in breaks_of(part)]
-        return levels_for(
-            self.variables, guards, lambda v: v.symbol == self.pivot or self._is_by_intervals(v)
-        )
+        return levels_for(self.variables, guards, summed)
 
     def _mark_steps(self) -> None:
         """Break a closed draw at the jumps of any floor or remainder of it."""

@@ -139,10 +139,7 @@ def _levels(model: Model, variables: Sequence[LatentVariable]) -> list[Level]:
         guards += breaks_of(model.weight)
     if not output.has(Call, *STEPS):
         guards += [Breakpoint(output.diff(v.symbol), True) for v in variables if not v.is_discrete]
-    levels = levels_for(variables, guards)
-    for level in levels:
-        level.unsolved = []  # The search for the ends needs no such hints, which are dear.
-    return levels
+    return levels_for(variables, guards, folded=False)  # The ends need no folds, which are dear.
 
 
 def _corners(model: Model, levels: Sequence[Level], nudge: float) -> tuple[Array, Array]:
