@@ -17,12 +17,7 @@ from distalg.core.budget import attempt
 from distalg.core.distribution import Distribution
 from distalg.core.errors import NoClosedFormError, NoDensityError
 from distalg.core.node import kept, symbols_of
-from distalg.joint.bayes.observations import (
-    by_value,
-    observed_model,
-    reduced,
-    support_of,
-)
+from distalg.joint.bayes.observations import by_value, observed_model, reduced, support_of
 from distalg.model.inverses import Preimage, invert
 from distalg.model.model import Evidence, Impossible, Model, opened, without_constants
 from distalg.model.program import Draw, Expressions, unfold

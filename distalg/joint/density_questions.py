@@ -17,11 +17,7 @@ from distalg.algebra.arithmetic import Affine, Operation, Sum
 from distalg.algebra.density_law import Density
 from distalg.algebra.maps import Compound, Map, Marginal
 from distalg.core.distribution import Distribution
-from distalg.core.errors import (
-    LimitError,
-    NoClosedFormError,
-    NoDensityError,
-)
+from distalg.core.errors import LimitError, NoClosedFormError, NoDensityError
 from distalg.core.function import Function
 from distalg.core.layout import Layout
 from distalg.core.node import kept, walk
@@ -35,26 +31,25 @@ from distalg.model.model import Model, model_of, require_possible, without_const
 from distalg.model.program import Program
 from distalg.model.properties import is_discrete
 from distalg.model.refold import refold
-from distalg.numeric.integration.cubature import axis_of, expectations, log_margin
-from distalg.numeric.integration.margins import Margin
+from distalg.numeric.curves.roots import solve
+from distalg.numeric.integration.cubature import Margin, axis_of, expectations, log_margin
 
 _COMPOSED = (Map, Marginal, Compound, Affine, Sum, Operation)
 _FUNCTIONS_AT_ONCE = 9
-_DOUBLINGS = 60
 
 
 @attrs.frozen
-class _Under:
+class _UnderDensity:
     """A model whose first draw is a formula of several variables. The other draws may use it."""
 
     model: Model
 
     @classmethod
-    def of(cls, law: Distribution) -> _Under | None:
+    def of(cls, law: Distribution) -> _UnderDensity | None:
         return kept(law, "_under_formula", lambda: cls._found(law))
 
     @classmethod
-    def _found(cls, law: Distribution) -> _Under | None:
+    def _found(cls, law: Distribution) -> _UnderDensity | None:
         if not any(_is_formula(part) or isinstance(part, Observed) for part in walk(law)):
             return None
         model = model_of(law, scalars=False).pruned()
@@ -121,7 +116,7 @@ def _is_formula(part: object) -> bool:
 
 def moments_by_cubature(law: Distribution, question: str) -> tuple[Floats, Floats] | None:
     """The mean, and as much of the covariance as the question needs, under one formula."""
-    under = _Under.of(law)
+    under = _UnderDensity.of(law)
     if under is None or len(under.model.draws) > 1:
         return None
     outputs, size = under.model.outputs, len(under.model.outputs)
@@ -144,14 +139,14 @@ def moments_by_cubature(law: Distribution, question: str) -> tuple[Floats, Float
 
 def by_cubature(law: Distribution, question: str, *args: Any) -> Any:
     """The answer for a scalar law that has such a formula in it, and None for any other."""
-    under = _Under.of(law) if isinstance(law, _COMPOSED) else None
+    under = _UnderDensity.of(law) if isinstance(law, _COMPOSED) else None
     if under is None:
         return None
     is_pointwise = args and isinstance(args[0], np.ndarray)
     return (_pointwise if is_pointwise else _summary)(under, law, question, *args)
 
 
-def _summary(under: _Under, law: Distribution, question: str, *args: Any) -> Any:
+def _summary(under: _UnderDensity, law: Distribution, question: str, *args: Any) -> Any:
     (value,) = under.model.outputs
     if question in ("entropy", "support"):
         margin = under.margin
@@ -165,21 +160,21 @@ def _summary(under: _Under, law: Distribution, question: str, *args: Any) -> Any
     return float(higher[0] / square ** (int(*args) / 2) if higher else square)
 
 
-def _pointwise(under: _Under, law: Distribution, question: str, points: Floats) -> Floats:
+def _pointwise(under: _UnderDensity, law: Distribution, question: str, points: Floats) -> Floats:
     plain = question.removeprefix("log")
     known = ~np.isnan(points.ravel())
     answers = np.full(points.size, np.nan)
     if under.margin is not None:
         answers[known] = under.margin.at(plain, points.ravel()[known])
     elif plain in ("ppf", "isf"):
-        answers[known] = [_quantile(law, q, plain) for q in points.ravel()[known]]
+        answers[known] = _quantiles(law, points.ravel()[known], plain)
     elif known.any():
         answers[known] = _weights(under, law, plain, points.ravel()[known])
     with np.errstate(divide="ignore"):
         return answers if plain == question else np.log(answers)
 
 
-def _weights(under: _Under, law: Distribution, question: str, points: Floats) -> Floats:
+def _weights(under: _UnderDensity, law: Distribution, question: str, points: Floats) -> Floats:
     (value,), exact = under.model.outputs, list(map(from_float, points.tolist()))
     if len(under.model.draws) > 1 and not under.model.conditions:
         return under.averages([under.formula_given_first(question, value, x) for x in exact])
@@ -193,7 +188,7 @@ def _weights(under: _Under, law: Distribution, question: str, points: Floats) ->
     return np.exp(log_margin(_with_value_first(under), [0], points[:, None]))
 
 
-def _with_value_first(under: _Under) -> Density:
+def _with_value_first(under: _UnderDensity) -> Density:
     """The density of the output and of all the formula's variables but one that it mentions."""
     (draw,), (value,) = under.model.draws, under.model.outputs
     dropped = next(symbol for symbol in draw.symbols[::-1] if value.has(symbol))
@@ -208,25 +203,23 @@ def _with_value_first(under: _Under) -> Density:
     return Density(Function.of(point, formula), [(-sp.oo, sp.oo)] * len(point))
 
 
-def _quantile(law: Distribution, q: float, question: str) -> float:
-    from scipy.optimize import brentq
-
-    if not 0 < q < 1:
+def _quantiles(law: Distribution, q: Floats, question: str) -> Floats:
+    if not ((q > 0) & (q < 1)).all():
         raise _unsupported("its quantiles are found only strictly between 0 and 1")
 
-    def excess(x: float) -> float:
-        return float(law.cdf(x) - q if question == "ppf" else q - law.sf(x))
+    def excess(x: Floats, i: Any) -> Floats:
+        """Never 0, so that the search goes on to the low end of a flat stretch."""
+        gap = law.cdf(x) - q[i] if question == "ppf" else q[i] - law.sf(x)
+        return np.where(gap == 0, 1e-300, gap)
 
     draws = law.sample(256, rng=0)  # They only start the search.
-    low, high = float(draws.min()), float(draws.max())
-    for _ in range(_DOUBLINGS):
-        width = (high - low) or 1.0
-        short, long = excess(low) >= 0, excess(high) < 0
-        if not (short or long):
-            break
-        low, high = low - width * short, high + width * long
-    root = brentq(lambda x: excess(x) or 1e-300, low, high, xtol=1e-11 * width)
-    return float(round(root)) if draws.dtype.kind == "i" else float(root)
+    grid = np.array([-np.inf, draws.min(), draws.max(), np.inf])
+    inner = excess(grid[1:3], (slice(None), None))
+    gaps = np.pad(inner, ((0, 0), (1, 1)), constant_values=((0, 0), (-1, 1)))
+    row, place = np.arange(len(q)), (gaps > 0).argmax(axis=1)
+    slack = 0.0 if is_discrete(law) else 1e-11 * np.minimum(q, 1 - q)
+    ends = gaps[row, place - 1], gaps[row, place]
+    return np.asarray(solve(excess, grid[place - 1], grid[place], *ends, slack))
 
 
 def _unsupported(reason: str) -> LimitError:

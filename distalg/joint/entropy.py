@@ -64,13 +64,8 @@ def _given_parents(joint: Joint, member: Distribution | Conditional) -> float:
         return sum(to_float(p) * entropy(function(*point)) for point, p in table.items())
     body = function.body
     if body._is_fixed:
-        return (
-            0.0
-            if is_discrete(
-                mapped(parents, lambda draw: sp.Add(*fixed_values(function(*draw)) or ()))
-            )
-            else -math.inf
-        )
+        total = mapped(parents, lambda draw: sp.Add(*fixed_values(function(*draw)) or ()))
+        return 0.0 if is_discrete(total) else -math.inf
     if isinstance(body, MultivariateNormal) and not body._spread._symbols:
         return entropy(MultivariateNormal([0] * body._layout.size, body._spread))
     formula = body._entropy() if isinstance(body, Family) else None

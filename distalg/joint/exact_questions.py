@@ -11,20 +11,14 @@ from distalg.algebra.joint import Joint
 from distalg.core import generics
 from distalg.core.budget import attempt
 from distalg.core.distribution import Distribution
-from distalg.core.errors import (
-    NoClosedFormError,
-    NoDensityError,
-    ParameterError,
-    reraise_bug,
-)
+from distalg.core.errors import NoClosedFormError, NoDensityError, ParameterError, reraise_bug
 from distalg.core.layout import Layout
 from distalg.core.scalars import indicator
 from distalg.exact.density import conditions_of, kernel, within
 from distalg.joint.bayes.finite_posterior import total_weight
 from distalg.joint.density import point_weight
 from distalg.joint.jacobian import pieces_of
-from distalg.joint.points import corner_event
-from distalg.joint.pointwise import hidden_law
+from distalg.joint.pointwise import corner_event, hidden_law
 from distalg.joint.summaries import (
     by_total_expectation,
     centred_product,

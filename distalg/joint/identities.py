@@ -90,12 +90,12 @@ def _restricted_table(law: Distribution) -> Distribution | None:
     whole, chance = as_one_law(program), sp.exp(solution.log_mass())
     if whole is not None or (chance < _RARE) is not sp.true:
         return whole
-    return _event_observed(law) if isinstance(law.source, Joint) else assembled(program)
+    return _event_observed(law.source, law) if isinstance(law.source, Joint) else assembled(program)
 
 
-def _event_observed(law: Given) -> Distribution:
+def _event_observed(joint: Joint, law: Given) -> Distribution:
     """The joint with the event as one more variable, which was seen to be 1."""
-    members, event = dict(law.source._members), law.event  # type: ignore[attr-defined]
+    members, event = dict(joint._members), law.event
     name = "event" + "_" * max(map(len, members)) * ("event" in members)
     happens = Function.of(
         event.variables, Constant(indicator(event.body)), event.names, event.widths

@@ -1,6 +1,6 @@
 """Densities and probabilities of a law of several variables, at arrays of points."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,14 +19,13 @@ from distalg.core.errors import NoDensityError, ParameterError, reraise_bug
 from distalg.core.generics import GenericFunction
 from distalg.core.interpret import evaluate
 from distalg.core.node import substitute
-from distalg.core.scalars import Floats, from_float
+from distalg.core.scalars import Floats, from_float, indicator
 from distalg.exact.density import likelihood_or_call
 from distalg.joint.bayes.finite_posterior import total_weight
 from distalg.joint.density import point_weight
-from distalg.joint.points import corner_event
 from distalg.model.assembly import mapped, scalar_law
 from distalg.model.gaussian import gaussian_of_law
-from distalg.model.model import Evidence, Model
+from distalg.model.model import Evidence, Model, require_possible
 from distalg.model.properties import is_discrete
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.multivariate.multivariate_normal import MultivariateNormal
@@ -59,6 +58,11 @@ def tail_at(law: Distribution, question: str, rows: Floats) -> Floats:
     return np.array(tails, dtype=float) if plain == question else np.log(tails)
 
 
+def corner_event(draw: Sequence[sp.Expr], point: Sequence[sp.Expr], question: str) -> sp.Expr:
+    """1 if every scalar is at most the point's, for "cdf", or is above it, for "sf"."""
+    return indicator(sp.And(*map(sp.Le if question == "cdf" else sp.Gt, draw, point)))
+
+
 def _corner(law: Distribution, point: list[float], question: str) -> float:
     ends = list(map(from_float, point))
     return mean_of_indicator(mapped(law, lambda draw: corner_event(draw, ends, question)))
@@ -67,7 +71,7 @@ def _corner(law: Distribution, point: list[float], question: str) -> float:
 @log_weights.register(MultivariateNormal, Dirichlet)
 def _family(law: MultivariateNormal | Dirichlet, rows: Floats, is_density: bool) -> Floats:
     if isinstance(law, MultivariateNormal) and not law._spread.rank and not is_density:
-        return np.log((rows == law._float_centre).all(axis=1).astype(float))  # type: ignore[no-any-return]
+        return np.where((rows == law._float_centre).all(axis=1), 0.0, -np.inf)
     return law._log_density(rows) if is_density else np.full(len(rows), -np.inf)
 
 
@@ -110,12 +114,9 @@ def _composed(law: Distribution, rows: Floats, is_density: bool) -> Floats:
     values = dict(zip(weight.point, rows.T))
     terms = [_term(term, values, is_density) for term in weight.terms]
     total = special.logsumexp([np.full(len(rows), -np.inf), *terms], axis=0)
-    if weight.chance is None:
-        return total  # type: ignore[no-any-return]
-    chance = weight.chance.mean()
-    if not chance > 0:
-        raise ParameterError("The event has probability zero, so nothing can be conditioned on it.")
-    return total - np.log(chance)  # type: ignore[no-any-return]
+    chance = 1.0 if weight.chance is None else weight.chance.mean()
+    require_possible(chance > 0)
+    return np.asarray(total - np.log(chance))
 
 
 def _directly(law: Distribution, rows: Floats, is_density: bool) -> Floats | None:
@@ -138,8 +139,7 @@ def _directly(law: Distribution, rows: Floats, is_density: bool) -> Floats | Non
 def _term(model: Model, values: Values, is_density: bool) -> Floats:
     count = len(next(iter(values.values())))
     if model.draws:
-        points = [{y: from_float(float(x[i])) for y, x in values.items()} for i in range(count)]
-        return np.array([_averaged(model, point, is_density) for point in points])
+        return np.array([_averaged(model, _row(values, i), is_density) for i in range(count)])
     logs = np.zeros(count)
     for condition in model.conditions:
         logs[~evaluate(_tolerant(condition), values).astype(bool)] = -np.inf
@@ -152,6 +152,10 @@ def _term(model: Model, values: Values, is_density: bool) -> Floats:
         if alive.any():
             logs[alive] += _evidence(item, own, int(alive.sum()), is_density)
     return np.where(np.isnan(logs), -np.inf, logs)
+
+
+def _row(values: Values, index: int) -> dict[sp.Symbol, sp.Expr]:
+    return {symbol: from_float(float(column[index])) for symbol, column in values.items()}
 
 
 def _tolerant(condition: sp.Basic) -> sp.Basic:
@@ -186,8 +190,7 @@ def _evidence(item: Evidence, values: Values, count: int, is_density: bool) -> F
     elif not law._symbols:
         logs[valid] = log_weights(law, rows, is_density)
     else:
-        points = [{s: from_float(float(x[i])) for s, x in values.items()} for i in range(len(rows))]
-        laws = [substitute(law, point) for point in points]
+        laws = [substitute(law, _row(values, i)) for i in range(len(rows))]
         logs[valid] = [log_weights(one, row[None], is_density)[0] for one, row in zip(laws, rows)]
     return logs
 
@@ -197,7 +200,7 @@ def _averaged(model: Model, point: Mapping[sp.Symbol, sp.Expr], is_density: bool
     if any(value.is_infinite for value in point.values()):
         return -np.inf
     try:
-        model = with_formulas(model.at(point), is_density)
+        model = _with_formulas(model.at(point), is_density)
     except (ParameterError, TypeError) as error:
         reraise_bug(error)
         return -np.inf  # A parameter is invalid there, or the inverse is not real.
@@ -207,7 +210,7 @@ def _averaged(model: Model, point: Mapping[sp.Symbol, sp.Expr], is_density: bool
     return float(np.log(hidden_law(model).mean()))
 
 
-def with_formulas(model: Model, is_density: bool) -> Model:
+def _with_formulas(model: Model, is_density: bool) -> Model:
     """With a factor in place of each piece of evidence."""
     factors = list(model.factors)
     for item in model.evidence:

@@ -55,11 +55,9 @@ def of_each_variable(law: Distribution, question: str, *args: Any) -> Any:
     if answers.ndim == 1:
         return _arranged(law._layout, answers)
     lows, highs = (_arranged(law._layout, ends) for ends in np.moveaxis(answers, 1, 0))
-    return (
-        (lows, highs)
-        if law._layout.is_vector
-        else {name: (lows[name], highs[name]) for name in lows}
-    )
+    if law._layout.is_vector:
+        return lows, highs
+    return {name: (lows[name], highs[name]) for name in lows}
 
 
 def _spread(layout: Layout, covariance: Array, question: str) -> Any:

@@ -13,11 +13,7 @@ from distalg.core.errors import AccuracyError
 from distalg.core.function import Function
 from distalg.core.scalars import Floats
 from distalg.numeric.cache import answers_of
-from distalg.numeric.operations.events import (
-    EventInterval,
-    intervals_of,
-    partition_over,
-)
+from distalg.numeric.operations.events import EventInterval, intervals_of, partition_over
 from distalg.numeric.parts.measure import DEPTHS
 from distalg.numeric.work_limit import working
 

@@ -136,12 +136,10 @@ class Answers:
         if is_log:
             return result + 0.0
         result = np.exp(result)
+        if len(x) > 1000:
+            return result
         # A probability that is a short decimal, such as 1/2, comes back as exactly that.
-        return (
-            result
-            if len(x) > 1000
-            else round_to_typed(result, result * (1 - np.log(result).clip(-9, 0)))
-        )
+        return round_to_typed(result, result * (1 - np.log(result).clip(-9, 0)))
 
     def _deepening(
         self, ask: Callable[[Measure, Array], tuple[Array, Array]], count: int, is_strict: bool

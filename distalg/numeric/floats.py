@@ -3,6 +3,7 @@
 A point near a break is `(break, distance)`, so a distance of 1e-100 from 1 keeps its digits.
 """
 
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -94,3 +95,21 @@ def blocks(count: int, size: int) -> list[slice]:
     """Consecutive slices that cover `count` entries, and at least one slice."""
     size = max(size, 1)
     return [slice(start, start + size) for start in range(0, max(count, 1), size)]
+
+
+def in_blocks(
+    function: Callable[[Array, Array], Array], base: Array, offset: Array, size: int
+) -> Array:
+    """A function of flat arrays at points of any shape, `size` of them at a time."""
+    base, offset = np.broadcast_arrays(base, offset)
+    shape, base, offset = base.shape, base.ravel(), offset.ravel()
+    parts = [function(base[block], offset[block]) for block in blocks(len(base), size)]
+    return np.concatenate(parts).reshape(shape)
+
+
+def in_columns(row: Array, values: Array, count: int) -> Array:
+    """A table with each value in its row, and NaN after a row's last."""
+    order = np.argsort(row, kind="stable")
+    row, table = row[order], np.full((count, np.bincount(row, minlength=1).max()), np.nan)
+    table[row, np.arange(len(row)) - np.searchsorted(row, row)] = values[order]
+    return table

@@ -30,7 +30,6 @@ from distalg.model.model import Model
 from distalg.model.program import Draw
 from distalg.numeric.floats import log_sum
 from distalg.numeric.latent.reduction import Computed, Reduction, latent_model
-from distalg.numeric.location_scale import centred
 from distalg.numeric.notes import Notes, noting
 from distalg.numeric.operations import ranks, sums
 from distalg.numeric.operations.events import on_event
@@ -44,7 +43,7 @@ from distalg.numeric.parts.formula_part import density_measure
 from distalg.numeric.parts.kinds import MARGIN
 from distalg.numeric.parts.measure import DEPTHS, Measure, Term
 from distalg.numeric.parts.monotone_maps import moved
-from distalg.numeric.preparation import as_tree, innermost, simplified
+from distalg.numeric.preparation import as_tree, centred, innermost, simplified
 from distalg.numeric.work_limit import refusal
 
 _ZERO, _ONE = sp.S.Zero, sp.S.One
@@ -116,9 +115,8 @@ def _mixture(law: Mixture, builder: MeasureBuilder, depth: float) -> Measure:
     reached = np.inf
     for weight, component in zip(law.weights, law.components):
         if weight != 0:
-            log_weight = (
-                math.log(to_float(weight)) if to_float(weight) else to_float(sp.log(weight))
-            )
+            share = to_float(weight)
+            log_weight = math.log(share) if share else to_float(sp.log(weight))
             measure = builder.measure(component, depth)
             terms += measure.weighted(log_weight)
             reached = min(reached, measure.depth - log_weight)
@@ -196,22 +194,19 @@ def _operation(law: Operation, builder: MeasureBuilder, depth: float) -> Measure
     if len(random) == 1:
         return _of_one(random[0][1], random[0][0], expression, builder, depth)
     measures = [builder.of_tree(operand, depth + STEP_IN_DEPTH) for _, operand in random]
+    first, second = measures[:2]
     if law.name in ("maximum", "minimum"):
         way = _ONE if law.name == "maximum" else -_ONE
-        first, second = (measure.moved(way, _ZERO) for measure in measures)
+        first, second = first.moved(way, _ZERO), second.moved(way, _ZERO)
         return ranks.maximum(first, second, depth).moved(way, _ZERO)
     if not any(measure.continuous for measure in measures):
         tables = [atoms[1] for measure in measures if (atoms := measure.atoms(depth))]
         return Measure.of(tabulate(expression, [x for x, _ in random], tables))
     if law.name in ("multiply", "divide"):
-        return multiply(measures[0], measures[1], 1 if law.name == "multiply" else -1, depth)
+        return multiply(first, second, 1 if law.name == "multiply" else -1, depth)
     x = symbols[0]
-    if (
-        law.name == "power"
-        and measures[0].ends[0] >= 0
-        and measures[0].log_mass(np.zeros(1)) == -np.inf
-    ):
-        exponent = multiply(mapped(measures[0], sp.log(x), x, depth), measures[1], 1, depth)
+    if law.name == "power" and first.ends[0] >= 0 and first.log_mass(np.zeros(1)) == -np.inf:
+        exponent = multiply(mapped(first, sp.log(x), x, depth), second, 1, depth)
         return mapped(exponent, sp.exp(x), x, depth)
     return _latent(law, builder, depth)
 
@@ -295,7 +290,7 @@ def _of_one_combination(
     expression: sp.Expr, symbols: list[sp.Dummy], operands: tuple[Distribution, ...]
 ) -> Distribution | None:
     """A function of comparisons such as x < y, as a function of the one difference x - y."""
-    relations = sorted(expression.atoms(sp.core.relational.Relational), key=sp.default_sort_key)
+    relations = sorted(expression.atoms(sp.Rel), key=sp.default_sort_key)
     if not relations:
         return None
     first = (relations[0].lhs - relations[0].rhs).as_independent(*symbols, as_Add=True)[1]

@@ -37,9 +37,8 @@ from distalg.numeric.curves.box_enclosures import outer_range, outer_support
 from distalg.numeric.curves.curve import value_at
 from distalg.numeric.curves.offset_floats import OffsetFloat
 from distalg.numeric.integration.expectation import difference, shares_of
-from distalg.numeric.latent.means import settled_shares
 from distalg.numeric.latent.opening import branches
-from distalg.numeric.latent.reduction import latent_model
+from distalg.numeric.latent.reduction import latent_model, settled_shares
 from distalg.numeric.measure_builder import MeasureBuilder
 from distalg.numeric.operations.functions import takes_few_values
 from distalg.numeric.opinion import check_shares

@@ -23,9 +23,9 @@ from distalg.families.base import Family
 from distalg.model.assembly import scalar_law
 from distalg.model.program import Draw, Program, unfold
 from distalg.model.refold import refold
-from distalg.numeric.location_scale import standardised
 from distalg.numeric.work_limit import MOST_INTEGRALS
 from distalg.symbolic.branches import with_plain_tests
+from distalg.symbolic.terms import linear_root
 
 uses_rules: ContextVar[bool] = ContextVar("uses_rules", default=True)
 
@@ -123,9 +123,9 @@ def _with_pooled_normals(program: Program) -> Program | None:
     parents = set().union(*[draw.law._symbols for draw in program.draws])
     for (x, *_), law in ((draw.symbols, draw.law) for draw in reversed(program.draws)):
         if isinstance(law, Normal) and not law._symbols and x not in parents:
-            is_linear = output.is_polynomial(x) and x not in (slope := output.diff(x)).free_symbols
-            if is_linear and slope != 0 and slope.free_symbols.isdisjoint(slopes):
-                slopes[x] = law, slope
+            line = linear_root(output, x)
+            if line and line[1].free_symbols.isdisjoint(slopes):
+                slopes[x] = law, line[1]
     if len(slopes) < 2 or not any(slope.free_symbols for _, slope in slopes.values()):
         return None
     noise = Draw(symbols_for(Normal(), "z"), Normal())
@@ -164,3 +164,20 @@ def innermost(draw: Draw, expression: sp.Expr) -> tuple[Distribution, sp.Symbol,
             break
         draw, expression = step[0][0], expression.xreplace({draw.symbols[0]: inner[0]})
     return draw.law, draw.symbols[0], expression
+
+
+def centred(law: Family) -> tuple[Family, sp.Expr]:
+    """A law and a shift that add up to `law`, with the law's location at 0 if it has one."""
+    shift = sp.S.Zero if law._discrete else law._location
+    return law if shift == 0 else law._moved(sp.S.One, -shift), shift
+
+
+def standardised(law: Family) -> tuple[Family, sp.Expr, sp.Expr]:
+    """A standard law, a scale and a shift, such that `law` is `scale * standard + shift`."""
+    if law._discrete or not law._named("location", "scale", "rate"):
+        return law, sp.S.One, sp.S.Zero
+    law, shift = centred(law)
+    fields, scale = law._fields, law._scale
+    fields.update({name: fields[name] / scale for name in law._named("location")})
+    fields.update(dict.fromkeys(law._named("scale", "rate"), sp.S.One))
+    return law._rebuild(**fields), scale, shift

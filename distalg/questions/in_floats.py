@@ -17,13 +17,12 @@ from distalg.core.traced import Traced, current_path
 from distalg.families.base import Family
 from distalg.joint import density_questions, pointwise, summaries
 from distalg.joint.entropy import entropy
-from distalg.joint.points import float_points
 from distalg.joint.polynomial_moments import polynomial_summary
 from distalg.numeric.cache import answers_of
 from distalg.numeric.integration.orthants import mean_of_indicator
-from distalg.numeric.points import like, to_points
 from distalg.numeric.work_limit import working
 from distalg.questions.by_measure import by_measure
+from distalg.questions.points import float_points, like, to_points
 from distalg.questions.question_table import (
     DEFINED,
     DENSITIES,

@@ -15,7 +15,7 @@ from distalg.algebra.building import event_indicator
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError
-from distalg.numeric.points import to_points
+from distalg.questions.points import to_points
 
 
 class Takes(Enum):

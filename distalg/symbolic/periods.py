@@ -1,6 +1,7 @@
 """The period of a formula in which a variable enters only through waves, remainders and signs."""
 
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 
 import sympy as sp
@@ -52,3 +53,10 @@ def _rates(expression: sp.Basic, x: sp.Symbol, most: int) -> list[sp.Expr] | Non
             rates += [abs(rate) for rate in found[1:] if rate != 0]
             hidden[part] = sp.Dummy()
     return None if expression.xreplace(hidden).has(x) else rates
+
+
+def lattice_unit(expression: sp.Expr, whole: Iterable[sp.Symbol]) -> sp.Rational | None:
+    """1/n, if the values are seen to be multiples of it while these symbols are whole numbers."""
+    count = math.lcm(*[int(number.q) for number in expression.atoms(sp.Rational)])
+    scaled = (count * expression).xreplace({x: sp.Dummy(integer=True) for x in whole})
+    return sp.Rational(1, count) if scaled.is_integer else None

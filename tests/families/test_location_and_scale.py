@@ -5,7 +5,7 @@ import pytest
 import sympy as sp
 
 import distalg as da
-from distalg.numeric.location_scale import standardised
+from distalg.numeric.preparation import standardised
 
 LAWS = [
     da.Normal(2, 3),

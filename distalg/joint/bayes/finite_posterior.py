@@ -93,11 +93,8 @@ def total_weight(model: Model) -> sp.Expr | None:
         return None
     allowance = Allowance(WORK)
     try:
-        return (
-            Elimination(_steps(model, allowance, [set() for _ in model.evidence]), (), allowance)
-            .weights()
-            .get((), sp.S.Zero)
-        )
+        steps = _steps(model, allowance, [set() for _ in model.evidence])
+        return Elimination(steps, (), allowance).weights().get((), sp.S.Zero)
     except (NotFinite, TooMuchWork):
         return None
 

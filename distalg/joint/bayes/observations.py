@@ -235,10 +235,13 @@ def by_value(model: Model, draw: Draw, most: float) -> list[Model] | None:
         return [model.times(p).replacing(draw, (), point) for point, p in table.items()]
     if (grid := value_grid(law, most)) is None:
         return None
-    return [
-        model.but(evidence=[*model.evidence, Evidence(law, point)]).replacing(draw, (), point)
-        for point in itertools.product(*grid)
-    ]
+    return [observed_at(model, draw, point) for point in itertools.product(*grid)]
+
+
+def observed_at(model: Model, draw: Draw, point: Expressions) -> Model:
+    """With a draw replaced by a value, and weighed by the likelihood of that value."""
+    weighed = model.but(evidence=[*model.evidence, Evidence(draw.law, point)])
+    return weighed.replacing(draw, (), point)
 
 
 def support_of(draws: Sequence[Draw]) -> Region:

@@ -36,6 +36,7 @@ from distalg.joint.bayes.observations import (
     as_equations,
     by_value,
     independent_parts,
+    observed_at,
     reduced,
     support_of,
 )
@@ -60,7 +61,7 @@ from distalg.multivariate.dirichlet import Dirichlet
 from distalg.multivariate.multivariate_normal import MultivariateNormal
 from distalg.symbolic.branches import SELECTIONS, Case, cases_of
 from distalg.symbolic.selections import as_rank
-from distalg.symbolic.terms import ONE, linear
+from distalg.symbolic.terms import ONE, linear_root
 
 MOST_BRANCHES = 512
 _CALLS_TO_INVERT = 2_000_000
@@ -119,11 +120,10 @@ class _Conditioner:
             return found
         if any(draw.law._is_fixed for draw in model.draws):
             return self.solve(without_constants(model))
-        moves = self._by_choice, self._by_source, self._by_equation, self._as_event
-        for move in (*moves, self._by_densities):
+        for move in (self._by_choice, self._by_source, self._by_equation, self._as_event):
             if (found := move(model)) is not None:
                 return found
-        raise AssertionError("The last move always answers.")
+        return self._by_densities(model)
 
     def _known(self, model: Model) -> Conditioned:
         """A weight without unknowns, which only has to be positive."""
@@ -170,12 +170,10 @@ class _Conditioner:
         smooth = {s for draw in draws if not is_discrete(draw.law) for s in draw.symbols}
         is_event = is_stepwise(side, smooth)
         if not is_event and (pieces := _pieces(side, smooth)):
-            return self._mixed(
-                [
-                    model.given(*tests).but(equations=[(piece, value), *others])
-                    for piece, tests in pieces
-                ]
-            )
+            cases = [
+                model.given(*tests).but(equations=[(v, value), *others]) for v, tests in pieces
+            ]
+            return self._mixed(cases)
         for draw in () if is_event and smooth else reversed(draws):
             is_usable = draw.law._layout.is_scalar and (not smooth or draw.symbols[0] in smooth)
             if is_usable and _can_move(draw, draws, model):
@@ -299,12 +297,10 @@ def _solved_for(model: Model, draw: Draw, side: sp.Expr, value: sp.Expr) -> list
     if inverse is None or (inverse[1] and len(side.free_symbols & set(model.symbols)) > 1):
         return None
     return [
-        model.but(
-            conditions=[*model.conditions, *branch.conditions],
-            evidence=[*model.evidence, Evidence(draw.law, branch.values)],
-            factors=[*model.factors, 1 / _size(branch.stretch, side, value)],
-        ).replacing(draw, (), branch.values)
-        for branch in inverse[0]
+        observed_at(
+            model.given(*b.conditions).times(1 / _size(b.stretch, side, value)), draw, b.values
+        )
+        for b in inverse[0]
     ]
 
 
@@ -317,13 +313,8 @@ def _size(stretch: sp.Expr, side: sp.Expr, value: sp.Expr) -> sp.Expr:
 def _counted_for(model: Model, draw: Draw, side: sp.Expr, value: sp.Expr) -> list[Model] | None:
     """The model in which a discrete draw takes the one value that a linear equation leaves it."""
     (x,) = draw.symbols
-    form = linear(side - value, {x})
-    if form is None or not form.get(x, x).is_number:
-        return None
-    point = (-form.get(ONE, sp.S.Zero) / form[x],)
-    return [
-        model.but(evidence=[*model.evidence, Evidence(draw.law, point)]).replacing(draw, (), point)
-    ]
+    line = linear_root(side - value, x)
+    return [observed_at(model, draw, line[:1])] if line and line[1].is_number else None
 
 
 def _needs_its_source(law: Distribution) -> bool:
@@ -374,7 +365,6 @@ def _mixture(solutions: Sequence[Conditioned]) -> Conditioned:
     tests = (*[sp.Eq(label.symbols[0], index) for index in range(len(solutions) - 1)], sp.true)
     scalars = [[d for d in solution.draws if d.law._layout.is_scalar] for solution in solutions]
     if any(len(own) < len(solution.draws) for own, solution in zip(scalars, solutions)):
-        scalars = [[] for _ in solutions]
         draws = [label, *(_renamed(solution) for solution in solutions)]
         outputs = [draw.symbols for draw in draws[1:]]
     else:
@@ -387,15 +377,9 @@ def _mixture(solutions: Sequence[Conditioned]) -> Conditioned:
         draws = [label, *(Draw((s,), Cases(tests, laws)) for s, laws in zip(shared, zip(*columns)))]
         outputs = [substitute(s.outputs, renaming) for s, renaming in zip(solutions, renamings)]
     total = logs[0] + sp.log(sp.Add(*weights.values()))
-    return Conditioned(
-        tuple(draws),
-        tuple(sp.Piecewise(*zip(column, tests)) for column in zip(*outputs)),
-        lambda: total,
-        solutions[0].order,
-        lambda: [
-            (f"Each of {len(logs)} cases is solved apart, and weighed by its evidence.", None)
-        ],
-    )
+    values = tuple(sp.Piecewise(*zip(column, tests)) for column in zip(*outputs))
+    line = f"Each of {len(logs)} cases is solved apart, and weighed by its evidence.", None
+    return Conditioned(tuple(draws), values, lambda: total, solutions[0].order, lambda: [line])
 
 
 def _renamed(solution: Conditioned) -> Draw:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import TypeGuard
 
 import sympy as sp
 
@@ -95,12 +96,12 @@ def _prior(draw: Draw, model: Model) -> LogWeight:
         inside = tuple(test for x in draw.symbols for test in (x >= 0, x <= 1))
         return LogWeight(log_of(law._kernel(draw.symbols)), inside, 0)
     if _is_bare_formula(law, model):
-        formula, conditions = conditions_of(kernel(law, draw.symbols))  # type: ignore[arg-type]
+        formula, conditions = conditions_of(kernel(law, draw.symbols))
         return LogWeight(log_of(formula), tuple(conditions), 0)
     return log_weight(Evidence(law, draw.symbols))
 
 
-def _is_bare_formula(law: Distribution, model: Model) -> bool:
+def _is_bare_formula(law: Distribution, model: Model) -> TypeGuard[Density]:
     """A prior whose normaliser is a constant, which is found only if the total weight is asked."""
     return isinstance(law, Density) and law._symbols.isdisjoint(model.symbols)
 
@@ -212,7 +213,7 @@ class _LogPosterior:
             total += _log_share(first)
         for draw in self._model.draws:
             if _is_bare_formula(draw.law, self._model):
-                total -= log_normaliser(draw.law)  # type: ignore[arg-type]
+                total -= log_normaliser(draw.law)
         return evaluated(total, 25) if self._inexact and total.is_number else total
 
     def lines(self) -> Iterator[Line]:
@@ -224,11 +225,8 @@ class _LogPosterior:
             if draw.symbols == tuple(self._left):
                 yield f"In {names} it is no named family, so it stands as a formula.", None
             else:
-                law = next(
-                    part
-                    for part in walk(draw.law)
-                    if isinstance(part, Family | Dirichlet) and not isinstance(part, Constant)
-                )
+                named = (part for part in walk(draw.law) if isinstance(part, Family | Dirichlet))
+                law = next(part for part in named if not isinstance(part, Constant))
                 yield f"In {names} it has the terms of the family {type(law).__name__}.", None
 
 

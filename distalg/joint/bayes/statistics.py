@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Set
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -130,15 +130,11 @@ def _total(log: sp.Expr, data: DataSet) -> sp.Expr:
     statistics, columns = _Statistics(data), frozenset(data.symbols)
     totals, tangled = [], []
     for term in sp.Add.make_args(log):
-        if all(_is_of(key, columns) for key in collect(term, columns)):
+        if all(key.free_symbols <= columns for key in collect(term, columns)):
             totals.append(statistics.total(term))
         else:
             tangled.append(term)
     return sp.Add(*totals, _as_group(sp.Add(*tangled), data) if tangled else 0)
-
-
-def _is_of(key: sp.Expr, columns: Set[sp.Symbol]) -> bool:
-    return bool(key.free_symbols <= columns)
 
 
 def _as_group(term: sp.Expr, data: DataSet) -> sp.Expr:

@@ -26,6 +26,7 @@ from distalg.intervals.interval_program import RealIntervalProgram, Unsupported,
 from distalg.intervals.real_domains import requirements
 from distalg.model.program import unfold
 from distalg.numeric.floats import Array
+from distalg.symbolic.periods import lattice_unit
 
 Ends = tuple[float, float]
 Ranges = Mapping[sp.Symbol, Ends]
@@ -33,7 +34,7 @@ Ranges = Mapping[sp.Symbol, Ends]
 LINE = (-math.inf, math.inf)
 _REACH = 64.0  # An endless side is cut this many times farther out than it starts.
 
-_tape = lru_cache(maxsize=256)(RealIntervalProgram)
+_compiled = lru_cache(maxsize=256)(RealIntervalProgram)
 
 
 class Enclosure:
@@ -55,33 +56,35 @@ class Enclosure:
         symbols = (*ranges, *calls.values())
         self.is_exact = not calls
         try:
-            self._tape = _tape(expression, symbols, slopes)
-            self._needs = [_tape(needed, symbols, 0) for needed in requirements(expression)]
+            self._program = _compiled(expression, symbols, slopes)
+            self._needs = [_compiled(needed, symbols, 0) for needed in requirements(expression)]
         except Unsupported:
             self._needs = []
-            self._tape, self.is_exact = _tape(sp.nan, symbols, slopes), False
+            self._program, self.is_exact = _compiled(sp.nan, symbols, slopes), False
             self._blind = [True] * len(ranges)
 
     def _sides(self, low: Array, high: Array) -> list[Batch]:
         return [*map(Batch, low.T, high.T), *self._others]
 
     def on(self, low: Array, high: Array) -> Batch:
-        return _spread(self._tape.value(self._sides(low, high)), len(low))
+        return _spread(self._program.value(self._sides(low, high)), len(low))
 
     def may_be_real(self, low: Array, high: Array) -> Array:
-        needs = [_spread(tape.value(self._sides(low, high)), len(low)) for tape in self._needs]
+        needs = [
+            _spread(program.value(self._sides(low, high)), len(low)) for program in self._needs
+        ]
         return np.all([needed.high >= 0 for needed in needs], axis=0)
 
     def with_slopes(self, low: Array, high: Array) -> tuple[Batch, Batch]:
         """The values on each box, and the gradient there."""
-        values, *gradient = self._tape.value_and_gradient(self._sides(low, high))
+        values, *gradient = self._program.value_and_gradient(self._sides(low, high))
         return _spread(values, len(low)), self._stacked(gradient, len(low))
 
     def about(self, low: Array, high: Array, point: Array) -> tuple[Batch, Batch, Batch]:
         """The values on each box by the mean value form too, that at a point, and the gradient."""
         if self.is_exact:
             sides = self._sides(low, high), self._sides(point, point)
-            values, middle, gradient = centred(self._tape, *sides)
+            values, middle, gradient = centred(self._program, *sides)
             slopes = self._stacked(gradient, len(low))
             return _spread(values, len(low)), _spread(middle, len(low)), slopes
         values, slopes = self.with_slopes(low, high)
@@ -102,13 +105,13 @@ def _spread(values: Batch, count: int) -> Batch:
 
 def _with_largest_remainders(expression: sp.Basic, whole: Collection[sp.Symbol]) -> sp.Basic:
     """A remainder of a value on a lattice stays a step short of its divisor."""
-    integers, capped = {x: sp.Dummy(integer=True) for x in whole}, {}
+    bounded = {}
     for part in expression.atoms(Mod):
-        unit = math.lcm(*[int(number.q) for number in part.atoms(sp.Rational)], 1)
-        above, below = ((unit * side).xreplace(integers) for side in part.args)
-        if above.is_integer and below.is_Integer and below > 0:
-            capped[part] = sp.Min(part, (below - 1) / unit, evaluate=False)
-    return expression.xreplace(capped)
+        value, divisor = part.args
+        if divisor.is_Rational and divisor > 0 and (unit := lattice_unit(value, whole)):
+            step = sp.Rational(1, math.lcm(unit.q, divisor.q))
+            bounded[part] = sp.Min(part, divisor - step, evaluate=False)
+    return expression.xreplace(bounded)
 
 
 def _values_of_call(call: Call, ranges: Ranges) -> Ends:

@@ -42,10 +42,10 @@ def delicate_parts(
                 return part
             try:
                 with working_precision():
-                    tape = IntervalProgram(part, tuple(part.free_symbols), 1)
+                    program = IntervalProgram(part, tuple(part.free_symbols), 1)
             except Unsupported:
                 return part
-            parts[name := sp.Dummy(real=True)] = part, tape
+            parts[name := sp.Dummy(real=True)] = part, program
             return name
         pieces = part.args
         if part.is_Add and len(part.free_symbols) > 1:
@@ -87,17 +87,17 @@ def cancels(total: OffsetFloat, first: OffsetFloat, second: OffsetFloat) -> Arra
     return np.abs(total.total) < 1e-2 * np.minimum(np.abs(first.total), np.abs(second.total))
 
 
-def worked_out(tape: IntervalProgram, x: OffsetFloat) -> Array:
+def worked_out(program: IntervalProgram, x: OffsetFloat) -> Array:
     """Rows of a formula's bases, changes and slopes, in as many digits as they need; or NaN."""
     points, place = np.unique(x.base + 1j * x.change, return_inverse=True)
     spend(_WORK_FOR_A_POINT * len(points))
     found = np.full((3, len(points)), np.nan)
     for index, pair in enumerate(points.tolist()):
         reach = math.copysign(1e-290 if abs(pair.imag) < 1 else 1e290, pair.imag)
-        limit = _limit(tape, pair.real, reach)
+        limit = _limit(program, pair.real, reach)
         for setting in (nullcontext, working_precision.raised):
             with working_precision(), setting():
-                value, slope = tape.value_and_gradient([_point(pair.real, pair.imag)])
+                value, slope = program.value_and_gradient([_point(pair.real, pair.imag)])
                 is_near = abs(value - limit).high < abs(limit).low / 2
                 parts = (limit, value - limit) if is_near else (value.between(0, 0), value)
                 found[:, index] = [_as_float(part) for part in (*parts, slope)]
@@ -107,10 +107,10 @@ def worked_out(tape: IntervalProgram, x: OffsetFloat) -> Array:
 
 
 @lru_cache(maxsize=1024)
-def _limit(tape: IntervalProgram, base: float, reach: float) -> Precise:
+def _limit(program: IntervalProgram, base: float, reach: float) -> Precise:
     """The value next to a cut, or far from it, from which nearby values are measured."""
     with working_precision.raised():
-        return tape.value([_point(base, reach)])
+        return program.value([_point(base, reach)])
 
 
 def _point(base: float, change: float) -> Precise:

@@ -19,7 +19,7 @@ from distalg.core.interpret import evaluate, interpret
 from distalg.core.operations import COMPARISONS, LOGIC, NUMERIC
 from distalg.core.scalars import to_float
 from distalg.intervals.interval_program import IntervalProgram
-from distalg.numeric.curves import offset_floats
+from distalg.numeric.curves import offset_floats as offsets
 from distalg.numeric.curves.blackbox import derivative, leniently
 from distalg.numeric.curves.cancellation import cancels, delicate_parts, has_complement, worked_out
 from distalg.numeric.curves.offset_floats import OffsetFloat, choose
@@ -28,6 +28,7 @@ from distalg.numeric.floats import Array
 _ZERO, _ONE = OffsetFloat(0.0), OffsetFloat(1.0)
 _STEPS = (*COMPARISONS, *LOGIC, "floor", "ceil", "sign", "rint", "isnan")
 _STEEP = ("sqrt", "power", "arcsin", "arccos", "arccosh", "arctan2")
+_OTHER_TAIL = {"cdf": "sf", "sf": "cdf", "ppf": "isf", "isf": "ppf"}
 _GAUSSIAN = 2 / np.sqrt(np.pi)
 
 
@@ -38,22 +39,13 @@ class Curve(NamedTuple):
 
 
 def along(
-    expression: sp.Basic,
-    symbol: sp.Symbol,
-    x: OffsetFloat,
-    guide: Array,
-    *,
-    with_slope: bool = True,
+    expression: sp.Basic, symbol: sp.Symbol, x: OffsetFloat, guide: Array, with_slope: bool
 ) -> tuple[OffsetFloat, OffsetFloat]:
     """The expression's value and slope at x."""
     start = Curve(x, _ONE if with_slope else None, guide)
     value, slope, _ = _read(expression, {symbol: start}, _Curves())
-    nothing = np.zeros(np.broadcast_shapes(x.base.shape, x.change.shape))
-    slope = slope or _ZERO
-    return (
-        OffsetFloat(value.base + nothing, value.change + nothing),
-        OffsetFloat(slope.base + nothing, slope.change + nothing),
-    )
+    shape = np.broadcast_shapes(x.base.shape, x.change.shape)
+    return value.broadcast_to(shape), (slope or _ZERO).broadcast_to(shape)
 
 
 def at_point(
@@ -72,15 +64,12 @@ def _read(expression: sp.Basic, starts: Mapping[sp.Symbol, Curve], semantics: _C
 
 
 def _loses_digits(part: sp.Expr, x: Array) -> bool:
-    interpret(
-        part,
-        dict.fromkeys(part.free_symbols, Curve(OffsetFloat(0.0, x), _ONE, x)),
-        watch := _Watching(),
-    )
+    start, watch = Curve(OffsetFloat(0.0, x), _ONE, x), _Watching()
+    interpret(part, dict.fromkeys(part.free_symbols, start), watch)
     return bool(watch.is_lost.any())
 
 
-def _carefully(part: sp.Expr, tape: IntervalProgram, starts: Mapping[sp.Symbol, Curve]) -> Curve:
+def _carefully(part: sp.Expr, program: IntervalProgram, starts: Mapping[sp.Symbol, Curve]) -> Curve:
     """In floats, but in more digits where a sum and its slope both cancel, as at no simple root."""
     (symbol,) = part.free_symbols
     (x, wanted, guide), watch = starts[symbol], _Watching()
@@ -90,11 +79,8 @@ def _carefully(part: sp.Expr, tape: IntervalProgram, starts: Mapping[sp.Symbol, 
     overflows = ~np.isfinite(value.total + slope.total) | (slope.total == 0)
     is_lost = watch.is_lost | (overflows & (np.abs(np.log10(np.abs(x.total))) > 30))
     if (is_lost := is_lost & np.isfinite(x.total) & (x.total != 0)).any():
-        some = OffsetFloat(
-            *(np.broadcast_to(v, is_lost.shape)[is_lost] for v in (x.base, x.change))
-        )
         rows = np.zeros((3, *is_lost.shape))
-        rows[:, is_lost] = worked_out(tape, some)
+        rows[:, is_lost] = worked_out(program, x.broadcast_to(is_lost.shape)[is_lost])
         is_new = is_lost & (watch.is_lost | ~np.isnan(rows))
         value = choose(is_new[1], OffsetFloat(rows[0], rows[1]), value)
         slope = choose(is_new[2], OffsetFloat(0.0, rows[2]), slope)
@@ -111,12 +97,7 @@ def value_at(expression: sp.Basic, point: Mapping[sp.Symbol, OffsetFloat]) -> Ar
     for value in () if expression.is_Atom else point.values():
         is_near |= (np.abs(value.change) < 1e-3 * np.abs(value.base)) & (value.change != 0)
     if is_near.any():
-        some = {
-            symbol: OffsetFloat(
-                *(np.broadcast_to(v, is_near.shape)[is_near] for v in (x.base, x.change))
-            )
-            for symbol, x in point.items()
-        }
+        some = {symbol: x.broadcast_to(is_near.shape)[is_near] for symbol, x in point.items()}
         result = np.array(result, dtype=float)
         result[is_near] = at_point(expression, some).total
     return result
@@ -132,9 +113,8 @@ def log_size(expression: sp.Expr, value_of: Callable[[sp.Expr], Array]) -> tuple
     if expression.is_Pow and not expression.is_number:
         sign, size = log_size(expression.base, value_of)
         exponent = value_of(expression.exp)
-        return np.where(sign == 0, 1.0, sign**exponent), np.where(
-            exponent == 0, 0.0, exponent * size
-        )
+        size = np.where(exponent == 0, 0.0, exponent * size)
+        return np.where(sign == 0, 1.0, sign**exponent), size
     if isinstance(expression, sp.Abs):
         return 1.0, log_size(expression.args[0], value_of)[1]
     if isinstance(expression, sp.factorial | sp.gamma):
@@ -269,21 +249,17 @@ def _chained(operands: tuple[Curve, ...], partials: Callable[[], Any]) -> Offset
 def _law_method(law: Any, question: str, point: Curve) -> tuple[OffsetFloat, OffsetFloat] | None:
     """A cdf or a quantile function and its slope, with the upper tail kept apart from 1."""
     x = point.value
-    if question not in ("cdf", "sf", "ppf", "isf"):
+    if question not in _OTHER_TAIL:
         return None
-    is_step = law.pmf(law.median()) > 0
     way = 1.0 if question in ("cdf", "ppf") else -1.0
-    own, other = {"cdf": ("cdf", "sf"), "ppf": ("ppf", "isf")}.get(question) or (
-        (question, "cdf" if question == "sf" else "ppf")
-    )
-    if is_step:
-        return OffsetFloat(getattr(law, own)(point.guide)), _ZERO
+    own, other = getattr(law, question), getattr(law, _OTHER_TAIL[question])
+    if law.pmf(law.median()) > 0:
+        return OffsetFloat(own(point.guide)), _ZERO
     if question in ("cdf", "sf"):
-        small, rest = np.asarray(getattr(law, own)(x.total)), getattr(law, other)(x.total)
-        return choose(small > 0.5, OffsetFloat(1.0, -rest), OffsetFloat(0.0, small)), OffsetFloat(
-            0.0, way * law.pdf(x.total)
-        )
-    value = np.where(x.total > 0.5, getattr(law, other)((1 - x).total), getattr(law, own)(x.total))
+        small = np.asarray(own(x.total))
+        tail = choose(small > 0.5, OffsetFloat(1.0, -other(x.total)), OffsetFloat(0.0, small))
+        return tail, OffsetFloat(0.0, way * law.pdf(x.total))
+    value = np.where(x.total > 0.5, other((1 - x).total), own(x.total))
     return OffsetFloat(0.0, value), OffsetFloat(0.0, way / np.asarray(law.pdf(value)))
 
 
@@ -293,50 +269,44 @@ Rule = tuple[OffsetFloat, Callable[[], Any]]
 
 def _power(a: OffsetFloat, b: OffsetFloat) -> Rule:
     if b.change.ndim == 0 and b.change == 0:
-        return offset_floats.power(a, b.base), lambda: (
-            offset_floats.power(a, b.base - 1) * b,
-            _ZERO,
-        )
-    value = offset_floats.exp(b * offset_floats.log(a))
-    return value, lambda: (value * b / a, value * offset_floats.log(a))
+        return offsets.power(a, b.base), lambda: (offsets.power(a, b.base - 1) * b, _ZERO)
+    value = offsets.exp(b * offsets.log(a))
+    return value, lambda: (value * b / a, value * offsets.log(a))
 
 
 def _tangent(a: OffsetFloat) -> Rule:
-    sine, cosine = offset_floats.sine_and_cosine(a)
-    return sine / cosine, lambda: [offset_floats.power(cosine, -2)]
+    sine, cosine = offsets.sine_and_cosine(a)
+    return sine / cosine, lambda: [offsets.power(cosine, -2)]
 
 
 def _arcsine(a: OffsetFloat, sign: float, start: float) -> Rule:
-    root = offset_floats.power((1 - a) * (1 + a), 0.5)
-    return offset_floats.arctan(a / root) * sign + start, lambda: [sign / root]
+    root = offsets.power((1 - a) * (1 + a), 0.5)
+    return offsets.arctan(a / root) * sign + start, lambda: [sign / root]
 
 
 def _angle(y: OffsetFloat, x: OffsetFloat, guide: Array) -> Rule:
-    value = offset_floats.arctan(y / x)
+    value = offsets.arctan(y / x)
     value = value + np.pi * np.rint((guide - value.total) / np.pi)
     return value, lambda: (x / (x * x + y * y), -y / (x * x + y * y))
 
 
 def _error_function(a: OffsetFloat, sign: float, start: float) -> Rule:
-    middle = offset_floats.smooth(special.erf, lambda x: _GAUSSIAN * np.exp(-x * x), a)
+    middle = offsets.smooth(special.erf, lambda x: _GAUSSIAN * np.exp(-x * x), a)
     side = np.sign(a.total)
     value = choose(
         np.abs(a.total) > 1, OffsetFloat(side, -side * special.erfc(np.abs(a.total))), middle
     )
-    return value * sign + start, lambda: [offset_floats.exp(-a * a) * (sign * _GAUSSIAN)]
+    return value * sign + start, lambda: [offsets.exp(-a * a) * (sign * _GAUSSIAN)]
 
 
-def _inverse_error(a: OffsetFloat, sign: float) -> Rule:
-    """erfcinv of a, times a sign."""
+def _inverse_erfc(a: OffsetFloat) -> Rule:
     size = np.where(a.total > 1, -special.erfcinv((2 - a).total), special.erfcinv(a.total))
-    return OffsetFloat(0.0, sign * size), lambda: [
-        OffsetFloat(0.0, np.exp(size * size) / -_GAUSSIAN)
-    ]
+    return OffsetFloat(0.0, size), lambda: [OffsetFloat(0.0, np.exp(size * size) / -_GAUSSIAN)]
 
 
 def _with_slope(function: Any, slope: Callable[[Array], Array]) -> Callable[[OffsetFloat], Rule]:
     return lambda a: (
-        offset_floats.smooth(function, slope, a),
+        offsets.smooth(function, slope, a),
         lambda: [OffsetFloat(0.0, slope(a.total))],
     )
 
@@ -347,7 +317,7 @@ def _cosh(a: OffsetFloat) -> OffsetFloat:
 
 
 def _sinh(a: OffsetFloat) -> OffsetFloat:
-    return (offset_floats.expm1(a) - offset_floats.expm1(-a)) * 0.5
+    return (offsets.expm1(a) - offsets.expm1(-a)) * 0.5
 
 
 _SMOOTH: dict[str, Callable[..., Rule]] = {
@@ -359,35 +329,29 @@ _SMOOTH: dict[str, Callable[..., Rule]] = {
     "square": lambda a: (a * a, lambda: [a * 2]),
     "sqrt": lambda a: _power(a, OffsetFloat(0.5)),
     "power": _power,
-    "exp": lambda a: (offset_floats.exp(a), lambda: [offset_floats.exp(a)]),
-    "expm1": lambda a: (offset_floats.expm1(a), lambda: [offset_floats.exp(a)]),
-    "log": lambda a: (offset_floats.log(a), lambda: [1 / a]),
-    "log1p": lambda a: (offset_floats.log1p(a), lambda: [1 / (a + 1)]),
-    "sin": lambda a: (
-        offset_floats.sine_and_cosine(a)[0],
-        lambda: [offset_floats.sine_and_cosine(a)[1]],
-    ),
-    "cos": lambda a: (
-        offset_floats.sine_and_cosine(a)[1],
-        lambda: [-offset_floats.sine_and_cosine(a)[0]],
-    ),
+    "exp": lambda a: (offsets.exp(a), lambda: [offsets.exp(a)]),
+    "expm1": lambda a: (offsets.expm1(a), lambda: [offsets.exp(a)]),
+    "log": lambda a: (offsets.log(a), lambda: [1 / a]),
+    "log1p": lambda a: (offsets.log1p(a), lambda: [1 / (a + 1)]),
+    "sin": lambda a: (offsets.sine_and_cosine(a)[0], lambda: [offsets.sine_and_cosine(a)[1]]),
+    "cos": lambda a: (offsets.sine_and_cosine(a)[1], lambda: [-offsets.sine_and_cosine(a)[0]]),
     "tan": _tangent,
-    "arctan": lambda a: (offset_floats.arctan(a), lambda: [1 / (a * a + 1)]),
+    "arctan": lambda a: (offsets.arctan(a), lambda: [1 / (a * a + 1)]),
     "arcsin": lambda a: _arcsine(a, 1.0, 0.0),
     "arccos": lambda a: _arcsine(a, -1.0, np.pi / 2),
     "arctan2": _angle,
     "sinh": lambda a: (_sinh(a), lambda: [_cosh(a)]),
     "cosh": lambda a: (_cosh(a), lambda: [_sinh(a)]),
-    "tanh": lambda a: (offset_floats.tanh(a), lambda: [offset_floats.power(_cosh(a), -2)]),
+    "tanh": lambda a: (offsets.tanh(a), lambda: [offsets.power(_cosh(a), -2)]),
     "arcsinh": _with_slope(np.arcsinh, lambda x: 1 / np.hypot(1, x)),
     "arccosh": _with_slope(np.arccosh, lambda x: 1 / np.sqrt(x - 1) / np.sqrt(x + 1)),
     "arctanh": lambda a: (
-        (offset_floats.log1p(a) - offset_floats.log1p(-a)) * 0.5,
+        (offsets.log1p(a) - offsets.log1p(-a)) * 0.5,
         lambda: [1 / ((1 - a) * (1 + a))],
     ),
     "erf": lambda a: _error_function(a, 1.0, 0.0),
     "erfc": lambda a: _error_function(a, -1.0, 1.0),
-    "erfcinv": lambda a: _inverse_error(a, 1.0),
+    "erfcinv": _inverse_erfc,
     "gammaln": _with_slope(special.gammaln, special.digamma),
     "gamma": _with_slope(special.gamma, lambda x: special.gamma(x) * special.digamma(x)),
     "absolute": lambda a, sign: (a * sign, lambda: [OffsetFloat(sign)]),

@@ -14,6 +14,7 @@ from distalg.core.scalars import from_float
 from distalg.numeric.curves.box_enclosures import LINE, Enclosure, Ranges, outer_range
 from distalg.numeric.curves.partition import guards_of, inside_out, is_endless
 from distalg.numeric.floats import Array
+from distalg.symbolic.periods import lattice_unit
 from distalg.symbolic.polynomials import factored
 from distalg.symbolic.signs import ANY, NEGATIVE, POSITIVE, SignProver, Signs
 from distalg.symbolic.terms import linear_root
@@ -34,13 +35,8 @@ def guards_in(event: sp.Basic) -> list[sp.Expr]:
 
 def with_whole_steps(event: sp.Basic, whole: Collection[sp.Symbol]) -> sp.Basic:
     """Between whole numbers, a < b means a + 1 <= b, which an enclosure can tell from a = b."""
-    integers, tests = {x: sp.Dummy(integer=True) for x in whole}, {}
-    for test in event.atoms(sp.Gt, sp.Lt):
-        gap = test.gts - test.lts
-        unit = math.lcm(*[int(number.q) for number in gap.atoms(sp.Rational)], 1)
-        if (unit * gap).xreplace(integers).is_integer:
-            tests[test] = sp.Ge(gap, sp.Rational(1, unit))
-    return event.xreplace(tests)
+    units = {test: lattice_unit(test.gts - test.lts, whole) for test in event.atoms(sp.Gt, sp.Lt)}
+    return event.xreplace({t: sp.Ge(t.gts - t.lts, unit) for t, unit in units.items() if unit})
 
 
 class Monotonicity:

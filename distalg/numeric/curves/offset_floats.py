@@ -5,7 +5,7 @@ At x = 1 - 1e-100, `log(1 - x)` is -230 and `sin(pi * x)` is 3e-100, as they sho
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ class OffsetFloat:
     """The number `base + change`."""
 
     __slots__ = ("base", "change")
-    __array_ufunc__ = None
+    __array_ufunc__ = __iter__ = None
 
     def __init__(self, base: Array, change: Array = 0.0) -> None:
         self.base, self.change = np.asarray(base, dtype=float), np.asarray(change, dtype=float)
@@ -29,11 +29,18 @@ class OffsetFloat:
     def total(self) -> Array:
         return self.base + self.change
 
+    def __getitem__(self, index: Any) -> OffsetFloat:
+        return OffsetFloat(self.base[index], self.change[index])
+
+    def broadcast_to(self, shape: int | tuple[int, ...]) -> OffsetFloat:
+        nothing = np.zeros(shape)
+        return OffsetFloat(self.base + nothing, self.change + nothing)
+
     def __neg__(self) -> OffsetFloat:
         return OffsetFloat(-self.base, -self.change)
 
     def __add__(self, other: Any) -> OffsetFloat:
-        other = near(other)
+        other = _as_offset(other)
         base = self.base + other.base
         # Bases are roots and constants, which cancel exactly but for their rounding.
         base = np.where(np.abs(base) < 16 * EPS * np.abs(self.base), 0.0, base)
@@ -48,22 +55,22 @@ class OffsetFloat:
         return OffsetFloat(base, change)
 
     def __sub__(self, other: Any) -> OffsetFloat:
-        return self + -near(other)
+        return self + -_as_offset(other)
 
     def __rsub__(self, other: Any) -> OffsetFloat:
-        return near(other) - self
+        return _as_offset(other) - self
 
     def __mul__(self, other: Any) -> OffsetFloat:
-        other = near(other)
+        other = _as_offset(other)
         if other.change.ndim == 0 and other.change == 0:
             return OffsetFloat(self.base * other.base, self.change * other.base)
         if self.change.ndim == 0 and self.change == 0:
-            return near(other) * self
+            return _as_offset(other) * self
         change = self.base * other.change + self.change * other.total
         return _checked(self.base * other.base, change, self.total * other.total)
 
     def __truediv__(self, other: Any) -> OffsetFloat:
-        other = near(other)
+        other = _as_offset(other)
         below, ratio = other.total, self.base / other.base
         result = _checked(ratio, (self.change - ratio * other.change) / below, self.total / below)
         # Where the changes dominate, as in x / (1 + x) for a large x, their ratio is the limit.
@@ -73,12 +80,12 @@ class OffsetFloat:
         return choose(is_far & (other.base != 0), OffsetFloat(limit, rest), result)
 
     def __rtruediv__(self, other: Any) -> OffsetFloat:
-        return near(other) / self
+        return _as_offset(other) / self
 
     __radd__, __rmul__ = __add__, __mul__
 
 
-def near(value: Any) -> OffsetFloat:
+def _as_offset(value: Any) -> OffsetFloat:
     return value if isinstance(value, OffsetFloat) else OffsetFloat(value)
 
 
@@ -87,6 +94,14 @@ def choose(condition: Array, then: OffsetFloat, otherwise: OffsetFloat) -> Offse
         np.where(condition, then.base, otherwise.base),
         np.where(condition, then.change, otherwise.change),
     )
+
+
+def side_by_side(columns: Sequence[OffsetFloat], count: int) -> OffsetFloat:
+    """A table with `count` rows. A column may be one number."""
+    base, change = np.zeros((2, count, len(columns)))
+    for index, column in enumerate(columns):
+        base[:, index], change[:, index] = column.base, column.change
+    return OffsetFloat(base, change)
 
 
 def _checked(base: Array, change: Array, direct: Array) -> OffsetFloat:

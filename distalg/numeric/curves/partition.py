@@ -105,13 +105,13 @@ class Halves(NamedTuple):
         return np.sort(np.clip(np.hstack(parts), CLOSEST, length), axis=1)
 
     def at(
-        self, expression: sp.Basic, x: sp.Symbol, d: Array, **options: bool
+        self, expression: sp.Basic, x: sp.Symbol, d: Array, *, with_slope: bool = True
     ) -> tuple[OffsetFloat, OffsetFloat]:
         """An expression's value and slope at distances: one, or one row, for each half."""
         shape = (-1,) + (1,) * (np.ndim(d) - 1)
         anchor, sign, guide = (v.reshape(shape) for v in (self.anchor, self.sign, self.guide))
         spend(np.size(d) * 4)
-        return along(expression, x, OffsetFloat(anchor, sign * d), guide, **options)
+        return along(expression, x, OffsetFloat(anchor, sign * d), guide, with_slope)
 
 
 class Partition:
@@ -180,10 +180,7 @@ class Partition:
         if expression.as_coeff_Add()[1].as_coeff_Mul()[1] == self.x:
             return np.empty(0)
 
-        def slope(halves: Halves, d: Array) -> OffsetFloat:
-            return halves.at(expression, self.x, d)[1]
-
-        return self._roots(slope, is_periodic=False)
+        return self._roots(lambda halves, d: halves.at(expression, self.x, d)[1], is_periodic=False)
 
     def _crossings(self, guard: Guard) -> Array:
         def value(halves: Halves, d: Array) -> OffsetFloat:
@@ -220,10 +217,7 @@ class Partition:
         level = np.minimum(rank[first], rank[second]) + 1 + step
         below, above = np.where(rank[first] < rank[second], [first, second], [second, first])
         own = halves.where(first // count)
-        flat = OffsetFloat(values.base.ravel(), values.change.ravel())
-        ends = [
-            (OffsetFloat(flat.base[end], flat.change[end]) - level).total for end in (below, above)
-        ]
+        ends = [(values[np.divmod(end, count)] - level).total for end in (below, above)]
         found = solve(
             lambda distance, i: (function(own.where(i), distance) - level[i]).total,
             d[below],

@@ -179,7 +179,7 @@ class _RangeSearch:
         if self._meets(self.bound) or self._is_proved():
             return
         event = self.event
-        if len(event.atoms(sp.core.relational.Relational)) <= _MOST_TESTS:
+        if len(event.atoms(sp.Rel)) <= _MOST_TESTS:
             event = sp.to_dnf(event)
         objective = Enclosure(self.output, self.ranges, self.whole, slopes=len(self.ranges))
         bounds = [self._narrowed(objective, part, low, high) for part in sp.Or.make_args(event)]

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from distalg.numeric.floats import BLOCK, EPS, Array, blocks, nearest
+from distalg.numeric.floats import BLOCK, EPS, Array, in_blocks, nearest
 from distalg.numeric.integration.panels import (
     FIRST_REACH,
     Panels,
@@ -111,10 +111,7 @@ class Fit:
     def __call__(self, base: Array, offset: Array) -> Array:
         if np.broadcast(base, offset).size <= BLOCK:
             return self.within(*self.locate(base, offset))
-        base, offset = np.broadcast_arrays(base, offset)
-        shape, base, offset = base.shape, base.ravel(), offset.ravel()
-        parts = [self(base[block], offset[block]) for block in blocks(base.size, BLOCK)]
-        return np.concatenate(parts).reshape(shape)
+        return in_blocks(self, base, offset, BLOCK)
 
 
 def _key(column: Array, distance: Array) -> Array:

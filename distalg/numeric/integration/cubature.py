@@ -14,6 +14,7 @@ from typing import Any
 import attrs
 import numpy as np
 import sympy as sp
+from scipy import special
 
 from distalg.algebra.density_law import Density
 from distalg.certified.envelope import Envelope, envelope_of
@@ -21,7 +22,9 @@ from distalg.certified.refusals import REACH
 from distalg.core import generics
 from distalg.core.errors import AccuracyError, LimitError, ParameterError
 from distalg.core.interpret import evaluate
+from distalg.core.node import cached, kept
 from distalg.core.scalars import Floats, to_float
+from distalg.numeric.curves.roots import solve
 from distalg.numeric.integration.nested import Sums, crossings, integrate_rows, shadow
 from distalg.symbolic.branches import gaps_of
 
@@ -36,6 +39,7 @@ _SLICED_CELLS = 4_000_000
 _POINTS_AT_ONCE = 500
 _MOST_POINTS = 150_000_000
 _LATTICE_POINTS = 5_000_000
+_MARGIN_TOLERANCE = 1e-10
 
 
 def log_normaliser(law: Density) -> sp.Expr:
@@ -316,3 +320,80 @@ def _inaccurate(reason: str) -> AccuracyError:
         f"An integral under this Density could not be computed accurately: {reason}. "
         "Use estimate for a Monte Carlo answer."
     )
+
+
+class Margin:
+    """One variable's law. Its density is an inner integral, and its tails are integrals of that."""
+
+    def __init__(self, law: Density, index: int) -> None:
+        self._law, self._index, self.axis = law, index, axis_of(law, index)
+
+    @classmethod
+    def of(cls, law: Density, index: int) -> Margin:
+        return kept(law, f"_margin_{index}", lambda: cls(law, index))
+
+    def at(self, question: str, points: Floats) -> Floats:
+        """`pdf`, `pmf`, `cdf`, `sf`, `ppf` or `isf`."""
+        if question in ("pdf", "pmf"):
+            return self._density(points) if question == "pdf" else np.zeros(len(points))
+        if question in ("cdf", "sf"):
+            return self._tail(self.axis.place(points), upper=question == "sf")
+        return self._quantiles(points, upper=question == "isf")
+
+    def entropy(self) -> float:
+        return float(self._integrals(self._edges[None], entropy=True)[0])
+
+    def _density(self, points: Floats) -> Floats:
+        return np.exp(log_margin(self._law, [self._index], points[:, None]))
+
+    def _integrals(self, edges: Floats, *, entropy: bool = False) -> Floats:
+        def integrand(_: object, t: Floats) -> Sums:
+            density = self._density(self.axis.value(t))
+            values = (special.entr(density) if entropy else density) * self.axis.spread * np.cosh(t)
+            return np.stack([values, np.abs(values), np.abs(values) * _MARGIN_TOLERANCE / 10])[
+                ..., None
+            ]
+
+        if not np.any(np.diff(edges, axis=1) > 0):
+            return np.zeros(len(edges))
+        return integrate_rows(integrand, edges, _MARGIN_TOLERANCE)[0, :, 0]
+
+    @cached
+    def _edges(self) -> Floats:
+        inner = self.axis.place(self.axis.quantiles)
+        steps = np.linspace(inner[0], inner[-1], 17)
+        return np.unique(np.concatenate([self.axis.edges(), inner, steps]))
+
+    @cached
+    def _masses(self) -> Floats:
+        return self._integrals(np.column_stack([self._edges[:-1], self._edges[1:]]))
+
+    def _tail(self, t: Floats, *, upper: bool) -> Floats:
+        """Whole panels, and the part of one, summed from the tail's own end."""
+        edges, masses = self._edges, self._masses
+        panel = np.clip(np.searchsorted(edges, t) - 1, 0, len(masses) - 1)
+        if upper:
+            whole = np.append(np.cumsum(masses[::-1])[::-1], 0)[panel + 1]
+            part = self._integrals(np.column_stack([t, edges[panel + 1]]))
+        else:
+            whole = np.append(0, np.cumsum(masses))[panel]
+            part = self._integrals(np.column_stack([edges[panel], t]))
+        return np.clip((whole + part) / masses.sum(), 0, 1)  # type: ignore[no-any-return]
+
+    def _quantiles(self, q: Floats, *, upper: bool) -> Floats:
+        result = np.full(len(q), np.nan)
+        result[q == float(upper)], result[q == float(not upper)] = self.axis.low, self.axis.high
+        for side, shares, is_own in ((upper, q, q <= 0.5), (not upper, 1 - q, q > 0.5)):
+            if (chosen := is_own & (shares > 0)).any():
+                result[chosen] = self._from_tail(shares[chosen], upper=side)
+        return result
+
+    def _from_tail(self, q: Floats, *, upper: bool) -> Floats:
+        order = slice(None, None, -1 if upper else 1)
+        edges, tails = self._edges[order], np.cumsum([0, *self._masses[order]]) / self._masses.sum()
+        panel = np.searchsorted(tails, q)
+        roots = solve(
+            lambda t, i: self._tail(t, upper=upper) - q[i], edges[panel - 1], edges[panel],
+            tails[panel - 1] - q, tails[panel] - q, 1e-13 * q,
+        )  # fmt: skip
+        return self.axis.value(roots)

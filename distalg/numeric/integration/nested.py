@@ -9,6 +9,7 @@ import sympy as sp
 from distalg.core.scalars import Floats
 from distalg.intervals.interval import Batch
 from distalg.intervals.interval_program import IntervalProgram, Unsupported
+from distalg.numeric.floats import in_columns
 
 Integrand = Callable[[Any, Floats], Floats]
 """From each point's row and place to its `Sums`."""
@@ -80,7 +81,7 @@ def crossings(
     are padded with their first edge.
     """
     try:
-        tape = IntervalProgram(gap, variables)
+        program = IntervalProgram(gap, variables)
     except Unsupported:
         return edges[:, :1]
     row, column = np.nonzero(np.diff(edges, axis=1) > 0)
@@ -90,7 +91,7 @@ def crossings(
         if not len(row):
             break
         box = [*(Batch(x, x) for x in fixed[row].T), Batch(to_value(low), to_value(high))]
-        values = tape.value(box)
+        values = program.value(box)
         near = ~((values.low > 0) | (values.high < 0)) & np.ones(len(row), dtype=bool)
         row, low, high = row[near], low[near], high[near]
         crowded = np.bincount(row, minlength=len(edges))[row] > _MOST_PIECES
@@ -105,11 +106,8 @@ def crossings(
     apart = (np.diff(places, prepend=-np.inf) > 1e-12 * np.abs(places)) | (
         np.diff(row, prepend=-1) > 0
     )
-    row, places = row[apart], places[apart]
-    rank = np.arange(len(row)) - np.searchsorted(row, row)
-    padded = np.repeat(edges[:, :1], rank.max(initial=0) + 1, axis=1)
-    padded[row, rank] = places
-    return padded
+    table = in_columns(row[apart], places[apart], len(edges))
+    return np.where(np.isnan(table), edges[:, :1], table)
 
 
 def shadow(gap: sp.Expr, variables: list[sp.Symbol], low: Floats, high: Floats) -> Floats:
@@ -118,11 +116,11 @@ def shadow(gap: sp.Expr, variables: list[sp.Symbol], low: Floats, high: Floats) 
     They keep an outer integral from stepping over a small region that only inner ones would see.
     """
     try:
-        tape = IntervalProgram(gap, variables)
+        program = IntervalProgram(gap, variables)
     except Unsupported:
         return np.empty(0)
     for turn in range(_ROUNDS):
-        values = tape.value(list(map(Batch, low.T, high.T)))
+        values = program.value(list(map(Batch, low.T, high.T)))
         near = ~((values.low > 0) | (values.high < 0)) & np.ones(len(low), dtype=bool)
         low, high = low[near], high[near]
         if not 0 < len(low) < 50 * _MOST_PIECES:

@@ -5,6 +5,7 @@ the cdf of the others given the pair. So each integral over a correlation remove
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import sympy as sp
@@ -75,7 +76,7 @@ def _cdf(ends: Floats, covariances: Floats, count: int) -> tuple[Floats, Floats]
         surprise = x - rho * y
         terms = np.exp(-(y**2 + surprise**2 / free) / 2) / (2 * math.pi * np.sqrt(free))
         terms *= r[:, 0, j, None] * weights
-        inner = (1.0, 1.0)
+        inner: Sequence[Floats | float] = (1.0, 1.0)
         if rest := [k for k in range(1, width) if k != j]:
             # Condition on variable j, and then on what is left of the first.
             on_j = r[:, None, rest, j]
@@ -85,7 +86,7 @@ def _cdf(ends: Floats, covariances: Floats, count: int) -> tuple[Floats, Floats]
             left = r[:, rest][:, None, :, rest] - on_j[..., None] * on_j[..., None, :]
             left = left - gain[..., None] * on_first[..., None, :]
             parts = _cdf(gaps.reshape(-1, len(rest)), left.reshape(-1, len(rest), len(rest)), count)
-            inner = (parts[0].reshape(rho.shape), parts[1].reshape(rho.shape))  # type: ignore[assignment]
+            inner = [part.reshape(rho.shape) for part in parts]
         total = total + (terms * inner[0]).sum(axis=1)
         size = size + (np.abs(terms) * inner[1]).sum(axis=1)
     return total, size

@@ -17,15 +17,11 @@ from distalg.algebra.law_calls import law_call, read_law_call
 from distalg.core.calls import Call
 from distalg.core.errors import reraise_bug
 from distalg.numeric.curves.curve import at_point
-from distalg.numeric.curves.offset_floats import OffsetFloat
+from distalg.numeric.curves.offset_floats import OffsetFloat, side_by_side
 from distalg.numeric.curves.partition import guards_of, inside_out
 from distalg.numeric.floats import EPS, Array
 from distalg.numeric.latent.scanning import folds, scan
-from distalg.numeric.latent.variables import (
-    LatentVariable,
-    Point,
-    Rebuilt,
-)
+from distalg.numeric.latent.variables import LatentVariable, Point, Rebuilt
 from distalg.numeric.work_limit import spend
 from distalg.symbolic.branches import ROUGH, Case, branches
 from distalg.symbolic.polynomials import Unknown
@@ -33,6 +29,8 @@ from distalg.symbolic.solve import Solver
 
 Variables = Sequence[LatentVariable]
 
+_NOT_REAL = (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I)
+_UNEVALUATED = (sp.AccumBounds, sp.arg, sp.DiracDelta, sp.Derivative)
 _MOST_GUARDS = 40
 _MOST_BRANCHES = 64
 _LARGEST = 40  # Operations in an expression that is put over a common denominator.
@@ -82,18 +80,8 @@ class _FloatSolver(Solver):
 
 def is_usable(expression: sp.Basic) -> bool:
     """Whether an expression came out of a substitution as something real and finite."""
-    odd = (
-        sp.nan,
-        sp.zoo,
-        sp.oo,
-        -sp.oo,
-        sp.I,
-        sp.AccumBounds,
-        sp.arg,
-        sp.DiracDelta,
-        sp.Derivative,
-    )
-    return not expression.has(*odd) and not (expression.is_number and expression.is_real is False)
+    is_complex = expression.is_number and expression.is_real is False
+    return not (is_complex or expression.has(*_NOT_REAL, *_UNEVALUATED))
 
 
 class Breakpoint(NamedTuple):
@@ -155,9 +143,8 @@ class Level:
             (OffsetFloat(column), is_hard) for roots, is_hard in scanned for column in roots.T
         ]
         spend(count * len(columns))
-        base, change = np.zeros((2, count, len(columns)))
-        for index, (column, _) in enumerate(columns):
-            base[:, index], change[:, index] = column.base, column.change
+        table = side_by_side([column for column, _ in columns], count)
+        base, change = table.base, table.change
         for index in range(len(self.variable.breaks)):
             edge = base[:, index, None]
             base = np.where(np.abs(base - edge) <= 8 * EPS * np.abs(edge), edge, base)

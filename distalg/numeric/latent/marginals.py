@@ -112,11 +112,10 @@ class LatentDensity(Marginalised, Costly):
         bulk = bump(*np.quantile(cloud, [0.25, 0.5, 0.75]))
         return thinned(joined([knots_at(self._breaks), knots_at(self.ends), bulk]))
 
-    def _direct_density(self, base: Array, offset: Array) -> Array:
-        shape = np.broadcast(base, offset).shape
-        return self._density(base, offset).reshape(shape) - self.log_total
-
-    def _direct_tail(self, base: Array, offset: Array, upper: bool) -> Array:
+    def _direct(self, base: Array, offset: Array, upper: bool | None) -> Array:
+        if upper is None:
+            shape = np.broadcast(base, offset).shape
+            return self._density(base, offset).reshape(shape) - self.log_total
         for end, beyond in zip(self.ends, (-np.inf, np.inf)):
             base = np.where((base == end) & (offset == 0), beyond, base)
         return self._tail(base, offset, upper)

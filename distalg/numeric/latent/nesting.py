@@ -10,15 +10,10 @@ import sympy as sp
 from distalg.core.node import cached
 from distalg.core.scalars import from_float
 from distalg.numeric.curves.curve import at_point, log_size, value_at
-from distalg.numeric.curves.offset_floats import OffsetFloat
+from distalg.numeric.curves.offset_floats import OffsetFloat, side_by_side
 from distalg.numeric.floats import Array, blocks, log_product, log_sum_by
 from distalg.numeric.integration.quadrature import ascending, gaps_between, integrate
-from distalg.numeric.latent.levels import (
-    Breakpoint,
-    Level,
-    breaks_of,
-    levels_for,
-)
+from distalg.numeric.latent.levels import Breakpoint, Level, breaks_of, levels_for
 from distalg.numeric.latent.scanning import scan
 from distalg.numeric.latent.variables import (
     Closed,
@@ -46,6 +41,10 @@ def holds_at(event: sp.Basic, point: Point, discrete: set[sp.Symbol]) -> Array:
         else:
             holds = holds & (at_point(factor, point).total > 0)
     return holds
+
+
+def log_size_at(expression: sp.Expr, point: Point) -> Array:
+    return log_size(expression, lambda part: value_at(part, point))[1]
 
 
 def has_divisor(expression: sp.Expr) -> bool:
@@ -208,20 +207,14 @@ class NestedIntegral:
             scale = np.log(np.abs(distance)).ravel()
             return self._at(index, point, rows, x, floor, scale).reshape(distance.shape)
 
-        is_live = self._is_supported(self.levels[index].variable, point, cuts, gaps)
+        is_live = self.levels[index].variable.allows(inside(cuts, gaps), as_columns(point))
         return integrate(integrand, gaps, widths, np.isfinite(cuts.base), is_live, floor)
-
-    @staticmethod
-    def _is_supported(
-        variable: LatentVariable, point: Point, cuts: OffsetFloat, gaps: Array
-    ) -> Array:
-        return variable.allows(inside(cuts, gaps), as_columns(point))
 
     def _integrand(self, point: Point, count: int) -> Array:
         if not count:
             return np.empty(0)
-        size = log_size(self.weight, lambda part: value_at(part, point))[1]
-        return np.where(self._holds(point), size, -np.inf) + np.zeros(count)
+        logs = log_size_at(self.weight, point)
+        return np.where(self._holds(point), logs, -np.inf) + np.zeros(count)
 
     def _holds(self, point: Point) -> Array:
         discrete = {v.symbol for v in self.variables if v.is_discrete} | {self.y}
@@ -231,7 +224,7 @@ class NestedIntegral:
         """The last variable's probability of the event: it holds, or not, between two zeros."""
         variable = level.variable
         cuts, is_hard = level.cuts(point, count)
-        cuts = OffsetFloat(cuts.base[:, is_hard], cuts.change[:, is_hard])
+        cuts = cuts[:, is_hard]
         if variable.is_discrete:
             whole = np.rint(cuts.total)
             cuts = OffsetFloat(np.hstack([whole - 1, whole]), np.zeros((count, 2 * whole.shape[1])))
@@ -245,11 +238,10 @@ class NestedIntegral:
         holds = np.take_along_axis(holds, np.maximum.accumulate(joined, axis=1), 1)
         row, edge = np.nonzero(np.diff(holds, axis=1, prepend=False, append=False))
         row, start, stop = row[::2], edge[::2], edge[1::2]
-        low, high = (OffsetFloat(cuts.base[row, c], cuts.change[row, c]) for c in (start, stop))
+        low, high = cuts[row, start], cuts[row, stop]
         spend(6 * count)
         masses = variable.log_between(low, high, rows_of(point, row)) if len(row) else np.empty(0)
-        size = log_size(self.weight, lambda part: value_at(part, point))[1]
-        return log_product(log_sum_by(row, masses, count), size)
+        return log_product(log_sum_by(row, masses, count), log_size_at(self.weight, point))
 
     def _roots(self, level: Level, point: Point, count: int) -> tuple[Array, OffsetFloat, Array]:
         """The values of the pivot that give the output: their rows, and the log of the slope."""
@@ -257,25 +249,20 @@ class NestedIntegral:
         assert equation is not None
         formulas = level.solved[Breakpoint(equation, True)]
         if formulas is None:
-            columns = [
-                OffsetFloat(column)
-                for column in scan(equation, level.variable, point, count, True).T
-            ]
+            columns = list(map(OffsetFloat, scan(equation, level.variable, point, count, True).T))
         else:
             columns = [at_point(formula, point) for formula in formulas]
-        nothing = np.zeros(count)
-        base = np.concatenate([np.empty(0), *[column.base + nothing for column in columns]])
-        change = np.concatenate([np.empty(0), *[column.change + nothing for column in columns]])
-        row, root = np.tile(np.arange(count), len(columns)), OffsetFloat(base, change)
+        column, row = np.divmod(np.arange(count * len(columns)), count)
+        root = side_by_side(columns, count)[row, column]
         there = {**rows_of(point, row), x: root}
         slope = np.abs(at_point(equation, there, x).total)
         size = slope * np.abs(root.total) + np.abs(there[self.y].total)
         is_root = np.isfinite(root.total)
         if not equation.is_rational_function(x):  # Undoing a function may have added false roots.
             is_root &= np.abs(at_point(equation, there).total) <= 1e-7 * size + 1e-12
-        log_slope = np.log(slope) + 0 * base
+        log_slope = np.log(slope) + 0 * root.base
         is_root &= ~np.isnan(log_slope)
-        return row[is_root], OffsetFloat(base[is_root], change[is_root]), log_slope[is_root]
+        return row[is_root], root[is_root], log_slope[is_root]
 
 
 def inside(cuts: OffsetFloat, gaps: Array) -> OffsetFloat:

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
-from typing import Any
+from collections.abc import Collection, Iterator
 
 import sympy as sp
 
@@ -46,22 +45,19 @@ def stays_whole(law: Distribution) -> bool:
 
 def collapsed(model: Model) -> Model:
     """With each group of closed draws that enters through one subexpression made a single draw."""
-    laws = {draw.symbols[0]: draw.law for draw in model.draws if is_closed(draw.law)}
+    closed = {draw.symbols[0] for draw in model.draws if is_closed(draw.law)}
     parts = (model.output, model.event, model.weight)
     shared = set().union(*[draw.law._symbols for draw in model.draws])
     new: list[Draw] = []
     candidates = {
         group for part in parts for inner in sp.preorder_traversal(part)
-        if isinstance(inner, sp.Expr) for group in _groups(inner, laws, shared, parts)
+        if isinstance(inner, sp.Expr) for group in _groups(inner, closed, shared, parts)
     }  # fmt: skip
     for group in sorted(candidates, key=lambda e: (-len(e.free_symbols), sp.default_sort_key(e))):
         symbol = sp.Dummy("x", real=True)
         changed = tuple(_without(part, group, symbol) for part in parts)
-        if (
-            group != model.output
-            and changed != parts
-            and not any(p.has(*group.free_symbols) for p in changed)
-        ):
+        is_hidden = not any(part.has(*group.free_symbols) for part in changed)
+        if is_hidden and changed != parts and group != model.output:
             law = scalar_law(model.draws, group)
             # A group that is no tree is an integral of its own, which pays only in a large model.
             if len(model.draws) > 3 or not has_integral(law):
@@ -72,10 +68,7 @@ def collapsed(model: Model) -> Model:
 
 
 def _groups(
-    part: sp.Expr,
-    closed: Mapping[sp.Symbol, Any],
-    shared: set[sp.Symbol],
-    whole: tuple[sp.Basic, ...],
+    part: sp.Expr, closed: set[sp.Symbol], shared: set[sp.Symbol], whole: tuple[sp.Basic, ...]
 ) -> list[sp.Expr]:
     """Subexpressions in several closed draws that no other draw depends on."""
     found = [part]
@@ -86,7 +79,7 @@ def _groups(
         found.append(
             part.func(*[a for a in part.args if a.free_symbols and a.free_symbols <= lone])
         )
-    usable = closed.keys() - shared
+    usable = closed - shared
     return [g for g in found if len(g.free_symbols) > 1 and g.free_symbols <= usable]
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -13,14 +12,14 @@ from distalg.core.calls import Call
 from distalg.core.scalars import from_float
 from distalg.model.model import Model
 from distalg.numeric.curves.box_enclosures import Ends, outer_support
-from distalg.numeric.curves.curve import at_point, log_size, value_at
+from distalg.numeric.curves.curve import at_point, value_at
 from distalg.numeric.curves.inequalities import guards_in, is_never_negative
 from distalg.numeric.curves.offset_floats import OffsetFloat
 from distalg.numeric.curves.partition import is_opaque
 from distalg.numeric.curves.ranges import NUDGES, EventRegion, ValueSet, range_of
 from distalg.numeric.floats import EPS, Array
 from distalg.numeric.latent.levels import Breakpoint, Level, breaks_of, is_usable, levels_for
-from distalg.numeric.latent.nesting import holds_at
+from distalg.numeric.latent.nesting import holds_at, log_size_at
 from distalg.numeric.latent.variables import (
     Closed,
     LatentVariable,
@@ -35,16 +34,10 @@ from distalg.symbolic.branches import FLAT, SELECTIONS, STEPS
 _MOST_CORNERS = 300_000
 
 
-class Outline(NamedTuple):
-    low: float
-    high: float
-    breaks: Array
-
-
 def outline_of(
     model: Model, variables: Sequence[LatentVariable], *, is_whole: bool = False
-) -> Outline:
-    """The corners of the draws' space suggest the ends, and interval arithmetic settles them."""
+) -> tuple[float, float, Array]:
+    """The ends, which corners of the draws' space suggest and enclosures settle; and the breaks."""
     model = _without_free_tests(model, variables)
     levels = _levels(model, variables)
     (far, is_corner), (near, _), (nearest, _) = (_corners(model, levels, n) for n in NUDGES)
@@ -53,7 +46,7 @@ def outline_of(
         is_estimated=any(is_opaque(part) for part in (model.output, model.event)),
     )  # fmt: skip
     steady = np.intersect1d(far[is_corner], near)
-    return Outline(*ends, np.unique(np.where(np.abs(steady) < 1e-20, 0.0, steady)))
+    return *ends, np.unique(np.where(np.abs(steady) < 1e-20, 0.0, steady))
 
 
 def outputs_at(model: Model, variables: Sequence[LatentVariable], point: Point) -> Array:
@@ -73,8 +66,7 @@ def outputs_at(model: Model, variables: Sequence[LatentVariable], point: Point) 
 
 def _is_counted(model: Model, variables: Sequence[LatentVariable], point: Point) -> Array:
     discrete = {variable.symbol for variable in variables if variable.is_discrete}
-    has_weight = log_size(model.weight, lambda part: value_at(part, point))[1] != -np.inf
-    return has_weight & holds_at(model.event, point, discrete)
+    return (log_size_at(model.weight, point) != -np.inf) & holds_at(model.event, point, discrete)
 
 
 def _without_free_tests(model: Model, variables: Sequence[LatentVariable]) -> Model:
@@ -85,22 +77,15 @@ def _without_free_tests(model: Model, variables: Sequence[LatentVariable]) -> Mo
     for variable in variables:
         u = variable.symbol
         own = [test for test in tests if test.has(u)]
-        if (
-            variable.is_discrete
-            or u not in ranges.keys() - used
-            or len(own) != 1
-            or own[0].has(sp.Eq)
-        ):
+        is_free = not variable.is_discrete and u in ranges.keys() - used
+        if not is_free or len(own) != 1 or own[0].has(sp.Eq):
             continue
         for guard, end in product(guards_in(own[0]), filter(np.isfinite, ranges[u])):
             logs = {} if end else {sp.log(u): -sp.oo}
             there = guard.xreplace({u: from_float(end), **logs})
             is_analytic = not there.has(*FLAT, sp.Abs, Call) and there != 0
-            if (
-                is_analytic
-                and is_usable(there.xreplace({sp.oo: sp.S.One}))
-                and is_never_negative(there, ranges)
-            ):
+            is_real = is_usable(there.xreplace({sp.oo: sp.S.One}))
+            if is_analytic and is_real and is_never_negative(there, ranges):
                 tests.remove(own[0])
                 break
     return model.but(conditions=tests)
@@ -152,39 +137,37 @@ def _corners(model: Model, levels: Sequence[Level], nudge: float) -> tuple[Array
         if variable.is_discrete:
             row, x, is_hard = _some_values(variable, point, count, step)
         else:
-            cuts, hard = level.cuts(point, count)
-            if isinstance(variable, Rebuilt):
-                ends = np.column_stack([end.total for end in variable.ends(point)])
-                cuts = OffsetFloat(
-                    np.hstack([cuts.base, ends]), np.pad(cuts.change, ((0, 0), (0, 2)))
-                )
-                hard = np.append(hard, [True, True])
-            far = np.full((count, 1), 1 / step)
-            base = np.hstack([cuts.base, cuts.base, 0 * far, 0 * far])
-            beside = np.maximum(step, 64 * EPS * np.abs(cuts.change))
-            change = np.hstack([cuts.change - beside, cuts.change + beside, -far, far])
-            row, column = np.nonzero(np.isfinite(base))
-            x = OffsetFloat(base[row, column], change[row, column])
-            is_hard = np.concatenate([hard, hard, [True, True]])[column]
-            is_inside = variable.allows(x, rows_of(point, row))
-            row, is_hard = row[is_inside], is_hard[is_inside]
-            x = OffsetFloat(x.base[is_inside], x.change[is_inside])
-            if isinstance(variable, Parameterised):  # Far out, its range is finer than the floats.
-                centre, nothing = at_point(variable.marks[1], point), np.zeros(count)
-                row, is_hard = np.append(row, np.arange(count)), np.append(is_hard, nothing > 0)
-                x = OffsetFloat(
-                    *map(
-                        np.append,
-                        (x.base, x.change),
-                        (centre.base + nothing, centre.change + nothing),
-                    )
-                )
+            row, x, is_hard = _beside_cuts(level, point, count, step)
         if len(row) > _MOST_CORNERS:
             raise refusal("its latent variables have too many combinations")
         point, is_corner = {**rows_of(point, row), variable.symbol: x}, is_corner[row] & is_hard
     values = at_point(model.output, point).total + 0 * is_corner
     is_kept = _is_counted(model, [level.variable for level in levels], point) & ~np.isnan(values)
     return values[is_kept], is_corner[is_kept]
+
+
+def _beside_cuts(
+    level: Level, point: Point, count: int, step: float
+) -> tuple[Array, OffsetFloat, Array]:
+    """Values of a continuous variable, with their rows, and whether each is next to a break."""
+    variable, (cuts, hard) = level.variable, level.cuts(point, count)
+    if isinstance(variable, Rebuilt):
+        ends = np.column_stack([end.total for end in variable.ends(point)])
+        cuts = OffsetFloat(np.hstack([cuts.base, ends]), np.pad(cuts.change, ((0, 0), (0, 2))))
+        hard = np.append(hard, [True, True])
+    far = np.full((count, 1), 1 / step)
+    base = np.hstack([cuts.base, cuts.base, 0 * far, 0 * far])
+    beside = np.maximum(step, 64 * EPS * np.abs(cuts.change))
+    values = OffsetFloat(base, np.hstack([cuts.change - beside, cuts.change + beside, -far, far]))
+    row, column = np.nonzero(np.isfinite(base))
+    is_inside = variable.allows(values[row, column], rows_of(point, row))
+    row, column = row[is_inside], column[is_inside]
+    x, is_hard = values[row, column], np.concatenate([hard, hard, [True, True]])[column]
+    if isinstance(variable, Parameterised):  # Far out, its range is finer than the floats.
+        centre = at_point(variable.marks[1], point).broadcast_to(count)
+        row, is_hard = np.append(row, np.arange(count)), np.pad(is_hard, (0, count))
+        x = OffsetFloat(np.append(x.base, centre.base), np.append(x.change, centre.change))
+    return row, x, is_hard
 
 
 def _some_values(

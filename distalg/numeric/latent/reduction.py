@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -21,13 +22,8 @@ from distalg.numeric.curves.offset_floats import OffsetFloat
 from distalg.numeric.curves.partition import is_opaque
 from distalg.numeric.floats import log_sum
 from distalg.numeric.latent.marginals import LatentDensity, LatentIntegers
-from distalg.numeric.latent.nesting import NestedIntegral
-from distalg.numeric.latent.opening import (
-    collapsed,
-    flat_branches,
-    is_closed,
-    stays_whole,
-)
+from distalg.numeric.latent.nesting import NestedIntegral, has_divisor
+from distalg.numeric.latent.opening import collapsed, flat_branches, is_closed, stays_whole
 from distalg.numeric.latent.outlines import outline_of
 from distalg.numeric.latent.variables import Closed, LatentVariable, Parameterised, Rebuilt
 from distalg.numeric.notes import current_notes
@@ -35,8 +31,9 @@ from distalg.numeric.operations.events import on_event
 from distalg.numeric.operations.functions import mapped
 from distalg.numeric.operations.tabulation import tabulate, tabulate_where
 from distalg.numeric.parts.discrete import Lattice, Table, point_mass
-from distalg.numeric.parts.measure import Measure, Term
+from distalg.numeric.parts.measure import DEPTHS, Measure, Term
 from distalg.numeric.work_limit import refusal, spend
+from distalg.symbolic.periods import lattice_unit
 
 _FEW_VALUES = 12
 _MOST_VALUES = 4000
@@ -74,23 +71,20 @@ class Reduction:
         model = model.but(outputs=[model.output], conditions=[model.event]).pruned()
         depth = max(self.depth + log_weight, 60.0)
         if _is_whole(model) and is_new:
-            return self._weighted(self.builder.of_model(model, depth), log_weight)
-        if (pieces := self._split(model, depth)) is not None:
-            found = [with_room(self.terms, piece, log_weight + w, True) for w, piece in pieces]
-            return [term for terms in found for term in terms]
-        if (pieces_opened := _with_one_opened(model)) is not None:
-            changed = len(pieces_opened) > 1 or is_new or len(model.draws[0].symbols) > 1
-            found = [with_room(self.terms, piece, log_weight, changed) for piece in pieces_opened]
-            return [term for terms in found for term in terms]
-        model = collapsed(model)
-        if (pieces := self._enumerated(model, depth)) is not None:
-            found = [with_room(self.terms, piece, log_weight + w, True) for w, piece in pieces]
-            return [term for terms in found for term in terms]
-        return [(log_weight + w, part) for w, part in self.integrated(model, depth)]
-
-    def _weighted(self, measure: Measure, log_weight: float) -> list[Term]:
-        self.reached = min(self.reached, measure.depth - log_weight)
-        return measure.weighted(log_weight)
+            measure = self.builder.of_model(model, depth)
+            self.reached = min(self.reached, measure.depth - log_weight)
+            return measure.weighted(log_weight)
+        pieces, changed = self._split(model, depth), True
+        if pieces is None and (models := _with_one_opened(model)) is not None:
+            pieces = [(0.0, piece) for piece in models]
+            changed = len(models) > 1 or is_new or len(model.draws[0].symbols) > 1
+        if pieces is None:
+            model = collapsed(model)
+            pieces = self._enumerated(model, depth)
+        if pieces is None:
+            return [(log_weight + w, part) for w, part in self.integrated(model, depth)]
+        found = [with_room(self.terms, piece, log_weight + w, changed) for w, piece in pieces]
+        return [term for terms in found for term in terms]
 
     def _split(self, model: Model, depth: float) -> list[tuple[float, Model]] | None:
         """Both sides of a comparison that involves only one closed draw."""
@@ -157,12 +151,9 @@ class Reduction:
             else:
                 example: dict[sp.Symbol, OffsetFloat] = {}
                 for earlier in found:
-                    example[earlier.symbol] = OffsetFloat(
-                        earlier.quantile(np.array([0.6]), example, False)
-                    )
-                found.append(
-                    Rebuilt(x, law, lambda given: self.builder.measure(given, depth), example)
-                )
+                    value = earlier.quantile(np.array([0.6]), example, False)
+                    example[earlier.symbol] = OffsetFloat(value)
+                found.append(Rebuilt(x, law, partial(self.builder.measure, depth=depth), example))
         # Sums go outside integrals, so that the integrals know where their breaks are.
         return sorted(found, key=lambda v: not (v.is_discrete and isinstance(v, Closed)))
 
@@ -284,13 +275,36 @@ def _integrated(model: Model, variables: list[LatentVariable], depth: float) -> 
             ends = outline_of(model, variables, is_whole=bool((values % 1 == 0).all()))[:2]
             table = table.reaching(*ends)
         return [(total, table)]
-    whole = {v.symbol: sp.Dummy(integer=True) for v in used if v.is_whole}
-    unit = sp.Integer(math.lcm(*[int(r.q) for r in model.output.atoms(sp.Rational)], 1))
-    if sp.expand(model.output * unit).xreplace(whole).is_integer:
-        integers = LatentIntegers(model.but(outputs=[model.output * unit]), variables, depth)
-        return [(integers.log_total, Lattice(integers, 1 / unit))]
+    whole = [variable.symbol for variable in used if variable.is_whole]
+    if unit := lattice_unit(model.output, whole) or lattice_unit(sp.expand(model.output), whole):
+        integers = LatentIntegers(model.but(outputs=[model.output / unit]), variables, depth)
+        return [(integers.log_total, Lattice(integers, unit))]
     if len(used) > 1 or not whole:
         raise refusal("it is a function of several discrete draws that is not a whole number")
     integers = LatentIntegers(model.but(outputs=[used[0].symbol]), variables, depth)
     result = mapped(Measure.of(Lattice(integers)), model.output, used[0].symbol, depth)
     return result.weighted(integers.log_total)
+
+
+def settled_shares(builder: Builds, model: Model) -> tuple[float, float]:
+    """`Reduction.shares`. Each must settle, or their difference is only a principal value."""
+    reduction = Reduction(builder, DEPTHS[0])
+    shares = reduction.shares(model)
+    if reduction.has_cut_tails and min(shares) < math.inf:
+        rough, shares = shares, Reduction(builder, DEPTHS[1]).shares(model)
+        top = max([share for share in shares if share < math.inf], default=0.0)
+        before, now = np.exp(np.subtract([rough, shares], top))
+        if not np.allclose(before, now, rtol=0, atol=1e-10):
+            raise refusal("a mean depends on values too far in the tails")
+    for way, share in zip((1, -1), shares) if has_divisor(model.output) else ():
+        if math.isfinite(share):
+            _require_no_pole(reduction, model.but(outputs=[way * model.output]), share)
+    return shares
+
+
+def _require_no_pole(reduction: Reduction, model: Model, log_share: float) -> None:
+    """A share that diverges slowly is cut off where the floats end. A higher power shows it."""
+    higher = model.given(model.output > 0).times(model.output ** sp.Rational(101, 100))
+    rise = reduction.log_mass(higher) - reduction.log_mass(model) - 1.01 * log_share
+    if 1 < rise < math.inf:
+        raise refusal("a mean depends on values too near a pole")

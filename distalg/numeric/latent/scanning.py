@@ -16,7 +16,7 @@ from distalg.numeric.curves.box_enclosures import LINE, Enclosure, halved, insid
 from distalg.numeric.curves.curve import at_point
 from distalg.numeric.curves.offset_floats import OffsetFloat
 from distalg.numeric.curves.roots import solve
-from distalg.numeric.floats import EPS, Array
+from distalg.numeric.floats import EPS, Array, in_columns
 from distalg.numeric.latent.variables import LatentVariable, Point, as_columns, rows_of
 from distalg.numeric.work_limit import spend
 
@@ -42,7 +42,7 @@ def scan(
     if is_hard:
         first, last = np.fmin.reduce(grid, axis=1)[:, None], np.fmax.reduce(grid, axis=1)[:, None]
         row, low, _ = _paved(guard, (x,), 1, point, first, last, keeps_all=True)
-        grid = np.hstack([grid, _in_columns(row, low[:, 0], count)])
+        grid = np.hstack([grid, in_columns(row, low[:, 0], count)])
     for slope_in in (x, None) if is_hard else (None,):
         grid = np.sort(grid, axis=1)
         spend(grid.size * 4)
@@ -64,7 +64,7 @@ def scan(
         found = solve(
             function, known[row, below], known[row, above], values[row, below], values[row, above]
         )
-        roots = _in_columns(row, found, count)
+        roots = in_columns(row, found, count)
         grid = np.hstack([grid, roots])
     return roots
 
@@ -113,7 +113,7 @@ def folds(guard: sp.Expr, variables: Sequence[LatentVariable], point: Point, cou
     row, found = row[order], found[order]
     is_same = (np.diff(row) == 0) & (np.diff(found) <= 1e-8 * np.abs(found[1:]))
     is_new = ~np.append(False, is_same)[: len(row)] & ~np.isnan(found)
-    return np.hstack([_in_columns(row[is_new], found[is_new], count), hull.T])
+    return np.hstack([in_columns(row[is_new], found[is_new], count), hull.T])
 
 
 def _box(variables: Sequence[LatentVariable], point: Point, count: int) -> dict[sp.Symbol, Array]:
@@ -175,10 +175,3 @@ def _paved(
         done.append((row, low, high))
     row, low, high = map(np.concatenate, zip(*done))
     return row, low[:, :moving], high[:, :moving]
-
-
-def _in_columns(row: Array, values: Array, count: int) -> Array:
-    order = np.argsort(row, kind="stable")
-    row, table = row[order], np.full((count, np.bincount(row, minlength=1).max()), np.nan)
-    table[row, np.arange(len(row)) - np.searchsorted(row, row)] = values[order]
-    return table

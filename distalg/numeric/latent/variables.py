@@ -32,9 +32,7 @@ _MOST_VALUES = 5_000_000
 
 
 def rows_of(point: Point, row: Array) -> dict[sp.Symbol, OffsetFloat]:
-    return {
-        symbol: OffsetFloat(value.base[row], value.change[row]) for symbol, value in point.items()
-    }
+    return {symbol: value[row] for symbol, value in point.items()}
 
 
 def as_columns(point: Point) -> dict[sp.Symbol, OffsetFloat]:
@@ -224,10 +222,8 @@ class Rebuilt(LatentVariable):
         if measure is None or (measure.continuous and measure.discrete):
             raise refusal("a law with point masses beside a density has a continuous parameter")
         self.is_discrete, self.depth = not measure.continuous, measure.depth
-        if (
-            self.is_discrete
-            and (quantiles(measure, np.linspace(0.01, 0.99, 20), False, 50) % 1).any()
-        ):
+        shares = np.linspace(0.01, 0.99, 20)
+        if self.is_discrete and (quantiles(measure, shares, False, 50) % 1).any():
             raise refusal("a conditional law has values that move with a continuous parameter")
 
     def _measure(self, values: tuple[float, ...]) -> Measure | None:

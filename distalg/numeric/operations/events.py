@@ -13,7 +13,7 @@ from distalg.numeric.operations.tabulation import evaluate_exactly, tabulate_whe
 from distalg.numeric.parts.discrete import Table
 from distalg.numeric.parts.images import bulk_of, unclipped_ends
 from distalg.numeric.parts.kinds import Continuous
-from distalg.numeric.parts.knots import Knots, knots_at
+from distalg.numeric.parts.knots import knots_at
 from distalg.numeric.parts.measure import DEPTHS, Measure, Term
 from distalg.numeric.quantiles import quantiles
 from distalg.symbolic.branches import CHOICES
@@ -29,7 +29,6 @@ class EventInterval(NamedTuple):
 def partition_over(measure: Measure, expression: sp.Basic, x: sp.Symbol, depth: float) -> Partition:
     """The pieces of an expression between a measure's ends, whatever kinds of part it has."""
     low, high = measure.ends
-    knots: Knots
     if measure.continuous and not measure.discrete:
         knots, bulk = measure.continuous[1].knots, bulk_of(measure.continuous[1], depth)
     else:
@@ -38,10 +37,8 @@ def partition_over(measure: Measure, expression: sp.Basic, x: sp.Symbol, depth: 
             quantiles(measure, tail, side, depth) for side in (False, True)
         )
         width = max(upper - lower, 1e-3 * min(last - first, abs(lower) + 1)) or 1.0
-        knots, bulk = (
-            knots_at(lower, width, 0.0),
-            (max(first - width, -1e280), min(last + width, 1e280)),
-        )
+        knots = knots_at(lower, width, 0.0)
+        bulk = max(first - width, -1e280), min(last + width, 1e280)
         low, high = low - width, high + width
     return Partition(expression, x, knots, np.array([[low, high]]), bulk, is_monotone=False)
 
@@ -93,11 +90,7 @@ def on_event(
         partition = partition_over(alone, event, x, depth)
         intervals = intervals_of(partition)
         reached = min(reached, depth if partition.is_clipped else np.inf)
-        if (
-            alone.discrete
-            and (len(intervals) > 4 or partition.is_clipped)
-            and (atoms := alone.atoms(depth))
-        ):
+        if (len(intervals) > 4 or partition.is_clipped) and (atoms := alone.atoms(depth)):
             terms += _kept(atoms[1], weight, event, x)
             continue
         kept = [

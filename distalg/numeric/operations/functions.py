@@ -21,6 +21,7 @@ from distalg.numeric.parts.mixtures import Negligible
 from distalg.numeric.parts.monotone_maps import exponential, moved
 from distalg.numeric.work_limit import refusal
 from distalg.symbolic.branches import SELECTIONS
+from distalg.symbolic.terms import linear_root
 
 _LONG_TABLE = 100_000
 
@@ -60,15 +61,11 @@ def _of_density(part: Continuous, expression: sp.Expr, x: sp.Symbol, depth: floa
         return Measure(logged(part))
     if expression == sp.Abs(x):
         return Measure([(weight, size) for _, weight, size in magnitudes(part)])
-    if expression.is_Pow and expression.base == x and expression.exp.is_number:
-        return Measure(powered(part, expression.exp))
-    if (
-        expression.is_Pow
-        and expression.exp == x
-        and expression.base.is_positive
-        and not expression.base.has(x)
-    ):
-        return Measure.of(exponential(moved(part, to_float(sp.log(expression.base)), 0.0)))
+    base, exponent = expression.args if expression.is_Pow else (sp.nan, sp.nan)
+    if base == x and exponent.is_number:
+        return Measure(powered(part, exponent))
+    if exponent == x and base.is_number and base.is_positive:
+        return Measure.of(exponential(moved(part, to_float(sp.log(base)), 0.0)))
     if expression == sp.floor(x):
         return Measure.of(Lattice(Floor(part)))
     if expression == sp.ceiling(x):
@@ -86,8 +83,9 @@ def _is_slight(part: Continuous) -> bool:
 
 def _of_steps(part: Continuous, expression: sp.Expr, x: sp.Symbol) -> Measure | None:
     """A choice between numbers by where x lies needs a few tails, and no fit of the density."""
-    cuts = _linear_cuts(expression, x) if takes_few_values(expression) else None
-    if cuts is None:
+    lines = [linear_root(test.lhs - test.rhs, x) for test in expression.atoms(sp.Rel)]
+    cuts = [to_float(line[0]) for line in lines if line]
+    if not takes_few_values(expression) or len(cuts) < len(lines):
         return None
     edges = np.unique(np.clip([*cuts, *part.ends], *part.ends))
     reach = 2 * np.abs(edges[np.isfinite(edges)]).max(initial=0.0) + 1
@@ -95,17 +93,6 @@ def _of_steps(part: Continuous, expression: sp.Expr, x: sp.Symbol) -> Measure | 
     values = evaluate_exactly(expression, {x: within}).astype(float)
     masses = part.log_between((edges[:-1], 0.0), (edges[1:], 0.0))
     return Measure.of(Table(values, masses, (values.min(), values.max()), part.depth))
-
-
-def _linear_cuts(expression: sp.Expr, x: sp.Symbol) -> list[float] | None:
-    """Where the expression's comparisons switch, or None unless all are linear in x alone."""
-    cuts = []
-    for relation in expression.atoms(sp.core.relational.Relational):
-        shift, rest = (relation.lhs - relation.rhs).as_independent(x, as_Add=True)
-        if not ((slope := rest / x).is_number and shift.is_number) or slope == 0:
-            return None
-        cuts.append(to_float(-shift / slope))
-    return cuts
 
 
 def takes_few_values(expression: sp.Expr) -> bool:

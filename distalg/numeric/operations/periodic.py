@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 import sympy as sp
 
-from distalg.numeric.floats import Array, blocks, log_sum, round_to_typed, snapped
+from distalg.core.node import cached
+from distalg.numeric.floats import Array, in_blocks, log_sum, round_to_typed, snapped
 from distalg.numeric.parts.fitted import Fitted, affordable
 from distalg.numeric.parts.images import bulk_of
 from distalg.numeric.parts.kinds import Continuous
@@ -46,19 +47,19 @@ class _Periodised(Fitted):
         is_gap = np.diff(padded) > 1
         self._before, self._after = padded[:-1][is_gap], padded[1:][is_gap]
 
+    @cached
     def _expected_knots(self) -> Knots:
         position, width, order = self._features.where(self._features.width < self.period)
         position = round_to_typed(position % self.period, np.abs(position) + self.period)
         return thinned(joined([Knots(position, width, order), knots_at(self.spans.ravel())]))
 
     def _log_formula(self, base: Array, offset: Array) -> Array:
-        base, offset = np.broadcast_arrays(base, offset)
-        shape, base, offset = base.shape, base.reshape(-1, 1), offset.reshape(-1, 1)
-        spend(base.size * len(self._listed))
-        rows = blocks(len(base), 400_000 // len(self._listed))
-        return np.concatenate([self._summed(base[r], offset[r]) for r in rows]).reshape(shape)
+        return in_blocks(self._summed, base, offset, 400_000 // len(self._listed))
 
     def _summed(self, base: Array, offset: Array) -> Array:
+        spend(len(base) * len(self._listed))
+        base, offset = base[:, None], offset[:, None]
+
         def at(k: Array) -> tuple[Array, Array]:
             # A break of the source must be met exactly, whatever the rounding of its period.
             moved = base + k * self.period

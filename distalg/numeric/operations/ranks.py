@@ -26,11 +26,8 @@ def maximum(first: Measure, second: Measure, depth: float) -> Measure:
     for own, other, wins_ties in ((first, second, True), (second, first, False)):
         if atoms := own.atoms(depth + 30):
             values.append(atoms[1].values)
-            below = (
-                other.log_tail(values[-1], 0.0, False)
-                if wins_ties
-                else other.log_tail_before(values[-1], False)
-            )
+            x = values[-1]
+            below = other.log_tail(x, 0.0, False) if wins_ties else other.log_tail_before(x, False)
             log_masses.append(atoms[0] + atoms[1].log_masses + below)
         if own.continuous:
             spans.append(np.maximum(own.continuous[1].spans, low))

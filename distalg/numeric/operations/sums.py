@@ -8,12 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 import sympy as sp
 
+from distalg.core.node import cached
 from distalg.core.scalars import from_float
 from distalg.families import Poisson
-from distalg.numeric.floats import Array, added, blocks, snapped, two_sum
+from distalg.numeric.floats import Array, added, in_blocks, snapped, two_sum
 from distalg.numeric.integration.quadrature import ascending, gaps_between, integrate
 from distalg.numeric.notes import current_notes
-from distalg.numeric.operations import exact_values, sums
+from distalg.numeric.operations import exact_values
 from distalg.numeric.parts.discrete import LONGEST_TABLE, Lattice, Table, point_mass
 from distalg.numeric.parts.families import NamedIntegers
 from distalg.numeric.parts.fitted import Fitted, affordable
@@ -44,29 +45,25 @@ class Convolution(Fitted):
         self.spans = _spans_of_sum(first, second)
         self.is_even = first.is_even and second.is_even
 
+    @cached
     def _expected_knots(self) -> Knots:
         return of_sum(self.first.knots, self.second.knots)
 
     def _log_formula(self, base: Array, offset: Array) -> Array:
-        base, offset = np.broadcast_arrays(base, offset)
-        shape, base, offset = base.shape, base.reshape(-1, 1), offset.reshape(-1, 1)
         size = 100_000 // (len(self.first.cuts.position) + len(self.second.cuts.position))
-        parts = [self._convolved(base[block], offset[block]) for block in blocks(len(base), size)]
-        return np.concatenate(parts).reshape(shape)
+        return in_blocks(self._convolved, base, offset, size)
 
     def _convolved(self, base: Array, offset: Array) -> Array:
         """The integral of f(t) g(s) along t + s = x. Each cut is held both as a t and as an s."""
-        first, second = self.first, self.second
+        first, second, base, offset = self.first, self.second, base[:, None], offset[:, None]
         own = np.concatenate([[-np.inf], first.cuts.position, [np.inf]])
         other = second.cuts.position[::-1]
         s_base, s_offset = _remainder(base, offset, own, second.cuts.position)
         t_base, t_offset = _remainder(base, offset, other, first.cuts.position)
         t_base = np.hstack([np.broadcast_to(own, s_base.shape), t_base])
         s_base = np.hstack([s_base, np.broadcast_to(other, t_offset.shape)])
-        t_offset, s_offset = (
-            np.hstack([np.zeros_like(s_offset), t_offset]),
-            np.hstack([s_offset, np.zeros_like(t_offset)]),
-        )
+        t_offset = np.hstack([np.zeros((len(base), len(own))), t_offset])
+        s_offset = np.hstack([s_offset, np.zeros((len(base), len(other)))])
         order = ascending(t_base, t_offset)
         t_base, t_offset, s_base, s_offset = (
             np.take_along_axis(value, order, 1) for value in (t_base, t_offset, s_base, s_offset)
@@ -312,19 +309,19 @@ def poisson_copies(measure: Measure, rate: float, depth: float) -> Measure:
     largest = _THINNED_RATE if is_mixed else _DIRECT_RATE
     if rate > largest:
         parts = 2 ** math.ceil(math.log2(rate / largest))
-        deeper = sums.depth_for_copies(depth, parts) - sums.STEP_IN_DEPTH
-        return sums.copies(poisson_copies(measure, rate / parts, deeper), parts, depth)
+        deeper = depth_for_copies(depth, parts) - STEP_IN_DEPTH
+        return copies(poisson_copies(measure, rate / parts, deeper), parts, depth)
     if is_mixed:
         # The copies that fall on point masses are independent of the others. Summed apart, they
         # do not repeat the breaks of the density in every convolution.
         atoms, density = (
             Measure(terms, measure.depth) for terms in (measure.discrete, measure.terms[-1:])
         )
-        return sums.add(
+        return add(
             poisson_copies(density, rate * math.exp(density.log_total), depth),
             poisson_copies(atoms, rate * math.exp(atoms.log_total), depth + 10),
             depth,
         )
     counts = Lattice(NamedIntegers(Poisson(from_float(rate)))).table(depth + 10)
     assert counts is not None
-    return sums.random_copies(measure, counts, depth)
+    return random_copies(measure, counts, depth)

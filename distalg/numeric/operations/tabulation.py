@@ -145,14 +145,10 @@ def _reach(
     axes = []
     for x, table in tables.items():
         period = whole_period_of(as_remainders(sp.Tuple(expression, event)), x)
-        repeats = (
-            not (table.values % 1).any()
-            and period
-            and len(np.unique(table.values % period)) == period
-        )
-        axes.append(
-            ValueSet.of_table(x, Table(table.values, table.log_masses) if repeats else table)
-        )
+        is_whole = not (table.values % 1).any()
+        if is_whole and period and len(np.unique(table.values % period)) == period:
+            table = Table(table.values, table.log_masses)  # The values left out add nothing.
+        axes.append(ValueSet.of_table(x, table))
     if all(axis.ends == tuple(table.values[[0, -1]]) for axis, table in zip(axes, tables.values())):
         return listed.ends
     whole = {axis.symbol: sp.Dummy(integer=True) for axis in axes if axis.is_whole}

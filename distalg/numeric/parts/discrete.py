@@ -80,10 +80,8 @@ class Table(Discrete):
 
     def moved(self, scale: sp.Expr, shift: sp.Expr) -> Table:
         low, high = np.sort(exact_values.moved(np.array(self.ends), scale, shift)).tolist()
-        values, blur = (
-            exact_values.moved(self.values, scale, shift),
-            abs(to_float(scale)) * self.blur,
-        )
+        values = exact_values.moved(self.values, scale, shift)
+        blur = abs(to_float(scale)) * self.blur
         blur += exact_values.blur_of(self.values * to_float(scale), to_float(shift))
         return Table(values, self.log_masses, (low, high), self.depth, blur)
 
@@ -250,11 +248,8 @@ class Lattice(Discrete):
         self._tables: dict[float, Table | None] = {}
 
     def value(self, k: Array) -> Array:
-        return (
-            k
-            if (self._step, self._origin) == (1, 0)
-            else exact_values.moved(k, self.scale, self.shift)
-        )
+        is_plain = (self._step, self._origin) == (1, 0)
+        return k if is_plain else exact_values.moved(k, self.scale, self.shift)
 
     def index(self, x: Array) -> tuple[Array, Array]:
         """The largest k whose value is on the side of x where k is low, and whether it is x."""

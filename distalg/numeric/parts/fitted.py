@@ -35,18 +35,12 @@ _COPY_DEPTH = 115.0
 class Fitted(Continuous):
     """The law whose density is in proportion to `_log_formula`. It is fitted when first asked."""
 
+    _expected_knots: Knots  # Those that are known before the fit.
     noise = 0.0  # The rounding error of the formula, beyond that of its own value.
     is_normalised = True  # Whether the formula must integrate to 1, which is then checked.
 
     def _log_formula(self, base: Array, offset: Array) -> Array:
         raise NotImplementedError
-
-    def _expected_knots(self) -> Knots:
-        raise NotImplementedError
-
-    @cached
-    def _rough_knots(self) -> Knots:
-        return self._expected_knots()
 
     @property
     def _fit_depth(self) -> float:
@@ -55,7 +49,7 @@ class Fitted(Continuous):
 
     @cached
     def _density(self) -> Fit:
-        cuts = cuts_for(self._rough_knots, self.spans)
+        cuts = cuts_for(self._expected_knots, self.spans)
         live, empty = opening_panels(cuts)
         settled = empty, np.full(len(empty.row), -np.inf)
         return fit(
@@ -130,11 +124,11 @@ class Fitted(Continuous):
         inner = np.clip(np.arange(len(odds)) + panels.sign.astype(int), 0, len(odds) - 1)
         is_continued = (panels.far <= CLOSEST) & ~is_deep[inner]
         is_deep = np.where(panels.far <= CLOSEST, is_deep[inner], is_deep)
-        is_open, is_settled = ~is_deep & ~is_continued, is_deep
-        settled = panels.where(is_settled), odds[is_settled]
-        return fit(
-            self._log_odds, density.anchors, panels.where(is_open), _tail_level, depth, settled
+        live, settled = (
+            panels.where(~is_deep & ~is_continued),
+            (panels.where(is_deep), odds[is_deep]),
         )
+        return fit(self._log_odds, density.anchors, live, _tail_level, depth, settled)
 
     @cached
     def knots(self) -> Knots:
@@ -150,7 +144,7 @@ class Fitted(Continuous):
         order = np.argsort(x)
         masses = masses.ravel()[order]
         quartiles = np.interp([0.25, 0.5, 0.75], np.cumsum(masses) - masses / 2, x[order])
-        knots = self._rough_knots
+        knots = self._expected_knots
         # A knot in the depths, as many are after a long sum, marks nothing.
         step = np.maximum(knots.width, 1e-3 * (quartiles[2] - quartiles[0]))
         heights = np.maximum(density(knots.position, step), density(knots.position, -step))
@@ -189,7 +183,7 @@ class FittedFunction(Fitted):
     def __init__(
         self, formula: Function, knots: Knots, spans: Array, depth: float, *, is_normalised: bool
     ) -> None:
-        self._formula, self._rough_knots, self.spans, self.depth = formula, knots, spans, depth
+        self._formula, self._expected_knots, self.spans, self.depth = formula, knots, spans, depth
         self.is_normalised = is_normalised
 
     def _log_formula(self, base: Array, offset: Array) -> Array:
@@ -200,12 +194,13 @@ class _Copy(Fitted):
     def __init__(self, source: Continuous, depth: float) -> None:
         self.source, self.spans, self.depth = source, source.spans, min(depth, source.depth)
 
+    @cached
     def _expected_knots(self) -> Knots:
         return self.source.knots
 
     def _log_formula(self, base: Array, offset: Array) -> Array:
         if isinstance(self.source, Costly):
-            return self.source._direct_density(base, offset)
+            return self.source._direct(base, offset, None)
         return self.source.log_density(base, offset)
 
 
@@ -227,10 +222,8 @@ class Costly(Continuous):
     cost = 100.0
     many = 3000
 
-    def _direct_density(self, base: Array, offset: Array) -> Array:
-        raise NotImplementedError
-
-    def _direct_tail(self, base: Array, offset: Array, upper: bool) -> Array:
+    def _direct(self, base: Array, offset: Array, upper: bool | None) -> Array:
+        """The log of a tail, or of the density if `upper` is None."""
         raise NotImplementedError
 
     @cached
@@ -247,10 +240,8 @@ class Costly(Continuous):
         base, offset = np.broadcast_arrays(base, offset)
         for end in self.ends:
             if (is_near := np.abs(base - end) < 0.01 * abs(end)).any():
-                base, offset = (
-                    np.where(is_near, end, base),
-                    np.where(is_near, (base - end) + offset, offset),
-                )
+                offset = np.where(is_near, (base - end) + offset, offset)
+                base = np.where(is_near, end, base)
         result, is_open = np.empty(base.shape), np.ones(base.shape, dtype=bool)
         if base.size > self.many and (copy := self._copy):
             asked = (base, offset)
@@ -258,11 +249,7 @@ class Costly(Continuous):
             below, above = outside(self.spans, base, offset)
             is_open = ~(result > MARGIN - copy.depth) & ~below & ~above
         if is_open.any():
-            asked = (base[is_open], offset[is_open])
-            direct = (
-                self._direct_density(*asked) if upper is None else self._direct_tail(*asked, upper)
-            )
-            result[is_open] = direct
+            result[is_open] = self._direct(base[is_open], offset[is_open], upper)
         return result
 
     def log_density(self, base: Array, offset: Array) -> Array:

@@ -133,17 +133,9 @@ class HeavyTailedTable(Integers):
         k = np.arange(self.first, self.last + 1)
         self.core = Table(k, envelope.log_formula(k))
         self.log_core = float(log_sum(envelope.log_formula(k))) - envelope.log_scale
-        self.sides = {
-            upper: self._side(*ends)
-            for upper, ends in (
-                (False, (low - 0.5, self.first - 0.5)),
-                (True, (self.last + 0.5, high + 0.5)),
-            )
-            if ends[0] < ends[1]
-        }
-        total = log_sum(
-            np.array([self.log_core, *(side.log_total for side in self.sides.values())])
-        )
+        beyond = (low - 0.5, self.first - 0.5), (self.last + 0.5, high + 0.5)
+        self.sides = [self._side(start, stop) for start, stop in beyond if start < stop]
+        total = log_sum(np.array([self.log_core, *(side.log_total for side in self.sides)]))
         self.log_total = float(total) + envelope.log_scale
 
     def _side(self, start: float, stop: float) -> FittedFunction:
@@ -173,11 +165,11 @@ class HeavyTailedTable(Integers):
 
     def log_tail(self, k: Array, upper: bool) -> Array:
         logs = [self.log_core + self.core.log_tail(k, 0.0, upper)]
-        logs += [side.log_total + side.log_tail(k, 0.5, upper) for side in self.sides.values()]
+        logs += [side.log_total + side.log_tail(k, 0.5, upper) for side in self.sides]
         return log_sum(np.array(logs), 0) + self.envelope.log_scale - self.log_total
 
     def outskirts(self) -> list[Term]:
         """The table, and the densities that stand for the rest in a smooth function's mean."""
         shift = self.envelope.log_scale - self.log_total
-        sides = [(side.log_total + shift, side) for side in self.sides.values()]
+        sides = [(side.log_total + shift, side) for side in self.sides]
         return [(self.log_core + shift, self.core), *sides]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import sympy as sp
@@ -17,7 +18,7 @@ from distalg.numeric.floats import (
     EPS,
     Array,
     added,
-    blocks,
+    in_blocks,
     log_sum,
     log_sum_by,
     round_to_typed,
@@ -80,18 +81,15 @@ def image(part: Continuous, expression: sp.Expr, x: sp.Symbol, depth: float) -> 
     if (lost := float(log_sum(masses[~is_defined]))) > LOG_UNDEFINED:
         raise undefined(shown(expression), lost)
     heaviest = np.nanargmax(np.where(is_defined, masses, -np.inf))
-    level, spread = (
-        value.base[heaviest],
-        (np.abs(value.change) + np.abs(slope.total) * inner)[heaviest],
-    )
+    level = value.base[heaviest]
+    spread = (np.abs(value.change) + np.abs(slope.total) * inner)[heaviest]
     if level in (-1, 1) and 0 < spread < 1e-6 and expression.as_coeff_Add()[0] != -int(level):
         # The values crowd against a limit, and keep their digits as distances from it.
         return image(part, expression - int(level), x, depth).moved(sp.S.One, sp.Integer(level))
     typical = np.zeros(pieces.max() + 1)
     typical[pieces] = slope.total
-    deviates = np.abs(slopes.total - typical[pieces, None]) > 4 * EPS * np.abs(
-        typical[pieces, None]
-    )
+    typical = typical[pieces, None]
+    deviates = np.abs(slopes.total - typical) > 4 * EPS * np.abs(typical)
     is_straight = np.bincount(pieces, deviates.any(axis=1))[pieces] == 0
     is_flat = is_defined & is_straight & (slope.total == 0)
     is_sloped = is_defined & ~is_flat
@@ -224,11 +222,8 @@ class Image(Costly):
             if (is_moving := is_open & (moves != 0) & ~(moves <= 1e-20 * size)).any():
                 is_steady = moves <= 1e-6 * size
                 end = np.where(is_moving, self._approached(last, way, end, is_steady), end)
-            ends.append(
-                np.where(
-                    np.isinf(total[:, last]), total[:, last], round_to_typed(end, 2 * np.abs(end))
-                )
-            )
+            end = round_to_typed(end, 2 * np.abs(end))
+            ends.append(np.where(np.isinf(total[:, last]), total[:, last], end))
         start, stop = ends
         meet = np.flatnonzero((self.halves.sign[:-1] > 0) & (self.halves.sign[1:] < 0))
         meet = meet[self.halves.length[meet] == self.halves.length[meet + 1]]
@@ -312,8 +307,7 @@ class Image(Costly):
         below, above = np.zeros(len(point), dtype=int), np.full(len(point), columns - 1)
 
         def entry(column: Array) -> Array:
-            value = OffsetFloat(self._table.base[index, column], self._table.change[index, column])
-            return miss(value, everyone)
+            return miss(self._table[index, column], everyone)
 
         for _ in range(columns.bit_length()):
             middle = (below + above) // 2
@@ -333,13 +327,10 @@ class Image(Costly):
             d = np.where(((at_below > 0) & before) | ((at_above < 0) & past), np.nan, d)
         return above_high & ~is_top, ~above_low, point, index, d
 
-    def _each_block(self, base: Array, offset: Array, upper: bool | None) -> Array:
-        base, offset = np.broadcast_arrays(base, offset)
-        shape, base, offset = base.shape, base.ravel(), offset.ravel()
-        spend(base.size * len(self._masses) / 10)
+    def _direct(self, base: Array, offset: Array, upper: bool | None) -> Array:
+        spend(np.broadcast(base, offset).size * len(self._masses) / 10)
         size = min(20_000, 400_000 // len(self._masses))
-        parts = [self._answer(base[b], offset[b], upper) for b in blocks(len(base), size)]
-        return np.concatenate(parts).reshape(shape)
+        return in_blocks(partial(self._answer, upper=upper), base, offset, size)
 
     def _answer(self, base: Array, offset: Array, upper: bool | None) -> Array:
         is_below, is_above, point, index, d = self._crossings(base, offset)
@@ -355,12 +346,6 @@ class Image(Costly):
         parts = masses_of(self.source, halves, *np.where(is_inner, [0 * d, d], [d, halves.length]))
         whole = log_sum(np.where(is_above if upper else is_below, self._masses, -np.inf))
         return np.logaddexp(whole, log_sum_by(point, parts, len(base)) - self.log_total)
-
-    def _direct_density(self, base: Array, offset: Array) -> Array:
-        return self._each_block(base, offset, None)
-
-    def _direct_tail(self, base: Array, offset: Array, upper: bool) -> Array:
-        return self._each_block(base, offset, upper)
 
 
 class Floor(Integers):

@@ -35,7 +35,7 @@ class Measure:
         terms = [(weight - self.log_total, part) for weight, part in terms]
         densities = [(w, part) for w, part in terms if isinstance(part, Continuous)]
         tables = [(w, part) for w, part in terms if isinstance(part, Table)]
-        self.continuous = _blended(densities) if densities else None
+        self.continuous = _mixed(densities) if densities else None
         self.discrete: list[tuple[float, Discrete]] = [_pooled(tables)] if tables else []
         self.discrete += [(w, part) for w, part in terms if isinstance(part, Lattice)]
         self.terms: list[Term] = [*self.discrete, *([self.continuous] if self.continuous else [])]
@@ -158,7 +158,7 @@ def _total(logs: list[Array]) -> Array:
     return logs[0] if len(logs) == 1 else log_sum(np.array(logs), 0)
 
 
-def _blended(terms: list[tuple[float, Continuous]]) -> tuple[float, Continuous]:
+def _mixed(terms: list[tuple[float, Continuous]]) -> tuple[float, Continuous]:
     if len(terms) == 1:
         return terms[0]
     total = float(log_sum(np.array([weight for weight, _ in terms])))

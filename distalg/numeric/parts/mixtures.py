@@ -8,15 +8,46 @@ from functools import partial
 import numpy as np
 
 from distalg.core.node import cached
-from distalg.numeric.floats import Array, added, blocks, log_sum, snapped
+from distalg.numeric.floats import Array, added, blocks, in_blocks, log_sum, snapped
 from distalg.numeric.parts.discrete import Table
 from distalg.numeric.parts.kinds import Continuous, outside
 from distalg.numeric.parts.knots import Knots, covers, joined, knots_at, merged, thinned
 from distalg.numeric.parts.monotone_maps import AffineMap, moved
 from distalg.numeric.work_limit import spend
 
+Ask = Callable[[Continuous, Array, Array], Array]
+"""From a part, and a point's base and offset, to a log."""
 
-class MixturePart(Continuous):
+
+class _Summed(Continuous):
+    """A weighted sum of parts."""
+
+    # Where one part stops and another starts, so that their densities must not add up.
+    _joints: Array
+
+    def _total(self, ask: Ask, base: Array, offset: Array) -> Array:
+        raise NotImplementedError
+
+    def log_density(self, base: Array, offset: Array) -> Array:
+        result = self._total(lambda part, *point: part.log_density(*point), base, offset)
+        if np.any(offset == 0):
+            base, offset = np.broadcast_arrays(base, offset)
+            if (is_joint := (offset == 0) & np.isin(base, self._joints)).any():
+                x = base[is_joint]
+                sides = [self._total(partial(_from_one_side, side), x, 0.0) for side in (0, 1)]
+                result[is_joint] = np.maximum(*sides)
+        return result
+
+    def log_tail(self, base: Array, offset: Array, upper: bool) -> Array:
+        return self._total(lambda part, b, o: part.log_tail(b, o, upper), base, offset)
+
+
+def _from_one_side(side: int, part: Continuous, x: Array, _: Array) -> Array:
+    """A density that leaves out the lower ends of its spans, or for side 1 the upper ends."""
+    return np.where(np.isin(x, part.spans[:, side]), -np.inf, part.log_density(x, 0.0))
+
+
+class MixturePart(_Summed):
     """A mixture, whose weights are logs that add up to 1."""
 
     def __init__(self, terms: Sequence[tuple[float, Continuous]]) -> None:
@@ -31,31 +62,17 @@ class MixturePart(Continuous):
 
     @cached
     def _joints(self) -> Array:
-        """Where one part stops and another starts, so that their densities must not add up."""
         return np.intersect1d(*np.concatenate([part.spans for _, part in self.terms]).T)
 
-    def _total(self, ask: Callable[[Continuous], Array]) -> Array:
+    def _total(self, ask: Ask, base: Array, offset: Array) -> Array:
         total = -np.inf
         for some in blocks(len(self.terms), 16):
-            logs = np.array([weight + ask(part) for weight, part in self.terms[some]])
+            logs = np.array([weight + ask(part, base, offset) for weight, part in self.terms[some]])
             total = log_sum(logs, 0) if some.start == 0 else np.logaddexp(total, log_sum(logs, 0))
         return total
 
-    def log_density(self, base: Array, offset: Array) -> Array:
-        result = self._total(lambda part: part.log_density(base, offset))
-        if np.any(offset == 0):
-            base, offset = np.broadcast_arrays(base, offset)
-            if (is_joint := (offset == 0) & np.isin(base, self._joints)).any():
-                x = base[is_joint]
-                sides = [self._total(partial(_from_one_side, x, side)) for side in (0, 1)]
-                result[is_joint] = np.maximum(*sides)
-        return result
 
-    def log_tail(self, base: Array, offset: Array, upper: bool) -> Array:
-        return self._total(lambda part: part.log_tail(base, offset, upper))
-
-
-class Shifted(Continuous):
+class Shifted(_Summed):
     """A continuous part plus a value from a table."""
 
     def __init__(self, source: Continuous, table: Table) -> None:
@@ -73,42 +90,20 @@ class Shifted(Continuous):
         position, width, order = self.source.knots
         return thinned(knots_at(added(self.table.values[:, None], position), width, order))
 
-    def _total(self, ask: Callable[..., Array], base: Array, offset: Array) -> Array:
-        base, offset = np.broadcast_arrays(base, offset)
-        shape, base, offset = base.shape, base.reshape(-1, 1), offset.reshape(-1, 1)
+    @cached
+    def _joints(self) -> Array:
+        return np.intersect1d(*added(self.table.values[:, None], self.source.spans.T[:, None]))
+
+    def _total(self, ask: Ask, base: Array, offset: Array) -> Array:
         values, breaks = self.table.values, self.source.knots.breaks
-        spend(base.size * len(values) / 4)
-        totals = []
-        for block in blocks(len(base), 60_000 // len(values)):
-            size = np.maximum(np.abs(base[block]), np.abs(values))
-            inner = snapped(base[block] - values, breaks, size / 4)
-            totals.append(log_sum(ask(inner, offset[block]) + self.table.log_masses))
-        return np.concatenate(totals).reshape(shape)
+        spend(np.broadcast(base, offset).size * len(values) / 4)
 
-    def log_density(self, base: Array, offset: Array) -> Array:
-        result = self._total(self.source.log_density, base, offset)
-        if np.any(offset == 0):
-            base, offset = np.broadcast_arrays(base, offset)
-            joints = np.intersect1d(
-                *added(self.table.values[:, None], self.source.spans.T[:, None])
-            )
-            if (is_joint := (offset == 0) & np.isin(base, joints)).any():
-                sides = [
-                    self._total(
-                        lambda x, _, s=side: _from_one_side(x, s, self.source), base[is_joint], 0.0
-                    )
-                    for side in (0, 1)
-                ]
-                result[is_joint] = np.maximum(*sides)
-        return result
+        def total(base: Array, offset: Array) -> Array:
+            size = np.maximum(np.abs(base[:, None]), np.abs(values))
+            inner = snapped(base[:, None] - values, breaks, size / 4)
+            return log_sum(ask(self.source, inner, offset[:, None]) + self.table.log_masses)
 
-    def log_tail(self, base: Array, offset: Array, upper: bool) -> Array:
-        return self._total(lambda b, o: self.source.log_tail(b, o, upper), base, offset)
-
-
-def _from_one_side(x: Array, side: int, part: Continuous) -> Array:
-    """A density that leaves out the lower ends of its spans, or for side 1 the upper ends."""
-    return np.where(np.isin(x, part.spans[:, side]), -np.inf, part.log_density(x, 0.0))
+        return in_blocks(total, base, offset, 60_000 // len(values))
 
 
 class Restricted(Continuous):

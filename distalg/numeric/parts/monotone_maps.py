@@ -125,7 +125,7 @@ class Exp(MonotoneMap):
     """`exp(source)`."""
 
     def forward(self, x: Array) -> Array:
-        return _tidied(np.exp(x))
+        return _as_meant(np.exp(x))
 
     def backward(self, base: Array, offset: Array) -> tuple[Array, Array]:
         if np.ndim(offset) == 0 and offset == 0:
@@ -220,7 +220,7 @@ class LogMap(MonotoneMap):
         return lines
 
 
-def _tidied(x: Array) -> Array:
+def _as_meant(x: Array) -> Array:
     """An end such as exp(log 2 + log 3) is the 6 that was meant, whatever the logs rounded to."""
     unit = 10.0 ** np.clip(9 - np.floor(np.log10(x)), -22, 22)
     short = np.rint(x * unit) / unit
