@@ -40,7 +40,9 @@ def test_a_lost_region_shows_in_the_tails(monkeypatch, question):
 
 @pytest.mark.parametrize("wrong", [-np.inf, np.inf, 2.0])
 def test_a_density_must_be_the_slope_of_the_cdf(monkeypatch, wrong):
-    monkeypatch.setattr(marginals.LatentDensity, "_direct_density", lambda _, x, d: wrong + 0 * x)
+    direct = marginals.LatentDensity._direct
+    faulty = lambda part, x, d, upper: wrong + 0 * x if upper is None else direct(part, x, d, upper)
+    monkeypatch.setattr(marginals.LatentDensity, "_direct", faulty)
     with caught():
         corner().pdf(0.25)
 
