@@ -53,3 +53,7 @@ def test_a_quantile_under_a_formula_is_exactly_its_atom():
 def test_a_formula_with_a_small_region():
     disc = Density(lambda x, y: where(x * x + y * y < 1, 1, 0), [(-2, 2)] * 2)
     assert (disc.normalizer(), *disc.var()) == pytest.approx((math.pi, 0.25, 0.25), rel=1e-8)
+
+
+def test_an_event_whose_edge_leaves_the_support():
+    assert TILTED.prob(lambda v: v[0] / v[1] < 0.5) == pytest.approx(5 / 24, rel=1e-10)

@@ -235,11 +235,16 @@ class _Nest:
                 common.append(axis.place(shadow(gap, self._variables, low[None], high[None])))
         shared = np.tile(np.concatenate(common), (len(fixed), 1))
         edges = np.sort(np.hstack([shared, axis.place(self._quantiles(fixed))]), axis=1)
-        cuts = [
-            crossings(gap, known, fixed, edges, axis.value)
-            for gap in self._gaps
-            if gap.has(known[-1]) and gap.free_symbols <= set(known)
-        ]
+        cuts = []
+        for gap in (gap for gap in self._gaps if gap.has(known[-1])):
+            # An inner integral has a kink where its jump leaves the support.
+            later = {
+                x: a for x, a in zip(self._variables, self.axes) if x not in known and gap.has(x)
+            }
+            ends = [filter(math.isfinite, (a.low, a.high)) for a in later.values()]
+            for corner in itertools.product(*ends):
+                rows = np.hstack([np.tile(corner, (len(fixed), 1)), fixed])
+                cuts.append(crossings(gap, [*later, *known], rows, edges, axis.value))
         edges = np.sort(np.hstack([edges, *cuts]), axis=1)
         return self._trimmed(fixed, edges) if depth == 2 and not self._gaps else edges
 
