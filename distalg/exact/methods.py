@@ -7,11 +7,14 @@ from typing import Any
 
 import sympy as sp
 
+from distalg.algebra.cases import as_law
 from distalg.algebra.density_law import Density
+from distalg.algebra.maps import Compound
 from distalg.algebra.pinned import has_pins
 from distalg.core.budget import OutOfBudget, within_budget
 from distalg.core.distribution import Distribution
 from distalg.core.errors import NoDensityError
+from distalg.core.function import Function
 from distalg.core.generics import simplify
 from distalg.core.node import kept, walk
 from distalg.exact import generating_functions, piecewise, point_masses
@@ -27,6 +30,7 @@ from distalg.families.base import Family
 from distalg.model.program import unfold
 from distalg.model.properties import properties_of
 from distalg.model.refold import refold
+from distalg.symbolic.branches import CHOICES
 
 _CALLS = 2_000_000
 _CALLS_AT_A_NUMBER = 400_000
@@ -149,13 +153,44 @@ def _derived(
     calls: int = _CALLS,
 ) -> sp.Expr:
     law = _simplest(written)
-    cases = partial(by_cases, law, argument, lambda law, point: answer(plain(law), point), written)
     rows = sum(len(part._table() or ()) for part in walk(law) if isinstance(part, Family))
     calls += _CALLS_FOR_EACH_NODE * law._size + _CALLS_FOR_EACH_ROW * rows
-    found = within_budget(calls, afresh, cases)
+
+    def find(arranged: Callable[[Distribution], Distribution]) -> sp.Expr:
+        cases = partial(by_cases, law, argument, lambda d, at: answer(arranged(d), at), written)
+        return within_budget(calls, afresh, cases)
+
+    try:
+        found = find(plain)
+    except (Stuck, OutOfBudget) as failure:
+        if not _has_branches_in_few_draws(law):
+            raise
+        try:
+            found = find(_over_draws)
+        except (Stuck, OutOfBudget):
+            raise failure from None
     if not found.free_symbols <= law._symbols | argument.free_symbols | {X}:
         raise Stuck
     return shortest_form(found)
+
+
+def _has_branches_in_few_draws(law: Distribution) -> bool:
+    """Whether to try its draws one at a time, after its tree of independent parts has failed.
+
+    The mean of max(v - u, 0) may have a formula though the density of v - u has none.
+    """
+    program = unfold(law)
+    laws = [draw.law for draw in program.draws]
+    are_free = all(part._layout.is_scalar and part._symbols <= law._symbols for part in laws)
+    return are_free and 2 <= len(laws) <= 3 and program.outputs[0].has(*CHOICES)
+
+
+def _over_draws(law: Distribution) -> Distribution:
+    program = unfold(law)
+    if not program.draws:
+        return plain(law)  # It is a constant at these values of the parameters.
+    function = Function.of([draw.symbols[0] for draw in program.draws], as_law(*program.outputs))
+    return Compound(tuple(plain(draw.law) for draw in program.draws), function)
 
 
 @lru_cache(maxsize=128)

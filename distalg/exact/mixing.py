@@ -18,14 +18,11 @@ from distalg.exact.measure import ExactMeasure, K, MassRun, Piece, X, at, joined
 from distalg.exact.signs import compare, resolve, sign
 from distalg.exact.summation import is_short
 from distalg.exact.sweep import Periodic, Section, Stuck, extent, sweep, sweep_integers
+from distalg.model.model import require_possible
 from distalg.symbolic.terms import coefficients
 
 Part = Piece | MassRun
 Inner = Callable[[sp.Expr], ExactMeasure]
-
-
-class NullEvent(ParameterError):
-    """An event to condition on has probability zero."""
 
 
 def mix(outer: ExactMeasure, inner: Inner) -> ExactMeasure:
@@ -47,8 +44,7 @@ def mix(outer: ExactMeasure, inner: Inner) -> ExactMeasure:
 def normalised(measure: ExactMeasure, mass: sp.Expr | None = None) -> ExactMeasure:
     """The measure over its mass."""
     mass = measure.mass() if mass is None else mass
-    if mass == 0:
-        raise NullEvent("The event has probability zero, so nothing can be conditioned on it.")
+    require_possible(mass != 0)
     if not is_finite(mass):
         raise ParameterError("The formula's total mass is infinite, so it cannot be normalised.")
     return measure.scaled(1 / mass)

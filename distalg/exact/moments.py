@@ -79,7 +79,8 @@ def moment(law: Distribution, k: sp.Expr) -> sp.Expr:
     if k == 0:
         return sp.S.One
     if values := fixed_values(law):
-        return resolve(values[0]) ** k
+        value = resolve(values[0])
+        return _power(k, value) if value == 0 else value**k
     routes = [partial(_from_structure, law, k), partial(_from_measure, law, k)]
     found: sp.Expr = first_of(*routes)
     return sp.expand(found) if found.is_number and found.is_Add else found

@@ -81,6 +81,10 @@ def test_moments_that_diverge(law, mean, variance):
     assert (law.exact.mean(), law.exact.var()) == (mean, variance)
 
 
+def test_a_negative_moment_of_zero_is_infinite():
+    assert (Geometric(0.5) < Bernoulli(0.5)).exact.moment(-1) == sp.oo
+
+
 def test_symmetry_does_not_hide_a_divergence():
     with pytest.raises(NoClosedFormError):
         Logistic(0, 1 / Uniform()).exact.mean()
