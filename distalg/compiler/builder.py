@@ -222,7 +222,7 @@ class PlanBuilder(StepWriter):
     # Blocks
 
     def block(self, body: Body) -> tuple[Block, list[ValueRange]]:
-        """The steps that `body` writes, apart from those around them, and its results' facts."""
+        """The steps that `body` writes, apart from those around them, and its results' ranges."""
         outer = self.steps, self.written
         self.steps, self.written = [], self.written.new_child()
         self._nesting += 1

@@ -66,8 +66,8 @@ def _estimate(
 def _doubt_equal_draws(law: Distribution, are_equal: Any, size: int) -> None:
     """Warn of a scalar whose draws were all equal, unless its bounds or the rules fix its value."""
     bounds = map(range_of, lower(law.simplify(), PlanBuilder(), {}))
-    for (name, scalar), facts, is_equal in zip(scalars_of(law), bounds, are_equal):
-        if is_equal and facts.low != facts.high and not scalar.simplify()._is_fixed:
+    for (name, scalar), known, is_equal in zip(scalars_of(law), bounds, are_equal):
+        if is_equal and known.low != known.high and not scalar.simplify()._is_fixed:
             warn(
                 f"All {size:,} draws{'' if scalar is law else f' of {name}'} were equal, so the "
                 "standard error comes out as 0, but other values may be too rare to have been "

@@ -254,7 +254,7 @@ def one_of(
     """A draw from the law that `selector` numbers, by looking up parameters if all are alike."""
     first = laws[0]
     if isinstance(first, Family) and all(_alike(first, law) for law in laws):
-        columns = zip(*[law._arguments for law in laws])  # type: ignore[attr-defined]
+        columns = zip(*[[law._fields[name] for name in first._domains()] for law in laws])
         arguments = [_looked_up(builder, selector, column, scope) for column in columns]
         return arguments if first._is_fixed else [draw_family(builder, first, arguments)]
     return builder.switch(selector, [partial(lower, law, builder, scope) for law in laws])

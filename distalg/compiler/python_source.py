@@ -130,7 +130,8 @@ class _BlockSource(TermWriter):
             self.module.may_warn |= term.name == "where"
             if term.name == "factorial":
                 return f"{self.function('gamma')}({self.text(term.operands[0], ADD)} + 1)", ATOM
-            steep = term.name == "affine" and abs(term.operands[1]) > 1000  # type: ignore[arg-type]
+            scale = term.operands[1] if term.name == "affine" else None
+            steep = isinstance(scale, float | int) and abs(scale) > 1000
             if (steep or term.name in _NEED_FLOATS) and all(map(self._in_integers, term.operands)):
                 first, *rest = term.operands
                 term = Op(term.name, (Variable(f"np.float64({self.text(first)})"), *rest))

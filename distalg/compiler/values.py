@@ -120,7 +120,7 @@ class StepWriter:
         return entry
 
     def knowing(self, entry: Entry, known: ValueRange) -> Entry:
-        """The same entry, with facts that its arithmetic does not show."""
+        """The same entry, with a range that its arithmetic does not show."""
         variable = self.term(entry)
         return Value(self, variable, known) if isinstance(variable, Variable) else entry
 

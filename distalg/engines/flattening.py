@@ -90,9 +90,7 @@ class Flattener:
 
     def _compute(self, term: Any, target: Variable | None) -> Variable:
         kernel, inputs, kind = self._call_for(term)
-        if target is None or target.kind == kind:
-            return self._emit(kernel, inputs, target or Variable("t", kind))
-        return self._copy(self._emit(kernel, inputs, Variable("t", kind)), target.kind, target)
+        return self._emit(kernel, inputs, target or Variable("t", kind))
 
     def _call_for(self, term: Any) -> tuple[Any, list[Any], Kind]:
         kernels, first = self._kernels, term.operands[0] if term.operands else 0

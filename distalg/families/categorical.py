@@ -15,7 +15,7 @@ from distalg.families.kernels.arrays import Array
 from distalg.families.listed import ListedFamily
 
 # Wide enough for probabilities that were normalised in single precision.
-SUM_TOLERANCE = 5e-7
+_SUM_TOLERANCE = 5e-7
 
 
 @node
@@ -41,11 +41,7 @@ class Categorical(ListedFamily):
         for i, (probability, value) in enumerate(zip(self.probs, self.values)):
             NONNEGATIVE.check(probability, f"probs[{i}]", "Categorical")
             REAL.check(value, f"values[{i}]", "Categorical")
-        if self._total.is_number and abs(to_float(self._total) - 1) > SUM_TOLERANCE:
-            raise ParameterError(
-                f"Categorical: probs must sum to 1, but sum to {to_float(self._total):.15g}. "
-                "Divide them by their sum."
-            )
+        require_unit_total(self._total, "Categorical")
 
     @cached
     def _total(self) -> sp.Expr:
@@ -62,7 +58,7 @@ class Categorical(ListedFamily):
         total = sp.Add(*probs) if isinstance(probs[0], sp.Expr) else sum(probs[1:], probs[0])
         if isinstance(total, sp.Expr) and not all(map(is_internal, total.free_symbols)):
             return {**found, "probs that sum to 1": sp.Eq(total, 1)}
-        return {**found, "probs that sum to 1": (total - 1) * (total - 1) <= SUM_TOLERANCE**2}
+        return {**found, "probs that sum to 1": (total - 1) * (total - 1) <= _SUM_TOLERANCE**2}
 
     def _table(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
         return self._rows
@@ -88,6 +84,15 @@ class Categorical(ListedFamily):
         if all(value == i for i, value in enumerate(self.values)):
             return position
         return draw.lookup(values, position)
+
+
+def require_unit_total(total: sp.Expr, owner: str) -> None:
+    """Refuse probabilities whose sum is a number other than 1."""
+    if total.is_number and abs(to_float(total) - 1) > _SUM_TOLERANCE:
+        raise ParameterError(
+            f"{owner}: probs must sum to 1, but sum to {to_float(total):.15g}. "
+            "Divide them by their sum."
+        )
 
 
 def _halves(parameters: tuple[Any, ...]) -> tuple[tuple[Any, ...], tuple[Any, ...]]:

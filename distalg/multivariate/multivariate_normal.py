@@ -54,7 +54,7 @@ class MultivariateNormal(Parametric):
             )
         self._assign(_centre=centre, _spread=cov)
 
-    def _rebuild(self, **fields: Any) -> Distribution:
+    def _rebuild(self, **fields: Any) -> MultivariateNormal:
         return MultivariateNormal(fields["_centre"], fields["_spread"])
 
     def _call_arguments(self) -> tuple[tuple[()], dict[str, Any]]:
@@ -129,8 +129,8 @@ class NamedNormal(MultivariateNormal):
     def _inputs(cls) -> tuple[int | str, ...]:
         return (0, "law")
 
-    def _rebuild(self, **fields: Any) -> Distribution:
-        return NamedNormal(super()._rebuild(**fields), fields["_names"])  # type: ignore[arg-type]
+    def _rebuild(self, **fields: Any) -> MultivariateNormal:
+        return NamedNormal(super()._rebuild(**fields), fields["_names"])
 
     @property
     def _layout(self) -> Layout:

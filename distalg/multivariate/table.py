@@ -23,8 +23,8 @@ from distalg.core.errors import ParameterError, UsageError
 from distalg.core.function import Function
 from distalg.core.layout import Layout
 from distalg.core.node import cached, is_internal, node
-from distalg.core.scalars import to_float, to_list, to_scalar, to_scalars
-from distalg.families.categorical import SUM_TOLERANCE, Categorical
+from distalg.core.scalars import to_list, to_scalar, to_scalars
+from distalg.families.categorical import Categorical, require_unit_total
 from distalg.multivariate import table_text
 from distalg.symbolic import linalg
 from distalg.symbolic.linalg import Array
@@ -55,11 +55,7 @@ class JointTable(Distribution):
         self._assign(_cells=_cells(probs, axes), _axes=axes)
 
     def _validate(self) -> None:
-        if self._total.is_number and abs(to_float(self._total) - 1) > SUM_TOLERANCE:
-            raise ParameterError(
-                f"JointTable: probs must sum to 1, but sum to {to_float(self._total):.15g}. "
-                "Divide them by their sum."
-            )
+        require_unit_total(self._total, "JointTable")
 
     def _rebuild(self, **fields: Any) -> Distribution:
         cells = linalg.array(fields["_cells"]).reshape(self._shape)

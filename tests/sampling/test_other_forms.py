@@ -103,3 +103,18 @@ def test_the_text_of_an_envelope_is_short():
     assert len(source) < 6000 and "distalg" not in source
     exec(source, names := {})
     assert_fits(names["sample"](SIZE, 1), stats.skewnorm(3).cdf)
+
+
+@pytest.mark.parametrize(
+    "build, mean",
+    [
+        (lambda: Mixture([Normal(), Exponential() + Uniform()]), 0.75),
+        (lambda: Weibull(1.5).sum(3), 3 * stats.weibull_min(1.5).mean()),
+        (lambda: BoxMuller(Normal(1, 2)), 1),
+        (lambda: Normal().given(lambda x: x > 1), stats.truncnorm(1, np.inf).mean()),
+        (lambda: from_scipy(stats.skewnorm(4)), stats.skewnorm(4).mean()),
+    ],
+)
+def test_quasi_random_points_pass_through_branches_and_sums(build, mean):
+    draws = build().sample(4096, stats.qmc.Sobol(4, seed=1))
+    assert draws.mean() == pytest.approx(mean, abs=5e-3)

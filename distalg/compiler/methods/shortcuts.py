@@ -26,9 +26,10 @@ from distalg.core.calls import Call
 from distalg.core.errors import DistalgError
 from distalg.core.function import Function
 from distalg.core.node import walk
-from distalg.core.scalars import Floats, to_float
+from distalg.core.scalars import to_float
 from distalg.families import Categorical, Exponential
 from distalg.families.base import ContinuousFamily, Family
+from distalg.families.kernels.arrays import Array
 from distalg.joint.bayes.posterior import posterior
 from distalg.model.chain_rule import chain_rule
 from distalg.model.model import Impossible, model_of
@@ -107,8 +108,8 @@ def _tilted(plain: Shortcut, side: sp.Expr) -> Shortcut | None:
             values = np.arange(low, high + 1)
             tables[x] = values, draw.law.logpmf(values), to_float(terms[x]) * values
 
-    def masses(x: sp.Symbol, rate: float) -> Floats:
-        return softmax(tables[x][1] + rate * tables[x][2])  # type: ignore[no-any-return]
+    def masses(x: sp.Symbol, rate: float) -> Array:
+        return softmax(tables[x][1] + rate * tables[x][2])
 
     for rate in np.geomspace(1e-9, 100, 500).tolist():
         mean = sum(masses(x, rate) @ table[2] for x, table in tables.items())

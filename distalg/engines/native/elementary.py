@@ -203,4 +203,4 @@ def log_factorial(k: float) -> float:
     extra = pair * (pair + 6.0) * (pair + 10.0) * (pair + 12.0)  # (k + 1)(k + 2)...(k + 8)
     inverse = 1.0 / x
     rest = inverse * _stirling_series(inverse * inverse) + _LOG_ROOT_TWO_PI
-    return x * (log_of_normal(x) - 1.0) - log_of_normal(extra * sqrt(x)) + rest  # type: ignore[no-any-return]
+    return x * (log_of_normal(x) - 1.0) - log_of_normal(extra * sqrt(x)) + rest

@@ -114,7 +114,7 @@ def _llvm(name: str, arity: int) -> Callable[..., float]:
     return _operation(_REAL(*[_REAL] * arity), lambda builder, *x: _call(builder, name, *x))
 
 
-def polynomial(coefficients: Sequence[float]) -> Any:
+def polynomial(coefficients: Sequence[float]) -> Callable[[float], float]:
     """A function for kernels, with these coefficients from the constant term up."""
 
     def emit(builder: Any, x: Any) -> Any:
@@ -148,7 +148,7 @@ def _call_kernel(builder: Any, address: Any, n: Any, pointers: Any) -> None:
 
 # a*b + c with one rounding. Unlike the compiler's own fusing, it is the same on every processor.
 fma = _llvm("fma", 3)
-floor, ceil, rint, sqrt = (_llvm(name, 1) for name in ("floor", "ceil", "rint", "sqrt"))
+floor, sqrt = _llvm("floor", 1), _llvm("sqrt", 1)
 copysign = _llvm("copysign", 2)
 bits_of = _operation(_INTEGER(_REAL), lambda builder, x: builder.bitcast(x, _LONG))
 from_bits: Callable[..., float] = _operation(

@@ -18,6 +18,7 @@ from distalg.engines.native.kernel_sequence import KernelSequence, Native, addre
 from distalg.engines.numpy_kernels import Kernel, NumpyKernels, NumpyStream
 from distalg.engines.workspace import Array, Workspace, aligned
 from distalg.plans.plan_terms import Kind, Variable
+from distalg.plans.steps import SAMPLERS
 
 _COMPARED_CATEGORIES = 8
 _SAMPLERS = {
@@ -103,7 +104,7 @@ class NativeKernels(NumpyKernels):
         careful = super().count(name)
         if name not in _COUNTS:
             return careful
-        given = [Variable("parameter", kind) for kind in _COUNTS[name].kinds[1:]]  # type: ignore[arg-type]
+        given = [*(Variable("parameter") for _ in SAMPLERS[name]), Variable("count", "integer")]
         call = Instruction(Native(_COUNTS[name]), (SPACE, *given[:-1]), (given[-1],), False)
         fast = KernelSequence([call], given)
 

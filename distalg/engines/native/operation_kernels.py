@@ -7,7 +7,9 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from distalg.engines.native import elementary, jit
+import numpy as np
+
+from distalg.engines.native import elementary
 from distalg.engines.native.jit import Code, Pointer, choose, inlined, integer_tile, kernel
 
 Scalar = Callable[..., Any]
@@ -115,31 +117,6 @@ def _to_integer(x: float) -> int:
 
 
 @inlined
-def _square(x: float) -> float:
-    return x * x
-
-
-@inlined
-def _sqrt(x: float) -> Any:
-    return jit.sqrt(x)
-
-
-@inlined
-def _floor(x: float) -> Any:
-    return jit.floor(x)
-
-
-@inlined
-def _ceil(x: float) -> Any:
-    return jit.ceil(x)
-
-
-@inlined
-def _rint(x: float) -> Any:
-    return jit.rint(x)
-
-
-@inlined
 def _sign(x: float) -> Any:
     return choose(x > 0.0, 1.0, choose(x < 0.0, -1.0, abs(x)))
 
@@ -158,11 +135,11 @@ def _maximum(x: float, y: float) -> Any:
 _UNARY: dict[str, Scalar] = {
     "negative": operator.neg,
     "absolute": abs,
-    "square": _square,
-    "sqrt": _sqrt,
-    "floor": _floor,
-    "ceil": _ceil,
-    "rint": _rint,
+    "square": np.square,
+    "sqrt": np.sqrt,
+    "floor": np.floor,
+    "ceil": np.ceil,
+    "rint": np.rint,
     "sign": _sign,
     "exp": elementary.exp,
     "expm1": elementary.expm1,

@@ -91,7 +91,7 @@ BY_NAME["erlang"] = BY_NAME["gamma"]
 BY_FAMILY = {match.family: match for match in MATCHES}
 
 # SciPy's newer classes: the family, and the attributes that are its arguments.
-NEW_STYLE: dict[str, tuple[Any, tuple[str, ...]]] = {
+NEW_STYLE: dict[str, tuple[Callable[..., Family], tuple[str, ...]]] = {
     "Normal": (ours.Normal, ("mu", "sigma")),
     "StandardNormal": (ours.Normal, ()),
     "Uniform": (ours.Uniform, ("a", "b")),

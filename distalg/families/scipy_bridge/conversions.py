@@ -85,7 +85,7 @@ def _from_new_style(dist: Any) -> Distribution:
     if kind.__module__.startswith("scipy.") and kind.__name__ in NEW_STYLE:
         family, names = NEW_STYLE[kind.__name__]
         arguments = [to_scalar(getattr(dist, name), f"from_scipy: {name}") for name in names]
-        return family(*arguments)  # type: ignore[no-any-return]
+        return family(*arguments)
     # SciPy does not export the base classes that tell the two kinds apart.
     is_discrete = any(base.__name__ == "DiscreteDistribution" for base in kind.__mro__)
     text = " ".join(str(dist).split())
