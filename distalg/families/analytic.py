@@ -31,7 +31,7 @@ class Analytic(Family):
 
     def _limits(self, *parameters: Any, **_: Any) -> tuple[Array, Array]:
         """The ends of the support, for a family without `_ends` to override if they can vary."""
-        if not self._ends:
+        if str not in map(type, self._ends):
             return self._float_support
         given, (low, high) = dict(zip(self._domains(), parameters)), self._ends
         return given.get(low, low), given.get(high, high)
