@@ -29,7 +29,7 @@ from distalg.intervals.real_domains import requirements
 from distalg.model.assumptions import Assumptions
 from distalg.model.program import unfold
 from distalg.symbolic.logs import safe_log
-from distalg.symbolic.supports import box, inside, where_nonzero
+from distalg.symbolic.regions import box, inside, where_nonzero
 
 # A normalising constant from quadrature is moved to the safe side by more than its error.
 _QUADRATURE_MARGIN = 1 + sp.Rational(2, 10**10)

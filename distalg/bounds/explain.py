@@ -1,14 +1,12 @@
 """Writing out the working of a bound."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
-import attrs
 import sympy as sp
 
-from distalg.bounds.derived_formulas import acceptance_test, simplest_quotient
+from distalg.bounds.density_formulas import DensityFormula
 from distalg.bounds.lattices import INTEGERS
-from distalg.bounds.pairs import Pair
+from distalg.bounds.pairs import Pair, acceptance_test, simplest_quotient, with_joined_powers
 from distalg.bounds.problem import Problem
 from distalg.bounds.proofs import parameter_cases
 from distalg.bounds.proofs.candidates import value_of
@@ -22,11 +20,11 @@ from distalg.core.errors import DistalgError
 from distalg.core.worked import Explanation, Line, Notation, Paragraph
 from distalg.symbolic.parameter_regions import ParameterRegion
 from distalg.symbolic.positive_products import oriented
-from distalg.symbolic.supports import inside
+from distalg.symbolic.regions import inside
 
 EQUALS, ABOUT = Notation(" = ", "="), Notation(" = ", r"\approx")
 TENDS, AT_MOST = Notation(" -> ", r"\to"), Notation(" <= ", r"\le")
-M = Notation("M", "M")
+M, IN = Notation("M", "M"), Notation(" in ", r"\in")
 
 _BUDGET = 200_000
 _MOST_STRETCHES = 12
@@ -37,6 +35,17 @@ _CAUSES = {
     "pole": "a pole",
     "vanishing": "the proposal vanishes",
     "uncovered": "the support is not covered",
+}
+_TUNED_BY = {
+    "symmetry": (
+        "The target is symmetric, and the proposal symmetric with one peak.",
+        "Moving it off centre lowers it on one side, which cannot lower M.",
+    ),
+    "search": ("No closed form was found, so M was minimised numerically.",),
+    "points": (
+        "M is at least the ratio at the values where a search finds it highest.",
+        "Minimise that; below, it turns out to be all of M.",
+    ),
 }
 
 
@@ -58,7 +67,12 @@ def valued(value: sp.Expr) -> Line:
     return (value, ABOUT, evaluated(value, 7))
 
 
-def density_line(name: str, role: str, formula: Any, x: sp.Basic) -> Line:
+def shown(value: sp.Expr) -> str:
+    """`valued`, as text."""
+    return " = ".join(map(str, valued(value)[::2]))
+
+
+def density_line(name: str, role: str, formula: DensityFormula, x: sp.Basic) -> Line:
     """The law, its formula and its support."""
     if formula.discrete and formula.expression.count(sp.Piecewise) > 3:
         return (f"{role} ", formula.law, ", with masses ", applied(name, x))
@@ -97,10 +111,7 @@ def _ratio(pair: Pair) -> Paragraph:
     problem, x = pair.problem, pair.problem.variable
     shape: Line = ()
     if problem.points is None:
-        shape = (
-            EQUALS,
-            attempt(_BUDGET, sp.powsimp, problem.ratio, combine="exp") or problem.ratio,
-        )
+        shape = (EQUALS, with_joined_powers(problem.ratio))
     lines = [
         density_line("f", "Target", problem.target, x),
         density_line("g", "Proposal", problem.proposal, x),
@@ -120,12 +131,7 @@ def _constant(pair: Pair, name: Notation) -> list[Paragraph]:
 def _result(solution: Solution, problem: Problem, name: Notation) -> Iterator[Line]:
     if solution.constant is not None:
         yield (name, EQUALS, *valued(solution.constant), f" ({solution.status})")
-        yield (
-            "Reached or approached at ",
-            problem.variable,
-            Notation(" in ", r"\in"),
-            solution.argmax,
-        )
+        yield ("Reached or approached at ", problem.variable, IN, solution.argmax)
     if solution.conditions not in (None, sp.true):
         yield ("It is finite exactly when ", solution.conditions)
 
@@ -140,14 +146,8 @@ def supremum_lines(solution: Solution, problem: Problem, name: str) -> Iterator[
         low, high = (
             sp.exp(sp.Float(v, 20)).evalf(13) for v in (solution.log_lower, solution.log_upper)
         )
-        yield (
-            low,
-            AT_MOST,
-            Notation("sup ", r"\sup"),
-            applied(name, problem.variable),
-            AT_MOST,
-            high,
-        )
+        supremum = Notation("sup ", r"\sup"), applied(name, problem.variable)
+        yield (low, AT_MOST, *supremum, AT_MOST, high)
     elif solution.constant is None and solution.divergence is None:
         yield ("No closed form was found. With numbers for the symbols it can be certified.",)
     else:
@@ -172,7 +172,7 @@ def _outcome(case: Case, problem: Problem, name: str) -> Iterator[Line]:
     outcome = case.outcome
     if isinstance(outcome, Divergence):
         x = outcome.variable or problem.variable
-        link = Notation(" in ", r"\in") if isinstance(outcome.place, sp.Set) else TENDS
+        link = IN if isinstance(outcome.place, sp.Set) else TENDS
         cause = f" ({_CAUSES[outcome.reason]})" if name == "r" else ""
         yield (applied(name, x), " is unbounded at ", x, link, outcome.place, cause)
     elif not isinstance(outcome, Peak):
@@ -205,19 +205,9 @@ def peak_lines(
         if stretch.slope is None:
             yield (applied(name, stretch.low), EQUALS, *valued(_height(turn * stretch.log, cell)))
             continue
-        local = _named(stretch, x)
-        yield from _stretch(local, x, cell, name, discrete, turn)
+        yield from _stretch(stretch, x, cell, name, discrete, turn)
     if len(peak.stretches) > _MOST_STRETCHES:
         yield (f"The other {len(peak.stretches) - _MOST_STRETCHES} are compared in the same way.",)
-
-
-def _named(stretch: Stretch, x: sp.Symbol) -> Stretch:
-    """In the user's own symbol, for which the engine has a stand-in with the same name."""
-    twins = {s: x for s in stretch.log.free_symbols if s.name == x.name}
-    assert stretch.slope is not None
-    return attrs.evolve(
-        stretch, log=stretch.log.xreplace(twins), slope=stretch.slope.xreplace(twins)
-    )
 
 
 def _height(log: sp.Expr, cell: ParameterRegion) -> sp.Expr:
@@ -232,10 +222,12 @@ def _stretch(
 ) -> Iterator[Line]:
     between = AT_MOST if discrete else Notation(" < ", r"\lt")
     span = ("For ", stretch.low, between, x, between, stretch.high, ": ")
-    assert stretch.slope is not None
-    slope = stretch.slope**turn if discrete else turn * stretch.slope
+    # The proof's variable is a namesake of the user's.
+    named = {s: x for s in stretch.log.free_symbols if s.name == x.name}
+    log, slope = sp.Tuple(stretch.log, stretch.slope).xreplace(named)
+    slope = slope**turn if discrete else turn * slope
     slope = attempt(_BUDGET, oriented, slope, cell) or slope
-    yield (*span, applied(name, x, "log"), EQUALS, turn * stretch.log)
+    yield (*span, applied(name, x, "log"), EQUALS, turn * log)
     if discrete:
         quotient = (applied(name, x + 1), Notation("/", "/"), applied(name, x))
         yield ("Neighbouring terms have the ratio ", *quotient, EQUALS, slope)
@@ -262,32 +254,25 @@ _OPPOSITE |= {after: before for before, after in _OPPOSITE.items()}
 
 
 def _tuning(tuning: Tuning) -> Paragraph:
-    lines: list[Line] = []
-    symbols = list(tuning.values)
-    case: Any = tuning.working
-    peak = case and case.outcome
-    if tuning.method == "symmetry":
-        lines.append(("The target is symmetric, and the proposal symmetric with one peak.",))
-        lines.append(("Moving it off centre lowers it on one side, which cannot lower M.",))
-    elif tuning.method == "search":
-        lines.append(("No closed form was found, so M was minimised numerically.",))
-    elif tuning.method == "saddle" and peak is not None:
-        x, floor = peak.parts[0]
-        lines.append(
-            ("Let ", applied("G", x), " be the highest that any of the proposals is at ", x)
-        )
-        lines.append(("Then M is at least the supremum of f/G, which is ", *valued(floor.value)))
-        lines.append(
-            ("It is reached at ", floor.argmax, ", so take the proposal that is highest there.")
-        )
-    elif tuning.method == "points":
-        lines.append(("M is at least the ratio at the values where a search finds it highest.",))
-        lines.append(("Minimise that; below, it turns out to be all of M.",))
-    elif peak is not None and len(symbols) == 1:
-        whole = symbols[0] in tuning.before.problem.integers
-        lines += peak_lines(peak, symbols[0], case.cell, "M", whole, -1)
-    else:
+    lines: list[Line] = [(sentence,) for sentence in _TUNED_BY.get(tuning.method, ())]
+    case, (symbol, *others) = tuning.working, tuning.values
+    if tuning.method == "calculus" and others:
         lines.append(("Minimise M over one parameter at a time.",))
+    elif case and isinstance(peak := case.outcome, Peak):
+        if tuning.method == "calculus":
+            whole = symbol in tuning.before.problem.integers
+            lines += peak_lines(peak, symbol, case.cell, "M", whole, -1)
+        elif tuning.method == "saddle":
+            x, floor = peak.parts[0]
+            lines += [
+                ("Let ", applied("G", x), " be the highest that any of the proposals is at ", x),
+                ("Then M is at least the supremum of f/G, which is ", *valued(floor.value)),
+                (
+                    "It is reached at ",
+                    floor.argmax,
+                    ", so take the proposal that is highest there.",
+                ),
+            ]
     lines += [("Now let ", symbol, EQUALS, value) for symbol, value in tuning.given.items()]
     for symbol, value in tuning.values.items():
         lines.append(

@@ -1,7 +1,7 @@
 """Looking for the largest value of a formula in floats. A search finds; it never proves."""
 
-from collections.abc import Iterable, Mapping
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache, partial
 from typing import Any
 
 import attrs
@@ -10,10 +10,11 @@ import sympy as sp
 
 from distalg.bounds.lattices import coordinates
 from distalg.bounds.problem import Problem
-from distalg.core.calls import Call
+from distalg.core.calls import Call, Callee
 from distalg.core.errors import AccuracyError, ParameterError
+from distalg.core.interpret import call_on_arrays, evaluate, interpret
+from distalg.core.operations import NUMERIC
 from distalg.core.scalars import Floats, to_float
-from distalg.symbolic.cached_evaluator import run
 from distalg.symbolic.terms import linear_roots
 
 Values = Mapping[sp.Symbol, float]
@@ -50,6 +51,10 @@ class LogRatio:
         """The log ratio, wherever the target's value can be trusted."""
         is_opaque = problem.target.expression.has(Call)
         return cls(problem, problem.covered_log_ratio, values or {}, is_opaque)
+
+    @classmethod
+    def of_target(cls, problem: Problem, values: Values | None = None) -> "LogRatio":
+        return cls(problem, problem.target.log_everywhere, values or {})
 
     def raw(self, points: Floats) -> Floats:
         """NaN where the formula is undefined, or a function that it calls fails."""
@@ -156,7 +161,7 @@ def _in_space(land: LogRatio, points: Floats, logs: Floats) -> tuple[Floats, Flo
 
 def target_grid(problem: Problem, values: Values, per_decade: int = 12) -> Floats:
     """`grid`, with more points about the target's own mode."""
-    land = LogRatio(problem, problem.target.log_everywhere, values)
+    land = LogRatio.of_target(problem, values)
     # An opaque function of an integer may well compute a factorial.
     reach = 1e4 if problem.discrete and problem.is_opaque else 1e6
     points = grid(land, reach, per_decade)
@@ -174,6 +179,53 @@ def target_grid(problem: Problem, values: Values, per_decade: int = 12) -> Float
     return np.union1d(points, land.snap(around(mode, reach, per_decade)))[:, None]
 
 
+def as_place(point: Iterable[float], whole: bool, digits: int = 15) -> sp.Basic:
+    """A point that was found in floats, as a SymPy value."""
+    values = [
+        sp.Integer(int(v)) if whole and v % 1 == 0 else sp.Float(v, digits)
+        for v in map(float, point)
+    ]
+    return sp.Tuple(*values) if values[1:] else values[0]
+
+
 def as_floats(values: Mapping[sp.Symbol, Any]) -> dict[sp.Symbol, float]:
     """Exact values as floats."""
     return {symbol: to_float(value) for symbol, value in values.items()}
+
+
+class _CallList:
+    """A formula as a list of NumPy calls, since a search evaluates it thousands of times.
+
+    Values are places in a list, of which the first few hold the symbols.
+    """
+
+    def __init__(self, expression: sp.Basic) -> None:
+        self.symbols = list(expression.free_symbols)
+        self.steps: list[tuple[Callable[..., Any], tuple[int, ...]]] = []
+        self.result = interpret(expression, {s: i for i, s in enumerate(self.symbols)}, self)
+
+    def _add(self, function: Callable[..., Any], places: tuple[int, ...]) -> int:
+        self.steps.append((function, places))
+        return len(self.symbols) + len(self.steps) - 1
+
+    def number(self, value: sp.Basic) -> int:
+        return self._add(partial(np.asarray, evaluate(value, {})), ())
+
+    def apply(self, name: str, *operands: int) -> int:
+        return self._add(NUMERIC[name], operands)
+
+    def call(self, callee: Callee, *arguments: int) -> int:
+        return self._add(partial(call_on_arrays, callee), arguments)
+
+
+_recorded = lru_cache(maxsize=256)(_CallList)
+
+
+def run(expression: sp.Basic, values: Mapping[sp.Symbol, Any]) -> Any:
+    """The expression on floats and arrays; NaN where it is undefined."""
+    calls = _recorded(expression)
+    results = [np.asarray(values[symbol], dtype=float) for symbol in calls.symbols]
+    with np.errstate(all="ignore"):
+        for function, places in calls.steps:
+            results.append(function(*[results[place] for place in places]))
+    return results[calls.result]

@@ -8,14 +8,13 @@ from fractions import Fraction
 import numpy as np
 import sympy as sp
 
-from distalg.bounds.float_search import LogRatio, around, as_floats, climb, target_grid
+from distalg.bounds.float_search import LogRatio, around, as_floats, climb, run, target_grid
 from distalg.bounds.pairs import Pair
 from distalg.bounds.proofs.outcomes import Empty, Peak, Unsolved
 from distalg.bounds.proofs.parameter_cases import explore
 from distalg.bounds.solution import witness
 from distalg.core.errors import UnboundedRatioError
 from distalg.core.scalars import Floats, to_float, to_scalar
-from distalg.symbolic.cached_evaluator import run
 from distalg.symbolic.parameter_regions import ParameterRegion
 
 ROUNDS = 4
@@ -41,9 +40,8 @@ class Descent:
         self.problem, self.symbols = pair.problem, symbols
         self.cells = self._cells(pair)
         self.points = target_grid(self.problem, as_floats(next(self.cells[0].samples(1))))
-        target = LogRatio(self.problem, self.problem.target.log_everywhere)
-        heights = target(self.points)
-        self.points = self.points[heights > -np.inf]
+        target = LogRatio.of_target(self.problem)
+        self.points = self.points[target(self.points) > -np.inf]
         self.mode = self.points[np.argmax(np.nan_to_num(target(self.points), posinf=-_WORST))]
 
     def _cells(self, pair: Pair) -> list[ParameterRegion]:
@@ -83,23 +81,23 @@ class Descent:
 
     def _starts(self, cell: ParameterRegion) -> Iterator[Floats]:
         count = len(cell.coordinates)
-        levels = np.linspace(-12, 12, 49 if count == 1 else 9 if count == 2 else 3) / (
-            1 + count // 3 * 5
-        )
+        reach, levels = {1: (12, 49), 2: (12, 9)}.get(count, (12 / (1 + count // 3 * 5), 3))
         places = [0.0, *np.arcsinh(self.mode).tolist()]
-        axes = [[*levels, *([] if t.is_positive else places)] for t in cell.coordinates]
+        axes = [
+            [*np.linspace(-reach, reach, levels), *([] if t.is_positive else places)]
+            for t in cell.coordinates
+        ]
         return (np.array(start) for start in itertools.islice(itertools.product(*axes), 500))
 
     def minimum(self) -> Point:
         """The best values found."""
         from scipy.optimize import minimize
 
-        starts = []
-        for cell in self.cells:
-            start = min(self._starts(cell), key=lambda u: self.cost(self._values(cell, u), False))
-            starts.append((cell, start))
         found = []
-        for cell, position in starts:
+        for cell in self.cells:
+            position = min(
+                self._starts(cell), key=lambda u: self.cost(self._values(cell, u), False)
+            )
 
             def cost(u: Floats, cell: ParameterRegion = cell) -> float:
                 return self.cost(self._values(cell, u))

@@ -1,6 +1,6 @@
 """Symbolic arguments for the best values of a proposal's parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import attrs
@@ -56,8 +56,12 @@ class _Choice:
     def best(self, merit: sp.Expr, cell: ParameterRegion) -> Outcome:
         return supremum(merit, sp.S.One, self.variables, cell, Goal.POINTWISE)
 
-    def optimum(self, cases: list[Case], hints: tuple[sp.Expr, ...] = ()) -> Optimum | None:
-        """From the suprema of 1/M."""
+    def maximised(self, merit: sp.Expr) -> Optimum | None:
+        return self.optimum(partial(self.best, merit))
+
+    def optimum(self, argue: Callable[[ParameterRegion], Outcome]) -> Optimum | None:
+        """From an argument for the supremum of 1/M."""
+        cases = parameter_cases.explore(self.whole, self.assumptions, argue, complete=True)
         peaks = [(c.cell, c.outcome) for c in cases if isinstance(c.outcome, Peak)]
         hopeless = [case.cell for case in cases if isinstance(case.outcome, Empty)]
         if not peaks or len(peaks) + len(hopeless) < len(cases):
@@ -69,7 +73,7 @@ class _Choice:
         }
         constant = parameter_cases.piecewise([(cell, 1 / peak.value) for cell, peak in peaks])
         condition = parameter_cases.condition([cell for cell, _ in peaks], hopeless)
-        return Optimum(values, constant, Case(*peaks[0]), condition, hints)
+        return Optimum(values, constant, Case(*peaks[0]), condition)
 
 
 def _some_point(places: sp.Set, cell: ParameterRegion) -> tuple[sp.Expr, ...]:
@@ -77,11 +81,9 @@ def _some_point(places: sp.Set, cell: ParameterRegion) -> tuple[sp.Expr, ...]:
         return tuple(_some_point(part, cell)[0] for part in places.args)
     if isinstance(places, sp.Interval):
         low, high = places.start, places.end
-        if low.is_infinite or high.is_infinite:
-            return (
-                next((e + s for e, s in ((low, 1), (high, -1)) if not e.is_infinite), sp.S.Zero),
-            )
-        return (neat((low + high) / 2, cell),)
+        if low.is_infinite:
+            return (sp.S.Zero if high.is_infinite else high - 1,)
+        return (low + 1 if high.is_infinite else neat((low + high) / 2, cell),)
     if isinstance(places, sp.Union) and not places.has(parameter_cases.Provided):
         return _some_point(places.args[0], cell)
     if not places.is_FiniteSet:
@@ -90,10 +92,11 @@ def _some_point(places: sp.Set, cell: ParameterRegion) -> tuple[sp.Expr, ...]:
     return coordinates(place)
 
 
-def _reciprocal(constant: sp.Expr) -> sp.Expr:
-    if constant.is_Piecewise:
-        return sp.Piecewise(*[(_reciprocal(value), test) for value, test in constant.args])
-    return 1 / constant
+def _reciprocal(height: sp.Expr) -> sp.Expr:
+    """Branch by branch, and 0 where the height is."""
+    if height.is_Piecewise:
+        return sp.Piecewise(*[(_reciprocal(value), test) for value, test in height.args])
+    return height if height == 0 else 1 / height
 
 
 def by_calculus(pair: Pair, symbols: list[sp.Symbol]) -> Optimum | None:
@@ -102,11 +105,7 @@ def by_calculus(pair: Pair, symbols: list[sp.Symbol]) -> Optimum | None:
     if solution.constant is None or solution.constant.has(sp.floor, sp.Float):
         return None
     choice = _Choice(pair.problem, symbols)
-    merit = choice.restricted(_reciprocal(solution.constant), solution.conditions)
-    cases = parameter_cases.explore(
-        choice.whole, choice.assumptions, lambda c: choice.best(merit, c), complete=True
-    )
-    return choice.optimum(cases)
+    return choice.maximised(choice.restricted(_reciprocal(solution.constant), solution.conditions))
 
 
 def by_saddle(pair: Pair, symbols: list[sp.Symbol]) -> Optimum | None:
@@ -124,7 +123,7 @@ def by_saddle(pair: Pair, symbols: list[sp.Symbol]) -> Optimum | None:
 
     def argue(cell: ParameterRegion) -> Outcome:
         highest, _ = profile(family, sp.S.One, choice.variables, [x], cell, Goal.POINTWISE, False)
-        floor = supremum(target * _reciprocal_or_zero(highest), sp.S.One, [x], cell)
+        floor = supremum(target * _reciprocal(highest), sp.S.One, [x], cell)
         if not isinstance(floor, Peak):
             raise Unknown
         (point,) = _some_point(floor.argmax, cell)
@@ -134,14 +133,8 @@ def by_saddle(pair: Pair, symbols: list[sp.Symbol]) -> Optimum | None:
         hints.append(point)
         return attrs.evolve(floor, value=1 / floor.value, argmax=best.argmax, parts=((x, floor),))
 
-    cases = parameter_cases.explore(choice.whole, choice.assumptions, argue, complete=True)
-    return choice.optimum(cases, tuple(hints))
-
-
-def _reciprocal_or_zero(height: sp.Expr) -> sp.Expr:
-    if height.is_Piecewise:
-        return sp.Piecewise(*[(_reciprocal_or_zero(value), test) for value, test in height.args])
-    return height if height == 0 else 1 / height
+    optimum = choice.optimum(argue)
+    return optimum and attrs.evolve(optimum, hints=tuple(hints))
 
 
 def by_points(pair: Pair, symbols: list[sp.Symbol], points: list[sp.Expr]) -> Optimum | None:
@@ -151,10 +144,7 @@ def by_points(pair: Pair, symbols: list[sp.Symbol], points: list[sp.Expr]) -> Op
     lowest = inverses[0]
     for inverse in inverses[1:]:
         lowest = sp.Piecewise((lowest, lowest <= inverse), (inverse, True))
-    merit = choice.restricted(lowest)
-    return choice.optimum(
-        parameter_cases.explore(choice.whole, (), lambda c: choice.best(merit, c), complete=True)
-    )
+    return choice.maximised(choice.restricted(lowest))
 
 
 def centre(problem: Problem, symbols: list[sp.Symbol]) -> dict[sp.Symbol, sp.Expr] | None:
@@ -212,8 +202,8 @@ def _is_even(formula: sp.Expr, x: sp.Symbol, cell: ParameterRegion) -> bool:
 
 def is_same(solution: Solution, expected: sp.Expr) -> bool:
     """Whether a derived constant is the expected one, at points of each of its cells."""
-    found = solution.constant
-    assert found is not None
+    if (found := solution.constant) is None:
+        return False
     cells = [case.cell for case in solution.cases if isinstance(case.outcome, Peak)]
     samples = [sample for cell in cells for sample in cell.samples(3)] or [{}]
     tolerance = 1e-13 if solution.status == "proved" else 1e-8

@@ -1,4 +1,4 @@
-"""A target and a proposal as laws, with the problem that they pose and its solution."""
+"""A target and a proposal as laws: their problem, its solution, and what follows from that."""
 
 from __future__ import annotations
 
@@ -8,12 +8,19 @@ import attrs
 import sympy as sp
 
 from distalg.bounds.density_formulas import formulas_of, fresh_variables
+from distalg.bounds.lattices import coordinates
 from distalg.bounds.problem import Problem
+from distalg.bounds.proofs.outcomes import Peak
 from distalg.bounds.result import empty_target, narrowed, why_unbounded
 from distalg.bounds.solution import Solution, solve
+from distalg.core.budget import attempt
+from distalg.core.constants import evaluated
 from distalg.core.distribution import Distribution
 from distalg.core.errors import UnboundedRatioError, UsageError
 from distalg.core.node import cached, symbols_of
+from distalg.symbolic.positive_products import exponential
+
+_BUDGET = 300_000
 
 
 @attrs.frozen(slots=False)
@@ -70,3 +77,74 @@ class Pair:
         hints = tuple(hint.xreplace(values) for hint in self.hints)
         laws = self.target.subs(values), self.proposal.subs(values)
         return Pair(*laws, assumptions, hints, self.reserved | frozenset(values), self.is_rounded)
+
+
+def with_joined_powers(formula: sp.Expr) -> sp.Expr:
+    return attempt(_BUDGET, sp.powsimp, formula, combine="exp") or formula
+
+
+def simplest_quotient(top: sp.Expr, bottom: sp.Expr, pair: Pair) -> sp.Expr:
+    """A mass over a constant."""
+    if bottom.is_Piecewise:
+        return sp.Piecewise(*[(top / value, test) for value, test in bottom.args])
+    cells = [case.cell for case in pair.solution.cases if isinstance(case.outcome, Peak)]
+    is_single = sum(len(c.equalities) == len(cells[0].equalities) for c in cells) == 1
+    quotient = sp.powsimp(top / bottom, combine="exp") if not bottom.is_number else top / bottom
+    if quotient.has(sp.Float):
+        return evaluated(quotient, 15)
+    if not is_single or quotient.is_Piecewise:
+        return quotient
+    joined = attempt(_BUDGET, exponential, sp.log(quotient, evaluate=False), cells[0])
+    return quotient if joined is None else min(joined, quotient, key=sp.count_ops)
+
+
+def acceptance_test(pair: Pair, constant: sp.Expr) -> sp.Expr:
+    """The target over `constant` times the proposal, wherever the proposal can fall."""
+    problem = pair.problem
+    if problem.points is not None and not problem.symbols:
+        rows = [
+            (top / (bottom * constant), sp.And(*map(sp.Eq, problem.variables, coordinates(point))))
+            for point, top, bottom in problem.rows
+            if top != 0
+        ]
+        return sp.Piecewise(*rows, (0, True), evaluate=False)
+    test = attempt(_BUDGET, _from_working, pair, constant)
+    if test is None:
+        test = with_joined_powers(problem.ratio / constant)
+    if constant.is_Float:
+        test = _with_decimals(test)
+    reached, wanted = problem.proposal.support, problem.target.support
+    if not problem.discrete:
+        reached, wanted = _closed(reached), _closed(wanted)
+    if set(sp.And.make_args(wanted)) <= {sp.true, *sp.And.make_args(reached)}:
+        return test
+    return sp.Piecewise((test, problem.target.support), (0, True))
+
+
+def _with_decimals(formula: sp.Expr) -> sp.Expr:
+    """Long fractions, and the constant factor, as decimals."""
+    long = {
+        number: sp.Float(number, 17) for number in formula.atoms(sp.Rational) if number.q > 10**6
+    }
+    factor, rest = formula.xreplace(long).as_independent(*formula.free_symbols, as_Add=False)
+    return evaluated(factor, 17) * rest
+
+
+def _closed(condition: sp.Basic) -> sp.Basic:
+    tests = condition.atoms(sp.Gt, sp.Lt, sp.Ge, sp.Le)
+    return condition.xreplace({t: sp.Ge(t.gts - t.lts, 0) for t in tests})
+
+
+def _from_working(pair: Pair, constant: sp.Expr) -> sp.Expr | None:
+    """Where the ratio is one smooth piece, its log is at hand and factors of M can join it."""
+    problem = pair.problem
+    peaks = [(c.cell, c.outcome) for c in pair.solution.cases if isinstance(c.outcome, Peak)]
+    if problem.discrete or not peaks or constant != peaks[0][1].value:
+        return None
+    cell, peak = peaks[0]
+    others = [c for c, _ in peaks[1:] if len(c.equalities) == len(cell.equalities)]
+    if len(peak.stretches) != 1 or others or problem.ratio.has(sp.Piecewise):
+        return None
+    (stretch,) = peak.stretches
+    inside = cell.between(problem.variables[0], stretch.low, stretch.high)
+    return exponential(stretch.log - peak.log, inside)

@@ -20,7 +20,7 @@ from distalg.core.node import cached, symbols_of
 from distalg.model.assumptions import requirements_of
 from distalg.symbolic.parameter_regions import ParameterRegion
 from distalg.symbolic.polynomials import put
-from distalg.symbolic.supports import inside
+from distalg.symbolic.regions import inside
 
 
 def exactly(expression: Any) -> Any:

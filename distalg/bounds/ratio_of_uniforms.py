@@ -20,7 +20,6 @@ from distalg.bounds.density_formulas import (
     fresh_variables,
     read_assumptions,
 )
-from distalg.bounds.derived_formulas import shown
 from distalg.bounds.problem import Problem
 from distalg.bounds.proofs import parameter_cases
 from distalg.bounds.proofs.candidates import value_of
@@ -78,10 +77,8 @@ class RatioOfUniformsBounds(Result):
         """The suprema of f, and of x**2*f below and above 0."""
         law = self._target
         (x,) = variables = fresh_variables(1, symbols_of((law, self._assumptions)))
-        density = (
-            formulas_of([law], variables, self._assumptions)[0] if law._layout.is_scalar else None
-        )
-        if density is None or density.discrete:
+        found = formulas_of([law], variables, self._assumptions) if law._layout.is_scalar else []
+        if not found or (density := found[0]).discrete:
             raise UsageError(
                 f"The ratio of uniforms needs a scalar law with a density, and {law} is not one. "
                 "Use rejection_bound instead."
@@ -98,20 +95,22 @@ class RatioOfUniformsBounds(Result):
 
     def _side(self, index: int) -> sp.Expr:
         solution, sign = self._solutions[index], -1 if index == 1 else 1
-        if solution.is_empty or solution.divergence:
-            if not solution.cases or solution.is_empty:
-                return sign * (sp.S.Zero if solution.is_empty else sp.oo)
-        elif known(solution.constant, _SIDES[index], self._problems[index]).is_Float:
-            return sign * sp.sqrt(solution.constant)
+        if solution.is_empty:
+            return sp.S.Zero
+        if solution.divergence and not solution.cases:
+            return sign * sp.oo
+        if not solution.divergence:
+            square = known(solution.constant, _SIDES[index], self._problems[index])
+            if square.is_Float:
+                return sign * sp.sqrt(square)
         values = []
         for case in solution.cases:
-            outcome = case.outcome
-            if isinstance(outcome, Peak):
-                values.append((case.cell, sign * value_of(outcome.log / 2, case.cell)))
-            elif isinstance(outcome, Divergence | Empty):
-                values.append(
-                    (case.cell, sp.S.Zero if isinstance(outcome, Empty) else sign * sp.oo)
-                )
+            if isinstance(case.outcome, Peak):
+                values.append((case.cell, sign * value_of(case.outcome.log / 2, case.cell)))
+            elif isinstance(case.outcome, Divergence):
+                values.append((case.cell, sign * sp.oo))
+            elif isinstance(case.outcome, Empty):
+                values.append((case.cell, sp.S.Zero))
         return parameter_cases.piecewise(values)
 
     @cached
@@ -174,9 +173,8 @@ class RatioOfUniformsBounds(Result):
             lines.append(("The acceptance rate is Z/2 over the rectangle's area.",))
         else:
             lines.append(("The acceptance rate is Z/2 over the rectangle's area: ", *rate))
-            lines += [("The rectangle is infinite, so the method cannot be used.",)] * (
-                rate == (0,)
-            )
+            if rate == (0,):
+                lines.append(("The rectangle is infinite, so the method cannot be used.",))
         return Explanation((*sections, Paragraph("The acceptance test", tuple(lines))))
 
     def _explain_side(self, index: int) -> Paragraph:
@@ -203,7 +201,7 @@ class RatioOfUniformsBounds(Result):
     def __repr__(self) -> str:
         if not all(solution.is_empty or solution.status for solution in self._solutions):
             return f"<ratio-of-uniforms bounds for {self._target}: no closed form>"
-        sides = ", ".join(f"{name} = {shown(getattr(self, name))}" for name in _SIDES)
+        sides = ", ".join(f"{name} = {explain.shown(getattr(self, name))}" for name in _SIDES)
         return f"<ratio-of-uniforms bounds for {self._target}: {sides}, {self.status}>"
 
     @property

@@ -11,8 +11,7 @@ import sympy as sp
 from distalg.algebra.cases import require_law
 from distalg.bounds import explain
 from distalg.bounds.density_formulas import read_assumptions
-from distalg.bounds.derived_formulas import acceptance_test, shown, simplest_quotient
-from distalg.bounds.pairs import Pair
+from distalg.bounds.pairs import Pair, acceptance_test, simplest_quotient
 from distalg.bounds.problem import Problem
 from distalg.bounds.result import Result, known, require_numbers, warn_of_estimate
 from distalg.bounds.solution import witness
@@ -127,14 +126,10 @@ class RejectionBound(Result):
             matches = [key] if key in own else [s for s in own if s.name == str(key)]
             if not matches:
                 shared = any(s.name == str(key) for s in self._target._symbols)
+                why = "is a symbol of the target, and tuning must not change what is sampled"
                 raise ParameterError(
-                    f"optimize: {key} "
-                    + (
-                        "is a symbol of the target, and tuning must not change what is sampled. "
-                        if shared
-                        else "is not a symbol of the proposal. "
-                    )
-                    + f"Those that can be tuned: {', '.join(sorted(map(str, own))) or 'none'}."
+                    f"optimize: {key} {why if shared else 'is not a symbol of the proposal'}. "
+                    f"Those that can be tuned: {', '.join(sorted(map(str, own))) or 'none'}."
                 )
             chosen += matches
         return list(dict.fromkeys(chosen)) or list(sp.ordered(own))
@@ -168,7 +163,7 @@ class RejectionBound(Result):
         if solution.constant is None:
             parts = ["M has no closed form"]
         else:
-            parts = [f"M = {shown(solution.constant)}", str(solution.status)]
+            parts = [f"M = {explain.shown(solution.constant)}", str(solution.status)]
         parts += [f"{symbol} = {value}" for symbol, value in self.parameters.items()]
         if solution.conditions is not None and self.conditions != sp.true:
             parts.append(f"finite if {self.conditions}")

@@ -1,17 +1,24 @@
 """The supremum of a ratio that is known only through its values."""
 
 import math
-from typing import Any
+from functools import partial
 
 import numpy as np
 import sympy as sp
 
-from distalg.bounds.float_search import UNDERFLOW, Found, LogRatio, climb, target_grid
+from distalg.bounds.float_search import (
+    UNDERFLOW,
+    Found,
+    LogRatio,
+    as_place,
+    climb,
+    run,
+    target_grid,
+)
 from distalg.bounds.problem import Problem
 from distalg.bounds.proofs.outcomes import Divergence, Empty, Negative
 from distalg.core.scalars import Floats
-from distalg.symbolic.cached_evaluator import run
-from distalg.symbolic.supports import inside
+from distalg.symbolic.regions import inside
 
 MARGIN = 1e-6
 """The relative amount by which `upper` exceeds the highest value that was found."""
@@ -20,15 +27,16 @@ MARGIN = 1e-6
 _STILL_RISING = 1e-3
 _EVEN_POINTS = 20_000
 
+_place = partial(as_place, whole=False, digits=6)
+
 
 def estimate(problem: Problem) -> Found | Divergence | Negative | Empty:
     """The highest value that a careful search finds, or evidence that there is no highest."""
     land = LogRatio.of_ratio(problem)
     points = _dense_grid(problem)
     if not isinstance(inside(problem.target.expression), sp.exp):
-        below = (
-            LogRatio(problem, problem.target.shielded(problem.target.expression)).raw(points) < 0
-        )
+        target = LogRatio(problem, problem.target.shielded(problem.target.expression))
+        below = target.raw(points) < 0
         if below.any():
             return Negative(_place(points[below][0]))
     found = climb(land, points)
@@ -43,11 +51,6 @@ def estimate(problem: Problem) -> Found | Divergence | Negative | Empty:
     return _growth(problem, land, points, found) or found
 
 
-def _place(point: Floats | tuple[float, ...]) -> sp.Basic:
-    values = [sp.Float(value, 6) for value in point]
-    return sp.Tuple(*values) if values[1:] else values[0]
-
-
 def _dense_grid(problem: Problem) -> Floats:
     """Points at every scale, and evenly spaced ones over the bulk of the target."""
     is_slow = any(
@@ -56,7 +59,7 @@ def _dense_grid(problem: Problem) -> Floats:
     points = target_grid(problem, {}, per_decade=12 if is_slow else 60)
     if points.shape[1] > 1 or problem.points is not None:
         return points
-    land = LogRatio(problem, problem.target.log_everywhere)
+    land = LogRatio.of_target(problem)
     logs = land(points)
     finite = np.isfinite(logs)
     if not finite.any():
@@ -69,10 +72,11 @@ def _dense_grid(problem: Problem) -> Floats:
 def _growth(problem: Problem, land: LogRatio, points: Floats, found: Found) -> Divergence | None:
     """Evidence that the highest value found is only as far as floats can follow a rise."""
     best = np.array([found.point])
-    target = LogRatio(problem, problem.target.log_everywhere)
+    target = LogRatio.of_target(problem)
     if found.log == math.inf:
-        kind: Any = "pole" if target(best)[0] == math.inf else "vanishing"
-        return Divergence("uncovered" if problem.discrete else kind, _place(best[0]))
+        if problem.discrete:
+            return Divergence("uncovered", _place(best[0]))
+        return Divergence("pole" if target(best)[0] == math.inf else "vanishing", _place(best[0]))
     if problem.points is not None:
         return None
     centre = points[np.argmax(np.nan_to_num(target(points), posinf=0))]

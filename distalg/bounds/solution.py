@@ -12,7 +12,7 @@ import sympy as sp
 
 from distalg.algebra.density_law import Density
 from distalg.bounds.checks import is_plausible
-from distalg.bounds.float_search import Found, LogRatio, climb, target_grid
+from distalg.bounds.float_search import Found, LogRatio, as_place, climb, target_grid
 from distalg.bounds.lattices import coordinates
 from distalg.bounds.problem import Problem
 from distalg.bounds.proofs import parameter_cases
@@ -27,15 +27,16 @@ from distalg.bounds.proofs.outcomes import (
     Unsolved,
 )
 from distalg.bounds.sampled_supremum import MARGIN, estimate
+from distalg.certified.branch_and_bound import Unbounded
 from distalg.certified.negativity import negative_point, undefined_point
-from distalg.certified.supremum import Unbounded, certify
+from distalg.certified.supremum import certify
 from distalg.core.budget import attempt
 from distalg.core.errors import ParameterError
 from distalg.core.node import walk
 from distalg.core.scalars import to_float
 from distalg.intervals.enclosure import round_up
 from distalg.intervals.interval_program import Unsupported
-from distalg.symbolic.supports import box, inside, where_nonzero
+from distalg.symbolic.regions import box, inside, where_nonzero
 
 # With numbers a certificate, or a numeric tuning, is waiting, so a formula is given less.
 _BUDGET_WITH_NUMBERS = 1_500_000
@@ -133,13 +134,11 @@ def _with_floats(problem: Problem, found: Solution) -> Solution:
         found, upper=round_up(exact), log_upper=log_upper, log_lower=to_float(peak.log)
     )
     is_certified = problem.is_rounded or not (problem.target.is_exact and problem.proposal.is_exact)
-    if not (is_certified or problem.has_floats or peak.value.has(sp.Float)):
-        return found
     if is_certified or problem.has_floats:
-        argmax = _in_decimals(found.argmax)
-        found = attrs.evolve(found, argmax=argmax)
-    if is_certified:
-        found = attrs.evolve(found, status="certified")
+        status = "certified" if is_certified else found.status
+        found = attrs.evolve(found, argmax=_in_decimals(found.argmax), status=status)
+    elif not peak.value.has(sp.Float):
+        return found
     return attrs.evolve(found, constant=_as_float(found.upper, log_upper))
 
 
@@ -188,15 +187,6 @@ def describe(place: sp.Basic, problem: Problem, x: sp.Symbol | None = None) -> s
     return f"at {names} = {place.args[0] if isinstance(place, sp.FiniteSet) else place}"
 
 
-def as_place(point: tuple[float, ...], whole: bool, digits: int = 15) -> sp.Basic:
-    """A point that was found in floats, as a SymPy value."""
-    values = [
-        sp.Integer(int(v)) if whole and v % 1 == 0 else sp.Float(v, digits)
-        for v in map(float, point)
-    ]
-    return sp.Tuple(*values) if values[1:] else values[0]
-
-
 def _certified(problem: Problem) -> Solution:
     top, bottom, variables = problem.counted
     ends = box(where_nonzero(top), variables)
@@ -235,7 +225,7 @@ def _classify(problem: Problem, point: tuple[float, ...]) -> Divergence:
         return Divergence("tail", place)
     if problem.discrete:
         return Divergence("uncovered", place)
-    target = LogRatio(problem, problem.target.log_everywhere)
+    target = LogRatio.of_target(problem)
     near, far = (target(np.add(point, [[-gap], [gap]])).max() for gap in (1e-11, 1e-5))
     return Divergence("pole" if near > far + 0.01 else "vanishing", place)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import attrs
 import sympy as sp
@@ -34,7 +34,7 @@ class Tuning:
     """
 
     before: Pair
-    values: dict[sp.Symbol, sp.Expr]
+    values: Values
     method: str
     working: Case | None = None
     condition: sp.Basic = sp.true
@@ -50,8 +50,12 @@ class Tuning:
         return attrs.evolve(self, values=chosen, condition=condition, given=given)
 
 
-def tune(pair: Pair, symbols: list[sp.Symbol]) -> tuple[list[Tuning], Pair]:
-    """The steps taken, and the pair at the best values."""
+Tuned = tuple[list[Tuning], Pair]
+"""The steps taken, and the pair at the best values."""
+
+
+def tune(pair: Pair, symbols: list[sp.Symbol]) -> Tuned:
+    """By proof where one is found, and else by search."""
     steps = []
     centred = attempt(_BUDGET, optima.centre, pair.problem, symbols)
     if centred and (after := _accepted(pair, Optimum(centred))) is not None:
@@ -59,18 +63,12 @@ def tune(pair: Pair, symbols: list[sp.Symbol]) -> tuple[list[Tuning], Pair]:
         pair, symbols = after, [symbol for symbol in symbols if symbol not in centred]
         if not symbols:
             return steps, pair
-    found = _exactly(pair, symbols)
-    if found is None:
-        found = _by_search(pair, symbols)
-    return steps + found[0], found[1]
+    more, after = _exactly(pair, symbols) or _by_search(pair, symbols)
+    return steps + more, after
 
 
-def _exactly(pair: Pair, symbols: list[sp.Symbol]) -> tuple[list[Tuning], Pair] | None:
-    methods: dict[str, Callable[..., Optimum | None]] = {
-        "calculus": optima.by_calculus,
-        "saddle": optima.by_saddle,
-    }
-    for name, method in methods.items():
+def _exactly(pair: Pair, symbols: list[sp.Symbol]) -> Tuned | None:
+    for name, method in (("calculus", optima.by_calculus), ("saddle", optima.by_saddle)):
         optimum = None if pair.problem.is_opaque else attempt(_BUDGET, method, pair, symbols)
         if optimum is None:
             continue
@@ -104,12 +102,10 @@ def _accepted(pair: Pair, optimum: Optimum) -> Pair | None:
         return None
     if optimum.constant is None:
         return after
-    if solution.constant is None:
-        return None
     return after if optima.is_same(solution, optimum.constant) else None
 
 
-def _by_search(pair: Pair, symbols: list[sp.Symbol]) -> tuple[list[Tuning], Pair]:
+def _by_search(pair: Pair, symbols: list[sp.Symbol]) -> Tuned:
     others = pair.problem.region(without=symbols).images
     if others:
         raise NoClosedFormError(
@@ -144,11 +140,8 @@ def _first_finite(pair: Pair, choices: Iterator[Values]) -> tuple[Values, Pair]:
 
 
 def _recognised(
-    pair: Pair,
-    symbols: list[sp.Symbol],
-    search: numeric_tuning.Descent,
-    best: dict[sp.Symbol, float],
-) -> tuple[list[Tuning], Pair] | None:
+    pair: Pair, symbols: list[sp.Symbol], search: numeric_tuning.Descent, best: numeric_tuning.Point
+) -> Tuned | None:
     """Exact values that the numeric optimum points to."""
     if pair.problem.is_opaque:
         return None
@@ -174,7 +167,7 @@ def _recognised(
     return None
 
 
-def _subsets(values: dict[sp.Symbol, sp.Expr]) -> Iterator[dict[sp.Symbol, sp.Expr]]:
+def _subsets(values: Values) -> Iterator[Values]:
     if values:
         yield values
     if len(values) > 1:

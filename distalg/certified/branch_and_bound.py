@@ -75,14 +75,15 @@ class Search:
 
     def __init__(self, tolerance: float) -> None:
         self.tolerance = tolerance
-        self.best, self.point = -INFINITY, (math.nan,)
+        self.best = -INFINITY
+        self.point: Point = (math.nan,)
         self.work = 0
         self._queue: list[tuple[arb, int, SearchRegion]] = []
         self._order = itertools.count()
 
     def reach(self, value: arb, point: Sequence[arb | float]) -> None:
         if value > self.best or math.isnan(self.point[0]):
-            self.best, self.point = value, tuple(map(float, point))  # type: ignore[assignment]
+            self.best, self.point = value, tuple(map(float, point))
         if value == INFINITY:
             raise Unbounded(self.point)
 

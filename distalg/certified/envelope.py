@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from distalg.algebra.density_law import Density
-from distalg.certified.envelope_cells import Cells, Certified
+from distalg.certified.envelope_cells import Cells
 from distalg.certified.refinement import Refinement
 from distalg.certified.refusals import require_no_hidden_mode, require_usable
 from distalg.certified.tail_hats import Cap
@@ -116,7 +116,7 @@ def build_envelope(target: Target, *, loose: bool = False) -> Envelope:
         if target.given:
             raise
         cover, log, level = target.surveyed()
-    cover.loose |= loose and isinstance(cover.gauges[0], Certified)
+    cover.loose |= loose and cover.is_certified
     cover.tighten()
     require_usable(cover, list(target.ranges.values()))
     low, high = cover.log_mass_bounds()
@@ -129,7 +129,7 @@ def build_envelope(target: Target, *, loose: bool = False) -> Envelope:
         log_level=level,
         cells=cover.cells.take(np.argsort(cover.cells.boxes.low[:, 0], kind="stable")),
         caps=tuple(cover.caps),
-        certified=isinstance(cover.gauges[0], Certified),
+        certified=cover.is_certified,
         poles=np.unique(poles),
         log_mass_bounds=(low + level, high + level),
         acceptance_rate=cover.acceptance_rate(),

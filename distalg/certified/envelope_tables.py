@@ -1,8 +1,9 @@
-"""An envelope as tables to draw from."""
+"""An envelope as tables to draw from, and rectangles of equal mass under its squeeze."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import attrs
@@ -11,6 +12,8 @@ import numpy as np
 from distalg.certified.envelope import Envelope
 from distalg.certified.tail_hats import Cap
 from distalg.core.scalars import Floats
+
+_UNEVEN = 2.0  # The most that the squeeze may vary, as a ratio, over one slot.
 
 
 @attrs.frozen(eq=False)
@@ -70,3 +73,86 @@ def _row(cap: Cap) -> list[object]:
     edge = math.nextafter(cap.edge, cap.end) if cap.side < 0 else cap.edge
     place = [cap.origin, cap.edge - cap.origin, min(inside, edge), max(inside, edge)]
     return [*[[number] for number in place], cap.slope, cap.hat, cap.squeeze, cap.log_mass]
+
+
+@attrs.frozen(eq=False)
+class Slots:
+    """Each slot holds `1/count` of the hat's mass, and there are at most `count` of them.
+
+    `regions` are cut at the slots' edges, and `floors` is the share of each that a slot holds.
+    """
+
+    count: int
+    start: Floats
+    width: Floats
+    regions: Regions
+    floors: Floats
+
+    @classmethod
+    def under(cls, regions: Regions, count: int) -> Slots | None:
+        """None if not one slot fits."""
+        is_flat = (regions.slope == 0) & (regions.span[:, 0] > 0)
+        flat = regions.take(np.flatnonzero(is_flat)[np.argsort(regions.origin[is_flat, 0])])
+        runs = list(_runs(flat, count))
+        if not runs:
+            return None
+        start = np.concatenate([edges[:-1] for edges in runs])
+        end = np.concatenate([edges[1:] for edges in runs])
+        parts = _cut(flat, np.union1d(start, end))
+        left = parts.origin[:, 0]
+        slot = np.maximum(start.searchsorted(left, "right") - 1, 0)
+        covered = (start[slot] <= left) & (left < end[slot])
+        held = parts.span[:, 0] / (end - start)[slot] / count
+        floors = np.where(covered, np.minimum(held / parts.mass, 1), 0)
+        others = regions.take(~is_flat)
+        width = end - start
+        width = np.where(start + width > end, np.nextafter(width, 0), width)
+        return cls(count, start, width, parts.joined(others), np.pad(floors, (0, len(others.mass))))
+
+
+def _runs(flat: Regions, count: int) -> Iterator[Floats]:
+    """The edges of runs of slots, from left to right. A slot is as high as its lowest squeeze."""
+    lefts, rights = flat.origin[:, 0].tolist(), flat.most[:, 0].tolist()
+    heights = (flat.mass * flat.squeeze / flat.span[:, 0] * count).tolist()
+    position = -math.inf
+    for first, (left, right) in enumerate(zip(lefts, rights)):
+        position = max(position, left)
+        if position >= right or not heights[first] > 0:
+            continue
+        width = _width(heights[first], position, right)
+        if inside := int((right - position) / width):
+            edges = np.minimum(position + width * np.arange(inside + 1), right)
+            position = float(edges[-1])
+            yield edges
+        lowest = highest = heights[first]
+        for last in range(first + 1, len(lefts)):
+            lowest, highest = min(lowest, heights[last]), max(highest, heights[last])
+            if highest > _UNEVEN * lowest or lefts[last] > math.nextafter(
+                rights[last - 1], math.inf
+            ):
+                break
+            end = position + _width(lowest, position, rights[last])
+            if end <= rights[last]:
+                yield np.array([position, end])
+                position = end
+                break
+
+
+def _width(height: float, left: float, right: float) -> float:
+    """A width with room for the rounding of its edges, so that a slot stays under the squeeze."""
+    return (1 + 1e-12) / height + 4 * math.ulp(max(abs(left), abs(right)))
+
+
+def _cut(flat: Regions, cuts: Floats) -> Regions:
+    """The regions, each cut at those of `cuts` that are inside it."""
+    origins = flat.origin[:, 0]
+    lefts = np.union1d(origins, cuts)
+    owner = origins.searchsorted(lefts, "right") - 1
+    inside = (lefts < flat.most[owner, 0]) | (lefts == origins[owner])
+    lefts, parts = lefts[inside], flat.take(owner[inside])
+    whole = parts.span[:, 0]
+    spans = np.minimum(np.diff(lefts, append=np.inf), whole - (lefts - parts.origin[:, 0]))
+    parts = attrs.evolve(
+        parts, origin=lefts[:, None], span=spans[:, None], mass=parts.mass * (spans / whole)
+    )
+    return parts.take(parts.mass > 0)

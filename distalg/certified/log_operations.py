@@ -30,9 +30,8 @@ def _log_scaled_k(order: Floats, z: Floats) -> Any:
 
 def _log_scaled_i(order: Floats, z: Floats) -> Any:
     far = -np.log(2 * np.pi * z) / 2 - (4 * order**2 - 1) / (8 * z)
-    value = np.where(z > _BESSEL_RANGE, far, np.log(scipy.special.ive(order, z))) - order * np.log(
-        z
-    )
+    scaled = np.where(z > _BESSEL_RANGE, far, np.log(scipy.special.ive(order, z)))
+    value = scaled - order * np.log(z)
     near = _log_bessel_series(z**2 / 4, order + 1) - scipy.special.gammaln(order + 1)
     return np.where(np.isfinite(value), value, near - order * math.log(2) - z)
 

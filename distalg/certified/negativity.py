@@ -1,7 +1,6 @@
 """Searching for a point where a formula is negative, or is not a real number."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -10,7 +9,7 @@ from distalg.certified.boxes import Boxes
 from distalg.certified.branch_and_bound import Point
 from distalg.certified.breakpoints import on_integers
 from distalg.certified.logs import prepared
-from distalg.intervals.enclosure import Ranges, span, values_on
+from distalg.intervals.enclosure import Ends, Ranges, span, values_on
 from distalg.intervals.groups import group_of
 from distalg.intervals.interval import Precise, working_precision
 from distalg.intervals.interval_program import RealIntervalProgram, centred, constant
@@ -23,24 +22,18 @@ _ARB_CHECKS = 8
 
 
 def negative_point(
-    formula: sp.Expr,
-    variables: Sequence[sp.Symbol],
-    intervals: Sequence[tuple[Any, Any]],
-    discrete: bool = False,
+    formula: sp.Expr, variables: Sequence[sp.Symbol], box: Sequence[Ends], discrete: bool = False
 ) -> Point | None:
     """A point where the formula is certainly negative, or None if a bounded search finds none."""
     with working_precision():
-        return _negative(prepared(sp.S(formula)), dict(zip(variables, intervals)), discrete)
+        return _negative(prepared(sp.S(formula)), dict(zip(variables, box)), discrete)
 
 
 def undefined_point(
-    formula: sp.Expr,
-    variables: Sequence[sp.Symbol],
-    intervals: Sequence[tuple[Any, Any]],
-    discrete: bool = False,
+    formula: sp.Expr, variables: Sequence[sp.Symbol], box: Sequence[Ends], discrete: bool = False
 ) -> Point | None:
     """A point where the formula certainly takes the log of a negative number, or the like."""
-    ranges = dict(zip(variables, intervals))
+    ranges = dict(zip(variables, box))
     with working_precision():
         for needed in dict.fromkeys(requirements(prepared(sp.S(formula)))):
             needed = on_integers(needed, variables) if discrete else needed
@@ -69,10 +62,8 @@ def _negative(formula: sp.Expr, ranges: Ranges, discrete: bool) -> Point | None:
     if deciding.is_number and constant(deciding).low >= 0:
         return None
     variables = list(ranges)
-    tape, whole = (
-        RealIntervalProgram(deciding, variables, len(variables)),
-        RealIntervalProgram(formula, variables),
-    )
+    tape = RealIntervalProgram(deciding, variables, len(variables))
+    whole = RealIntervalProgram(formula, variables)
     inner = [
         (span(low, low).floats()[1], span(high, high).floats()[0]) for low, high in ranges.values()
     ]

@@ -17,6 +17,7 @@ from distalg.intervals.interval import Precise
 from distalg.intervals.interval_program import RealIntervalProgram
 from distalg.intervals.special import LogSum
 from distalg.symbolic.branches import WAVES
+from distalg.symbolic.periods import exact_period_of
 from distalg.symbolic.terms import degree
 
 _LONGEST_PERIOD = 1000  # In periods of the fastest wave.
@@ -87,19 +88,9 @@ def with_common_scale(log: sp.Expr, ranges: Mapping[sp.Symbol, Ends]) -> sp.Expr
 
 def periodic_part(log: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
     """The terms of a sum that have a common period, and that period."""
-    terms, rates = [], []
-    for term in sp.Add.make_args(log):
-        waves = [wave for wave in term.atoms(*WAVES) if wave.has(x) and degree(wave.args[0]) == 1]
-        if waves and not term.xreplace({wave: sp.Dummy() for wave in waves}).has(x):
-            terms.append(term)
-            rates += [abs(wave.args[0].diff(x)) for wave in waves]
-    if not terms or 0 in rates:
-        return None
-    ratios = [rate / max(rates) for rate in rates]
-    if not all(ratio.is_Rational for ratio in ratios):
-        return None
-    turns = reduce(math.lcm, [ratio.q for ratio in ratios])
-    return (sp.Add(*terms), 2 * sp.pi * turns / max(rates)) if turns <= _LONGEST_PERIOD else None
+    terms = [t for t in sp.Add.make_args(log) if t.has(*WAVES) and exact_period_of(t, x)]
+    period = exact_period_of(sp.Add(*terms), x, _LONGEST_PERIOD)
+    return None if period is None else (sp.Add(*terms), period)
 
 
 def bend(log: sp.Expr, ranges: Mapping[sp.Symbol, Ends]) -> tuple[sp.Symbol, sp.Expr] | None:

@@ -58,6 +58,10 @@ class Refinement:
     def caps(self) -> list[Cap]:
         return [moving.cap for moving in self.moving]
 
+    @property
+    def is_certified(self) -> bool:
+        return isinstance(self.gauges[0], Certified)
+
     def log_mass_bounds(self) -> tuple[float, float]:
         cells, caps = self.cells, self.caps
         low = [cells.log_mass(cells.squeeze), *[cap.squeeze + cap.log_volume for cap in caps]]

@@ -8,7 +8,7 @@ import numpy as np
 
 from distalg.certified.boxes import Boxes
 from distalg.certified.branch_and_bound import place
-from distalg.certified.envelope_cells import Certified, log_total
+from distalg.certified.envelope_cells import log_total
 from distalg.certified.refinement import NEGLIGIBLE, Refinement
 from distalg.core.errors import AccuracyError, ParameterError
 from distalg.intervals.enclosure import Ends
@@ -33,7 +33,7 @@ def require_usable(cover: Refinement, ends: Sequence[Ends]) -> None:
     boxes, (low, high) = cells.boxes, cover.log_mass_bounds()
     if boxes.discrete and len(cover.blind):
         raise refusal("infinite or undefined", cover.blind.low[0])
-    if high == -math.inf and isinstance(cover.gauges[0], Certified) and not len(cover.blind):
+    if high == -math.inf and cover.is_certified and not len(cover.blind):
         _require_resolved(cover, high)
         raise ParameterError(
             "Density: the formula is zero, so it has no mass. Check the formula and its support."
@@ -53,9 +53,9 @@ def require_usable(cover: Refinement, ends: Sequence[Ends]) -> None:
     worst = cells.log_gaps().argmax()
     if not is_close and far[worst].any():
         raise _lasting(_spot(boxes, far, worst))
-    if isinstance(cover.gauges[0], Certified) and not cover.loose:
+    if cover.is_certified and not cover.loose:
         _require_precise(cover, masses)
-    if isinstance(cover.gauges[0], Certified) and high < math.inf:
+    if cover.is_certified and high < math.inf:
         _require_resolved(cover, low)
     if not is_close:
         raise AccuracyError(
@@ -77,7 +77,7 @@ def _far_sides(cover: Refinement, ends: Sequence[Ends]) -> Any:
 def _thin_sides(cover: Refinement) -> Any:
     """For each cell and axis, whether it may be in the margin of a pole that has no cap."""
     boxes = cover.cells.boxes
-    if boxes.discrete or (isinstance(cover.gauges[0], Certified) and not len(cover.blind)):
+    if boxes.discrete or (cover.is_certified and not len(cover.blind)):
         return False
     return _is_thin(boxes)
 

@@ -1,11 +1,13 @@
 """Certified suprema of non-negative formulas."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NoReturn
 
 import attrs
 import sympy as sp
+from flint import arb
 
 from distalg.certified.branch_and_bound import (
     BoxProblem,
@@ -33,8 +35,6 @@ from distalg.intervals import function_ranges
 from distalg.intervals.enclosure import Ends
 from distalg.intervals.interval import Precise, working_precision
 from distalg.intervals.interval_program import constant
-
-__all__ = ["Certificate", "OutsideDomain", "Unbounded", "certify"]
 
 _SIMPLIFY_BUDGET = 1_000_000
 
@@ -157,19 +157,15 @@ class _Maximiser:
         if len(variables) == 1:
             return self.peak(_unlogged(log), variables, ends, gap)
         if not self.discrete and (single := through_one_quantity(log, ranges)):
-            try:
-                peak = self.peak(_unlogged(single.formula), [single.symbol], [single.ends], gap)
-            except Unbounded as error:
-                raise Unbounded(single.point_at(error.point[0])) from None
-            return EnclosedPeak(peak.bounds, single.point_at(peak.point[0]))
+            find = partial(
+                self.peak, _unlogged(single.formula), [single.symbol], [single.ends], gap
+            )
+            return _relocated(find, lambda point: single.point_at(point[0]))
         if self.discrete or not (ridge := bend(log, ranges)):
             return self._searched(log, ranges, gap)
         y, curve = ridge
-        try:
-            peak = self._searched(log.xreplace({y: y + curve}), ranges, gap)
-        except Unbounded as error:
-            raise Unbounded(_bent(error.point, variables, y, curve)) from None
-        return EnclosedPeak(peak.bounds, _bent(peak.point, variables, y, curve))
+        find = partial(self._searched, log.xreplace({y: y + curve}), ranges, gap)
+        return _relocated(find, partial(_bent, variables, y, curve))
 
     def _searched(self, log: sp.Expr, ranges: dict[sp.Symbol, Ends], gap: float) -> EnclosedPeak:
         search = Search(gap)
@@ -178,7 +174,16 @@ class _Maximiser:
         return search.run()
 
 
-def _bent(point: Point, variables: Sequence[sp.Symbol], y: sp.Symbol, curve: sp.Expr) -> Point:
+def _relocated(find: Callable[[], EnclosedPeak], place: Callable[[Point], Point]) -> EnclosedPeak:
+    """A peak that is found in other coordinates, with its point taken back to the formula's."""
+    try:
+        peak = find()
+    except Unbounded as error:
+        raise Unbounded(place(error.point)) from None
+    return EnclosedPeak(peak.bounds, place(peak.point))
+
+
+def _bent(variables: Sequence[sp.Symbol], y: sp.Symbol, curve: sp.Expr, point: Point) -> Point:
     at = dict(zip(variables, point))
     height = to_float(curve.xreplace({x: sp.Float(value) for x, value in at.items()}))
     return tuple((at | {y: height if math.isinf(height) else at[y] + height}).values())
@@ -198,8 +203,8 @@ class _Known:
 
     bounds: Precise
 
-    def bound(self, search: Search) -> Any:
+    def bound(self, search: Search) -> arb:
         return self.bounds.high
 
-    def split(self, search: Search) -> Any:
+    def split(self, search: Search) -> NoReturn:
         raise search.failure("a constant in it is not known closely enough")

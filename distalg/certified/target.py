@@ -69,11 +69,8 @@ class Target:
         if level.has(sp.oo, -sp.oo, sp.nan, sp.zoo):
             level = sp.S.Zero
         cover = self._on_a_line(level) if len(self.ranges) == 1 else self._on_boxes(log - level)
-        return (
-            cover,
-            in_plain_functions(log - level),
-            0.0 if self.given else float(constant(level).low),
-        )
+        log_level = 0.0 if self.given else float(constant(level).low)
+        return cover, in_plain_functions(log - level), log_level
 
     def surveyed(self) -> tuple[Refinement, sp.Expr, float]:
         """Like `certified`, for a formula that can only be evaluated at points."""

@@ -151,7 +151,7 @@ class _Expander:
         if test.is_Relational:
             gap = self.read(test.lhs - test.rhs)
             signs = function_ranges.sign(gap.collapsed()).meet(function_ranges.sign(gap.range))
-            return function_ranges.ENCLOSURES[test.func](signs, Precise.between(0, 0))  # type: ignore[no-any-return]
+            return Precise.of(function_ranges.ENCLOSURES[test.func](signs, Precise.between(0, 0)))
         if isinstance(test, sp.And | sp.Or):
             combine = Precise.smaller if isinstance(test, sp.And) else Precise.larger
             return reduce(combine, map(self._truth, test.args))

@@ -14,8 +14,8 @@ from distalg.intervals.interval_program import (
     IntervalProgram,
     RealIntervalProgram,
     Unsupported,
-    _OpenProgram,
     constant,
+    sharpened,
 )
 
 Ends = tuple[sp.Expr, sp.Expr]
@@ -66,9 +66,7 @@ def _enclosure(number: sp.Expr, digits: int) -> tuple[sp.Expr, sp.Expr]:
         with working_precision():
             value = constant(number)
             if not (value.high - value.low) * 10**digits < abs(value).low:
-                with working_precision.raised():
-                    tape = _OpenProgram(number, ())
-                    value = value.meet(tape.run([], Precise)[tape.output])
+                value = value.meet(sharpened(number))
     except Unsupported:
         return -sp.oo, sp.oo
     return _to_sympy(value.low), _to_sympy(value.high)

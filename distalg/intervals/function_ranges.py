@@ -148,12 +148,12 @@ def log(x: V) -> V:
     return x.image(LOG)
 
 
-def _size(x: V) -> V:
+def size_of(x: V) -> V:
     return cast(V, abs(x))
 
 
 def _square(x: V) -> V:
-    size = _size(x)
+    size = size_of(x)
     return size.image(SQUARE) if isinstance(x.low, np.ndarray) else size * size
 
 
@@ -165,7 +165,7 @@ def integer_power(x: V, exponent: int) -> V:
     if exponent == 2:
         return _square(x)
     rule = Monotone(lambda z: z**exponent, _LINE, in_floats=lambda z: z ** float(exponent))
-    return x.image(rule) if exponent % 2 else _size(_size(x).image(rule))
+    return x.image(rule) if exponent % 2 else size_of(size_of(x).image(rule))
 
 
 def real_power(base: V, exponent: V) -> V:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial, reduce
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -92,10 +92,14 @@ def _compound_constant(number: sp.Basic) -> Precise:
     if not number.is_Add or value.high - value.low <= abs(value).low * 2.0**-100:
         return value
     # Its terms cancel, as in the mass 1 - erf(30) of a far tail.
+    return value.meet(sharpened(number) + Precise.between(0, 0))
+
+
+def sharpened(number: sp.Basic) -> Precise:
+    """An enclosure that is worked out with thousands of bits."""
     with working_precision.raised():
-        opened = _OpenProgram(number, ())
-        sharper = opened.run([], Precise)[opened.output]
-    return value.meet(sharper + Precise.between(0, 0))
+        program = _OpenProgram(number, ())
+        return program.run([], Precise)[program.output]
 
 
 class RealIntervalProgram:
@@ -291,7 +295,8 @@ class RealIntervalProgram:
         if e.is_Pow and index == 0:
             return self._emit(operator.mul, self.slot(e.exp), self._power(e.base, e.exp - 1))
         if e.is_Pow:
-            rate = self._emit(_log_of_base, self.slot(e.base))
+            # A power of a negative base jumps between signs along its exponent, and has no slope.
+            rate = self._emit(partial(_on_positives, function_ranges.LOG), self.slot(e.base))
             return self._emit(operator.mul, self.slot(e), rate)
         if isinstance(e, sp.Abs):
             return self._emit(_slope_of_abs, self.slot(parts[0]))
@@ -377,11 +382,6 @@ class _OpenProgram(RealIntervalProgram):
         return self.compound(e) if e.args else self._emit(constant.__wrapped__(e))
 
 
-def _log_of_base(base: V) -> V:
-    """A power of a negative base has no slope along its exponent, as it jumps between signs."""
-    return _on_positives(function_ranges.LOG, base)
-
-
 def _log_one_plus(function: Any, argument: V, less_one: V) -> V:
     plain: V = function_ranges.ENCLOSURES[function](argument)
     return less_one.image(function_ranges.LOG1P).where(less_one.low > -0.5, plain)
@@ -393,7 +393,7 @@ def _on_positives(rule: Any, x: V) -> V:
 
 def _with_parity(rule: Any, is_odd: bool, x: V) -> V:
     """An odd or even function that follows `rule` from 0 on."""
-    size = cast(V, abs(x)).image(rule)
+    size = function_ranges.size_of(x).image(rule)
     return size * function_ranges.sign(x) if is_odd else size
 
 

@@ -38,17 +38,13 @@ def _last(*arguments: sp.Expr) -> list[sp.Expr]:
     return [arguments[-1]]
 
 
-def _whole_order(order: sp.Expr, z: sp.Expr) -> list[sp.Expr]:
-    return _of_power(z, order)
-
-
 _NEEDS: dict[Any, Callable[..., list[sp.Expr]]] = {
     sp.Pow: _of_power,
     **dict.fromkeys([sp.log, sp.besselk, sp.lowergamma, sp.uppergamma], _last),
     **dict.fromkeys([special.LogScaledK, special.LogScaledI], _last),
     **dict.fromkeys([sp.asin, sp.acos, sp.atanh, sp.erfinv], lambda z: [1 - z, 1 + z]),
     **dict.fromkeys([sp.betainc, sp.betainc_regularized], lambda a, b, _, z: [z, 1 - z]),
-    **dict.fromkeys([sp.besseli, sp.besselj], _whole_order),
+    **dict.fromkeys([sp.besseli, sp.besselj], lambda order, z: _of_power(z, order)),
     **dict.fromkeys([sp.binomial, sp.FallingFactorial], _off_poles),
     sp.RisingFactorial: lambda x, k: [x, x + k],
     sp.acosh: lambda z: [z - 1],

@@ -165,20 +165,19 @@ class Assumptions:
         symbols = {twin: twin for twin in self._gaps} | dict(self._originals)
         names, found = Counter(symbol.name for symbol in symbols.values()), {}
         for twin, symbol in symbols.items():
-            facts = (
-                fact
-                for (side, strict), fact in _SIGNS.items()
-                if self._follows(Inequality(side * twin, strict))
-            )
-            fact = next(facts, None)
-            if (
-                fact
-                and fact not in symbol.assumptions0
-                and twin.assumptions0.get(fact, True)
-                and names[symbol.name] == 1
-            ):
-                found[symbol] = AssumedSymbol(symbol.name, **{**twin.assumptions0, fact: True})
+            facts = [
+                f for (side, strict), f in _SIGNS.items() if self._has_sign(twin, side, strict)
+            ]
+            if facts and facts[0] not in symbol.assumptions0 and names[symbol.name] == 1:
+                found[symbol] = AssumedSymbol(symbol.name, **{**twin.assumptions0, facts[0]: True})
         return found
+
+    def _has_sign(self, twin: sp.Symbol, side: int, strict: bool) -> bool:
+        """A declaration stands even against assumptions that contradict it."""
+        declared = twin.assumptions0.get(_SIGNS[side, strict])
+        return (
+            self._follows(Inequality(side * twin, strict)) if declared is None else bool(declared)
+        )
 
     def drawn_checks(self, law: Distribution) -> frozenset[Any]:
         """The conditions on drawn parameters that may fail, and that sampling must check."""
@@ -279,6 +278,5 @@ def _signed_part(gap: Inequality) -> Inequality:
     if not exponent.is_Rational or exponent.is_even:
         return gap
     side = (-1) ** sum(bool(factor.is_negative) for factor in factors)
-    return Inequality(
-        side * base, gap.strict or any(part.is_negative for part in (exponent, *terms))
-    )
+    is_strict = gap.strict or any(part.is_negative for part in (exponent, *terms))
+    return Inequality(side * base, is_strict)

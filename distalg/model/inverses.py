@@ -131,28 +131,27 @@ def _smooth_pieces(
     def innermost(part: sp.Basic) -> list[Case]:
         """A choice waits for those inside it, so that its conditions are smooth."""
         inner = (p for argument in part.args for p in sp.preorder_traversal(argument))
-        return ways(part, region) if is_rough(part) and not any(map(is_rough, inner)) else []
+        return (
+            _smooth_cases(part, region) if is_rough(part) and not any(map(is_rough, inner)) else []
+        )
 
     is_void = partial(_contradictory, unknowns=unknowns)
     return branches(sp.Tuple(*sides), 2 * _MOST_BRANCHES, innermost, is_void)
 
 
-def ways(part: sp.Expr, region: Region) -> list[Case]:
+def _smooth_cases(part: sp.Expr, region: Region) -> list[Case]:
     """The smooth values that a choice or a step can have, each with its conditions."""
     if isinstance(part, CHOICES):
         return cases_of(part, ties=False)
     inner, step = part.args[0], part.args[1] if isinstance(part, sp.Mod) else ONE
     if not step.is_positive:
         raise Unknown
-    return [
-        (
-            sp.Integer(k + isinstance(part, sp.ceiling))
-            if isinstance(part, ROUNDINGS)
-            else inner - k * step,
-            (inner > k * step, inner < (k + 1) * step),
-        )
-        for k in _cells(turns_of(part), region)
-    ]
+    is_rounding, shift = isinstance(part, ROUNDINGS), int(isinstance(part, sp.ceiling))
+    cases: list[Case] = []
+    for k in _cells(turns_of(part), region):
+        value = sp.Integer(k + shift) if is_rounding else inner - k * step
+        cases.append((value, (inner > k * step, inner < (k + 1) * step)))
+    return cases
 
 
 def _cells(expression: sp.Expr, region: Region) -> range:
@@ -196,12 +195,8 @@ class _System:
             (factor_sums(a), factor_sums(b)) for a, b in substitute(system.equations, values)
         )
         unknowns = tuple(symbol for symbol in system.unknowns if symbol not in values)
-        return _System(
-            equations,
-            unknowns,
-            tuple(map(factor_sums, substitute(system.carried, values))),
-            conditions,
-        )
+        carried = tuple(map(factor_sums, substitute(system.carried, values)))
+        return _System(equations, unknowns, carried, conditions)
 
     def without(self, *indices: int) -> tuple[Equation, ...]:
         return tuple(pair for index, pair in enumerate(self.equations) if index not in indices)
@@ -244,24 +239,16 @@ def _from_angle(system: _System, region: Region) -> Iterator[list[_System | None
         for angle in sorted(left.atoms(sp.atan2), key=sp.default_sort_key):
             side = left.xreplace({angle: t})
             alone = side.free_symbols.isdisjoint(system.unknowns) and not side.has(sp.atan2)
-            roots = (
-                _roots(side, right, t, region) if alone and angle.has(*system.unknowns) else None
-            )
-            if roots is not None:
-                b, a = angle.args
-                yield [
-                    system.at(
-                        {angle: value},
-                        (*tests, value > -sp.pi, value < sp.pi),
-                        equations=(
-                            (a, r * sp.cos(value)),
-                            (b, r * sp.sin(value)),
-                            *system.without(index),
-                        ),
-                        unknowns=(*system.unknowns, r),
-                    )
-                    for value, tests in roots
-                ]
+            if not (alone and angle.has(*system.unknowns)):
+                continue
+            if (roots := _roots(side, right, t, region)) is None:
+                continue
+            (b, a), followers = angle.args, []
+            for value, tests in roots:
+                equations = (a, r * sp.cos(value)), (b, r * sp.sin(value)), *system.without(index)
+                polar = attrs.evolve(system, equations=equations, unknowns=(*system.unknowns, r))
+                followers.append(polar.at({angle: value}, (*tests, value > -sp.pi, value < sp.pi)))
+            yield followers
 
 
 def _from_waves(system: _System, region: Region) -> Iterator[list[_System | None]]:

@@ -4,6 +4,7 @@ Indexing, `.T` and `@` work on both, so one formula serves exact and large probl
 """
 
 import functools
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,7 +20,7 @@ Array: TypeAlias = NDArray[Any]
 
 EPSILON = float(np.finfo(float).eps)
 _LONGEST_NUMBER = 50  # Operations. A longer one swells when it is multiplied out.
-_TIDY_CALLS = 200_000
+_CANCEL_CALLS = 200_000
 
 
 def array(values: Any) -> Array:
@@ -35,16 +36,20 @@ def has_symbols(values: Array) -> bool:
     return is_exact(values) and not all(entry.is_number for entry in values.flat)
 
 
+def _each(function: Callable[[Any], Any], values: Array, kind: type = object) -> Array:
+    return np.asarray(np.vectorize(function, otypes=[kind])(values))
+
+
 def floats(values: Any) -> Floats:
     """An array without free symbols, as floats."""
     values = array(values)
-    return np.vectorize(to_float, otypes=[float])(values) if is_exact(values) else values  # type: ignore[no-any-return]
+    return _each(to_float, values, float) if is_exact(values) else values
 
 
 def exact(values: Any) -> Array:
     """An array as SymPy values."""
     values = array(values)
-    return values if is_exact(values) else np.vectorize(sp.Float, otypes=[object])(values)  # type: ignore[no-any-return]
+    return values if is_exact(values) else _each(sp.Float, values)
 
 
 def alike(*operands: Any) -> list[Array]:
@@ -70,22 +75,18 @@ def cancel(entry: sp.Expr) -> sp.Expr:
         return entry
     if entry.is_number:
         return sp.expand(entry) if entry.count_ops() <= _LONGEST_NUMBER else entry
-    cancelled = attempt(_TIDY_CALLS, lambda: sp.factor(sp.cancel(entry)))
+    cancelled = attempt(_CANCEL_CALLS, lambda: sp.factor(sp.cancel(entry)))
     if cancelled is None:
         return entry
     return min(cancelled, entry, key=sp.count_ops)
 
 
 def cancel_entries(values: Array) -> Array:
-    return (
-        np.vectorize(functools.cache(cancel), otypes=[object])(values)
-        if is_exact(values)
-        else values
-    )
+    return _each(functools.cache(cancel), values) if is_exact(values) else values
 
 
 def vanishes(entry: sp.Expr) -> bool:
-    """Whether a tidy entry is zero for every value of its symbols."""
+    """Whether a cancelled entry is zero for every value of its symbols."""
     if entry.is_Atom or not entry.is_number:
         return bool(entry.is_zero)
     if (side := sign_of(entry)) is None:
@@ -123,7 +124,7 @@ def solve_lower(lower: Array, right: Array, *, transposed: bool = False) -> Arra
         from scipy.linalg import solve_triangular
 
         options = {"lower": True, "trans": int(transposed), "check_finite": False}
-        return solve_triangular(lower, right, **options)  # type: ignore[no-any-return]
+        return np.asarray(solve_triangular(lower, right, **options))
     if transposed:
         return solve_lower(lower.T[::-1, ::-1], right[::-1])[::-1]
     solution = right.copy()
@@ -149,14 +150,14 @@ def quick(values: Array) -> Array:
     """Fractions in the form in which their arithmetic is quickest; anything else as it is."""
     if not (is_exact(values) and values.size and all(entry.is_Rational for entry in values.flat)):
         return values
-    return np.vectorize(lambda entry: sp.QQ(entry.p, entry.q), otypes=[object])(values)  # type: ignore[no-any-return]
+    return _each(lambda entry: sp.QQ(entry.p, entry.q), values)
 
 
 def settled(values: Array) -> Array:
-    """The tidy SymPy values of an array that was computed from `quick` ones."""
+    """The cancelled SymPy values of an array that was computed from `quick` ones."""
     if not (is_exact(values) and values.size):
         return values
-    return cancel_entries(np.vectorize(sp.sympify, otypes=[object])(values))
+    return cancel_entries(_each(sp.sympify, values))
 
 
 def product(left: Any, right: Any) -> Array:

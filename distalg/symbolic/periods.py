@@ -20,15 +20,21 @@ def as_remainders(expression: sp.Basic) -> sp.Basic:
     return expression.xreplace({step: step.args[0] - Mod(step.args[0], 1) for step in steps})
 
 
-def period_of(expression: sp.Basic, x: sp.Symbol) -> float | None:
-    """A common period, if each angle is a*x + b."""
+def exact_period_of(
+    expression: sp.Basic, x: sp.Symbol, longest: float = math.inf
+) -> sp.Expr | None:
+    """A common period, if each angle is a*x + b, of at most `longest` of the shortest."""
     if not (rates := _rates(expression, x, 1)):
         return None
-    fastest = max(rates)
-    ratios = [fastest / rate for rate in rates]
+    ratios = [rate / max(rates) for rate in rates]
     if not all(ratio.is_Rational for ratio in ratios):
         return None
-    return to_float(sp.ilcm(1, *[ratio.p for ratio in ratios]) / fastest)
+    turns = math.lcm(*[ratio.q for ratio in ratios])
+    return turns / max(rates) if turns <= longest else None
+
+
+def period_of(expression: sp.Basic, x: sp.Symbol) -> float | None:
+    return None if (period := exact_period_of(expression, x)) is None else to_float(period)
 
 
 def whole_period_of(expression: sp.Basic, x: sp.Symbol) -> int | None:

@@ -94,11 +94,8 @@ def oriented(expression: sp.Expr, cell: ParameterRegion) -> sp.Expr:
     number, factors = factorise(expression)
     parts = []
     for base, n in factors:
-        side = (
-            -1
-            if base.is_Add and base.free_symbols <= cell.images.keys() and cell.sign(base) == -1
-            else 1
-        )
+        is_known = base.is_Add and base.free_symbols <= cell.images.keys()
+        side = -1 if is_known and cell.sign(base) == -1 else 1
         parts.append((side * base) ** n)
         number *= side ** abs(n)
     return sp.Mul(number, *parts)

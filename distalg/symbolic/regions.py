@@ -1,4 +1,4 @@
-"""Conditions, as a box and what is left over.
+"""Conditions, as a box and what is left over, and the condition for a formula not to be 0.
 
 Strict and weak inequalities are told apart only where their boundary may have some probability:
 for symbols that are declared as integers, and for expressions that may be flat.
@@ -6,22 +6,20 @@ for symbols that are declared as integers, and for expressions that may be flat.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import attrs
 import sympy as sp
 
 from distalg.core.calls import Call
 from distalg.core.operations import Mod
-from distalg.intervals.enclosure import enclose
+from distalg.intervals.enclosure import Ends, enclose
 from distalg.intervals.interval_program import Unsupported
 from distalg.intervals.real_domains import requirements
 from distalg.symbolic.branches import FLAT, ROUNDINGS
 from distalg.symbolic.linalg import cancel
 from distalg.symbolic.signs import ANY, NEGATIVE, POSITIVE, ZERO, SignProver, Signs
 from distalg.symbolic.terms import linear_root
-
-Ends = tuple[sp.Expr, sp.Expr]
 
 INEQUALITIES = (sp.Gt, sp.Ge, sp.Lt, sp.Le)
 
@@ -183,3 +181,37 @@ def _same_sign(gap: sp.Expr) -> sp.Expr:
     factored = sp.factor_terms(sp.together(gap)) if gap.is_Add else gap
     simpler = factored.is_Mul and sum(not factor.is_number for factor in factored.args) > 1
     return _same_sign(factored) if simpler else gap
+
+
+def where_nonzero(formula: sp.Expr) -> sp.Basic:
+    """A condition that holds wherever the formula is not 0, read from its `Piecewise` parts."""
+    if formula.is_Add or formula.is_Mul:
+        return (sp.Or if formula.is_Add else sp.And)(*map(where_nonzero, formula.args))
+    if not formula.is_Piecewise:
+        return sp.false if formula == 0 else sp.true
+    condition = sp.false
+    for value, test in reversed(formula.args):
+        if value == 0:
+            condition = sp.And(sp.to_nnf(~test, False), condition)
+        else:
+            condition = sp.Or(sp.And(test, where_nonzero(value)), condition)
+    return condition
+
+
+def inside(formula: sp.Expr) -> sp.Expr:
+    """A formula that agrees with this one wherever `where_nonzero` holds."""
+    if formula.is_Mul:
+        return sp.Mul(*map(inside, formula.args))
+    if formula.is_Piecewise:
+        live = [value for value, _ in formula.args if value != 0]
+        if len(live) == 1:
+            return inside(live[0])
+    return formula
+
+
+def box(support: sp.Basic, variables: Sequence[sp.Symbol]) -> list[Ends]:
+    """Ends for each variable, from the plain inequalities that a support requires."""
+    ends = dict.fromkeys(variables, (-sp.oo, sp.oo))
+    for test in sp.And.make_args(support):
+        narrow(ends, test)
+    return list(ends.values())

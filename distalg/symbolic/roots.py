@@ -7,13 +7,7 @@ import sympy as sp
 
 from distalg.symbolic.branches import Case, singularities_of
 from distalg.symbolic.parameter_regions import ParameterRegion, Split
-from distalg.symbolic.polynomials import (
-    Unknown,
-    factored,
-    factorise,
-    multiply_out,
-    put,
-)
+from distalg.symbolic.polynomials import Unknown, factored, factorise, multiply_out, put
 from distalg.symbolic.positive_products import exponential
 from distalg.symbolic.regions import Region
 from distalg.symbolic.signs import possible_signs, sign_at
@@ -99,11 +93,9 @@ def compare(a: sp.Expr, b: sp.Expr, cell: ParameterRegion) -> int:
     """The sign of a - b, where either may be infinite."""
     if a == b:
         return 0
-    return int(sp.sign(a - b if a.is_infinite and b.is_infinite else _gap(a, b, cell)))
-
-
-def _gap(a: sp.Expr, b: sp.Expr, cell: ParameterRegion) -> sp.Expr | int:
-    return a if a.is_infinite else -b if b.is_infinite else decide(a - b, cell)
+    if a.is_infinite or b.is_infinite:
+        return int(sp.sign(a if a.is_infinite else -b))
+    return decide(a - b, cell)
 
 
 class Roots(Solver):

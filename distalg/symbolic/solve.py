@@ -247,10 +247,8 @@ class Solver:
         if radicals := list(filter(is_square_root, kernels)):
             root = max(radicals, key=sp.count_ops)
             return self._by_conjugate(*around_root(fraction, root, root.base), root.base, ONE)
-        is_exponential = all(isinstance(kernel, sp.exp) for kernel in kernels)
-        if (
-            roots := self._of_rational(sp.powsimp(factor) if is_exponential else factor)
-        ) is not None:
+        joined = sp.powsimp(factor) if all(isinstance(k, sp.exp) for k in kernels) else factor
+        if (roots := self._of_rational(joined)) is not None:
             return roots
         if all(isinstance(kernel, sp.sin | sp.cos) for kernel in kernels):
             return self._of_waves(factor, kernels)

@@ -12,8 +12,6 @@ from distalg.core.node import map_leaves
 from distalg.core.scalars import to_float
 from distalg.symbolic import linalg
 from distalg.symbolic.linalg import Array
-from distalg.symbolic.logs import log_of as log_of
-from distalg.symbolic.logs import with_plain_logs as with_plain_logs
 
 Terms = dict[sp.Expr, sp.Expr]
 """A coefficient that is free of the chosen symbols, for each product of functions of them."""

@@ -10,8 +10,7 @@ from scipy import special, stats
 
 from distalg import *
 from distalg.certified.envelope import envelope_of
-from distalg.certified.envelope_tables import Regions
-from distalg.certified.squeeze_rectangles import Slots
+from distalg.certified.envelope_tables import Regions, Slots
 from tests.fit import ALARM, assert_fits
 
 POSITIVE, LINE = (0, inf), (-inf, inf)

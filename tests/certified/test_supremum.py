@@ -9,7 +9,8 @@ import sympy as sp
 from sympy import Abs, Piecewise, Rational, cos, exp, log, oo, pi, sin, sqrt
 
 from distalg import AccuracyError
-from distalg.certified.supremum import Unbounded, certify
+from distalg.certified.branch_and_bound import Unbounded
+from distalg.certified.supremum import certify
 
 x, y, z = sp.symbols("x y z", real=True)
 LINE, POSITIVE, UNIT, HALF = (-oo, oo), (0, oo), (0, 1), sp.S.Half

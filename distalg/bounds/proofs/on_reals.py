@@ -1,7 +1,5 @@
 """The supremum of a ratio over the real line: ends, kinks, plateaus and stationary points."""
 
-from functools import reduce
-
 import attrs
 import sympy as sp
 
@@ -18,8 +16,9 @@ from distalg.bounds.proofs.outcomes import (
 )
 from distalg.symbolic.limits import limit
 from distalg.symbolic.parameter_regions import ParameterRegion
+from distalg.symbolic.periods import exact_period_of
 from distalg.symbolic.pieces import RatioPiece, factors_of, formula_at, split
-from distalg.symbolic.polynomials import Unknown, multiply_out, put
+from distalg.symbolic.polynomials import Unknown, put
 from distalg.symbolic.positive_products import Product
 from distalg.symbolic.roots import decide, singular_parts
 from distalg.symbolic.sign_charts import OpenSpan, chart
@@ -79,14 +78,12 @@ def _over_periods(
 ) -> Outcome | None:
     """A periodic ratio on a line or half line takes all of its values in one period."""
     waves = [wave for wave in target.atoms(sp.sin, sp.cos) if wave.has(x)]
-    speeds = [wave.args[0].diff(x) for wave in waves]
-    if not waves or not all(s.is_number and (s / speeds[0]).is_Rational for s in speeds):
+    if not waves:
         return None
-    period = abs(2 * sp.pi / speeds[0] / reduce(sp.gcd, [speed / speeds[0] for speed in speeds]))
     wavy, plain = (
         sp.Mul(*part) for part in sp.sift(factors_of(target), lambda f: f.has(*waves), binary=True)
     )
-    if multiply_out(put(wavy, {x: x + period})) != multiply_out(wavy):
+    if (period := exact_period_of(wavy, x)) is None:
         return None
     rest = over_reals(plain, proposal, x, cell, Goal.DENSITY)
     if not isinstance(rest, Peak) or not isinstance(rest.argmax, sp.Interval):
@@ -127,18 +124,13 @@ def first_fault(pieces: list[RatioPiece]) -> Outcome | None:
 
 def _sign(formula: sp.Expr, span: OpenSpan) -> int:
     for base in Product.of(formula).powers:
-        if not base.has(span.x) and not isinstance(base, sp.Function):
-            _require_nonzero(base, span.cell)
+        # Split the cell where a constant factor vanishes. A mass, which cannot, may be opaque.
+        if not base.has(span.x, sp.Function) and decide(base, span.cell) == 0:
+            raise Unknown
     try:
         return span.inside.sign(formula) or span.steady_sign(formula)
     except NotReal:
         return -1
-
-
-def _require_nonzero(constant: sp.Expr, cell: ParameterRegion) -> None:
-    """Split the cell where a constant factor vanishes. A mass, which cannot, may be opaque."""
-    if not constant.has(sp.Function) and decide(constant, cell) == 0:
-        raise Unknown
 
 
 def log_ratio(piece: RatioPiece) -> sp.Expr:

@@ -31,11 +31,13 @@ from distalg.symbolic.positive_products import Product, neat, tidy_log
 from distalg.symbolic.roots import decide
 from distalg.symbolic.terms import quadratic_form
 
+Variables = Sequence[sp.Symbol]
+
 
 def supremum(
     target: sp.Expr,
     proposal: sp.Expr,
-    variables: Sequence[sp.Symbol],
+    variables: Variables,
     cell: ParameterRegion,
     goal: Goal = Goal.DENSITY,
 ) -> Outcome:
@@ -76,11 +78,7 @@ def supremum(
 
 
 def _up_to_signs(
-    target: sp.Expr,
-    proposal: sp.Expr,
-    variables: Sequence[sp.Symbol],
-    cell: ParameterRegion,
-    goal: Goal,
+    target: sp.Expr, proposal: sp.Expr, variables: Variables, cell: ParameterRegion, goal: Goal
 ) -> tuple[Outcome, tuple[int, ...]]:
     """The supremum for one group of factors, and their signs, which other factors may cancel."""
     for signs in product((1, -1), repeat=2):
@@ -90,11 +88,11 @@ def _up_to_signs(
     return Negative(UNLISTED), (1, 1)
 
 
-def _parts(variables: Sequence[sp.Symbol], peak: Peak) -> Sequence[tuple[sp.Basic, Peak]]:
+def _parts(variables: Variables, peak: Peak) -> Sequence[tuple[sp.Basic, Peak]]:
     return peak.parts or [(sp.Tuple(*variables) if variables[1:] else variables[0], peak)]
 
 
-def _groups(target: sp.Expr, proposal: sp.Expr, variables: Sequence[sp.Symbol]) -> list[Any]:
+def _groups(target: sp.Expr, proposal: sp.Expr, variables: Variables) -> list[Any]:
     """Variables that no factor ties to others, with their factors. The constants come first."""
     sides = [factors_of(target), factors_of(proposal)]
     linked = {x: frozenset([x]) for x in variables}
@@ -112,9 +110,7 @@ def _groups(target: sp.Expr, proposal: sp.Expr, variables: Sequence[sp.Symbol]) 
     ]
 
 
-def _product_set(
-    groups: list[list[sp.Symbol]], peaks: list[Peak], variables: Sequence[sp.Symbol]
-) -> sp.Set:
+def _product_set(groups: list[list[sp.Symbol]], peaks: list[Peak], variables: Variables) -> sp.Set:
     sets = [peak.argmax for peak in peaks]
     if all(len(group) == 1 for group in groups) and not all(s.is_FiniteSet for s in sets):
         return sp.ProductSet(*sets)
@@ -128,11 +124,7 @@ def _product_set(
 
 
 def _without_region(
-    target: sp.Expr,
-    proposal: sp.Expr,
-    variables: Sequence[sp.Symbol],
-    cell: ParameterRegion,
-    goal: Goal,
+    target: sp.Expr, proposal: sp.Expr, variables: Variables, cell: ParameterRegion, goal: Goal
 ) -> Peak | None:
     """A support such as a ball can be ignored if the ratio peaks inside it anyway."""
     walls, rest = [], []
@@ -171,8 +163,8 @@ def _some_points(places: sp.Set) -> list[Any]:
 def profile(
     target: sp.Expr,
     proposal: sp.Expr,
-    variables: Sequence[sp.Symbol],
-    rest: Sequence[sp.Symbol],
+    variables: Variables,
+    rest: Variables,
     cell: ParameterRegion,
     goal: Goal,
     boundaries: bool,
@@ -196,11 +188,7 @@ def profile(
 
 
 def _one_at_a_time(
-    target: sp.Expr,
-    proposal: sp.Expr,
-    variables: Sequence[sp.Symbol],
-    cell: ParameterRegion,
-    goal: Goal,
+    target: sp.Expr, proposal: sp.Expr, variables: Variables, cell: ParameterRegion, goal: Goal
 ) -> Outcome:
     first, *rest = variables
     if any(x.is_integer for x in rest):
@@ -222,7 +210,7 @@ def _one_at_a_time(
 def _lift(
     target: sp.Expr,
     proposal: sp.Expr,
-    variables: Sequence[sp.Symbol],
+    variables: Variables,
     outer: Peak,
     cell: ParameterRegion,
     goal: Goal,
@@ -246,7 +234,7 @@ def _lift(
 
 
 def of_quadratic(
-    target: sp.Expr, proposal: sp.Expr, variables: Sequence[sp.Symbol], cell: ParameterRegion
+    target: sp.Expr, proposal: sp.Expr, variables: Variables, cell: ParameterRegion
 ) -> Outcome | None:
     """None unless the log of the ratio is such a quadratic on all of space."""
     product = Product.of(target, proposal)
@@ -268,7 +256,7 @@ def of_quadratic(
         is_unique &= curvature < 0
         for j in range(i + 1, size + 1) if curvature else ():
             for k in range(j, size + 1):
-                form[j][k] = _lowest(form[j][k] - row[j] * row[k] / row[i])
+                form[j][k] = factored(form[j][k] - row[j] * row[k] / row[i])
     point = [sp.S.One] * (size + 1)
     for i in reversed(range(size)) if is_unique else ():
         pull = sp.Add(*[form[i][k] * point[k] for k in range(i + 1, size + 1)])
@@ -277,7 +265,3 @@ def of_quadratic(
     log = tidy_log(level, cell)
     argmax = sp.FiniteSet(sp.Tuple(*point[:size])) if is_unique else UNLISTED
     return Peak(log, value_of(log, cell), argmax)
-
-
-def _lowest(entry: sp.Expr) -> sp.Expr:
-    return entry if entry.is_Rational else factored(entry)

@@ -14,8 +14,7 @@ import numpy as np
 
 from distalg.algebra.density_law import Density
 from distalg.certified.envelope import Envelope, envelope_of
-from distalg.certified.envelope_tables import Regions
-from distalg.certified.squeeze_rectangles import Slots
+from distalg.certified.envelope_tables import Regions, Slots
 from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.expressions import Scope, expression
 from distalg.compiler.lowering import lower
