@@ -111,13 +111,13 @@ def formulas_of(
     signed, found = Assumptions.about(*laws, assume=assume).redeclared(), []
     for index, law in enumerate(laws):
         own = _formula_of(substitute(law, signed), variables, is_target=index == 0)
-        law, expression = _restored((own.law, own.expression), signed)
+        law, expression = generics.meaning(law), _restored(own.expression, signed)
         found.append(attrs.evolve(own, law=law, expression=expression, signed=signed))
     return found
 
 
-def _restored(value: Any, signed: Mapping[sp.Symbol, sp.Symbol]) -> Any:
-    return substitute(value, {namesake: symbol for symbol, namesake in signed.items()})
+def _restored(formula: sp.Expr, signed: Mapping[sp.Symbol, sp.Symbol]) -> sp.Expr:
+    return formula.xreplace({namesake: symbol for symbol, namesake in signed.items()})
 
 
 def _formula_of(
