@@ -21,10 +21,10 @@ _NUDGES = np.array([0.0, *(side * 10.0**-n for n in (3, 7, 11, 15, 60, 300) for 
 
 
 def is_plausible(problem: Problem, cases: list[Case], constant: sp.Expr) -> bool:
-    """Whether, at some points of each cell, the ratio stays below the constant and nears it."""
+    """Whether, at some points of each region, the ratio stays below the constant and nears it."""
     for case in cases:
         if isinstance(case.outcome, Peak):
-            for sample in _samples(case.cell):
+            for sample in _samples(case.region):
                 try:
                     if not _agrees(problem, case.outcome, constant, sample):
                         return False
@@ -44,12 +44,12 @@ def value_at(formula: sp.Expr, sample: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
         return put(formula, {symbol: value.evalf(50) for symbol, value in sample.items()}).evalf(30)
 
 
-def _samples(cell: ParameterRegion) -> list[dict[sp.Symbol, sp.Expr]]:
-    """Points of the cell, with integer symbols at whole values."""
+def _samples(region: ParameterRegion) -> list[dict[sp.Symbol, sp.Expr]]:
+    """Points of the region, with integer symbols at whole values."""
     found = []
-    for sample in cell.samples(_SAMPLES):
-        moved = {s: sp.ceiling(v) if s in cell.integers else v for s, v in sample.items()}
-        if moved == sample or all(sp.sign(e.xreplace(moved)) == sign for e, sign in cell.path):
+    for sample in region.samples(_SAMPLES):
+        moved = {s: sp.ceiling(v) if s in region.integers else v for s, v in sample.items()}
+        if moved == sample or all(sp.sign(e.xreplace(moved)) == sign for e, sign in region.path):
             found.append(moved)
     return found
 
@@ -63,10 +63,10 @@ def _agrees(
     shown = to_float(sp.log(value_at(constant, sample)))
     if not math.isclose(claimed, shown, rel_tol=1e-12, abs_tol=1e-12):
         return False
-    land = LogRatio.of_ratio(problem, as_floats(sample))
-    best = _near(put(peak.argmax, sample), land)
-    points = np.concatenate([grid(land, reach=1e4, per_decade=6), best])
-    logs = land(points)
+    objective = LogRatio.of_ratio(problem, as_floats(sample))
+    best = _near(put(peak.argmax, sample), objective)
+    points = np.concatenate([grid(objective, reach=1e4, per_decade=6), best])
+    logs = objective(points)
     if len(best) and -np.inf < logs.max() < claimed - _SHORTFALL:
         return False
     # Floats lose digits where large terms cancel, so only an exact value can convict.
@@ -75,9 +75,9 @@ def _agrees(
     return not any(_exceeds(problem, sample, points[i], claimed) for i in suspects)
 
 
-def _near(argmax: sp.Set, land: LogRatio) -> Floats:
+def _near(argmax: sp.Set, objective: LogRatio) -> Floats:
     """Points at and beside those of a finite argmax."""
-    width = len(land.problem.variables)
+    width = len(objective.problem.variables)
     found = [np.empty((0, width))]
     for place in argmax.args if argmax.is_FiniteSet else ():
         point = np.array([to_float(v) for v in coordinates(place)])
@@ -85,7 +85,7 @@ def _near(argmax: sp.Set, land: LogRatio) -> Floats:
             far = np.array([[1e3], [1e6], [1e12], [1e100]])
             found.append(np.where(np.isinf(point), np.sign(point) * far, point))
         else:
-            found.append(point + _NUDGES[:, None] * (not land.problem.discrete))
+            found.append(point + _NUDGES[:, None] * (not objective.problem.discrete))
     return np.concatenate(found)
 
 

@@ -155,13 +155,15 @@ def supremum_lines(solution: Solution, problem: Problem, name: str) -> Iterator[
 
 
 def _cases(cases: Sequence[Case], problem: Problem, name: str) -> Iterator[Line]:
-    """Each regime. Boundaries between regimes were argued too, but are not written out."""
-    broad = [case for case in cases if len(case.cell.equalities) == len(cases[0].cell.equalities)]
+    """Each case. Boundaries between cases were argued too, but are not written out."""
+    broad = [
+        case for case in cases if len(case.region.equalities) == len(cases[0].region.equalities)
+    ]
     broad.sort(key=lambda case: not isinstance(case.outcome, Peak))
     for case in broad[:_MOST_CASES]:
-        others = [other.cell for other in broad if other is not case]
+        others = [other.region for other in broad if other is not case]
         if others:
-            yield ("If ", parameter_cases.condition([case.cell], others), ":")
+            yield ("If ", parameter_cases.condition([case.region], others), ":")
         for line in _outcome(case, problem, name):
             yield ("  ",) * bool(others) + line
     if len(broad) > _MOST_CASES:
@@ -192,33 +194,33 @@ def _outcome(case: Case, problem: Problem, name: str) -> Iterator[Line]:
         if problem.points is None and problem.lattice not in (None, INTEGERS):
             x = problem.variables[0]
             yield ("Here ", x, " counts the values, and stands for ", problem.point_of(x))
-        yield from peak_lines(outcome, problem.variables[0], case.cell, name, problem.discrete)
+        yield from peak_lines(outcome, problem.variables[0], case.region, name, problem.discrete)
 
 
 def peak_lines(
-    peak: Peak, x: sp.Symbol, cell: ParameterRegion, name: str, discrete: bool, turn: int = 1
+    peak: Peak, x: sp.Symbol, region: ParameterRegion, name: str, discrete: bool, turn: int = 1
 ) -> Iterator[Line]:
     """The working on each piece. With `turn` -1 it is told as the minimum of the reciprocal."""
     if peak.period is not None:
         yield (applied(name, x), " repeats with period ", peak.period, ", so one period is enough.")
     for stretch in peak.stretches[:_MOST_STRETCHES]:
         if stretch.slope is None:
-            yield (applied(name, stretch.low), EQUALS, *valued(_height(turn * stretch.log, cell)))
+            yield (applied(name, stretch.low), EQUALS, *valued(_height(turn * stretch.log, region)))
             continue
-        yield from _stretch(stretch, x, cell, name, discrete, turn)
+        yield from _stretch(stretch, x, region, name, discrete, turn)
     if len(peak.stretches) > _MOST_STRETCHES:
         yield (f"The other {len(peak.stretches) - _MOST_STRETCHES} are compared in the same way.",)
 
 
-def _height(log: sp.Expr, cell: ParameterRegion) -> sp.Expr:
-    value = attempt(_BUDGET, value_of, log, cell)
+def _height(log: sp.Expr, region: ParameterRegion) -> sp.Expr:
+    value = attempt(_BUDGET, value_of, log, region)
     if value is None or value.has(sp.CRootOf):
         return sp.exp(log.evalf(10)) if log.is_number else sp.exp(log, evaluate=False)
     return value
 
 
 def _stretch(
-    stretch: Stretch, x: sp.Symbol, cell: ParameterRegion, name: str, discrete: bool, turn: int
+    stretch: Stretch, x: sp.Symbol, region: ParameterRegion, name: str, discrete: bool, turn: int
 ) -> Iterator[Line]:
     between = AT_MOST if discrete else Notation(" < ", r"\lt")
     span = ("For ", stretch.low, between, x, between, stretch.high, ": ")
@@ -226,7 +228,7 @@ def _stretch(
     named = {s: x for s in stretch.log.free_symbols if s.name == x.name}
     log, slope = sp.Tuple(stretch.log, stretch.slope).xreplace(named)
     slope = slope**turn if discrete else turn * slope
-    slope = attempt(_BUDGET, oriented, slope, cell) or slope
+    slope = attempt(_BUDGET, oriented, slope, region) or slope
     yield (*span, applied(name, x, "log"), EQUALS, turn * log)
     if discrete:
         quotient = (applied(name, x + 1), Notation("/", "/"), applied(name, x))
@@ -239,7 +241,7 @@ def _stretch(
         yield ("So ", applied(name, x, "log"), f" is {shape} there.")
     for point, kind, log in sorted(stretch.points, key=lambda note: note[1] == "end"):
         point = point.evalf(10) if point.has(sp.CRootOf) else point
-        height = () if log is None else valued(_height(turn * log, cell))
+        height = () if log is None else valued(_height(turn * log, region))
         if kind == "end" and (point.is_infinite or not discrete):
             yield ("At the end ", x, TENDS, point, ": ", applied(name, x), TENDS, *height)
             continue
@@ -261,7 +263,7 @@ def _tuning(tuning: Tuning) -> Paragraph:
     elif case and isinstance(peak := case.outcome, Peak):
         if tuning.method == "calculus":
             whole = symbol in tuning.before.problem.integers
-            lines += peak_lines(peak, symbol, case.cell, "M", whole, -1)
+            lines += peak_lines(peak, symbol, case.region, "M", whole, -1)
         elif tuning.method == "saddle":
             x, floor = peak.parts[0]
             lines += [

@@ -102,32 +102,34 @@ def around(centres: Iterable[float], reach: float, per_decade: int) -> Floats:
     return np.unique(np.concatenate([near.ravel(), between.ravel()]))
 
 
-def grid(land: LogRatio, reach: float = 1e6, per_decade: int = 12) -> Floats:
+def grid(objective: LogRatio, reach: float = 1e6, per_decade: int = 12) -> Floats:
     """Points to start from, with a row for each."""
-    problem = land.problem
+    problem = objective.problem
     if problem.points is not None:
-        return np.array([[*map(land.number, coordinates(point))] for point in problem.points])
-    axes = [around(land.landmarks(x), reach, per_decade) for x in problem.variables]
+        return np.array([[*map(objective.number, coordinates(point))] for point in problem.points])
+    axes = [around(objective.landmarks(x), reach, per_decade) for x in problem.variables]
     if len(axes) == 1:
-        return np.unique(land.snap(axes[0]))[:, None]
+        return np.unique(objective.snap(axes[0]))[:, None]
     rng = np.random.default_rng(0)
     count = 300 * per_decade
-    centres = np.column_stack([rng.choice(land.landmarks(x), count) for x in problem.variables])
+    centres = np.column_stack(
+        [rng.choice(objective.landmarks(x), count) for x in problem.variables]
+    )
     scales = 10 ** rng.uniform(-2, min(2, np.log10(reach)), (count, 1))
-    return land.snap(centres + scales * rng.standard_normal(centres.shape))
+    return objective.snap(centres + scales * rng.standard_normal(centres.shape))
 
 
-def climb(land: LogRatio, points: Floats) -> Found:
+def climb(objective: LogRatio, points: Floats) -> Found:
     """The best of the points, after closing in on the highest few."""
-    logs = land(points)
-    if land.problem.points is None and np.isfinite(logs.max()):
+    logs = objective(points)
+    if objective.problem.points is None and np.isfinite(logs.max()):
         close_in = _along_line if points.shape[1] == 1 else _in_space
-        points, logs = close_in(land, points, logs)
+        points, logs = close_in(objective, points, logs)
     best = int(np.argmax(logs))
     return Found(float(logs[best]), tuple(points[best].tolist()))
 
 
-def _along_line(land: LogRatio, points: Floats, logs: Floats) -> tuple[Floats, Floats]:
+def _along_line(objective: LogRatio, points: Floats, logs: Floats) -> tuple[Floats, Floats]:
     line = points[:, 0]
     padded = np.concatenate([[-np.inf], logs, [-np.inf]])
     peaks = np.flatnonzero((logs >= padded[:-2]) & (logs > padded[2:]))
@@ -136,8 +138,8 @@ def _along_line(land: LogRatio, points: Floats, logs: Floats) -> tuple[Floats, F
     best, rows = line[peaks], np.arange(len(peaks))
     for _ in range(10):
         reach = np.where(_STENCIL < 0, (best - low)[:, None], (high - best)[:, None])
-        trial = land.snap(best[:, None] + reach * _STENCIL)
-        heights = land(trial.reshape(-1, 1)).reshape(trial.shape)
+        trial = objective.snap(best[:, None] + reach * _STENCIL)
+        heights = objective(trial.reshape(-1, 1)).reshape(trial.shape)
         top = heights.argmax(axis=1)
         best = trial[rows, top]
         low = np.where(trial < best[:, None], trial, low[:, None]).max(axis=1)
@@ -145,15 +147,15 @@ def _along_line(land: LogRatio, points: Floats, logs: Floats) -> tuple[Floats, F
     return best[:, None], heights[rows, top]
 
 
-def _in_space(land: LogRatio, points: Floats, logs: Floats) -> tuple[Floats, Floats]:
+def _in_space(objective: LogRatio, points: Floats, logs: Floats) -> tuple[Floats, Floats]:
     rng = np.random.default_rng(0)
     best = points[np.argsort(-logs, kind="stable")[:_PEAKS]]
     radius, rows = 0.3 * np.linalg.norm(best, axis=1) + 0.01, np.arange(len(best))
     for _ in range(60):
         moves = rng.standard_normal((len(best), 64, best.shape[1]))
         moves[:, 0] = 0
-        trial = land.snap(best[:, None] + radius[:, None, None] * moves)
-        heights = land(trial.reshape(-1, best.shape[1])).reshape(len(best), -1)
+        trial = objective.snap(best[:, None] + radius[:, None, None] * moves)
+        heights = objective(trial.reshape(-1, best.shape[1])).reshape(len(best), -1)
         top = heights.argmax(axis=1)
         best, radius = trial[rows, top], radius * np.where(top == 0, 0.4, 0.9)
     return best, heights[rows, top]
@@ -161,22 +163,22 @@ def _in_space(land: LogRatio, points: Floats, logs: Floats) -> tuple[Floats, Flo
 
 def target_grid(problem: Problem, values: Values, per_decade: int = 12) -> Floats:
     """`grid`, with more points about the target's own mode."""
-    land = LogRatio.of_target(problem, values)
+    objective = LogRatio.of_target(problem, values)
     # An opaque function of an integer may well compute a factorial.
     reach = 1e4 if problem.discrete and problem.is_opaque else 1e6
-    points = grid(land, reach, per_decade)
+    points = grid(objective, reach, per_decade)
     if problem.points is not None:
         return points
-    mode = climb(land, points).point
+    mode = climb(objective, points).point
     if len(mode) > 1:
         return np.concatenate([points, points + mode])
     # A law on a very large scale has hardly begun to fall at the usual reach.
     while reach < _FARTHEST and not problem.is_opaque:
-        heights = land(land.snap(mode + reach * np.array([[0], [-1], [1]])))
+        heights = objective(objective.snap(mode + reach * np.array([[0], [-1], [1]])))
         if not heights[1:].max() > heights[0] - _FALL:
             break
         reach *= 1e3
-    return np.union1d(points, land.snap(around(mode, reach, per_decade)))[:, None]
+    return np.union1d(points, objective.snap(around(mode, reach, per_decade)))[:, None]
 
 
 def as_place(point: Iterable[float], whole: bool, digits: int = 15) -> sp.Basic:

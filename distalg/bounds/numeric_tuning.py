@@ -20,7 +20,7 @@ from distalg.symbolic.parameter_regions import ParameterRegion
 ROUNDS = 4
 """How often the search starts again after a certificate shows it a peak that it had missed."""
 
-_MOST_CELLS = 12
+_MOST_REGIONS = 12
 _EDGE = 30.0  # Coordinates are logs, so this is a factor of 1e13.
 _LARGEST_FRACTION = 100
 _EXTREME = 1e5
@@ -33,59 +33,59 @@ def _nearest_simple(value: float) -> sp.Rational:
     return sp.Rational(Fraction(value).limit_denominator(20))
 
 
-class Descent:
-    """Minimises the highest log ratio on a grid, in each cell on which M may be finite."""
+class MinimaxSearch:
+    """Minimises the highest log ratio on a grid, in each region on which M may be finite."""
 
     def __init__(self, pair: Pair, symbols: list[sp.Symbol]) -> None:
         self.problem, self.symbols = pair.problem, symbols
-        self.cells = self._cells(pair)
-        self.points = target_grid(self.problem, as_floats(next(self.cells[0].samples(1))))
+        self.regions = self._regions(pair)
+        self.points = target_grid(self.problem, as_floats(next(self.regions[0].samples(1))))
         target = LogRatio.of_target(self.problem)
         self.points = self.points[target(self.points) > -np.inf]
         self.mode = self.points[np.argmax(np.nan_to_num(target(self.points), posinf=-_WORST))]
 
-    def _cells(self, pair: Pair) -> list[ParameterRegion]:
+    def _regions(self, pair: Pair) -> list[ParameterRegion]:
         cases = [c for c in pair.solution.cases if isinstance(c.outcome, Peak | Unsolved)]
-        if not 0 < len(cases) <= _MOST_CELLS or pair.solution.conditions == sp.true:
+        if not 0 < len(cases) <= _MOST_REGIONS or pair.solution.conditions == sp.true:
             whole = self.problem.region()
-            cases = explore(whole, self.problem.all_assumptions, lambda cell: Empty())
-        return [case.cell for case in cases]
+            cases = explore(whole, self.problem.all_assumptions, lambda region: Empty())
+        return [case.region for case in cases]
 
     def cost(self, values: Point, closely: bool = True) -> float:
         """log M, as far as a search can see it."""
         if not all(run(a, values) for a in self.problem.all_assumptions):
             return _WORST
-        land = LogRatio.of_ratio(self.problem, values)
+        objective = LogRatio.of_ratio(self.problem, values)
         points = self.points
         if points.shape[1] == 1 and not self.problem.discrete and closely:
             # Kinks and ends of the proposal move with its parameters.
-            points = np.union1d(points, self._moving(land))[:, None]
-        log = climb(land, points).log if closely else land(points).max()
+            points = np.union1d(points, self._moving(objective))[:, None]
+        log = climb(objective, points).log if closely else objective(points).max()
         return float(log) if math.isfinite(log) else _WORST
 
-    def _moving(self, land: LogRatio) -> Floats:
+    def _moving(self, objective: LogRatio) -> Floats:
         if not self.problem.proposal.expression.has(sp.Piecewise, sp.Abs):
             return np.empty(0)
-        marks = np.array(land.landmarks(self.problem.variables[0]))
+        marks = np.array(objective.landmarks(self.problem.variables[0]))
         gaps = 1e-12 * (1 + np.abs(marks))
         return np.concatenate([marks - gaps, marks + gaps])
 
-    def _values(self, cell: ParameterRegion, position: Floats) -> Point:
+    def _values(self, region: ParameterRegion, position: Floats) -> Point:
         clipped = np.clip(position, -_EDGE, _EDGE)
         at = {
             t: math.exp(u) if t.is_positive else math.sinh(u)
-            for t, u in zip(cell.coordinates, clipped.tolist())
+            for t, u in zip(region.coordinates, clipped.tolist())
         }
-        values = {s: float(run(image, at)) for s, image in cell.images.items()}
+        values = {s: float(run(image, at)) for s, image in region.images.items()}
         return {s: float(round(v)) if s in self.problem.integers else v for s, v in values.items()}
 
-    def _starts(self, cell: ParameterRegion) -> Iterator[Floats]:
-        count = len(cell.coordinates)
+    def _starts(self, region: ParameterRegion) -> Iterator[Floats]:
+        count = len(region.coordinates)
         reach, levels = {1: (12, 49), 2: (12, 9)}.get(count, (12 / (1 + count // 3 * 5), 3))
         places = [0.0, *np.arcsinh(self.mode).tolist()]
         axes = [
             [*np.linspace(-reach, reach, levels), *([] if t.is_positive else places)]
-            for t in cell.coordinates
+            for t in region.coordinates
         ]
         return (np.array(start) for start in itertools.islice(itertools.product(*axes), 500))
 
@@ -94,13 +94,13 @@ class Descent:
         from scipy.optimize import minimize
 
         found = []
-        for cell in self.cells:
+        for region in self.regions:
             position = min(
-                self._starts(cell), key=lambda u: self.cost(self._values(cell, u), False)
+                self._starts(region), key=lambda u: self.cost(self._values(region, u), False)
             )
 
-            def cost(u: Floats, cell: ParameterRegion = cell) -> float:
-                return self.cost(self._values(cell, u))
+            def cost(u: Floats, region: ParameterRegion = region) -> float:
+                return self.cost(self._values(region, u))
 
             # A simplex can collapse on a ridge, so it is opened again until that gains nothing.
             level = cost(position)
@@ -114,7 +114,7 @@ class Descent:
                 gain, level, position = level - result.fun, result.fun, result.x
                 if gain < 1e-10:
                     break
-            found.append((level + 1e-11 * position.size, self._values(cell, position)))
+            found.append((level + 1e-11 * position.size, self._values(region, position)))
         level, values = min(found, key=lambda pair: pair[0])
         if level >= _WORST:
             raise UnboundedRatioError(
@@ -176,9 +176,9 @@ class Descent:
 
     def active_points(self, best: Point) -> list[sp.Expr]:
         """The values of a discrete target at which the ratio is highest."""
-        land = LogRatio.of_ratio(self.problem, best)
-        top = climb(land, self.points)
-        step = land.number(self.problem.lattice[1]) if self.problem.lattice else 0.0
+        objective = LogRatio.of_ratio(self.problem, best)
+        top = climb(objective, self.points)
+        step = objective.number(self.problem.lattice[1]) if self.problem.lattice else 0.0
         near = np.array(top.point) + step * np.array([[-1.0], [0.0], [1.0]])
         points = np.unique(np.vstack([self.points, near]), axis=0)
-        return [to_scalar(v) for v in points[land(points) > top.log - 1e-6][:4, 0].tolist()]
+        return [to_scalar(v) for v in points[objective(points) > top.log - 1e-6][:4, 0].tolist()]

@@ -18,8 +18,8 @@ from distalg.bounds.solution import Solution
 from distalg.symbolic.parameter_regions import ParameterRegion
 from distalg.symbolic.pieces import split
 from distalg.symbolic.polynomials import Unknown, is_zero, put
-from distalg.symbolic.positive_products import neat
-from distalg.symbolic.sign_charts import OpenSpan, chart
+from distalg.symbolic.positive_products import shortest
+from distalg.symbolic.sign_charts import OpenSpan, sign_chart
 
 
 @attrs.frozen
@@ -38,23 +38,25 @@ class _Choice:
 
     def __init__(self, problem: Problem, symbols: Sequence[sp.Symbol]) -> None:
         kinds = {s: "integer" if s in problem.integers else "real" for s in symbols}
-        self.twins = {s: sp.Symbol(s.name, **{kind: True}) for s, kind in kinds.items()}
-        self.variables = list(self.twins.values())
+        self.variable_of = {s: sp.Symbol(s.name, **{kind: True}) for s, kind in kinds.items()}
+        self.variables = list(self.variable_of.values())
         every = problem.all_assumptions
         self.assumptions = [a for a in every if not a.has(*symbols)]
-        declared = [twin > 0 for s, twin in self.twins.items() if s.is_positive]
-        declared += [twin < 0 for s, twin in self.twins.items() if s.is_negative]
-        own = [put(a, self.twins) for a in every if a.has(*symbols)]
+        declared = [x > 0 for s, x in self.variable_of.items() if s.is_positive]
+        declared += [x < 0 for s, x in self.variable_of.items() if s.is_negative]
+        own = [put(a, self.variable_of) for a in every if a.has(*symbols)]
         self.allowed = sp.And(*declared, *own)
         self.whole = problem.region(without=symbols)
 
     def restricted(self, formula: sp.Expr, condition: sp.Basic = sp.true) -> sp.Expr:
-        """The formula in the twins, and 0 where they are not allowed."""
-        value = sp.Piecewise((put(formula, self.twins), put(condition, self.twins)), (0, True))
+        """The formula in the variables, and 0 where they are not allowed."""
+        value = sp.Piecewise(
+            (put(formula, self.variable_of), put(condition, self.variable_of)), (0, True)
+        )
         return sp.Mul(sp.Piecewise((1, self.allowed), (0, True)), value)
 
-    def best(self, merit: sp.Expr, cell: ParameterRegion) -> Outcome:
-        return supremum(merit, sp.S.One, self.variables, cell, Goal.POINTWISE)
+    def best(self, merit: sp.Expr, region: ParameterRegion) -> Outcome:
+        return supremum(merit, sp.S.One, self.variables, region, Goal.POINTWISE)
 
     def maximised(self, merit: sp.Expr) -> Optimum | None:
         return self.optimum(partial(self.best, merit))
@@ -62,30 +64,30 @@ class _Choice:
     def optimum(self, argue: Callable[[ParameterRegion], Outcome]) -> Optimum | None:
         """From an argument for the supremum of 1/M."""
         cases = parameter_cases.explore(self.whole, self.assumptions, argue, complete=True)
-        peaks = [(c.cell, c.outcome) for c in cases if isinstance(c.outcome, Peak)]
-        hopeless = [case.cell for case in cases if isinstance(case.outcome, Empty)]
+        peaks = [(c.region, c.outcome) for c in cases if isinstance(c.outcome, Peak)]
+        hopeless = [case.region for case in cases if isinstance(case.outcome, Empty)]
         if not peaks or len(peaks) + len(hopeless) < len(cases):
             return None
-        points = [(cell, _some_point(peak.argmax, cell)) for cell, peak in peaks]
+        points = [(region, _some_point(peak.argmax, region)) for region, peak in peaks]
         values = {
-            symbol: parameter_cases.piecewise([(cell, point[i]) for cell, point in points])
-            for i, symbol in enumerate(self.twins)
+            symbol: parameter_cases.piecewise([(region, point[i]) for region, point in points])
+            for i, symbol in enumerate(self.variable_of)
         }
-        constant = parameter_cases.piecewise([(cell, 1 / peak.value) for cell, peak in peaks])
-        condition = parameter_cases.condition([cell for cell, _ in peaks], hopeless)
+        constant = parameter_cases.piecewise([(region, 1 / peak.value) for region, peak in peaks])
+        condition = parameter_cases.condition([region for region, _ in peaks], hopeless)
         return Optimum(values, constant, Case(*peaks[0]), condition)
 
 
-def _some_point(places: sp.Set, cell: ParameterRegion) -> tuple[sp.Expr, ...]:
+def _some_point(places: sp.Set, region: ParameterRegion) -> tuple[sp.Expr, ...]:
     if isinstance(places, sp.ProductSet):
-        return tuple(_some_point(part, cell)[0] for part in places.args)
+        return tuple(_some_point(part, region)[0] for part in places.args)
     if isinstance(places, sp.Interval):
         low, high = places.start, places.end
         if low.is_infinite:
             return (sp.S.Zero if high.is_infinite else high - 1,)
-        return (low + 1 if high.is_infinite else neat((low + high) / 2, cell),)
+        return (low + 1 if high.is_infinite else shortest((low + high) / 2, region),)
     if isinstance(places, sp.Union) and not places.has(parameter_cases.Provided):
-        return _some_point(places.args[0], cell)
+        return _some_point(places.args[0], region)
     if not places.is_FiniteSet:
         raise Unknown
     place = min(reversed(places.args), key=lambda p: p.has(sp.oo, -sp.oo))
@@ -121,13 +123,13 @@ def by_saddle(pair: Pair, symbols: list[sp.Symbol]) -> Optimum | None:
     family = choice.restricted(proposal, problem.target.support)
     hints = []
 
-    def argue(cell: ParameterRegion) -> Outcome:
-        highest, _ = profile(family, sp.S.One, choice.variables, [x], cell, Goal.POINTWISE, False)
-        floor = supremum(target * _reciprocal(highest), sp.S.One, [x], cell)
+    def argue(region: ParameterRegion) -> Outcome:
+        highest, _ = profile(family, sp.S.One, choice.variables, [x], region, Goal.POINTWISE, False)
+        floor = supremum(target * _reciprocal(highest), sp.S.One, [x], region)
         if not isinstance(floor, Peak):
             raise Unknown
-        (point,) = _some_point(floor.argmax, cell)
-        best = choice.best(put(family, {x: point}), cell)
+        (point,) = _some_point(floor.argmax, region)
+        best = choice.best(put(family, {x: point}), region)
         if not isinstance(best, Peak):
             raise Unknown
         hints.append(point)
@@ -162,50 +164,50 @@ def centre(problem: Problem, symbols: list[sp.Symbol]) -> dict[sp.Symbol, sp.Exp
         whole = problem.region(without=[m])
         argue = partial(_centre_on, target, shape, x)
         cases = parameter_cases.explore(whole, problem.all_assumptions, argue, complete=True)
-        centres = [(c.cell, c.outcome.value) for c in cases if isinstance(c.outcome, Peak)]
+        centres = [(c.region, c.outcome.value) for c in cases if isinstance(c.outcome, Peak)]
         return {m: parameter_cases.piecewise(centres)}
     return None
 
 
-def _centre_on(target: sp.Expr, shape: sp.Expr, x: sp.Symbol, cell: ParameterRegion) -> Outcome:
+def _centre_on(target: sp.Expr, shape: sp.Expr, x: sp.Symbol, region: ParameterRegion) -> Outcome:
     """The target's centre, as the value of a peak, once both symmetries are proved."""
-    target, shape = cell.reduce(target), cell.reduce(shape)
-    middle = _middle(target, x, cell)
-    if not (_is_even(put(target, {x: x + middle}), x, cell) and _is_even(shape, x, cell)):
+    target, shape = region.reduce(target), region.reduce(shape)
+    middle = _middle(target, x, region)
+    if not (_is_even(put(target, {x: x + middle}), x, region) and _is_even(shape, x, region)):
         raise Unknown
-    right, *others = split(shape, sp.S.One, OpenSpan(x, sp.S.Zero, sp.oo, cell))
-    if others or chart(log_ratio(right).diff(x), right.span)[1] != [-1]:
+    right, *others = split(shape, sp.S.One, OpenSpan(x, sp.S.Zero, sp.oo, region))
+    if others or sign_chart(log_ratio(right).diff(x), right.span)[1] != [-1]:
         raise Unknown
     return Peak(sp.S.Zero, middle, sp.S.EmptySet)
 
 
-def _middle(target: sp.Expr, x: sp.Symbol, cell: ParameterRegion) -> sp.Expr:
+def _middle(target: sp.Expr, x: sp.Symbol, region: ParameterRegion) -> sp.Expr:
     """The only point about which the target could be symmetric."""
     live = [
-        p.span for p in split(target, sp.S.One, OpenSpan(x, -sp.oo, sp.oo, cell)) if p.target != 0
+        p.span for p in split(target, sp.S.One, OpenSpan(x, -sp.oo, sp.oo, region)) if p.target != 0
     ]
     ends = [end for span in live for end in (span.low, span.high) if not end.is_infinite]
-    if not ends and not _is_even(target, x, cell):
-        top = supremum(target, sp.S.One, [x], cell)
+    if not ends and not _is_even(target, x, region):
+        top = supremum(target, sp.S.One, [x], region)
         if not isinstance(top, Peak) or not top.argmax.is_FiniteSet:
             raise Unknown
         ends = list(top.argmax)
-    return neat(sp.Add(*ends) / len(ends), cell) if ends else sp.S.Zero
+    return shortest(sp.Add(*ends) / len(ends), region) if ends else sp.S.Zero
 
 
-def _is_even(formula: sp.Expr, x: sp.Symbol, cell: ParameterRegion) -> bool:
+def _is_even(formula: sp.Expr, x: sp.Symbol, region: ParameterRegion) -> bool:
     mirror = put(formula, {x: -x})
-    half = OpenSpan(x, sp.S.Zero, sp.oo, cell)
+    half = OpenSpan(x, sp.S.Zero, sp.oo, region)
     pieces = split(formula, mirror, half) + split(mirror, formula, half)
     return all(is_zero(piece.target - piece.proposal) for piece in pieces)
 
 
 def is_same(solution: Solution, expected: sp.Expr) -> bool:
-    """Whether a derived constant is the expected one, at points of each of its cells."""
+    """Whether a derived constant is the expected one, at points of each of its regions."""
     if (found := solution.constant) is None:
         return False
-    cells = [case.cell for case in solution.cases if isinstance(case.outcome, Peak)]
-    samples = [sample for cell in cells for sample in cell.samples(3)] or [{}]
+    regions = [case.region for case in solution.cases if isinstance(case.outcome, Peak)]
+    samples = [sample for region in regions for sample in region.samples(3)] or [{}]
     tolerance = 1e-13 if solution.status == "proved" else 1e-8
     gaps = [value_at(found, sample) / value_at(expected, sample) - 1 for sample in samples]
     return all(gap.is_Number and gap.is_finite and abs(gap) < tolerance for gap in gaps)

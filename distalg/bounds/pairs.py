@@ -87,14 +87,14 @@ def simplest_quotient(top: sp.Expr, bottom: sp.Expr, pair: Pair) -> sp.Expr:
     """A mass over a constant."""
     if bottom.is_Piecewise:
         return sp.Piecewise(*[(top / value, test) for value, test in bottom.args])
-    cells = [case.cell for case in pair.solution.cases if isinstance(case.outcome, Peak)]
-    is_single = sum(len(c.equalities) == len(cells[0].equalities) for c in cells) == 1
+    regions = [case.region for case in pair.solution.cases if isinstance(case.outcome, Peak)]
+    is_single = sum(len(c.equalities) == len(regions[0].equalities) for c in regions) == 1
     quotient = sp.powsimp(top / bottom, combine="exp") if not bottom.is_number else top / bottom
     if quotient.has(sp.Float):
         return evaluated(quotient, 15)
     if not is_single or quotient.is_Piecewise:
         return quotient
-    joined = attempt(_BUDGET, exponential, sp.log(quotient, evaluate=False), cells[0])
+    joined = attempt(_BUDGET, exponential, sp.log(quotient, evaluate=False), regions[0])
     return quotient if joined is None else min(joined, quotient, key=sp.count_ops)
 
 
@@ -138,13 +138,13 @@ def _closed(condition: sp.Basic) -> sp.Basic:
 def _from_working(pair: Pair, constant: sp.Expr) -> sp.Expr | None:
     """Where the ratio is one smooth piece, its log is at hand and factors of M can join it."""
     problem = pair.problem
-    peaks = [(c.cell, c.outcome) for c in pair.solution.cases if isinstance(c.outcome, Peak)]
+    peaks = [(c.region, c.outcome) for c in pair.solution.cases if isinstance(c.outcome, Peak)]
     if problem.discrete or not peaks or constant != peaks[0][1].value:
         return None
-    cell, peak = peaks[0]
-    others = [c for c, _ in peaks[1:] if len(c.equalities) == len(cell.equalities)]
+    region, peak = peaks[0]
+    others = [c for c, _ in peaks[1:] if len(c.equalities) == len(region.equalities)]
     if len(peak.stretches) != 1 or others or problem.ratio.has(sp.Piecewise):
         return None
     (stretch,) = peak.stretches
-    inside = cell.between(problem.variables[0], stretch.low, stretch.high)
+    inside = region.between(problem.variables[0], stretch.low, stretch.high)
     return exponential(stretch.log - peak.log, inside)

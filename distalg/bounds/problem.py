@@ -142,7 +142,7 @@ class Problem:
 
     @cached
     def all_assumptions(self) -> tuple[sp.Basic, ...]:
-        """With the declarations that a cell does not start from, and in exact numbers."""
+        """With the declarations that a region does not start from, and in exact numbers."""
         declared = [
             sp.Rel(symbol, 0, operator, evaluate=False)
             for symbol in sp.ordered(self.symbols)
@@ -160,10 +160,10 @@ class Problem:
         argue = partial(self._argue, goal)
         return explore(self.region(), self.all_assumptions, argue, complete=goal is Goal.DENSITY)
 
-    def _argue(self, goal: Goal, cell: ParameterRegion) -> Outcome:
+    def _argue(self, goal: Goal, region: ParameterRegion) -> Outcome:
         if self.points is not None:
-            return over_rows(self.rows, self.variable, cell)
-        outcome = supremum(*self.counted, cell, goal)
+            return over_rows(self.rows, self.variable, region)
+        outcome = supremum(*self.counted, region, goal)
         if self.lattice in (None, lattices.INTEGERS):
             return outcome
         if isinstance(outcome, Peak):

@@ -106,11 +106,11 @@ class RatioOfUniformsBounds(Result):
         values = []
         for case in solution.cases:
             if isinstance(case.outcome, Peak):
-                values.append((case.cell, sign * value_of(case.outcome.log / 2, case.cell)))
+                values.append((case.region, sign * value_of(case.outcome.log / 2, case.region)))
             elif isinstance(case.outcome, Divergence):
-                values.append((case.cell, sign * sp.oo))
+                values.append((case.region, sign * sp.oo))
             elif isinstance(case.outcome, Empty):
-                values.append((case.cell, sp.S.Zero))
+                values.append((case.region, sp.S.Zero))
         return parameter_cases.piecewise(values)
 
     @cached

@@ -112,17 +112,19 @@ def _proved(problem: Problem, goal: Goal) -> Solution:
     unsolved = [case.outcome for case in cases if isinstance(case.outcome, Unsolved)]
     conditions = None
     if all(outcome.finite for outcome in unsolved):
-        conditions = parameter_cases.condition([c.cell for c in finite], [c.cell for c in infinite])
+        conditions = parameter_cases.condition(
+            [c.region for c in finite], [c.region for c in infinite]
+        )
     if unsolved:
         return Solution(conditions=conditions, cases=cases)
-    peaks = [(case.cell, case.outcome) for case in finite if isinstance(case.outcome, Peak)]
-    constant = parameter_cases.piecewise([(cell, peak.value) for cell, peak in peaks])
+    peaks = [(case.region, case.outcome) for case in finite if isinstance(case.outcome, Peak)]
+    constant = parameter_cases.piecewise([(region, peak.value) for region, peak in peaks])
     x = problem.variable
     if any(peak.argmax is UNLISTED for _, peak in peaks):
         level = sp.And(problem.target.support, sp.Eq(problem.ratio, constant))
         argmax = sp.ConditionSet(x, level, sp.S.Reals ** len(problem.variables))
     else:
-        argmax = parameter_cases.piecewise_set([(cell, peak.argmax) for cell, peak in peaks])
+        argmax = parameter_cases.piecewise_set([(region, peak.argmax) for region, peak in peaks])
     return Solution("proved", constant, argmax, conditions, cases)
 
 
@@ -245,17 +247,17 @@ def _estimated(problem: Problem) -> Solution:
 
 def witness(problem: Problem, solution: Solution) -> tuple[float, ...]:
     """A finite point at which the ratio is as near to its supremum as floats can show."""
-    land = LogRatio(problem, problem.log_ratio)
+    objective = LogRatio(problem, problem.log_ratio)
     places = solution.argmax.args if solution.argmax and solution.argmax.is_FiniteSet else ()
     for place in places:
         point = np.array([[to_float(v) for v in coordinates(place)]])
-        if np.isfinite(point).all() and abs(land(point)[0] - solution.log_lower) < 1e-6:
+        if np.isfinite(point).all() and abs(objective(point)[0] - solution.log_lower) < 1e-6:
             return tuple(point[0].tolist())
     points = target_grid(problem, {})
-    logs = land(points)
+    logs = objective(points)
     # Far out, rounding can lift a value above the supremum. The nearest good point is the best.
     logs[logs > solution.log_upper + 1e-9] = -np.inf
     good = points[logs >= solution.log_lower - 1e-9]
     if len(good):
         return tuple(good[np.argmin(np.abs(good).sum(axis=1))].tolist())
-    return climb(land, points[np.isfinite(logs)] if np.isfinite(logs).any() else points).point
+    return climb(objective, points[np.isfinite(logs)] if np.isfinite(logs).any() else points).point

@@ -113,7 +113,7 @@ def _by_search(pair: Pair, symbols: list[sp.Symbol]) -> Tuned:
             f"{', '.join(sorted(map(str, others)))}. Give those values with .subs(...) first, "
             "and the tuning is done numerically."
         )
-    search = numeric_tuning.Descent(pair, symbols)
+    search = numeric_tuning.MinimaxSearch(pair, symbols)
     for _ in range(numeric_tuning.ROUNDS):
         best = search.minimum()
         limits = search.escapes(best)
@@ -140,7 +140,10 @@ def _first_finite(pair: Pair, choices: Iterator[Values]) -> tuple[Values, Pair]:
 
 
 def _recognised(
-    pair: Pair, symbols: list[sp.Symbol], search: numeric_tuning.Descent, best: numeric_tuning.Point
+    pair: Pair,
+    symbols: list[sp.Symbol],
+    search: numeric_tuning.MinimaxSearch,
+    best: numeric_tuning.Point,
 ) -> Tuned | None:
     """Exact values that the numeric optimum points to."""
     if pair.problem.is_opaque:

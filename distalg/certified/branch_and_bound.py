@@ -135,7 +135,7 @@ class BoxProblem:
     ) -> None:
         self.formula, self.variables, self.ends = formula, tuple(variables), tuple(ends)
         self.discrete = discrete
-        self.tape = RealIntervalProgram(formula, variables, slopes=len(variables))
+        self.program = RealIntervalProgram(formula, variables, slopes=len(variables))
         self.outer = [span(low, high) for low, high in ends]
         self.inner = [Precise(constant(low).high, constant(high).low) for low, high in ends]
 
@@ -143,7 +143,7 @@ class BoxProblem:
         """The value at a point, which counts as reached unless it is 0/0 or the like."""
         inside = [min(max(x, side.low), side.high) for x, side in zip(point, self.inner)]
         if value is None or inside != list(point):
-            value = self.tape.value([Precise(x, x) for x in inside])
+            value = self.program.value([Precise(x, x) for x in inside])
         if value.low < INFINITY or self.discrete:
             search.reach(value.low, inside)
         return value
@@ -174,14 +174,14 @@ class Box:
 
     def bound(self, search: Search) -> arb:
         problem = self.problem
-        search.work += problem.tape.cost + 10
+        search.work += problem.program.cost + 10
         centre = [problem.middle(side) for side in self.sides]
         if all(side.low == side.high for side in self.sides):
-            value = problem.tape.value(self.sides)
+            value = problem.program.value(self.sides)
             problem.probe(centre, search, value)
             return value.high
         values, middle, self.gradient = centred(
-            problem.tape, self.sides, [Precise(x, x) for x in centre]
+            problem.program, self.sides, [Precise(x, x) for x in centre]
         )
         if values.low == INFINITY:
             search.reach(INFINITY, centre)

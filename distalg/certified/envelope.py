@@ -13,7 +13,7 @@ from distalg.algebra.density_law import Density
 from distalg.certified.envelope_cells import Cells
 from distalg.certified.refinement import Refinement
 from distalg.certified.refusals import require_no_hidden_mode, require_usable
-from distalg.certified.tail_hats import Cap
+from distalg.certified.tail_hats import TailHat
 from distalg.certified.target import Target
 from distalg.core.errors import LimitError, ParameterError
 from distalg.core.interpret import evaluate
@@ -30,7 +30,7 @@ _HIDDEN_SHARE = math.log(1e-12)  # Well below the accuracy of the answers that r
 
 @attrs.frozen(eq=False, slots=False)
 class Envelope:
-    """Flat hats and squeezes on `cells`, and power-law ones on `caps`, that cover a support.
+    """Flat hats and squeezes on `cells`, and power-law ones on `tails`, that cover a support.
 
     Their heights bound `log_density`, which is the log of the formula less `log_level`. Unless
     `certified`, the hats are estimates and the squeezes must not be used.
@@ -40,7 +40,7 @@ class Envelope:
     log_density: sp.Expr
     log_level: float
     cells: Cells
-    caps: tuple[Cap, ...]
+    tails: tuple[TailHat, ...]
     certified: bool
     poles: Floats
     log_mass_bounds: tuple[float, float]
@@ -115,12 +115,12 @@ def build_envelope(target: Target, *, loose: bool = False) -> Envelope:
     except Unsupported:
         if target.given:
             raise
-        cover, log, level = target.surveyed()
+        cover, log, level = target.estimated()
     cover.loose |= loose and cover.is_certified
     cover.tighten()
     require_usable(cover, list(target.ranges.values()))
     low, high = cover.log_mass_bounds()
-    poles = [cap.end for cap in cover.caps if math.isfinite(cap.end)]
+    poles = [tail.end for tail in cover.tails if math.isfinite(tail.end)]
     if len(target.variables) == 1:
         poles += cover.blind.centres()[:, 0].tolist()
     return Envelope(
@@ -128,7 +128,7 @@ def build_envelope(target: Target, *, loose: bool = False) -> Envelope:
         log_density=log,
         log_level=level,
         cells=cover.cells.take(np.argsort(cover.cells.boxes.low[:, 0], kind="stable")),
-        caps=tuple(cover.caps),
+        tails=tuple(cover.tails),
         certified=cover.is_certified,
         poles=np.unique(poles),
         log_mass_bounds=(low + level, high + level),

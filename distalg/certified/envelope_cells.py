@@ -30,25 +30,25 @@ class BoxBounder(Protocol):
 
 
 @attrs.frozen
-class Certified:
-    """Bounds by interval arithmetic, for all values in `given` of the tape's last variables.
+class IntervalBounder:
+    """Bounds by interval arithmetic, for all values in `given` of the program's last variables.
 
     With such values there is no true squeeze. In its place comes the hat's mirror image about the
     highest value at the centre, which shows how much a cut could gain.
     """
 
-    tape: RealIntervalProgram
+    program: RealIntervalProgram
     given: Sequence[Batch] = ()
 
     @property
     def cost(self) -> int:
-        return self.tape.cost
+        return self.program.cost
 
     def measure(self, boxes: Boxes) -> tuple[Any, Any, Any, Any]:
         centres, ones = boxes.centres(), np.ones(len(boxes))
         given = [Batch(side.low * ones, side.high * ones) for side in self.given]
         points = Boxes(centres, centres, boxes.discrete).sides()
-        values, middle, gradient = centred(self.tape, boxes.sides() + given, points + given)
+        values, middle, gradient = centred(self.program, boxes.sides() + given, points + given)
         low, centre, high = values.low * ones, middle.low * ones, values.high * ones
         if given:
             centre = np.minimum(middle.high, high)
@@ -60,22 +60,22 @@ class Certified:
 
 @attrs.frozen(eq=False)
 class Cells:
-    """Boxes, each with a squeeze and a hat in logs, and the number of the gauge that gave them."""
+    """Boxes, each with a squeeze and a hat in logs, and the index of the bounder that gave them."""
 
     boxes: Boxes
-    gauge: Any
+    bounder: Any
     squeeze: Floats
     centre: Floats
     hat: Floats
     change: Floats
 
     @classmethod
-    def measured(cls, boxes: Boxes, numbers: Any, gauges: Sequence[BoxBounder]) -> Cells:
+    def measured(cls, boxes: Boxes, numbers: Any, bounders: Sequence[BoxBounder]) -> Cells:
         squeeze, centre, hat = np.empty((3, len(boxes)))
         change = np.empty(boxes.low.shape)
         for number in np.unique(numbers):
             rows = numbers == number
-            found = gauges[number].measure(boxes.take(rows))
+            found = bounders[number].measure(boxes.take(rows))
             squeeze[rows], centre[rows], hat[rows], change[rows] = found
         hat = np.where(hat < _ZERO, -np.inf, np.fmin(hat, np.inf))
         squeeze = np.minimum(np.where(squeeze > _ZERO, squeeze, -np.inf), hat)
@@ -88,7 +88,7 @@ class Cells:
         return cls(Boxes.joined([part.boxes for part in parts]), *map(np.concatenate, columns))
 
     def _columns(self) -> tuple[Any, ...]:
-        return self.gauge, self.squeeze, self.centre, self.hat, self.change
+        return self.bounder, self.squeeze, self.centre, self.hat, self.change
 
     def __len__(self) -> int:
         return len(self.hat)
@@ -122,18 +122,18 @@ class Cells:
         error = self.hat + self.boxes.log_volumes() + np.log(np.fmin(step**2 / 12, 1))
         return np.asarray(np.fmax(error, -np.inf))
 
-    def cut(self, gauges: Sequence[BoxBounder], times: int = 1) -> Cells:
+    def cut(self, bounders: Sequence[BoxBounder], times: int = 1) -> Cells:
         """The halves of each cell, or on a line its parts after halving it several times."""
         if self.boxes.low.shape[1] > 1:
-            return self._cut_best_axis(gauges)
-        boxes, numbers = self.boxes, self.gauge
+            return self._cut_best_axis(bounders)
+        boxes, numbers = self.boxes, self.bounder
         for _ in range(times):
             room = boxes.can_split()[:, 0]
             boxes = Boxes.joined([boxes.take(room).halves(0), boxes.take(~room)])
             numbers = np.concatenate([numbers[room], numbers[room], numbers[~room]])
-        return Cells.measured(boxes, numbers, gauges)
+        return Cells.measured(boxes, numbers, bounders)
 
-    def _cut_best_axis(self, gauges: Sequence[BoxBounder]) -> Cells:
+    def _cut_best_axis(self, bounders: Sequence[BoxBounder]) -> Cells:
         """Follow the gradient where it is tame. Elsewhere try each axis, and keep the best."""
         room = self.boxes.can_split()
         tame = self.change.max(axis=1) < _TAME
@@ -145,7 +145,7 @@ class Cells:
         tried[vast] = (np.arange(room.shape[1]) == lengths.argmax(axis=1)[:, None])[vast]
         rows, axes = np.nonzero(tried)
         boxes = self.boxes.take(rows).halves(axes)
-        halves = Cells.measured(boxes, np.tile(self.gauge[rows], 2), gauges)
+        halves = Cells.measured(boxes, np.tile(self.bounder[rows], 2), bounders)
         scores = np.full(room.shape, np.inf)
         scores[rows, axes] = self.take(rows)._scores(halves, axes)
         kept = scores.argmin(axis=1)[rows] == axes

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from distalg.certified.envelope import Envelope
-from distalg.certified.tail_hats import Cap
+from distalg.certified.tail_hats import TailHat
 from distalg.core.scalars import Floats
 
 _UNEVEN = 2.0  # The most that the squeeze may vary, as a ratio, over one slot.
@@ -18,7 +18,7 @@ _UNEVEN = 2.0  # The most that the squeeze may vary, as a ratio, over one slot.
 
 @attrs.frozen(eq=False)
 class Regions:
-    """The cells, then the caps, without those whose mass is too small for a float.
+    """The cells, then the tail hats, without those whose mass is too small for a float.
 
     A point of one is `origin + span * u**(1/(slope + 1))`, kept from `least` to `most`, and the
     log hat there is `hat + slope*log|x - origin|`. `squeeze` is a share of the hat, and `mass` a
@@ -40,8 +40,8 @@ class Regions:
         most = np.nextafter(boxes.high + 1, -np.inf) if boxes.discrete else boxes.high
         columns = [boxes.low, boxes.widths(), boxes.low, np.maximum(most, boxes.high)]
         columns += [np.zeros(len(cells)), cells.hat, cells.squeeze, cells.hat + boxes.log_volumes()]
-        for cap in envelope.caps:
-            columns = [np.concatenate([old, [new]]) for old, new in zip(columns, _row(cap))]
+        for tail in envelope.tails:
+            columns = [np.concatenate([old, [new]]) for old, new in zip(columns, _row(tail))]
         *shape, hat, squeeze, log_mass = columns
         mass = np.exp(log_mass - log_mass.max())
         mass /= mass.sum()
@@ -68,15 +68,15 @@ class Regions:
         return points, self.hat[cell] + self.slope[cell] * np.log(distance)
 
 
-def _row(cap: Cap) -> list[object]:
-    inside = math.nextafter(cap.end, cap.edge)
-    edge = math.nextafter(cap.edge, cap.end) if cap.side < 0 else cap.edge
-    place = [cap.origin, cap.edge - cap.origin, min(inside, edge), max(inside, edge)]
-    return [*[[number] for number in place], cap.slope, cap.hat, cap.squeeze, cap.log_mass]
+def _row(tail: TailHat) -> list[object]:
+    inside = math.nextafter(tail.end, tail.edge)
+    edge = math.nextafter(tail.edge, tail.end) if tail.side < 0 else tail.edge
+    place = [tail.origin, tail.edge - tail.origin, min(inside, edge), max(inside, edge)]
+    return [*[[number] for number in place], tail.slope, tail.hat, tail.squeeze, tail.log_mass]
 
 
 @attrs.frozen(eq=False)
-class Slots:
+class SqueezeRectangles:
     """Each slot holds `1/count` of the hat's mass, and there are at most `count` of them.
 
     `regions` are cut at the slots' edges, and `floors` is the share of each that a slot holds.
@@ -89,7 +89,7 @@ class Slots:
     floors: Floats
 
     @classmethod
-    def under(cls, regions: Regions, count: int) -> Slots | None:
+    def under(cls, regions: Regions, count: int) -> SqueezeRectangles | None:
         """None if not one slot fits."""
         is_flat = (regions.slope == 0) & (regions.span[:, 0] > 0)
         flat = regions.take(np.flatnonzero(is_flat)[np.argsort(regions.origin[is_flat, 0])])

@@ -21,8 +21,8 @@ _ORDINARY = 30.0  # Past this, a function that overflows is taken to have died a
 
 
 @attrs.frozen
-class Surveyed:
-    """A `Gauge` that looks at a grid of points in each box. It can miss a narrow feature."""
+class GridBounder:
+    """A `BoxBounder` that looks at a grid of points in each box. It can miss a narrow feature."""
 
     formula: sp.Expr
     variables: tuple[sp.Symbol, ...]
@@ -79,7 +79,7 @@ def _nearest(points: Floats) -> Any:
     return points[np.abs(np.abs(points).max(axis=1) - 1).argmin()]
 
 
-def survey_grid(ends: Sequence[tuple[float, float]], discrete: bool) -> Boxes:
+def grid_boxes(ends: Sequence[tuple[float, float]], discrete: bool) -> Boxes:
     """Boxes that are even near 0 and near each end, and grow in proportion further away."""
     fine = len(ends) == 1
     lines = [_grid_line(low, high, fine, discrete) for low, high in ends]

@@ -62,16 +62,18 @@ def _negative(formula: sp.Expr, ranges: Ranges, discrete: bool) -> Point | None:
     if deciding.is_number and constant(deciding).low >= 0:
         return None
     variables = list(ranges)
-    tape = RealIntervalProgram(deciding, variables, len(variables))
+    program = RealIntervalProgram(deciding, variables, len(variables))
     whole = RealIntervalProgram(formula, variables)
     inner = [
         (span(low, low).floats()[1], span(high, high).floats()[0]) for low, high in ranges.values()
     ]
     boxes = Boxes.of(np.clip(inner, -_REACH, _REACH), discrete)
-    limit = max(4, min(_BOXES_A_ROUND, 200_000 // tape.cost))
-    for step in range(_ROUNDS if tape.cost < 2000 else 20):
+    limit = max(4, min(_BOXES_A_ROUND, 200_000 // program.cost))
+    for step in range(_ROUNDS if program.cost < 2000 else 20):
         centres = boxes.centres()
-        values, middle, _ = centred(tape, boxes.sides(), Boxes(centres, centres, discrete).sides())
+        values, middle, _ = centred(
+            program, boxes.sides(), Boxes(centres, centres, discrete).sides()
+        )
         lowest, at_centre = np.broadcast_arrays(values.low, middle.low, centres[:, 0])[:2]
         suspects = np.flatnonzero(at_centre < 0)
         nearest = np.argsort(np.abs(centres[suspects]).max(axis=1), kind="stable")
@@ -92,8 +94,8 @@ def _negative(formula: sp.Expr, ranges: Ranges, discrete: bool) -> Point | None:
     return None
 
 
-def _is_negative_at(tape: RealIntervalProgram, point: Point) -> bool:
-    return bool(tape.value([Precise.between(x, x) for x in point]).high < 0)
+def _is_negative_at(program: RealIntervalProgram, point: Point) -> bool:
+    return bool(program.value([Precise.between(x, x) for x in point]).high < 0)
 
 
 def _plainer(point: Point, ends: Sequence[tuple[float, float]]) -> Iterator[Point]:

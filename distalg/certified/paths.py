@@ -149,10 +149,10 @@ def _across_zeros(log: sp.Expr, ranges: Mapping[sp.Symbol, Ends], point: Sequenc
     parts = [part for part in dict.fromkeys(breaks_in(log)) if not part.is_number]
     ray, small, best = Ray(arb(_START)), sp.Dummy("small", real=True), -INFINITY
     for part in parts[:_MOST_SWITCHES]:
-        tape = RealIntervalProgram(part, list(ranges), slopes=len(ranges))
-        seen = [tape.value(corner) for corner in corners]
+        program = RealIntervalProgram(part, list(ranges), slopes=len(ranges))
+        seen = [program.value(corner) for corner in corners]
         crosses = any(v.low > 0 for v in seen) and any(v.high < 0 for v in seen)
-        if not (crosses and all(v.is_bounded() for v in tape.value_and_gradient(box))):
+        if not (crosses and all(v.is_bounded() for v in program.value_and_gradient(box))):
             continue
         ratios = {other: attempt(_CANCEL_BUDGET, sp.cancel, other / part) for other in parts}
         same = {other: r * small for other, r in ratios.items() if r is not None and r.is_number}

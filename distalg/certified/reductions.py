@@ -42,10 +42,10 @@ def looks_constant(log: sp.Expr, ranges: Mapping[sp.Symbol, Ends]) -> bool:
     """Whether a formula that mentions its variables has one value at a few scattered points."""
     if log.is_number or log.has(Call):
         return False
-    tape, values = RealIntervalProgram(log, list(ranges)), []
+    program, values = RealIntervalProgram(log, list(ranges)), []
     for shares in ((0.137, 0.712, 0.395), (0.568, 0.241, 0.864), (0.923, 0.476, 0.059)):
         point = [_inside(*ends, share) for ends, share in zip(ranges.values(), cycle(shares))]
-        values.append(tape.value([Precise.between(x, x) for x in point]))
+        values.append(program.value([Precise.between(x, x) for x in point]))
     hull = reduce(Precise.hull, values)
     return bool(hull.is_bounded() and hull.high - hull.low < 1e-30)
 

@@ -1,4 +1,4 @@
-"""Cutting cells, and moving caps, until a hat is close to its squeeze."""
+"""Adaptive refinement of a rejection envelope: split the cells with the most slack."""
 
 from __future__ import annotations
 
@@ -9,44 +9,44 @@ import attrs
 import numpy as np
 
 from distalg.certified.boxes import Boxes
-from distalg.certified.envelope_cells import BoxBounder, Cells, Certified, log_total
-from distalg.certified.tail_hats import Cap, OpenEnd
+from distalg.certified.envelope_cells import BoxBounder, Cells, IntervalBounder, log_total
+from distalg.certified.tail_hats import OpenEnd, TailHat
 from distalg.core.scalars import Floats
 
 NEGLIGIBLE = math.log(1e-4)  # The share of the mass that may be left out, or misplaced.
 _ROUNDS = 500
 _MOST_CELLS = 100_000
 _WORK = 600_000_000  # Interval operations in floats: several seconds.
-_DEAR = 2_000  # A gauge that costs more than this gets few cells.
+_DEAR = 2_000  # A bounder that costs more than this gets few cells.
 _FRONT = 16  # Cells that are cut in a round however far they are behind the worst.
 _MOST_UNBOUNDED = 4_000
 _SLOW_SHARE = 0.003  # A tail that is heavier than this is moved out, as cells are quicker to draw.
 
 
 @attrs.define
-class MovingCap:
-    """A cap, the end that it covers, and the gauge of the stretch that it leaves when it moves."""
+class MovingTail:
+    """A tail hat, the end that it covers, and the bounder of what it leaves when it moves."""
 
-    cap: Cap
+    tail: TailHat
     end: OpenEnd
-    gauge: int
+    bounder: int
     moves: int = 0
     stuck: bool = False
 
 
 class Refinement:
-    """Cells and caps that cover a support."""
+    """Cells and tail hats that cover a support."""
 
     def __init__(
         self,
         cells: Cells,
-        gauges: Sequence[BoxBounder],
-        caps: Sequence[MovingCap],
+        bounders: Sequence[BoxBounder],
+        tails: Sequence[MovingTail],
         loose: bool = False,
     ) -> None:
         """A `loose` cover is used for a few draws only, so it is not worth tightening much."""
-        self.cells, self.gauges, self.moving, self.loose = cells, gauges, caps, loose
-        self.cost = max(gauge.cost for gauge in gauges)
+        self.cells, self.bounders, self.moving, self.loose = cells, bounders, tails, loose
+        self.cost = max(bounder.cost for bounder in bounders)
         self.dimensions = cells.boxes.low.shape[1]
         self.work = 0
         # Cells that have no room for a cut, and no finite hat. They are left out.
@@ -55,23 +55,23 @@ class Refinement:
         self.seams = cells.take(slice(0))
 
     @property
-    def caps(self) -> list[Cap]:
-        return [moving.cap for moving in self.moving]
+    def tails(self) -> list[TailHat]:
+        return [moving.tail for moving in self.moving]
 
     @property
     def is_certified(self) -> bool:
-        return isinstance(self.gauges[0], Certified)
+        return isinstance(self.bounders[0], IntervalBounder)
 
     def log_mass_bounds(self) -> tuple[float, float]:
-        cells, caps = self.cells, self.caps
-        low = [cells.log_mass(cells.squeeze), *[cap.squeeze + cap.log_volume for cap in caps]]
-        high = [cells.log_mass(cells.hat), *[cap.log_mass for cap in caps]]
+        cells, tails = self.cells, self.tails
+        low = [cells.log_mass(cells.squeeze), *[tail.squeeze + tail.log_volume for tail in tails]]
+        high = [cells.log_mass(cells.hat), *[tail.log_mass for tail in tails]]
         return log_total(np.array(low)), log_total(np.array(high))
 
     def acceptance_rate(self) -> float:
         """An estimate, from the values at the cells' centres."""
-        in_caps = [np.logaddexp(c.squeeze, c.hat) + c.log_volume - math.log(2) for c in self.caps]
-        mass = log_total(np.array([self.cells.log_mass(self.cells.centre), *in_caps]))
+        in_tails = [np.logaddexp(c.squeeze, c.hat) + c.log_volume - math.log(2) for c in self.tails]
+        mass = log_total(np.array([self.cells.log_mass(self.cells.centre), *in_tails]))
         high = self.log_mass_bounds()[1]
         return math.exp(min(mass - high, 0)) if high < math.inf else 0.0
 
@@ -83,9 +83,9 @@ class Refinement:
         if self.loose:
             share = 0.5
         self._tighten(share)
-        if isinstance(gauge := self.gauges[0], Certified):
+        if isinstance(bounder := self.bounders[0], IntervalBounder):
             # A jump along a curve, or one that moves, crosses too many cells to follow.
-            self._reach_float_spacing(at_jumps=self.dimensions == 1 and not gauge.given)
+            self._reach_float_spacing(at_jumps=self.dimensions == 1 and not bounder.given)
 
     def _reach_float_spacing(self, at_jumps: bool) -> None:
         """Cut the cells in which floats may misplace mass, until they do not or cannot be cut."""
@@ -118,8 +118,8 @@ class Refinement:
         most, least = len(self.cells) + extra, self.log_mass_bounds()[0] - depth
         for _ in range(_ROUNDS):
             for moving in self.moving:
-                cap = moving.cap
-                if math.isinf(cap.end) and cap.log_gap > least and moving.moves < 4:
+                tail = moving.tail
+                if math.isinf(tail.end) and tail.log_gap > least and moving.moves < 4:
                     self._move(moving)
             # A slope that is far steeper than the values suggest is the mark of a low spike.
             expected = np.fmin(4, 8 * (self.cells.hat - self.cells.squeeze))
@@ -129,8 +129,8 @@ class Refinement:
                 return
 
     def copy(self) -> Refinement:
-        moving = [attrs.evolve(cap) for cap in self.moving]
-        return Refinement(self.cells, self.gauges, moving, self.loose)
+        moving = [attrs.evolve(tail) for tail in self.moving]
+        return Refinement(self.cells, self.bounders, moving, self.loose)
 
     def _is_spent(self) -> bool:
         unbounded = int((self.cells.hat == np.inf).sum()) + len(self.blind)
@@ -147,26 +147,26 @@ class Refinement:
             self.blind = Boxes.joined([self.blind, cells.boxes.take(blind)])
             self.cells = cells.take(~blind)
 
-    def _lags(self, moving: MovingCap, fair: float, mass: float, gaps: Floats) -> bool:
-        cap = moving.cap
+    def _lags(self, moving: MovingTail, fair: float, mass: float, gaps: Floats) -> bool:
+        tail = moving.tail
         if moving.stuck:
             return False
-        may_be_slow = math.isinf(cap.end) and moving.moves < 2 and not self.loose
-        if may_be_slow and cap.log_mass > mass + math.log(_SLOW_SHARE):
-            return bool(cap.log_mass > gaps.max(initial=-np.inf))
-        return bool(cap.log_gap > max(fair, gaps.max(initial=-np.inf) - 3))
+        may_be_slow = math.isinf(tail.end) and moving.moves < 2 and not self.loose
+        if may_be_slow and tail.log_mass > mass + math.log(_SLOW_SHARE):
+            return bool(tail.log_mass > gaps.max(initial=-np.inf))
+        return bool(tail.log_gap > max(fair, gaps.max(initial=-np.inf) - 3))
 
-    def _move(self, moving: MovingCap) -> bool:
-        nearer = moving.end.cap(beyond=moving.cap)
+    def _move(self, moving: MovingTail) -> bool:
+        nearer = moving.end.tail_hat(beyond=moving.tail)
         if nearer is None:
             moving.stuck = True
             return False
         discrete = self.cells.boxes.discrete
-        low, high = sorted([moving.cap.edge, nearer.edge])
+        low, high = sorted([moving.tail.edge, nearer.edge])
         uncovered = Boxes.of([(low, high - discrete)], discrete)
-        added = Cells.measured(uncovered, np.array([moving.gauge]), self.gauges)
+        added = Cells.measured(uncovered, np.array([moving.bounder]), self.bounders)
         self.cells = Cells.joined([self.cells, added])
-        moving.cap, moving.moves = nearer, moving.moves + 1
+        moving.tail, moving.moves = nearer, moving.moves + 1
         return True
 
     def _cut(self, gaps: Floats, fair: float) -> bool:
@@ -181,7 +181,7 @@ class Refinement:
         rows = rows[: min(count, max(_FRONT, _WORK // (20 * self.cost)))]
         # While a round costs little more than its overhead, cut each cell three times.
         far_off = self.cost * len(rows) < 8_000 and gaps[rows[-1]] > fair + 4
-        parts = self.cells.take(rows).cut(self.gauges, 3 if far_off else 1)
+        parts = self.cells.take(rows).cut(self.bounders, 3 if far_off else 1)
         self.work += len(parts) * self.cost * self.dimensions
         kept = np.ones(len(self.cells), dtype=bool)
         kept[rows] = False

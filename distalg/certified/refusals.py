@@ -13,7 +13,7 @@ from distalg.certified.refinement import NEGLIGIBLE, Refinement
 from distalg.core.errors import AccuracyError, ParameterError
 from distalg.intervals.enclosure import Ends
 
-REACH = 1e60  # Where the cells stop, in a direction that has no cap.
+REACH = 1e60  # Where the cells stop, in a direction that has no tail hat.
 _LEAST_ACCEPTANCE = 1e-3
 _NEAR_ZERO = 1e-100
 _MOST_ROUNDING = 0.01  # In the enclosure of the log at one point. Its real error is far smaller.
@@ -66,16 +66,16 @@ def require_usable(cover: Refinement, ends: Sequence[Ends]) -> None:
 
 
 def _far_sides(cover: Refinement, ends: Sequence[Ends]) -> Any:
-    """For each cell and axis, whether it is in the margin of an infinite end that has no cap."""
-    uncapped = np.array([[bool(end.is_infinite) for end in pair] for pair in ends])
-    for cap in cover.caps:
-        uncapped[0, int(cap.side > 0)] &= math.isfinite(cap.end)
+    """For each cell and axis, whether it is in the margin of an infinite end without a hat."""
+    bare = np.array([[bool(end.is_infinite) for end in pair] for pair in ends])
+    for tail in cover.tails:
+        bare[0, int(tail.side > 0)] &= math.isfinite(tail.end)
     boxes, margin = cover.cells.boxes, math.sqrt(REACH)
-    return ((boxes.low < -margin) & uncapped[:, 0]) | ((boxes.high > margin) & uncapped[:, 1])
+    return ((boxes.low < -margin) & bare[:, 0]) | ((boxes.high > margin) & bare[:, 1])
 
 
 def _thin_sides(cover: Refinement) -> Any:
-    """For each cell and axis, whether it may be in the margin of a pole that has no cap."""
+    """For each cell and axis, whether it may be in the margin of a pole that has no tail hat."""
     boxes = cover.cells.boxes
     if boxes.discrete or (cover.is_certified and not len(cover.blind)):
         return False
@@ -129,7 +129,7 @@ def _unresolved(point: Any) -> AccuracyError:
 def _require_precise(cover: Refinement, masses: Any) -> None:
     heaviest = cover.cells.take([masses.argmax()])
     centre = heaviest.boxes.centres()
-    low, _, high, _ = cover.gauges[heaviest.gauge[0]].measure(Boxes(centre, centre, False))
+    low, _, high, _ = cover.bounders[heaviest.bounder[0]].measure(Boxes(centre, centre, False))
     if _MOST_ROUNDING < high[0] - low[0] < math.inf and np.isfinite(heaviest.change).all():
         raise AccuracyError(
             f"Density: near {place(centre[0].tolist())}, large terms of the formula's log cancel, "

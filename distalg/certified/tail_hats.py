@@ -20,11 +20,11 @@ from distalg.intervals.monomials import LOG_T
 from distalg.intervals.series import EARLIEST_START, Series, enclosed
 
 _FARTHEST = 2.0**1000
-_FEWEST_FLOATS = 2.0**-44  # A cap is at least this wide, relative to its pole.
+_FEWEST_FLOATS = 2.0**-44  # A tail hat is at least this wide, relative to its pole.
 
 
 @attrs.frozen
-class Cap:
+class TailHat:
     """From `edge` to `end`, the log density is `slope*log|x - origin|` plus `squeeze` to `hat`.
 
     `side` is 1 if `end` is the upper of the two.
@@ -68,16 +68,16 @@ class OpenEnd:
     discrete: bool
     given: Ranges
 
-    def cap(self, beyond: Cap | None = None) -> Cap | None:
-        """The widest cap of finite mass, or the next that is nearer to the end than `beyond`."""
+    def tail_hat(self, beyond: TailHat | None = None) -> TailHat | None:
+        """The widest hat of finite mass, or the next that is nearer to the end than `beyond`."""
         for edge in self._edges(self.other_end):
             if beyond and self.side * (edge - beyond.edge) <= self.discrete:
                 continue
             series = towards(self.formula, self.x, self.end, self.side, arb(edge), self.given)
             if series is None:
                 break
-            if caps := [self._cap(series, edge, power) for power in self._powers(series)]:
-                best = min(caps, key=lambda cap: cap.log_mass)
+            if tails := [self._with_power(series, edge, power) for power in self._powers(series)]:
+                best = min(tails, key=lambda tail: tail.log_mass)
                 if best.log_mass < math.inf:
                     return best
         return None
@@ -112,7 +112,7 @@ class OpenEnd:
         powers = {own, own + (critical - own) / 16, own + (critical - own) / 2, critical - 1.0}
         return sorted(power for power in powers if -1e6 < power < critical)
 
-    def _cap(self, series: Series, edge: float, power: float) -> Cap:
+    def _with_power(self, series: Series, edge: float, power: float) -> TailHat:
         own = series.terms.get(LOG_T, sp.S.Zero)
         # A power that only differs by rounding is used exactly, which keeps the squeeze.
         exact = own if isinstance(own, sp.Expr) and enclosed(own).floats()[1] == power else None
@@ -122,4 +122,4 @@ class OpenEnd:
         pad = 1e-12
         if self.discrete:  # The weight of k is spread over [k, k + 1).
             pad, edge = pad + abs(slope) / (abs(edge) - 1), edge + (self.side < 0)
-        return Cap(end, self.side, edge, slope, squeeze - pad, hat + pad)
+        return TailHat(end, self.side, edge, slope, squeeze - pad, hat + pad)

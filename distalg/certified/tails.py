@@ -84,7 +84,7 @@ class TailEnd:
         problem = self.problem
         if self.end.is_infinite:
             problem.probe([self.edge], search)
-            bound = problem.tape.value([self._stretch(self._far)]).high
+            bound = problem.program.value([self._stretch(self._far)]).high
         else:
             box = Box(problem, [self._stretch(self._far)])
             bound = box.bound(search)
@@ -93,7 +93,7 @@ class TailEnd:
                 return bound
         if search.settles(bound):
             return bound
-        search.work += _SERIES_COST * problem.tape.cost
+        search.work += _SERIES_COST * problem.program.cost
         series = towards(self.rest, problem.variables[0], self.end, self.side, self.edge)
         if series is None:
             return bound
@@ -220,10 +220,10 @@ class Cone:
         problem = self.problem
         first = self._hull(Precise(self.start, self.start))
         problem.probe([problem.middle(side) for side in first], search)
-        bound = problem.tape.value(self._hull(Precise(self.start, INFINITY))).high
+        bound = problem.program.value(self._hull(Precise(self.start, INFINITY))).high
         if search.settles(bound):
             return bound
-        search.work += _SERIES_COST * problem.tape.cost // len(self.face)
+        search.work += _SERIES_COST * problem.program.cost // len(self.face)
         if (series := self._series()) is None:
             return bound
         search.reach(series.limit().low, self._direction())

@@ -86,9 +86,9 @@ def constant(number: sp.Basic) -> Precise:
 def _compound_constant(number: sp.Basic) -> Precise:
     if any(constant(needed).high < 0 for needed in real_domains.own_requirements(number)):
         raise Unsupported(f"{number} is not a real number.")
-    tape = RealIntervalProgram(sp.S.Zero, ())
-    slot = tape.compound(number)
-    value = tape.run([], Precise)[slot]
+    program = RealIntervalProgram(sp.S.Zero, ())
+    slot = program.compound(number)
+    value = program.run([], Precise)[slot]
     if not number.is_Add or value.high - value.low <= abs(value).low * 2.0**-100:
         return value
     # Its terms cancel, as in the mass 1 - erf(30) of a far tail.
@@ -376,7 +376,7 @@ def _unless_lost(doubt: Any, value: V, unknown: V) -> V:
 
 
 class _OpenProgram(RealIntervalProgram):
-    """A tape that works out each part of a constant afresh, at the precision of the moment."""
+    """A program that works out each part of a constant afresh, at the precision of the moment."""
 
     def slot(self, e: sp.Basic) -> int:
         return self.compound(e) if e.args else self._emit(constant.__wrapped__(e))
@@ -430,15 +430,15 @@ def _row_products(table: Batch) -> Batch:
 
 
 def centred(
-    tape: RealIntervalProgram, box: Sequence[V], centre: Sequence[V]
+    program: RealIntervalProgram, box: Sequence[V], centre: Sequence[V]
 ) -> tuple[V, V, list[V]]:
     """Enclosures of the values on a box, the value at its centre, and the gradient on the box.
 
     The mean value form overshoots by the square of the box's width, and the natural enclosure in
     proportion to it, so the first wins near a smooth maximum and the second on wide boxes.
     """
-    natural, *gradient = tape.value_and_gradient(box)
-    middle = spread = tape.value(centre)
+    natural, *gradient = program.value_and_gradient(box)
+    middle = spread = program.value(centre)
     for slope, side, point in zip(gradient, box, centre):
         spread = spread + slope * (side - point)
     usable = spread.is_bounded() & (spread.high > -1e300) & (spread.low < 1e300)

@@ -73,9 +73,9 @@ def requirements_of(*laws: Distribution, every_case: bool = False) -> Requiremen
 
 @attrs.frozen
 class Assumptions:
-    """Signs live on twin symbols, where SymPy uses them. Other inequalities are listed as gaps."""
+    """Signs live on `AssumedSymbol`s, where SymPy uses them. Other inequalities are listed."""
 
-    _twins: Mapping[sp.Symbol, sp.Symbol] = attrs.field(factory=dict)
+    _assumed: Mapping[sp.Symbol, sp.Symbol] = attrs.field(factory=dict)
     _originals: Mapping[sp.Symbol, sp.Symbol] = attrs.field(factory=dict)
     _gaps: Mapping[sp.Symbol, tuple[Inequality, ...]] = attrs.field(factory=dict)
 
@@ -88,8 +88,10 @@ class Assumptions:
             return cls()
         required = requirements_of(*laws)
         assumed = [*required.conditions, *assume]
-        twins = _twins(symbols, assumed, required.integers)
-        return cls(twins, {twin: symbol for symbol, twin in twins.items()}).assuming(assumed)
+        stand_ins = _assumed_symbols(symbols, assumed, required.integers)
+        return cls(
+            stand_ins, {stand_in: symbol for symbol, stand_in in stand_ins.items()}
+        ).assuming(assumed)
 
     def assuming(self, conditions: Iterable[sp.Basic]) -> Assumptions:
         """These facts and some inequalities more."""
@@ -97,11 +99,15 @@ class Assumptions:
         for gap in dict.fromkeys(_gaps_of(map(self.sharpen, conditions))):
             for symbol in gap.value.free_symbols:
                 gaps[symbol] = (*gaps.get(symbol, ()), gap)[:_GAPS_TRIED]
-        return Assumptions(self._twins, self._originals, gaps)
+        return Assumptions(self._assumed, self._originals, gaps)
 
     def sharpen(self, value: Any) -> Any:
-        """An expression in the twin symbols."""
-        return value.xreplace(self._twins) if self._twins and isinstance(value, sp.Basic) else value
+        """An expression in the assumed symbols."""
+        return (
+            value.xreplace(self._assumed)
+            if self._assumed and isinstance(value, sp.Basic)
+            else value
+        )
 
     def restore(self, value: Any) -> Any:
         """A law or an expression in the user's symbols."""
@@ -157,26 +163,36 @@ class Assumptions:
 
     def signs(self) -> list[sp.Basic]:
         """The signs that the user's symbols have been shown to have, as conditions."""
-        twins = [(symbol, twin) for symbol, twin in self._twins.items() if twin.is_nonnegative]
-        return [symbol > 0 if twin.is_positive else symbol >= 0 for symbol, twin in twins]
+        stand_ins = [
+            (symbol, stand_in)
+            for symbol, stand_in in self._assumed.items()
+            if stand_in.is_nonnegative
+        ]
+        return [
+            symbol > 0 if stand_in.is_positive else symbol >= 0 for symbol, stand_in in stand_ins
+        ]
 
     def redeclared(self) -> dict[sp.Symbol, sp.Symbol]:
         """For each symbol that has a sign which it was not declared with, a namesake that was."""
-        symbols = {twin: twin for twin in self._gaps} | dict(self._originals)
+        symbols = {stand_in: stand_in for stand_in in self._gaps} | dict(self._originals)
         names, found = Counter(symbol.name for symbol in symbols.values()), {}
-        for twin, symbol in symbols.items():
+        for stand_in, symbol in symbols.items():
             facts = [
-                f for (side, strict), f in _SIGNS.items() if self._has_sign(twin, side, strict)
+                f for (side, strict), f in _SIGNS.items() if self._has_sign(stand_in, side, strict)
             ]
             if facts and facts[0] not in symbol.assumptions0 and names[symbol.name] == 1:
-                found[symbol] = AssumedSymbol(symbol.name, **{**twin.assumptions0, facts[0]: True})
+                found[symbol] = AssumedSymbol(
+                    symbol.name, **{**stand_in.assumptions0, facts[0]: True}
+                )
         return found
 
-    def _has_sign(self, twin: sp.Symbol, side: int, strict: bool) -> bool:
+    def _has_sign(self, stand_in: sp.Symbol, side: int, strict: bool) -> bool:
         """A declaration stands even against assumptions that contradict it."""
-        declared = twin.assumptions0.get(_SIGNS[side, strict])
+        declared = stand_in.assumptions0.get(_SIGNS[side, strict])
         return (
-            self._follows(Inequality(side * twin, strict)) if declared is None else bool(declared)
+            self._follows(Inequality(side * stand_in, strict))
+            if declared is None
+            else bool(declared)
         )
 
     def drawn_checks(self, law: Distribution) -> frozenset[Any]:
@@ -230,17 +246,19 @@ def _counts(law: Distribution) -> list[sp.Expr]:
     return [getattr(law, name) for name in whole_parameters(law)]
 
 
-def _twins(
+def _assumed_symbols(
     symbols: Sequence[sp.Symbol], conditions: Sequence[sp.Basic], integers: frozenset[sp.Symbol]
 ) -> dict[sp.Symbol, sp.Symbol]:
     """The symbols of which more is known than is declared. Each new sign may imply others."""
     names = {s: f"{s.name} {index}" for index, s in enumerate(sorted(symbols, key=_order))}
-    twins: dict[sp.Symbol, sp.Symbol] = {}
+    stand_ins: dict[sp.Symbol, sp.Symbol] = {}
 
     def declare(symbol: sp.Symbol, fact: str) -> bool:
-        declared = twins.get(symbol, symbol).assumptions0
+        declared = stand_ins.get(symbol, symbol).assumptions0
         if is_new := symbol in names and fact not in declared and declared.get("real", True):
-            twins[symbol] = AssumedSymbol(names[symbol], **{**declared, "real": True, fact: True})
+            stand_ins[symbol] = AssumedSymbol(
+                names[symbol], **{**declared, "real": True, fact: True}
+            )
         return bool(is_new)
 
     for symbol in names:
@@ -254,11 +272,13 @@ def _twins(
         for symbol in gap.value.free_symbols:
             mentions[symbol].append(gap)
     for gap in pending:  # It grows only when a symbol's sign is found, which is at most twice.
-        value, strict = _signed_part(gap._replace(value=gap.value.xreplace(twins)))
+        value, strict = _signed_part(gap._replace(value=gap.value.xreplace(stand_ins)))
         for symbol, side in product(gap.value.free_symbols, (1, -1)):
-            if value == side * twins.get(symbol, symbol) and declare(symbol, _SIGNS[side, strict]):
+            if value == side * stand_ins.get(symbol, symbol) and declare(
+                symbol, _SIGNS[side, strict]
+            ):
                 pending += mentions[symbol]
-    return twins
+    return stand_ins
 
 
 def _gaps_of(conditions: Iterable[sp.Basic]) -> list[Inequality]:

@@ -148,18 +148,18 @@ def _smooth_cases(part: sp.Expr, region: Region) -> list[Case]:
         raise Unknown
     is_rounding, shift = isinstance(part, ROUNDINGS), int(isinstance(part, sp.ceiling))
     cases: list[Case] = []
-    for k in _cells(turns_of(part), region):
+    for k in _integer_parts(turns_of(part), region):
         value = sp.Integer(k + shift) if is_rounding else inner - k * step
         cases.append((value, (inner > k * step, inner < (k + 1) * step)))
     return cases
 
 
-def _cells(expression: sp.Expr, region: Region) -> range:
+def _integer_parts(expression: sp.Expr, region: Region) -> range:
     """The integers k for which the expression can lie between k and k + 1."""
     low, high = region.values_of(expression)
     if not high - low <= _MOST_BRANCHES:
         raise Unknown
-    # Enclosures are rounded outwards, which would add a cell of no width at each end.
+    # Enclosures are rounded outwards, which would add an interval of no width at each end.
     return range(math.floor(low + 1e-12), math.ceil(high - 1e-12))
 
 
@@ -326,8 +326,8 @@ class _MapSolver(Solver):
     def real_roots(self, value: sp.Expr, degree: sp.Expr, *, is_size: bool = False) -> list[Case]:
         return super().real_roots(factor_sums(value), degree, is_size=is_size)
 
-    def cells(self, e: sp.Expr) -> range:
-        return _cells(e, self.region)
+    def integer_parts(self, e: sp.Expr) -> range:
+        return _integer_parts(e, self.region)
 
     def undone(self, e: sp.Expr, target: sp.Expr) -> tuple[sp.Expr, list[Case]]:
         if (cdf := _as_cdf(e, [self.x])) is None:

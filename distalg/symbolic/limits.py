@@ -1,4 +1,4 @@
-"""Limits from leading terms, with every sign that they rest on decided on the cell.
+"""Limits from leading terms, with every sign that they rest on decided on the region.
 
 A leading term is a non-zero weight times a `Scale`, such as `w**2*log(w)*exp(-w)`, as w -> oo.
 """
@@ -57,12 +57,12 @@ def _as_scale(part: Scale | int) -> Scale:
 
 
 def limit(
-    expression: sp.Expr, x: sp.Symbol, point: sp.Expr, side: int, cell: ParameterRegion
+    expression: sp.Expr, x: sp.Symbol, point: sp.Expr, side: int, region: ParameterRegion
 ) -> sp.Expr:
     """The limit as x tends to `point` from above (side 1) or below (side -1)."""
     w = sp.Symbol("large w", positive=True)
     path = -side * w if point.is_infinite else point + side / w
-    growth = _Growth(w, cell)
+    growth = _Growth(w, region)
     return growth.limit(growth.opened(put(expression, {x: path})))
 
 
@@ -76,15 +76,15 @@ def _expanded(e: sp.Expr) -> sp.Expr:
 
 
 class _Growth:
-    def __init__(self, w: sp.Symbol, cell: ParameterRegion) -> None:
-        self.w, self.cell = w, cell
+    def __init__(self, w: sp.Symbol, region: ParameterRegion) -> None:
+        self.w, self.region = w, region
         self.depth = 0
         self.known: dict[sp.Expr, Term] = {}
 
     def limit(self, e: sp.Expr) -> sp.Expr:
         large, constant = self.principal(e)
         top = self.dominant(large)
-        return constant if top is None else decide(top[0], self.cell) * sp.oo
+        return constant if top is None else decide(top[0], self.region) * sp.oo
 
     def formula(self, part: Scale | int) -> sp.Expr:
         if isinstance(part, int):
@@ -109,14 +109,14 @@ class _Growth:
         for part, following in zip(parts, [*parts[1:], None]):
             if following is not None and self.order(part, following) == 0:
                 raise Unknown
-            if decide(weights[part], self.cell):
+            if decide(weights[part], self.region):
                 return weights[part], _as_scale(part)
         return None
 
     def trend(self, scale: Scale) -> int:
         """1 if the scale tends to infinity, -1 if to zero, and 0 if it is 1."""
         top = self.dominant(scale)
-        return 0 if top is None else decide(top[0], self.cell)
+        return 0 if top is None else decide(top[0], self.region)
 
     def principal(self, e: sp.Expr) -> tuple[Scale, sp.Expr]:
         """L and c such that e - log(L) - c tends to 0."""
@@ -176,7 +176,7 @@ class _Growth:
 
     def _leading(self, e: sp.Expr) -> Term:
         if not e.has(self.w):
-            return (e if decide(e, self.cell) else sp.S.Zero), _ONE
+            return (e if decide(e, self.region) else sp.S.Zero), _ONE
         if e == self.w:
             return sp.S.One, _as_scale(0)
         if e.is_Mul:
@@ -200,7 +200,7 @@ class _Growth:
 
     def _of_exponential(self, exponent: sp.Expr) -> Term:
         large, constant = self.principal(exponent)
-        return exponential(constant, self.cell), large
+        return exponential(constant, self.region), large
 
     def _of_sum(self, e: sp.Expr) -> Term:
         constant, rest = e.as_independent(self.w, as_Add=True)
@@ -210,7 +210,7 @@ class _Growth:
             return sp.S.Zero, _ONE
         top = max((scale for _, scale in terms), key=cmp_to_key(self.order))
         weight = sp.Add(*[size for size, scale in terms if self.order(scale, top) == 0])
-        if decide(weight, self.cell):
+        if decide(weight, self.region):
             return weight, top
         if is_zero(e):
             return sp.S.Zero, _ONE
@@ -226,7 +226,7 @@ class _Growth:
             top = self.dominant(scale)
             if top is not None:
                 return top
-            return (sp.log(size), _ONE) if decide(size - 1, self.cell) else self._vanishing(e)
+            return (sp.log(size), _ONE) if decide(size - 1, self.region) else self._vanishing(e)
         end = self.limit(argument)
         if isinstance(e, sp.gamma) and end == sp.oo:
             stirling = (argument - sp.S.Half) * sp.log(argument) - argument + sp.log(2 * sp.pi) / 2
@@ -238,7 +238,7 @@ class _Growth:
             value = sp.gamma(fixed[0])
         if value.has(sp.AccumBounds, sp.nan, sp.zoo, sp.oo, -sp.oo):
             raise Unknown
-        return (value, _ONE) if decide(value, self.cell) else self._vanishing(e)
+        return (value, _ONE) if decide(value, self.region) else self._vanishing(e)
 
     def _vanishing(self, e: sp.Expr) -> Term:
         """The leading term of something that tends to 0, by integrating its derivative's."""

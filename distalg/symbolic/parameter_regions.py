@@ -24,7 +24,7 @@ _SAMPLES = ((7, 5), (3, 7), (23, 9), (9, 11), (11, 3), (2, 13), (19, 10))
 class ParameterRegion:
     """`images` takes symbols to coordinates and `coordinates` takes them back.
 
-    `path` has the signs that cut the cell out. A zero among them removes a symbol, whose value in
+    `path` has the signs that cut the region out. A zero among them removes a symbol, whose value in
     terms of the others is in `equalities`. `hints` are points worth trying as roots.
     """
 
@@ -39,15 +39,15 @@ class ParameterRegion:
         self, symbols: Iterable[sp.Symbol], signed: Mapping[sp.Symbol, sp.Symbol] | None = None
     ) -> ParameterRegion:
         """With more symbols, each as free as its declaration, or that of its `signed`, allows."""
-        cell = self
+        region = self
         for symbol in sorted(symbols, key=sp.default_sort_key):
             declared = (signed or {}).get(symbol, symbol)
             low = sp.S.Zero if declared.is_positive else -sp.oo
-            cell = cell.between(symbol, low, sp.S.Zero if declared.is_negative else sp.oo)
-        return cell
+            region = region.between(symbol, low, sp.S.Zero if declared.is_negative else sp.oo)
+        return region
 
     def between(self, symbol: sp.Symbol, low: sp.Expr, high: sp.Expr) -> ParameterRegion:
-        """This cell with one more symbol, which lies strictly between two ordered ends."""
+        """This region with one more symbol, which lies strictly between two ordered ends."""
         # Named by position, so that equal questions meet in the caches.
         name = f"t {len(self.images)} {len(self.path)}"
         t = sp.Symbol(name, positive=True)
@@ -100,7 +100,7 @@ class ParameterRegion:
         return put(expression, self.equalities) if self.equalities else expression
 
     def signs(self, expression: sp.Expr) -> Signs:
-        """A set that holds every sign that the expression takes on the cell."""
+        """A set that holds every sign that the expression takes on the region."""
         for known, sign in self.path:
             if expression == known:
                 return frozenset([sign])
@@ -110,12 +110,12 @@ class ParameterRegion:
             return ANY
 
     def sign(self, expression: sp.Expr) -> int | None:
-        """The sign, if one is proved for the whole cell."""
+        """The sign, if one is proved for the whole region."""
         signs = self.signs(expression)
         return next(iter(signs)) if len(signs) == 1 else None
 
     def samples(self, count: int) -> Iterator[dict[sp.Symbol, sp.Expr]]:
-        """Exact points of the cell."""
+        """Exact points of the region."""
         for index in range(count if self.coordinates else 1):
             point = {}
             for place, t in enumerate(self.coordinates):
@@ -124,9 +124,9 @@ class ParameterRegion:
             yield {symbol: put(image, point) for symbol, image in self.images.items()}
 
     def steady_sign(self, expression: sp.Expr) -> int:
-        """The sign of a continuous expression that is known not to change sign on the cell.
+        """The sign of a continuous expression that is known not to change sign on the region.
 
-        The cell is connected, so one point settles it.
+        The region is connected, so one point settles it.
         """
         return sign_at(expression, next(self.samples(1)))
 
@@ -148,7 +148,7 @@ def _is_monotone(image: sp.Expr, t: sp.Symbol) -> bool:
 
 
 class Split(GaveUp):
-    """A sign differs across the cell, so the argument must be made on each of these parts."""
+    """A sign differs across the region, so the argument must be made on each of these parts."""
 
-    def __init__(self, cells: list[ParameterRegion]) -> None:
-        self.cells = cells
+    def __init__(self, regions: list[ParameterRegion]) -> None:
+        self.regions = regions

@@ -54,13 +54,13 @@ class _Breaks(Exception):
 
 
 class Branches(BranchChooser):
-    """Chooses branches by the signs on a cell, and writes what has `x` in basic functions."""
+    """Chooses branches by the signs on a region, and writes what has `x` in basic functions."""
 
-    def __init__(self, x: sp.Symbol | None, cell: ParameterRegion) -> None:
-        self.x, self.cell = x, cell
+    def __init__(self, x: sp.Symbol | None, region: ParameterRegion) -> None:
+        self.x, self.region = x, region
 
     def compare(self, a: sp.Expr, b: sp.Expr) -> int:
-        return compare(a, b, self.cell)
+        return compare(a, b, self.region)
 
     def step(self, e: sp.Expr) -> sp.Expr:
         return e
@@ -77,7 +77,7 @@ class Branches(BranchChooser):
         if isinstance(e, ROUNDINGS):
             return self.step(e)
         if e.is_Pow and not e.base.has(self.x):
-            side = decide(e.base, self.cell)
+            side = decide(e.base, self.region)
             if side < 0:
                 raise Unknown
             if side == 0:
@@ -87,12 +87,12 @@ class Branches(BranchChooser):
 
 class _OnSpan(Branches):
     def __init__(self, span: OpenSpan) -> None:
-        super().__init__(span.x, span.cell)
+        super().__init__(span.x, span.region)
         self.span = span
 
     def compare(self, a: sp.Expr, b: sp.Expr) -> int:
         if a.is_infinite or b.is_infinite or not (a - b).has(self.x):
-            return compare(*((a, b) if (a - b).is_infinite else (a - b, sp.S.Zero)), self.cell)
+            return compare(*((a, b) if (a - b).is_infinite else (a - b, sp.S.Zero)), self.region)
         if is_zero(a - b):
             return 0
         self.require_steady([*singular_parts(a - b, self.span.x), a - b])
@@ -120,12 +120,12 @@ class _OnSpan(Branches):
 
 
 class _AtPoint(Branches):
-    def __init__(self, x: sp.Symbol, point: sp.Expr, cell: ParameterRegion) -> None:
-        super().__init__(x, cell)
+    def __init__(self, x: sp.Symbol, point: sp.Expr, region: ParameterRegion) -> None:
+        super().__init__(x, region)
         self.at = {x: point}
 
     def compare(self, a: sp.Expr, b: sp.Expr) -> int:
-        return compare(put(a, self.at), put(b, self.at), self.cell)
+        return compare(put(a, self.at), put(b, self.at), self.region)
 
     def step(self, e: sp.Expr) -> sp.Expr:
         return put(e, self.at)
@@ -143,9 +143,9 @@ def factors_of(formula: sp.Expr) -> list[sp.Expr]:
     return [formula]
 
 
-def formula_at(formula: sp.Expr, x: sp.Symbol, point: sp.Expr, cell: ParameterRegion) -> sp.Expr:
+def formula_at(formula: sp.Expr, x: sp.Symbol, point: sp.Expr, region: ParameterRegion) -> sp.Expr:
     """The branch, still a formula in x, that applies at one point."""
-    return _AtPoint(x, point, cell).resolve(formula)
+    return _AtPoint(x, point, region).resolve(formula)
 
 
 def split(target: sp.Expr, proposal: sp.Expr, whole: OpenSpan) -> list[RatioPiece]:

@@ -56,27 +56,27 @@ def _log(value: sp.Expr) -> sp.Expr:
     return sp.log(value) if value.is_Rational else sp.log(value, evaluate=False)
 
 
-def neat(expression: sp.Expr, cell: ParameterRegion) -> sp.Expr:
+def shortest(expression: sp.Expr, region: ParameterRegion) -> sp.Expr:
     """The shortest of a few equal forms, with factors turned so that they are positive."""
     if expression.is_Atom or expression.has(sp.CRootOf):
         return expression
-    expression = _unnested(expression, cell)
+    expression = _unnested(expression, region)
     try:
         below = [base for base, n in factorise(expression)[1] if n < 0 and base.is_Add]
         if any(is_square_root(part) for base in below for part in base.atoms(sp.Pow)):
             expression = factored(sp.radsimp(factored(expression)))
-        forms = [oriented(expression, cell), multiply_out(factored(expression)), expression]
+        forms = [oriented(expression, region), multiply_out(factored(expression)), expression]
     except Unknown:
         return expression
     return min(forms, key=_length)
 
 
-def _unnested(expression: sp.Expr, cell: ParameterRegion) -> sp.Expr:
+def _unnested(expression: sp.Expr, region: ParameterRegion) -> sp.Expr:
     """(b**p)**q as b**(p*q), and the root of a square of surds worked out."""
     simpler = {}
     for power in expression.atoms(sp.Pow):
-        if power.base.is_Pow and cell.sign(power.base.base) == 1:
-            simpler[power] = power.base.base ** oriented(power.base.exp * power.exp, cell)
+        if power.base.is_Pow and region.sign(power.base.base) == 1:
+            simpler[power] = power.base.base ** oriented(power.base.exp * power.exp, region)
         elif power.is_number and power.base.is_Add and is_square_root(power):
             simpler[power] = sp.sqrtdenest(power)
     return expression.xreplace(simpler)
@@ -89,19 +89,19 @@ def _length(expression: sp.Expr) -> int:
     return sum(_length(part) for part in expression.args if expression.is_Add or part != -1)
 
 
-def oriented(expression: sp.Expr, cell: ParameterRegion) -> sp.Expr:
+def oriented(expression: sp.Expr, region: ParameterRegion) -> sp.Expr:
     """The expression as a product, with each factor of known sign written as a positive one."""
     number, factors = factorise(expression)
     parts = []
     for base, n in factors:
-        is_known = base.is_Add and base.free_symbols <= cell.images.keys()
-        side = -1 if is_known and cell.sign(base) == -1 else 1
+        is_known = base.is_Add and base.free_symbols <= region.images.keys()
+        side = -1 if is_known and region.sign(base) == -1 else 1
         parts.append((side * base) ** n)
         number *= side ** abs(n)
     return sp.Mul(number, *parts)
 
 
-def _spread(base: sp.Expr, cell: ParameterRegion) -> Product:
+def _spread(base: sp.Expr, region: ParameterRegion) -> Product:
     """A positive value as a product of positive irreducible factors."""
     if base.is_Rational:
         primes = sp.factorrat(base, limit=1000) if max(base.p, base.q) < 10**30 else {base: 1}
@@ -111,27 +111,27 @@ def _spread(base: sp.Expr, cell: ParameterRegion) -> Product:
     exponent = outer.exponent
     for part, power in outer.powers.items():
         if part.is_Add and not part.has(sp.CRootOf):
-            number, factors = factorise(neat(part, cell) if part.is_number else part)
+            number, factors = factorise(shortest(part, region) if part.is_number else part)
         else:
             number, factors = (part, ()) if part.is_Rational else (sp.S.One, ((part, 1),))
         if number == 0:
             raise Unknown
-        for prime, n in _spread(abs(number), cell).powers.items():
+        for prime, n in _spread(abs(number), region).powers.items():
             powers[prime] += n * power
         for factor, count in factors:
             inner = Product.of(factor)
             exponent += inner.exponent * count * power
             for last, n in inner.powers.items():
-                powers[last * (cell.sign(last) or cell.steady_sign(last))] += n * count * power
+                powers[last * (region.sign(last) or region.steady_sign(last))] += n * count * power
     return Product(powers, exponent)
 
 
-def collect_logs(log: sp.Expr, cell: ParameterRegion) -> Product:
+def collect_logs(log: sp.Expr, region: ParameterRegion) -> Product:
     """The product whose log this is, with like bases brought together."""
     marks: dict[sp.Expr, sp.Symbol] = defaultdict(sp.Dummy)
 
     def mark(argument: sp.Expr) -> sp.Expr:
-        spread = _spread(argument, cell)
+        spread = _spread(argument, region)
         return sp.Add(spread.exponent, *[n * marks[base] for base, n in spread.powers.items()])
 
     def outer_logs(e: sp.Expr) -> sp.Expr:
@@ -146,22 +146,22 @@ def collect_logs(log: sp.Expr, cell: ParameterRegion) -> Product:
     for base, symbol in marks.items():
         power = marked.diff(symbol)
         if not power.has(*marks.values()):
-            powers[base] = neat(power, cell)
+            powers[base] = shortest(power, region)
             marked = marked.xreplace({symbol: sp.S.Zero})
     rest = marked.xreplace({symbol: sp.log(base) for base, symbol in marks.items()})
-    return Product({base: n for base, n in powers.items() if n != 0}, neat(rest, cell))
+    return Product({base: n for base, n in powers.items() if n != 0}, shortest(rest, region))
 
 
-def tidy_log(log: sp.Expr, cell: ParameterRegion) -> sp.Expr:
+def collected_log(log: sp.Expr, region: ParameterRegion) -> sp.Expr:
     """The same log, in a form in which equal values tend to look alike."""
-    return log if log.is_infinite else collect_logs(log, cell).log(lambda base: 1)
+    return log if log.is_infinite else collect_logs(log, region).log(lambda base: 1)
 
 
-def exponential(log: sp.Expr, cell: ParameterRegion) -> sp.Expr:
+def exponential(log: sp.Expr, region: ParameterRegion) -> sp.Expr:
     """`exp(log)` as one would write it. Raises `Unknown` if it needs huge integers."""
     if log.is_infinite:
         return sp.exp(log)
-    product = collect_logs(log, cell)
+    product = collect_logs(log, region)
     grouped: dict[sp.Expr, sp.Expr] = {}
     plain = sp.S.One
     for base, power in sorted(product.powers.items(), key=lambda pair: bool(pair[0].is_number)):
@@ -178,24 +178,24 @@ def exponential(log: sp.Expr, cell: ParameterRegion) -> sp.Expr:
         else:
             turn = -1 if power.is_Mul and power.could_extract_minus_sign() else 1
             grouped[turn * power] = base**turn
-    powers = [_power(base, power, cell) for power, base in grouped.items()]
-    return sp.Mul(_tidy_roots(plain, cell), *powers, sp.exp(product.exponent))
+    powers = [_power(base, power, region) for power, base in grouped.items()]
+    return sp.Mul(_expanded_surds(plain, region), *powers, sp.exp(product.exponent))
 
 
-def _power(base: sp.Expr, power: sp.Expr, cell: ParameterRegion) -> sp.Expr:
+def _power(base: sp.Expr, power: sp.Expr, region: ParameterRegion) -> sp.Expr:
     top, bottom = base.as_numer_denom()
-    if top == 1 or (bottom != 1 and cell.sign(power) == -1):
+    if top == 1 or (bottom != 1 and region.sign(power) == -1):
         return (bottom / top) ** -power
     return base**power
 
 
-def _tidy_roots(product: sp.Expr, cell: ParameterRegion) -> sp.Expr:
+def _expanded_surds(product: sp.Expr, region: ParameterRegion) -> sp.Expr:
     """Multiply out sums of surds, such as (1 + sqrt(5))**2/(sqrt(5) - 1)."""
     factors = sp.Mul.make_args(product)
     surds = sp.Mul(*filter(_is_surd, factors))
     if not surds.has(sp.Add):
         return product
-    return sp.Mul(neat(surds, cell), *[factor for factor in factors if not _is_surd(factor)])
+    return sp.Mul(shortest(surds, region), *[factor for factor in factors if not _is_surd(factor)])
 
 
 def _is_surd(factor: sp.Expr) -> bool:

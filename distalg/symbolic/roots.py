@@ -21,11 +21,11 @@ _KNOWN = (
 _DEEPEST = 8
 
 
-def decide(expression: sp.Expr, cell: ParameterRegion, depth: int = 0) -> int:
-    """The sign on the whole cell. Raises `Split` if it varies."""
+def decide(expression: sp.Expr, region: ParameterRegion, depth: int = 0) -> int:
+    """The sign on the whole region. Raises `Split` if it varies."""
     if expression.is_number:
         return sign_at(expression)
-    known = cell.sign(expression)
+    known = region.sign(expression)
     if known is not None:
         return known
     if depth > _DEEPEST:
@@ -33,47 +33,47 @@ def decide(expression: sp.Expr, cell: ParameterRegion, depth: int = 0) -> int:
     number, factors = factorise(expression)
     sign = int(sp.sign(number))
     for factor, n in factors:
-        sign *= _decide_factor(factor, cell, depth + 1) ** abs(n)
+        sign *= _decide_factor(factor, region, depth + 1) ** abs(n)
     return sign
 
 
-def _decide_factor(factor: sp.Expr, cell: ParameterRegion, depth: int) -> int:
-    known = cell.sign(factor)
+def _decide_factor(factor: sp.Expr, region: ParameterRegion, depth: int) -> int:
+    known = region.sign(factor)
     if known is not None:
         return known
     symbols = sorted(factor.free_symbols, key=sp.default_sort_key, reverse=True)
     for symbol in symbols:
         slope = factor.diff(symbol)
-        if not slope.has(symbol) and cell.sign(slope):
-            return _split(factor, {symbol: factored(symbol - factor / slope)}, cell, depth)
+        if not slope.has(symbol) and region.sign(slope):
+            return _split(factor, {symbol: factored(symbol - factor / slope)}, region, depth)
     for symbol in symbols:
         try:
-            for root in Roots(symbol, cell, depth=depth).candidates(factor):
-                if _decide_side(symbol, root, cell, depth) == 0:
-                    return decide(put(factor, {symbol: root}), cell, depth)
+            for root in Roots(symbol, region, depth=depth).candidates(factor):
+                if _decide_side(symbol, root, region, depth) == 0:
+                    return decide(put(factor, {symbol: root}), region, depth)
         except Unknown:
             continue
-        return cell.steady_sign(factor)
+        return region.steady_sign(factor)
     raise Unknown
 
 
-def _decide_side(symbol: sp.Symbol, root: sp.Expr, cell: ParameterRegion, depth: int) -> int:
-    known = cell.sign(symbol - root)
-    return _split(symbol - root, {symbol: root}, cell, depth) if known is None else known
+def _decide_side(symbol: sp.Symbol, root: sp.Expr, region: ParameterRegion, depth: int) -> int:
+    known = region.sign(symbol - root)
+    return _split(symbol - root, {symbol: root}, region, depth) if known is None else known
 
 
 def _split(
-    factor: sp.Expr, solved: dict[sp.Symbol, sp.Expr], cell: ParameterRegion, depth: int
+    factor: sp.Expr, solved: dict[sp.Symbol, sp.Expr], region: ParameterRegion, depth: int
 ) -> int:
-    """Cut the cell where `factor` vanishes, by solving for one coordinate."""
-    number, parts = factorise(put(factor, cell.images))
+    """Cut the region where `factor` vanishes, by solving for one coordinate."""
+    number, parts = factorise(put(factor, region.images))
     open_parts = [(part, n) for part, n in parts if len(possible_signs(part)) > 1]
     if len(open_parts) != 1 or open_parts[0][1] != 1 or factor.has(sp.CRootOf):
         raise Unknown
     part = open_parts[0][0]
     rest = number * sp.Mul(*[min(possible_signs(p)) ** n for p, n in parts if p != part])
     options = []
-    for t in reversed(cell.coordinates):
+    for t in reversed(region.coordinates):
         slope = part.diff(t)
         if slope != 0 and not slope.has(t):
             needed = [slope, multiply_out(part - slope * t)][: 1 + bool(t.is_positive)]
@@ -82,20 +82,20 @@ def _split(
         raise Unknown
     t, slope, doubts = min(options, key=lambda option: len(option[2]))
     for doubt in doubts:
-        decide(factored(put(doubt, cell.coordinates)), cell, depth + 1)
+        decide(factored(put(doubt, region.coordinates)), region, depth + 1)
         raise Unknown
     root, above = factored(t - part / slope), int(sp.sign(rest)) * min(possible_signs(slope))
-    sides = [cell.beside(t, root, side, (factor, side * above)) for side in (above, -above)]
-    raise Split([*sides, cell.onto(t, root, factor, solved)])
+    sides = [region.beside(t, root, side, (factor, side * above)) for side in (above, -above)]
+    raise Split([*sides, region.onto(t, root, factor, solved)])
 
 
-def compare(a: sp.Expr, b: sp.Expr, cell: ParameterRegion) -> int:
+def compare(a: sp.Expr, b: sp.Expr, region: ParameterRegion) -> int:
     """The sign of a - b, where either may be infinite."""
     if a == b:
         return 0
     if a.is_infinite or b.is_infinite:
         return int(sp.sign(a if a.is_infinite else -b))
-    return decide(a - b, cell)
+    return decide(a - b, region)
 
 
 class Roots(Solver):
@@ -107,27 +107,31 @@ class Roots(Solver):
     def __init__(
         self,
         x: sp.Symbol,
-        cell: ParameterRegion,
+        region: ParameterRegion,
         low: sp.Expr = -sp.oo,
         high: sp.Expr = sp.oo,
         depth: int = 0,
     ) -> None:
         super().__init__(x, Region({x: (low, high)}))
-        self.cell, self.low, self.high, self.depth = cell, low, high, depth
-        self.inside = cell if x in cell.images else cell.between(x, low, high)
+        self.parameters, self.low, self.high, self.depth = region, low, high, depth
+        self.inside = region if x in region.images else region.between(x, low, high)
 
     def ordered(self, points: list[sp.Expr]) -> list[sp.Expr]:
         """Those of the points that lie in the interval, in ascending order and each once."""
         kept: list[sp.Expr] = []
         for point in dict.fromkeys(points):
-            if self._contains(point) and all(compare(point, k, self.cell) for k in kept):
+            if self._contains(point) and all(compare(point, k, self.parameters) for k in kept):
                 kept.append(point)
-        return sorted(kept, key=cmp_to_key(lambda a, b: compare(a, b, self.cell)))
+        return sorted(kept, key=cmp_to_key(lambda a, b: compare(a, b, self.parameters)))
 
     def _contains(self, point: sp.Expr) -> bool:
-        if not self.high.is_infinite and 1 not in self.cell.signs(self.high - point):
+        if not self.high.is_infinite and 1 not in self.parameters.signs(self.high - point):
             return False
-        return compare(point, self.low, self.cell) > 0 > compare(point, self.high, self.cell)
+        return (
+            compare(point, self.low, self.parameters)
+            > 0
+            > compare(point, self.high, self.parameters)
+        )
 
     def solutions(self, e: sp.Expr, target: sp.Expr = sp.S.Zero) -> list[Case]:
         """In no order, with the poles, and perhaps with points outside the interval."""
@@ -137,7 +141,7 @@ class Roots(Solver):
         return [root for factor in factors for root in self.of_factor(factor)]
 
     def sign(self, e: sp.Expr) -> int:
-        return decide(e, self.cell, self.depth + 1)
+        return decide(e, self.parameters, self.depth + 1)
 
     def sign_inside(self, e: sp.Expr) -> int | None:
         return self.inside.sign(e)
@@ -147,15 +151,15 @@ class Roots(Solver):
 
     def inverse(self, function: type, value: sp.Expr) -> sp.Expr:
         if function is sp.log:
-            return exponential(value, self.cell)
+            return exponential(value, self.parameters)
         return super().inverse(function, value)
 
     def positive_root(self, size: sp.Expr, degree: sp.Expr) -> sp.Expr:
         if not (degree.is_Integer and degree > 0):
-            return exponential(sp.log(size) / degree, self.cell)
+            return exponential(sp.log(size) / degree, self.parameters)
         outside, n = sp.S.One, int(degree)
         for factor, count in factorise(size)[1]:
-            side = self.cell.sign(factor)
+            side = self.parameters.sign(factor)
             if side and abs(count) >= n:
                 outside *= (side * factor) ** int(count / n)
         return outside * sp.root(factored(size / outside**n), n)

@@ -103,7 +103,7 @@ class Solver:
     def positive_root(self, size: sp.Expr, degree: sp.Expr) -> sp.Expr:
         return size ** (1 / degree)
 
-    def cells(self, e: sp.Expr) -> range:
+    def integer_parts(self, e: sp.Expr) -> range:
         """The integers k for which the expression may lie between k and k + 1."""
         low, high = self._values_of(e)
         if not high - low <= _MOST_HALF_TURNS + 1:
@@ -191,9 +191,9 @@ class Solver:
         if not isinstance(e, WAVES):
             return [value, -value] if isinstance(e, sp.cosh) else [value]
         if isinstance(e, sp.cos):
-            turns = self.cells(e.args[0] / sp.pi)
+            turns = self.integer_parts(e.args[0] / sp.pi)
             return [(k + 1) * sp.pi - value if k % 2 else k * sp.pi + value for k in turns]
-        turns = self.cells(e.args[0] / sp.pi + sp.S.Half)
+        turns = self.integer_parts(e.args[0] / sp.pi + sp.S.Half)
         return [k * sp.pi + (-value if k % 2 and isinstance(e, sp.sin) else value) for k in turns]
 
     def real_roots(self, value: sp.Expr, degree: sp.Expr, *, is_size: bool = False) -> list[Case]:

@@ -71,8 +71,8 @@ def test_a_constant_from_quadrature_keeps_the_certificate():
 
 
 def test_a_wrong_closed_form_is_caught(monkeypatch):
-    honest = on_reals.chart
-    monkeypatch.setattr(on_reals, "chart", lambda slope, span: honest(-span.x, span))
+    honest = on_reals.sign_chart
+    monkeypatch.setattr(on_reals, "sign_chart", lambda slope, span: honest(-span.x, span))
     bound = rejection_bound(Normal(0, 1), Cauchy(0, 1))
     assert bound.status == "certified"
     assert bound.upper == pytest.approx(math.sqrt(2 * math.pi / math.e), rel=2e-9)

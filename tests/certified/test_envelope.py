@@ -10,7 +10,7 @@ from scipy import special, stats
 
 from distalg import *
 from distalg.certified.envelope import envelope_of
-from distalg.certified.envelope_tables import Regions, Slots
+from distalg.certified.envelope_tables import Regions, SqueezeRectangles
 from tests.fit import ALARM, assert_fits
 
 POSITIVE, LINE = (0, inf), (-inf, inf)
@@ -111,7 +111,7 @@ def test_the_formula_lies_between_squeeze_and_hat(name):
 
 
 def test_the_rare_paths_have_the_right_mass():
-    # Past 40 every draw is from a spare slot, and most of them from a cap.
+    # Past 40 every draw is from a spare slot, and most of them from a tail hat.
     draws = Density(lambda x: 1 / (1 + x * x)).compile(rewrite=False).sample(3_000_000, rng=3)
     edges = np.array([-np.inf, -1e4, -1e3, -256, -40, 40, 256, 1e3, 1e4, np.inf])
     expected = np.diff(stats.cauchy.cdf(edges)) * len(draws)
@@ -169,7 +169,7 @@ def test_a_survey_that_missed_a_peak_is_caught_by_the_draws():
 @pytest.mark.parametrize("name", CONTINUOUS)
 def test_slots_fit_under_the_squeeze_and_account_for_their_mass(name):
     with np.errstate(all="ignore"):
-        slots = Slots.under(Regions.of(envelope_of(CONTINUOUS[name][0]())), 4096)
+        slots = SqueezeRectangles.under(Regions.of(envelope_of(CONTINUOUS[name][0]())), 4096)
     assert (slots.floors <= slots.regions.squeeze).all()
     assert slots.regions.mass.sum() == pytest.approx(1, abs=1e-12)
     assert slots.floors @ slots.regions.mass == pytest.approx(len(slots.start) / 4096, abs=1e-12)

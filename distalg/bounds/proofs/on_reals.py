@@ -21,7 +21,7 @@ from distalg.symbolic.pieces import RatioPiece, factors_of, formula_at, split
 from distalg.symbolic.polynomials import Unknown, put
 from distalg.symbolic.positive_products import Product
 from distalg.symbolic.roots import decide, singular_parts
-from distalg.symbolic.sign_charts import OpenSpan, chart
+from distalg.symbolic.sign_charts import OpenSpan, sign_chart
 from distalg.symbolic.signs import NotReal
 
 _KINDS = {(1, -1): "maximum", (-1, 1): "minimum"}
@@ -29,12 +29,14 @@ _SHAPES = {1: "increasing", 0: "constant", -1: "decreasing"}
 
 
 def over_reals(
-    target: sp.Expr, proposal: sp.Expr, x: sp.Symbol, cell: ParameterRegion, goal: Goal
+    target: sp.Expr, proposal: sp.Expr, x: sp.Symbol, region: ParameterRegion, goal: Goal
 ) -> Outcome:
     """The supremum over the whole line."""
-    if goal is not Goal.POINTWISE and (repeating := _over_periods(target, proposal, x, cell, goal)):
+    if goal is not Goal.POINTWISE and (
+        repeating := _over_periods(target, proposal, x, region, goal)
+    ):
         return repeating
-    line = OpenSpan(x, -sp.oo, sp.oo, cell)
+    line = OpenSpan(x, -sp.oo, sp.oo, region)
     pieces = split(target, proposal, line)
     joins = _at_joins(target, proposal, pieces) if goal is Goal.POINTWISE else []
     return _over_pieces(pieces, joins, line, goal)
@@ -67,14 +69,14 @@ def _over_pieces(
             if stretch.shape != "constant":
                 both = map(Candidate, values, map(sp.FiniteSet, (stretch.low, stretch.high)))
                 beaten += [end for end in both if end not in found]
-        candidates = [c for c in candidates if not is_beaten(c, beaten, whole.cell)]
-        return highest(candidates, whole.cell, stretches)
+        candidates = [c for c in candidates if not is_beaten(c, beaten, whole.region)]
+        return highest(candidates, whole.region, stretches)
     except Unknown:
         return Unsolved(finite=True)
 
 
 def _over_periods(
-    target: sp.Expr, proposal: sp.Expr, x: sp.Symbol, cell: ParameterRegion, goal: Goal
+    target: sp.Expr, proposal: sp.Expr, x: sp.Symbol, region: ParameterRegion, goal: Goal
 ) -> Outcome | None:
     """A periodic ratio on a line or half line takes all of its values in one period."""
     waves = [wave for wave in target.atoms(sp.sin, sp.cos) if wave.has(x)]
@@ -85,13 +87,13 @@ def _over_periods(
     )
     if (period := exact_period_of(wavy, x)) is None:
         return None
-    rest = over_reals(plain, proposal, x, cell, Goal.DENSITY)
+    rest = over_reals(plain, proposal, x, region, Goal.DENSITY)
     if not isinstance(rest, Peak) or not isinstance(rest.argmax, sp.Interval):
         return None
     low, high = rest.argmax.start, rest.argmax.end
     if len(rest.stretches) > 1 or not (low.is_infinite or high.is_infinite):
         return None
-    turn = OpenSpan(x, sp.S.Zero, period, cell)
+    turn = OpenSpan(x, sp.S.Zero, period, region)
     peak = _over_pieces(split(wavy * rest.value, sp.S.One, turn), [], turn, goal)
     if not isinstance(peak, Peak) or not peak.argmax.is_FiniteSet:
         return peak if isinstance(peak, Unsolved) else None
@@ -124,8 +126,8 @@ def first_fault(pieces: list[RatioPiece]) -> Outcome | None:
 
 def _sign(formula: sp.Expr, span: OpenSpan) -> int:
     for base in Product.of(formula).powers:
-        # Split the cell where a constant factor vanishes. A mass, which cannot, may be opaque.
-        if not base.has(span.x, sp.Function) and decide(base, span.cell) == 0:
+        # Split the region where a constant factor vanishes. A mass, which cannot, may be opaque.
+        if not base.has(span.x, sp.Function) and decide(base, span.region) == 0:
             raise Unknown
     try:
         return span.inside.sign(formula) or span.steady_sign(formula)
@@ -144,9 +146,9 @@ def end_value(log: sp.Expr, span: OpenSpan, end: sp.Expr, side: int) -> sp.Expr:
     """The limit of a log ratio at one end of its span."""
     if not end.is_infinite:
         parts = singular_parts(log, span.x)
-        if all(span.cell.sign(put(part, {span.x: end})) for part in parts):
+        if all(span.region.sign(put(part, {span.x: end})) for part in parts):
             return put(log, {span.x: end})
-    return limit(log, span.x, end, side, span.cell)
+    return limit(log, span.x, end, side, span.region)
 
 
 def _divergence(piece: RatioPiece, point: sp.Expr, side: int) -> Divergence:
@@ -161,10 +163,10 @@ def _divergence(piece: RatioPiece, point: sp.Expr, side: int) -> Divergence:
 def _at_joins(target: sp.Expr, proposal: sp.Expr, pieces: list[RatioPiece]) -> list[Candidate]:
     found = []
     for piece in pieces[1:]:
-        x, point, cell = piece.span.x, piece.span.low, piece.span.cell
-        top, bottom = (put(formula_at(f, x, point, cell), {x: point}) for f in (target, proposal))
+        x, point, region = piece.span.x, piece.span.low, piece.span.region
+        top, bottom = (put(formula_at(f, x, point, region), {x: point}) for f in (target, proposal))
         if top != 0 and bottom != 0 and not (top / bottom).has(sp.nan, sp.zoo, sp.oo):
-            log = Product.of(top, bottom).log(cell.steady_sign)
+            log = Product.of(top, bottom).log(region.steady_sign)
             found.append(Candidate(log, sp.FiniteSet(point)))
     return found
 
@@ -174,11 +176,11 @@ def _climb(log: sp.Expr, span: OpenSpan, ends: list[sp.Expr]) -> tuple[list[Cand
     x = span.x
     slope = log.diff(x)
     try:
-        points, signs = chart(slope, span)
+        points, signs = sign_chart(slope, span)
         shape = "" if points else _SHAPES[signs[0]]
     except Unknown:
         # A convex function is largest at an end, wherever its minimum is.
-        if chart(slope.diff(x), span)[1] != [1]:
+        if sign_chart(slope.diff(x), span)[1] != [1]:
             raise
         points, signs, shape = [], [-1, 1], "convex"
     notes = [(span.low, "end", ends[0])]

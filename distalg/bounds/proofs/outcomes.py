@@ -1,4 +1,4 @@
-"""What the search for a supremum can find on one cell."""
+"""What the search for a supremum can find on one region."""
 
 from enum import Enum, auto
 from typing import Literal
@@ -84,7 +84,7 @@ Outcome = Peak | Divergence | Unsolved | Negative | Empty
 
 @attrs.frozen
 class Case:
-    """The outcome on one cell."""
+    """The outcome on one region."""
 
-    cell: ParameterRegion
+    region: ParameterRegion
     outcome: Outcome

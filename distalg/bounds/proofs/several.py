@@ -27,7 +27,7 @@ from distalg.core.scalars import indicator
 from distalg.symbolic.parameter_regions import ParameterRegion
 from distalg.symbolic.pieces import Branches, factors_of
 from distalg.symbolic.polynomials import Unknown, factored, put
-from distalg.symbolic.positive_products import Product, neat, tidy_log
+from distalg.symbolic.positive_products import Product, collected_log, shortest
 from distalg.symbolic.roots import decide
 from distalg.symbolic.terms import quadratic_form
 
@@ -38,30 +38,30 @@ def supremum(
     target: sp.Expr,
     proposal: sp.Expr,
     variables: Variables,
-    cell: ParameterRegion,
+    region: ParameterRegion,
     goal: Goal = Goal.DENSITY,
 ) -> Outcome:
     """The supremum of target over proposal. An integer variable ranges over the integers."""
-    target, proposal = cell.reduce(target), cell.reduce(proposal)
+    target, proposal = region.reduce(target), region.reduce(proposal)
     if len(variables) == 1:
         (x,) = variables
         if x.is_integer:
-            return over_integers(target, proposal, x, cell, goal)
-        return over_reals(target, proposal, x, cell, goal)
+            return over_integers(target, proposal, x, region, goal)
+        return over_reals(target, proposal, x, region, goal)
     groups = _groups(target, proposal, variables)
     if len(groups) == 2:
         return (
-            of_quadratic(target, proposal, variables, cell)
-            or _without_region(target, proposal, variables, cell, goal)
-            or _one_at_a_time(target, proposal, variables, cell, goal)
+            of_quadratic(target, proposal, variables, region)
+            or _unconstrained(target, proposal, variables, region, goal)
+            or _one_at_a_time(target, proposal, variables, region, goal)
         )
     (_, *constants), *groups = groups
-    turned = [_up_to_signs(top, bottom, own, cell, goal) for own, top, bottom in groups]
+    turned = [_up_to_signs(top, bottom, own, region, goal) for own, top, bottom in groups]
     found = [outcome for outcome, _ in turned]
-    constants = list(map(Branches(None, cell).resolve, constants))
+    constants = list(map(Branches(None, region).resolve, constants))
     if not any(isinstance(outcome, Empty | Negative) for outcome in found):
         for constant, *signs in zip(constants, *[signs for _, signs in turned]):
-            if cell.steady_sign(constant) * math.prod(signs) < 0:
+            if region.steady_sign(constant) * math.prod(signs) < 0:
                 return Negative(UNLISTED)
     for kind in (Empty, Negative, Divergence):
         for outcome in found:
@@ -70,20 +70,20 @@ def supremum(
     peaks = [outcome for outcome in found if isinstance(outcome, Peak)]
     if len(peaks) < len(found):
         return Unsolved(all(o.finite for o in found if isinstance(o, Unsolved)))
-    level = Product.of(*constants).log(cell.steady_sign)
-    log = tidy_log(level + sp.Add(*[peak.log for peak in peaks]), cell)
+    level = Product.of(*constants).log(region.steady_sign)
+    log = collected_log(level + sp.Add(*[peak.log for peak in peaks]), region)
     parts = [part for g, peak in zip(groups, peaks) for part in _parts(g[0], peak)]
     argmax = _product_set([group[0] for group in groups], peaks, variables)
-    return Peak(log, value_of(log, cell), argmax, parts=tuple(parts))
+    return Peak(log, value_of(log, region), argmax, parts=tuple(parts))
 
 
 def _up_to_signs(
-    target: sp.Expr, proposal: sp.Expr, variables: Variables, cell: ParameterRegion, goal: Goal
+    target: sp.Expr, proposal: sp.Expr, variables: Variables, region: ParameterRegion, goal: Goal
 ) -> tuple[Outcome, tuple[int, ...]]:
     """The supremum for one group of factors, and their signs, which other factors may cancel."""
     for signs in product((1, -1), repeat=2):
         top, bottom = (sp.Mul(s, f) for s, f in zip(signs, (target, proposal)))
-        if not isinstance(outcome := supremum(top, bottom, variables, cell, goal), Negative):
+        if not isinstance(outcome := supremum(top, bottom, variables, region, goal), Negative):
             return outcome, signs
     return Negative(UNLISTED), (1, 1)
 
@@ -123,28 +123,28 @@ def _product_set(groups: list[list[sp.Symbol]], peaks: list[Peak], variables: Va
     return sp.FiniteSet(*[sp.Tuple(*[point[x] for x in variables]) for point in points])
 
 
-def _without_region(
-    target: sp.Expr, proposal: sp.Expr, variables: Variables, cell: ParameterRegion, goal: Goal
+def _unconstrained(
+    target: sp.Expr, proposal: sp.Expr, variables: Variables, region: ParameterRegion, goal: Goal
 ) -> Peak | None:
     """A support such as a ball can be ignored if the ratio peaks inside it anyway."""
-    walls, rest = [], []
+    limits, rest = [], []
     for factor in factors_of(target):
         test = factor.args[0].cond if factor.is_Piecewise else sp.true
-        is_wall = isinstance(test, sp.Le | sp.Lt | sp.Ge | sp.Gt) and factor == indicator(test)
-        if is_wall and len(test.free_symbols & {*variables}) > 1:
-            walls.append(test.gts - test.lts)
+        is_limit = isinstance(test, sp.Le | sp.Lt | sp.Ge | sp.Gt) and factor == indicator(test)
+        if is_limit and len(test.free_symbols & {*variables}) > 1:
+            limits.append(test.gts - test.lts)
         else:
             rest.append(factor)
-    if not walls or not all(wall.is_polynomial(*variables) for wall in walls):
+    if not limits or not all(gap.is_polynomial(*variables) for gap in limits):
         return None
     try:
-        peak = supremum(sp.Mul(*rest), proposal, variables, cell, goal)
+        peak = supremum(sp.Mul(*rest), proposal, variables, region, goal)
     except Unknown:
         return None
     if not isinstance(peak, Peak):
         return None
     points = [dict(zip(variables, point)) for point in _some_points(peak.argmax)]
-    within = [all(cell.sign(put(wall, point)) == 1 for wall in walls) for point in points]
+    within = [all(region.sign(put(gap, point)) == 1 for gap in limits) for point in points]
     if not any(within):
         return None
     return peak if all(within) and peak.argmax.is_FiniteSet else attrs.evolve(peak, argmax=UNLISTED)
@@ -165,7 +165,7 @@ def profile(
     proposal: sp.Expr,
     variables: Variables,
     rest: Variables,
-    cell: ParameterRegion,
+    region: ParameterRegion,
     goal: Goal,
     boundaries: bool,
 ) -> tuple[sp.Expr, list[Case]]:
@@ -177,33 +177,33 @@ def profile(
             return None
         return supremum(target, proposal, variables, part, goal)
 
-    cases = explore(cell.including(rest), (), argue, complete=True)
+    cases = explore(region.including(rest), (), argue, complete=True)
     values = []
     for case in cases:
         if isinstance(case.outcome, Negative):
             raise Unknown
         nothing = sp.oo if isinstance(case.outcome, Divergence) else sp.S.Zero
-        values.append((case.cell, getattr(case.outcome, "value", nothing)))
+        values.append((case.region, getattr(case.outcome, "value", nothing)))
     return piecewise(values), cases
 
 
 def _one_at_a_time(
-    target: sp.Expr, proposal: sp.Expr, variables: Variables, cell: ParameterRegion, goal: Goal
+    target: sp.Expr, proposal: sp.Expr, variables: Variables, region: ParameterRegion, goal: Goal
 ) -> Outcome:
     first, *rest = variables
     if any(x.is_integer for x in rest):
         raise Unknown
     is_pointwise = goal is Goal.POINTWISE
     own = goal if is_pointwise else Goal.DENSITY
-    ridge, cases = profile(target, proposal, [first], rest, cell, own, is_pointwise)
-    outer = supremum(ridge, sp.S.One, rest, cell, goal)
+    ridge, cases = profile(target, proposal, [first], rest, region, own, is_pointwise)
+    outer = supremum(ridge, sp.S.One, rest, region, goal)
     if isinstance(outer, Divergence) and outer.reason == "uncovered":
         return next((c.outcome for c in cases if isinstance(c.outcome, Divergence)), outer)
     if not isinstance(outer, Peak):
         return outer
     inner = next(case.outcome for case in cases if isinstance(case.outcome, Peak))
     parts = ((first, inner), *_parts(rest, outer))
-    argmax = _lift(target, proposal, variables, outer, cell, goal)
+    argmax = _lift(target, proposal, variables, outer, region, goal)
     return attrs.evolve(outer, argmax=argmax, stretches=(), parts=parts)
 
 
@@ -212,7 +212,7 @@ def _lift(
     proposal: sp.Expr,
     variables: Variables,
     outer: Peak,
-    cell: ParameterRegion,
+    region: ParameterRegion,
     goal: Goal,
 ) -> sp.Set:
     """The best first coordinates that go with the best values of the others."""
@@ -224,17 +224,17 @@ def _lift(
         values = tuple(place) if rest[1:] else (place,)
         at = dict(zip(rest, values))
         try:
-            found = supremum(put(target, at), put(proposal, at), [first], cell, goal)
+            found = supremum(put(target, at), put(proposal, at), [first], region, goal)
         except Unknown:
             return UNLISTED
         if not isinstance(found, Peak) or not found.argmax.is_FiniteSet:
             return UNLISTED
-        points += [sp.Tuple(neat(point, cell), *values) for point in found.argmax]
+        points += [sp.Tuple(shortest(point, region), *values) for point in found.argmax]
     return sp.FiniteSet(*points)
 
 
 def of_quadratic(
-    target: sp.Expr, proposal: sp.Expr, variables: Variables, cell: ParameterRegion
+    target: sp.Expr, proposal: sp.Expr, variables: Variables, region: ParameterRegion
 ) -> Outcome | None:
     """None unless the log of the ratio is such a quadratic on all of space."""
     product = Product.of(target, proposal)
@@ -245,13 +245,13 @@ def of_quadratic(
     if form is None or (target * proposal).has(sp.Piecewise):
         return None
     origin = dict.fromkeys(variables, sp.S.Zero)
-    if any(cell.steady_sign(put(formula, origin)) < 0 for formula in (target, proposal)):
+    if any(region.steady_sign(put(formula, origin)) < 0 for formula in (target, proposal)):
         return Negative(UNLISTED)
     size, is_unique = len(variables), True
     for i, x in enumerate(variables):
         row = form[i]
-        curvature = decide(row[i], cell)
-        if curvature > 0 or (curvature == 0 and any(decide(v, cell) for v in row[i + 1 :])):
+        curvature = decide(row[i], region)
+        if curvature > 0 or (curvature == 0 and any(decide(v, region) for v in row[i + 1 :])):
             return Divergence("tail", sp.oo, sp.Abs(x, evaluate=False))
         is_unique &= curvature < 0
         for j in range(i + 1, size + 1) if curvature else ():
@@ -260,8 +260,8 @@ def of_quadratic(
     point = [sp.S.One] * (size + 1)
     for i in reversed(range(size)) if is_unique else ():
         pull = sp.Add(*[form[i][k] * point[k] for k in range(i + 1, size + 1)])
-        point[i] = neat(-pull / form[i][i], cell)
-    level = Product(product.powers, form[size][size]).log(cell.steady_sign)
-    log = tidy_log(level, cell)
+        point[i] = shortest(-pull / form[i][i], region)
+    level = Product(product.powers, form[size][size]).log(region.steady_sign)
+    log = collected_log(level, region)
     argmax = sp.FiniteSet(sp.Tuple(*point[:size])) if is_unique else UNLISTED
-    return Peak(log, value_of(log, cell), argmax)
+    return Peak(log, value_of(log, region), argmax)

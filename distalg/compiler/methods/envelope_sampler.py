@@ -14,7 +14,7 @@ import numpy as np
 
 from distalg.algebra.density_law import Density
 from distalg.certified.envelope import Envelope, envelope_of
-from distalg.certified.envelope_tables import Regions, Slots
+from distalg.certified.envelope_tables import Regions, SqueezeRectangles
 from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.expressions import Scope, expression
 from distalg.compiler.lowering import lower
@@ -50,11 +50,11 @@ def _density(law: Density, builder: PlanBuilder, scope: Scope) -> list[Entry]:
 
 
 def _description(envelope: Envelope) -> str:
-    tails = sum(math.isinf(cap.end) for cap in envelope.caps)
+    tails = sum(math.isinf(tail.end) for tail in envelope.tails)
     counts = {
         "flat cell": len(envelope.cells),
         "power tail": tails,
-        "pole": len(envelope.caps) - tails,
+        "pole": len(envelope.tails) - tails,
     }
     parts = ", ".join(f"{n:,} {name}{'s' * (n > 1)}" for name, n in counts.items() if n)
     return f"{'certified' if envelope.certified else 'estimated'} envelope of {parts}"
@@ -72,7 +72,7 @@ class _EnvelopeSteps:
         builder, regions = self.builder, self.regions
         on_a_line = len(self.envelope.variables) == 1 and self.envelope.certified
         is_for_speed = not (builder.is_brief or builder.only_rejects)
-        slots = Slots.under(regions, _SLOTS) if on_a_line and is_for_speed else None
+        slots = SqueezeRectangles.under(regions, _SLOTS) if on_a_line and is_for_speed else None
         if slots is None:
             return self._tested(regions, np.zeros(len(regions.mass)))
 
@@ -104,10 +104,10 @@ class _EnvelopeSteps:
         point, log_hat = [], table("log_hat", regions.hat)
         for axis in range(regions.origin.shape[1]):
             origin, share = table("origin", regions.origin[:, axis]), builder.uniform()
-            if self.envelope.caps:
+            if self.envelope.tails:
                 share = builder.apply("power", 1 - share, table("power", regions.power))
             x = origin + table("span", regions.span[:, axis]) * share
-            if self.envelope.caps:
+            if self.envelope.tails:
                 x = builder.apply("maximum", x, table("least", regions.least[:, axis]))
             x = builder.apply("minimum", x, table("most", regions.most[:, axis]))
             if regions.slope.any():
