@@ -19,7 +19,7 @@ from distalg.core.relations import steady
 from distalg.core.stack import with_room
 from distalg.families.base import Family
 from distalg.model.properties import Properties, properties_of_each, properties_of_value
-from distalg.symbolic.selections import as_rank, with_selections
+from distalg.symbolic.selections import as_rank, by_substitution, with_selections
 
 _ORDERS = (sp.Min, sp.Max, Rank)
 _STEPS = (sp.floor, sp.ceiling, sp.sign)
@@ -67,7 +67,7 @@ class NormalForm:
             parts = [with_room(self.value, part) for part in e.args]
             is_same = all(new is old for new, old in zip(parts, e.args))
             found = self._reduced(e if is_same else _rebuilt(e, parts))
-            self.done[e] = e if found == e else found
+            self.done[e] = e if found == e or _hides_a_fault(e, parts, found) else found
         return self.done[e]
 
     def _reduced(self, e: Any) -> Any:
@@ -112,6 +112,10 @@ class NormalForm:
             if any(part.free_symbols & self.scope.keys() for part in outer):
                 inner = sp.Piecewise(*[(kind(*row - outer), t) for row, t in zip(rows, tests)])
                 return kind(*outer, self.value(inner))
+        # In one draw, a formula with a branch is as simple as one with a maximum.
+        if tests[1:] == (sp.true,) and len(e.free_symbols & self.scope.keys()) > 1:
+            found = by_substitution(tests[0], *values, anywhere=True)
+            return e if found is None else self.value(found)
         return e
 
     def _absorbed(self, total: sp.Expr) -> sp.Expr:
@@ -153,6 +157,12 @@ class NormalForm:
         best = max(e.args, key=lambda v: (float(ranges[v].low), float(ranges[v].high)))
         is_beaten = {v: self.of(ranges[best].low - side * v).nonnegative for v in e.args}
         return [v for v in e.args if v is best or not (is_beaten[v] and v.is_extended_real)]
+
+
+def _hides_a_fault(e: sp.Basic, parts: list[Any], found: sp.Basic) -> bool:
+    """Whether folding gives no real value, as in log(0), or drops a factor that may have none."""
+    is_dropped = e.is_Mul and found == 0 and not all(part.is_extended_real for part in parts)
+    return bool(is_dropped or found.has(sp.zoo, sp.nan, sp.I))
 
 
 def _mentions(*values: sp.Expr) -> int:

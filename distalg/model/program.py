@@ -73,7 +73,12 @@ class Program:
         with generics.quietly():
             draws = tuple(Draw(draw.symbols, form.law(draw.law)) for draw in self.draws)
             found = Program(draws, tuple(map(form.value, self.outputs)), self.layout)
-        return self if found == self else found.pruned()
+        if found == self:
+            return self
+        found = found.pruned()
+        # A draw that may be undefined must stay, to be reported.
+        values = [v for draw in {*draws} - {*found.draws} for v in as_written(draw.law).outputs]
+        return found if all(value.is_extended_real for value in values) else self
 
 
 def unfold(law: Distribution, *, unpin: bool = True, keep: Keep | None = None) -> Program:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from distalg.core.errors import reraise_bug
 from distalg.core.interpret import evaluate
-from distalg.core.ranks import INEQUALITIES, Rank, ranked, selected
+from distalg.core.ranks import INEQUALITIES, Rank, extreme, ranked, selected
 from distalg.core.relations import replaced
 
 _LOGIC = (*INEQUALITIES, sp.And, sp.Or, sp.Not, sp.ITE, sp.logic.boolalg.BooleanAtom)
@@ -37,17 +38,31 @@ def _selection(test: sp.Basic, then: sp.Expr, otherwise: sp.Expr) -> sp.Expr | N
     """`then if test else otherwise` without the branch, if the test only orders two values."""
     if not isinstance(test, INEQUALITIES) or any(x.is_infinite for x in (then, otherwise)):
         return None
-    for way in (selected, _inside_common_part):
-        if (found := way(test, then, otherwise)) is not None:
-            return found
-    high, low = test.gts, test.lts
-    # With a number, a formula that merely meets another there, as a density may, keeps its branch.
-    if (high.is_number or low.is_number) and not sp.Tuple(then, otherwise).has(sp.Min, sp.Max):
+    ways = (way(test, then, otherwise) for way in (selected, _inside_common_part, by_substitution))
+    return next((found for found in ways if found is not None), None)
+
+
+def by_substitution(
+    test: sp.Basic, then: sp.Expr, otherwise: sp.Expr, *, anywhere: bool = False
+) -> sp.Expr | None:
+    """`f(a, b) if a > b else f(b, a)` is `f(max(a, b), min(a, b))`, and a number stays as it is.
+
+    Unless `anywhere`, what is compared with a number must already be a value of an extreme. So a
+    formula that merely meets another at that number, as a density may, keeps its branch.
+    """
+    if not isinstance(test, INEQUALITIES):
         return None
+    high, low = test.gts, test.lts
     for one, other, above, below in ((then, otherwise, high, low), (otherwise, then, low, high)):
         roles = {x: y for x, y in ((above, sp.Max), (below, sp.Min)) if not x.is_number}
-        if _is_selecting(one, roles) and replaced(one, {x: high + low - x for x in roles}) == other:
-            return replaced(one, {x: kind(high, low) for x, kind in roles.items()})
+        is_wanted = anywhere or len(roles) > 1 or roles.keys() <= {*_compared(one)} - {one}
+        if not is_wanted or one.has(sp.Piecewise) or sp.Tuple(high, low).has(sp.oo, -sp.oo):
+            continue
+        try:
+            if replaced(one, {x: high + low - x for x in roles}) == other:
+                return replaced(one, {x: extreme(kind, test.args) for x, kind in roles.items()})
+        except ValueError as error:  # It has no real value there, as max(log(x), y) at 0.
+            reraise_bug(error)
     return None
 
 
@@ -64,11 +79,6 @@ def _inside_common_part(test: sp.Rel, then: sp.Expr, otherwise: sp.Expr) -> sp.E
         parts = [x if x == y else _selection(test, x, y) for x, y in zip(then.args, otherwise.args)]
         return None if None in parts else then.func(*parts)
     return None
-
-
-def _is_selecting(e: sp.Expr, values: dict[sp.Expr, Any]) -> bool:
-    """Whether the values enter without a branch, and on their own if one of them is a number."""
-    return not e.has(sp.Piecewise) and (len(values) > 1 or values.keys() <= set(_compared(e)))
 
 
 def _as_order(test: sp.Eq | sp.Ne) -> sp.Basic:

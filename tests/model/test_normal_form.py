@@ -99,6 +99,7 @@ TREES = [
         lambda a, b, c, d: (c if c > 0 else 0) * (a if a < 1 else 1),
         lambda: minimum(A, 1) * maximum(C, 0),
     ),
+    (lambda a, b, c, d: floor(a + c) if a > 1 else floor(1 + c), lambda: floor(maximum(A, 1) + C)),
     (lambda a, b, c, d: a + floor(d) * c, lambda: A),
     (lambda a, b, c, d: a + ceil(d) + (d > 2) * c, lambda: Affine(A, 1, 1)),
     (lambda a, b, c, d: max(d - 1, a) + d % 1, lambda: A + D),
@@ -138,3 +139,29 @@ def test_long_random_sums_of_terms_that_add_up_to_a_family():
         (Gamma(2), Poisson(20_000), 40_500, stats.poisson.pmf(n, 20_000), 2 * n),
     ]:
         assert term.sum(count).sf(x) == pytest.approx(masses @ stats.gamma.sf(x, shape), 1e-9)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda a, b, c, d: max(log(floor(d)), c) if floor(d) > 0 else c,
+        lambda a, b, c, d: (1 if 1 / floor(d) > c else 0) if d > 1 else c,
+        lambda a, b, c, d: max(c, log(d - 2)) if d > 2 else c,
+        lambda a, b, c, d: max(c, d, 1 / (d - 2)) if d > 2 else c,
+    ],
+)
+def test_a_branch_that_is_never_taken_may_be_undefined(function):
+    assert tree(Joint(a=A, b=B, c=C, d=D).map(function)) == C
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda a, b, c, d: floor(d) * log(c),
+        lambda a, b, c, d: min(sqrt(c), -1),
+        lambda a, b, c, d: max(c, sqrt(floor(d) - 1)),
+    ],
+)
+def test_folding_does_not_hide_an_undefined_value(function):
+    with pytest.raises(ParameterError):
+        Joint(a=A, b=B, c=C, d=D).map(function).sample(100, rng=1)

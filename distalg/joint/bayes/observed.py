@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from distalg.algebra.cases import Cases
+from distalg.algebra.lambdas import Values
 from distalg.algebra.maps import resolve_key, select
+from distalg.algebra.possible_values import possible_values
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import ParameterError, UsageError
@@ -132,6 +134,11 @@ def _inner(law: Observed, fresh: bool) -> Program | None:
     if not law._is_chain:
         return None
     return unfold(law._posterior) if fresh else law._solved[0]
+
+
+@possible_values.register(Observed)
+def _possible(law: Observed) -> tuple[Values, ...]:
+    return possible_values(law._posterior)  # A chain has no other meaning to look through.
 
 
 @generics.given_values.register(Distribution)
