@@ -1,4 +1,4 @@
-"""One law's numbers. It is built ever deeper until an answer is well above what was left out."""
+"""One law's answers, from measures built ever deeper until they are well above what is left out."""
 
 from __future__ import annotations
 

@@ -97,6 +97,18 @@ def blocks(count: int, size: int) -> list[slice]:
     return [slice(start, start + size) for start in range(0, max(count, 1), size)]
 
 
+def tail_anywhere(
+    log_tail: Callable[[Array, Array], Array], base: Array, offset: Array, upper: bool
+) -> Array:
+    """The log of a tail, from a function that takes only finite points."""
+    base, offset = np.broadcast_arrays(base, offset)
+    x = base + offset
+    result, is_finite = np.where((x > 0) == upper, -np.inf, 0.0), ~np.isinf(x)
+    if is_finite.any():
+        result[is_finite] = log_tail(base[is_finite], offset[is_finite])
+    return result
+
+
 def in_blocks(
     function: Callable[[Array, Array], Array], base: Array, offset: Array, size: int
 ) -> Array:

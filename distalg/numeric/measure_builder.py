@@ -128,17 +128,14 @@ def _sum(law: Sum, builder: MeasureBuilder, depth: float) -> Measure:
     constants = [fixed_values(term) for term in law.terms]
     counts = Counter(term for term, value in zip(law.terms, constants) if value is None)
     deeper = depth + STEP_IN_DEPTH * min(len(counts), 3)
-    measures = [
-        _copies(term, count, builder, deeper, builder.of_tree) for term, count in counts.items()
-    ]
+    measures = [_copies(term, count, deeper, builder.of_tree) for term, count in counts.items()]
     shift = sp.Add(*[value[0] for value in constants if value is not None])
     return sums.add_all(measures, depth).moved(_ONE, shift)
 
 
 def _copies(
-    law: Distribution, count: int, builder: MeasureBuilder, depth: float,
-    build: Callable[[Distribution, float], Measure],
-) -> Measure:  # fmt: skip
+    law: Distribution, count: int, depth: float, build: Callable[[Distribution, float], Measure]
+) -> Measure:
     if count == 1:
         return build(law, depth)
     return sums.copies(build(law, sums.depth_for_copies(depth, count)), count, depth)
@@ -146,7 +143,7 @@ def _copies(
 
 @_node_measure.register(IidSum)
 def _iid_sum(law: IidSum, builder: MeasureBuilder, depth: float) -> Measure:
-    return _copies(law.d, int(law.n), builder, depth, builder.measure)
+    return _copies(law.d, int(law.n), depth, builder.measure)
 
 
 def _random_sum(

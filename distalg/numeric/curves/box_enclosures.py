@@ -9,22 +9,17 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from distalg.algebra.arithmetic import IidSum, OrderStatistic
-from distalg.algebra.cases import Cases, fixed_values
-from distalg.algebra.density_law import Density
 from distalg.algebra.law_calls import read_law_call
-from distalg.algebra.mixture import Mixture
-from distalg.algebra.restricted import Given, Truncated
 from distalg.certified.boxes import Boxes
 from distalg.core.calls import Call
 from distalg.core.distribution import Distribution
 from distalg.core.operations import Mod
-from distalg.core.stack import with_room
+from distalg.core.scalars import from_float
 from distalg.families.base import Family
 from distalg.intervals.interval import Batch, working_precision
 from distalg.intervals.interval_program import RealIntervalProgram, Unsupported, centred
 from distalg.intervals.real_domains import requirements
-from distalg.model.program import unfold
+from distalg.model.properties import End, Properties, properties_of_each
 from distalg.numeric.floats import Array
 from distalg.symbolic.periods import lattice_unit
 
@@ -135,33 +130,13 @@ def outer_range(expression: sp.Expr, ranges: Ranges) -> Ends:
 
 def outer_support(law: Distribution, ranges: Ranges) -> Ends:
     """Floats below and above a law's draws, while its parameters stay in their ranges."""
-    program, known = unfold(law), dict(ranges)
-    for draw in program.draws:
-        if draw.law._layout.is_scalar:
-            known[draw.symbols[0]] = with_room(_support_of_draw, draw.law, known)
-    return outer_range(program.outputs[0], known)
-
-
-def _support_of_draw(law: Distribution, ranges: Ranges) -> Ends:
-    if (values := fixed_values(law)) is not None:
-        return outer_range(values[0], ranges)
-    if isinstance(law, Family | Density):
-        low, high = law._support() if isinstance(law, Family) else law._intervals[0]
-        return outer_range(low, ranges)[0], outer_range(high, ranges)[1]
-    if isinstance(law, Mixture | Cases):
-        parts = law.components if isinstance(law, Mixture) else law.laws
-        lows, highs = zip(*[outer_support(part, ranges) for part in parts])
-        return min(lows), max(highs)
-    if isinstance(law, Truncated):
-        low, high = outer_support(law.d, ranges)
-        ends = outer_range(law.low, ranges)[0], outer_range(law.high, ranges)[1]
-        return max(low, ends[0]), min(high, ends[1])
-    if isinstance(law, IidSum):
-        term = sp.Dummy(real=True)
-        return outer_range(law.n * term, {**ranges, term: outer_support(law.d, ranges)})
-    if isinstance(law, OrderStatistic | Given):
-        return outer_support(law.source if isinstance(law, Given) else law.d, ranges)
-    return LINE
+    if isinstance(law, Family) and not law._is_fixed:
+        low, high = law._support()
+    else:
+        ends = {x: [End(from_float(e), False) for e in ranges.get(x, LINE)] for x in law._symbols}
+        (found,) = properties_of_each(law, {x: Properties(a, b) for x, (a, b) in ends.items()})
+        low, high = found.low, found.high
+    return outer_range(low, ranges)[0], outer_range(high, ranges)[1]
 
 
 def _finite(low: Array, high: Array) -> tuple[Array, Array]:

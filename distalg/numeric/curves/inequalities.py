@@ -12,7 +12,7 @@ from distalg.core.budget import attempt
 from distalg.core.calls import Call
 from distalg.core.scalars import from_float
 from distalg.numeric.curves.box_enclosures import LINE, Enclosure, Ranges, outer_range
-from distalg.numeric.curves.partition import guards_of, inside_out, is_endless
+from distalg.numeric.curves.partition import ALWAYS_SMOOTH, guards_of, inside_out, is_endless
 from distalg.numeric.floats import Array
 from distalg.symbolic.periods import lattice_unit
 from distalg.symbolic.polynomials import factored
@@ -70,7 +70,7 @@ def _as_product(slope: sp.Expr) -> sp.Expr:
 
 def _is_entire(part: sp.Basic) -> bool:
     is_whole_power = part.is_Pow and part.exp.is_Integer and part.exp > 0
-    return is_whole_power or isinstance(part, sp.exp | sp.erf | sp.erfc | sp.tanh | sp.atan)
+    return is_whole_power or isinstance(part, ALWAYS_SMOOTH)
 
 
 def is_never_negative(expression: sp.Expr, ranges: Ranges, guards: Sequence[sp.Expr] = ()) -> bool:

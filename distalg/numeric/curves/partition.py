@@ -28,6 +28,7 @@ CLOSEST, FARTHEST = 1e-290, 1e290
 _MOST_BREAKS = 20_000
 _SEARCHED = 1500  # Intervals, of 13 points each, in which an opaque function is first looked at.
 PERIODIC = (*STEPS, *WAVES, sp.cot, sp.sec, sp.csc)
+ALWAYS_SMOOTH = (sp.exp, sp.erf, sp.erfc, sp.tanh, sp.atan)
 
 
 class Guard(NamedTuple):
@@ -43,7 +44,7 @@ def guards_of(part: sp.Basic) -> Iterator[Guard]:
         yield Guard(turns_of(part) * (1 if isinstance(part, STEPS) else 4), True)
     elif part.is_Pow:
         yield Guard(part.base if part.base.free_symbols else part.exp)
-    elif isinstance(part, sp.exp | sp.erf | sp.erfc | sp.tanh | sp.atan):
+    elif isinstance(part, ALWAYS_SMOOTH):
         yield Guard(part.args[0])  # No break, but where a narrow peak or a steep step is.
     elif (call := read_law_call(part)) and not call[0]._symbols and call[1] in ("cdf", "sf"):
         yield from (Guard(call[2] - end) for end in call[0].support() if np.isfinite(end))

@@ -55,22 +55,23 @@ def expectation(
 
 
 def shares_of(
-    measure_at: Callable[[float], Measure], expression: sp.Expr | Surprise, x: sp.Symbol
+    source_at: Callable[[float], Measure], expression: sp.Expr | Surprise, x: sp.Symbol
 ) -> tuple[float, float]:
     """The logs of the positive and the negative share of a mean, from ever deeper measures."""
-    if isinstance(expression, sp.Basic) and (shift := measure_at(DEPTHS[0]).centred()[1]):
-        shifted_at, expression = measure_at, expression.xreplace({x: x + shift})
-        measure_at = lambda depth: shifted_at(depth).moved(sp.S.One, -shift)  # noqa: E731
-    oscillates = isinstance(expression, sp.Basic) and is_endless(expression)
-    depths = (_SHALLOW,) * oscillates + DEPTHS[:3]
-    if isinstance(expression, sp.Basic) and expression.has(sp.tan):
-        depths = DEPTHS[2:3]  # However little mass is at a pole, it decides the mean.
-    is_smooth = (
-        isinstance(expression, sp.Basic) and not oscillates and not expression.has(sp.Piecewise)
-    )
-    if is_smooth:
-        exact_at = measure_at
-        measure_at = lambda depth: _with_smooth_tails(exact_at(depth))  # noqa: E731
+    shift, oscillates, is_smooth = sp.S.Zero, False, False
+    depths: tuple[float, ...] = DEPTHS[:3]
+    if isinstance(expression, sp.Basic):
+        if shift := source_at(DEPTHS[0]).centred()[1]:
+            expression = expression.xreplace({x: x + shift})
+        oscillates = is_endless(expression)
+        is_smooth = not oscillates and not expression.has(sp.Piecewise)
+        # However little mass is at a pole, it decides the mean.
+        depths = DEPTHS[2:3] if expression.has(sp.tan) else (_SHALLOW,) * oscillates + depths
+
+    def measure_at(depth: float) -> Measure:
+        measure = source_at(depth).moved(sp.S.One, -shift) if shift else source_at(depth)
+        return _with_smooth_tails(measure) if is_smooth else measure
+
     if not oscillates and not measure_at(depths[0]).is_listable(depths[0]):
         depths = (_SHALLOW, *depths)
     for depth in depths:

@@ -16,13 +16,14 @@ from distalg.families.base import Family
 from distalg.model.assembly import scalar_law
 from distalg.model.model import Model
 from distalg.model.program import Draw, unfold
+from distalg.numeric.curves.partition import ALWAYS_SMOOTH
 from distalg.numeric.preparation import has_integral
 from distalg.numeric.work_limit import refusal
 from distalg.symbolic import branches as symbolic
 from distalg.symbolic.polynomials import Unknown
 
 _MOST_BRANCHES = 64
-_SMOOTH = (sp.exp, sp.log, sp.atan, sp.tanh, sp.erf, sp.erfc, sp.Abs)
+_SMOOTH = (*ALWAYS_SMOOTH, sp.log, sp.Abs)
 
 
 def is_closed(law: Distribution) -> bool:

@@ -287,7 +287,7 @@ def _integrated(model: Model, variables: list[LatentVariable], depth: float) -> 
 
 
 def settled_shares(builder: Builds, model: Model) -> tuple[float, float]:
-    """`Reduction.shares`. Each must settle, or their difference is only a principal value."""
+    """`Reduction.shares`. Each must settle with the depth, or they give only a principal value."""
     reduction = Reduction(builder, DEPTHS[0])
     shares = reduction.shares(model)
     if reduction.has_cut_tails and min(shares) < math.inf:

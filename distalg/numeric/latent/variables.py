@@ -18,7 +18,7 @@ from distalg.families.base import Family
 from distalg.numeric.curves.curve import at_point, value_at
 from distalg.numeric.curves.offset_floats import OffsetFloat
 from distalg.numeric.curves.ranges import ValueSet
-from distalg.numeric.floats import LOG_HALF, Array, log_difference, ragged
+from distalg.numeric.floats import LOG_HALF, Array, log_difference, ragged, tail_anywhere
 from distalg.numeric.parts.families import near_end, power_at
 from distalg.numeric.parts.fitted import affordable
 from distalg.numeric.parts.measure import Measure
@@ -129,9 +129,7 @@ class Closed(LatentVariable):
         return self.measure.log_density(*np.broadcast_arrays(x.base, x.change))
 
     def log_tail(self, x: OffsetFloat, point: Point, upper: bool) -> Array:
-        base, change = np.broadcast_arrays(x.base, x.change)
-        logs = self.measure.log_tail(np.where(np.isinf(base), 0.0, base), change, upper)
-        return np.where(np.isinf(x.total), np.where((x.total > 0) == upper, -np.inf, 0.0), logs)
+        return tail_anywhere(partial(self.measure.log_tail, upper=upper), x.base, x.change, upper)
 
     def quantile(self, q: Array, point: Point, upper: bool) -> Array:
         levels, place = np.unique(q, return_inverse=True)

@@ -6,12 +6,13 @@ Both tails come from a second fit, of log(cdf / sf), whose values are accumulate
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
 from distalg.core.errors import AccuracyError
 from distalg.core.node import cached
-from distalg.numeric.floats import EPS, Array, log_sum
+from distalg.numeric.floats import EPS, Array, log_sum, tail_anywhere
 from distalg.numeric.integration.chebyshev import (
     CLOSEST,
     Fit,
@@ -256,11 +257,4 @@ class Costly(Continuous):
         return self._answer_at(base, offset, None)
 
     def log_tail(self, base: Array, offset: Array, upper: bool) -> Array:
-        x = base + offset
-        if not np.isinf(x).any():
-            return self._answer_at(base, offset, upper)
-        base, offset = np.broadcast_arrays(base, offset)
-        result, is_finite = np.where((x > 0) == upper, -np.inf, 0.0), ~np.isinf(x)
-        if is_finite.any():
-            result[is_finite] = self._answer_at(base[is_finite], offset[is_finite], upper)
-        return result
+        return tail_anywhere(partial(self._answer_at, upper=upper), base, offset, upper)
