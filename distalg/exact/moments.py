@@ -35,6 +35,7 @@ from distalg.model.finite.tables import table_of
 from distalg.model.moments import Moments, cumulants_of, expanded, from_cumulants
 from distalg.model.properties import properties_of
 from distalg.rules.forms import inputs_of
+from distalg.symbolic.selections import as_rank
 from distalg.symbolic.terms import coefficients
 
 Formula = Callable[[sp.Expr], sp.Expr]
@@ -176,7 +177,8 @@ def _of_compound(law: Map | Compound, k: sp.Expr) -> sp.Expr:
     with suppress(Stuck):
         if (found := _IDENTITIES.from_structure(law, k)) is not None:
             return found
-        if sp.Tuple(*fixed_values(inner) or ()).has(sp.Piecewise) and len(operands) > 1:
+        chooses = any(e.has(sp.Piecewise) or as_rank(e) for e in fixed_values(inner) or ())
+        if chooses and len(operands) > 1:
             return _from_measure(law, k)
     found = expect_all(operands, lambda values: moment(body(values), k))
     if not k.is_odd or not is_finite(found) or properties_of(law).low >= 0 or _is_shifted(law):

@@ -41,6 +41,11 @@ def test_a_cdf(name):
         assert float(law.exact.cdf(point)) == pytest.approx(law.cdf(point), rel=1e-8)
 
 
+def test_a_median_with_a_symbol():
+    law = Joint(u=Uniform(0, a), v=Laplace()).map(lambda u, v: sorted([u, v, 1])[1])
+    assert float(law.exact.mean().subs(a, 2)) == pytest.approx(law.subs({a: 2}).mean())
+
+
 def test_parts_whose_order_depends_on_the_parameters():
     law = Mixture([Uniform(a, a + 1), Uniform(b, b + 2), Constant(a + b)])
     for at in ({a: 0, b: 0.5}, {a: 0.25, b: -0.5}):
