@@ -117,7 +117,11 @@ def formulas_of(
 
 
 def _restored(formula: sp.Expr, signed: Mapping[sp.Symbol, sp.Symbol]) -> sp.Expr:
-    return formula.xreplace({namesake: symbol for symbol, namesake in signed.items()})
+    back = {namesake: symbol for symbol, namesake in signed.items()}
+    for part in sp.postorder_traversal(formula) if back else ():
+        if part.is_Piecewise:  # Evaluating one would turn x >= a into a <= x.
+            back[part] = sp.Piecewise(*[pair.xreplace(back) for pair in part.args], evaluate=False)
+    return formula.xreplace(back)
 
 
 def _formula_of(
