@@ -12,7 +12,15 @@ import sympy as sp
 
 from distalg.algebra.density_law import Density
 from distalg.bounds.checks import is_plausible
-from distalg.bounds.float_search import Found, LogRatio, as_place, climb, target_grid
+from distalg.bounds.float_search import (
+    MARGIN,
+    Found,
+    LogRatio,
+    as_place,
+    climb,
+    estimate,
+    target_grid,
+)
 from distalg.bounds.lattices import coordinates
 from distalg.bounds.problem import Problem
 from distalg.bounds.proofs import parameter_cases
@@ -26,7 +34,6 @@ from distalg.bounds.proofs.outcomes import (
     Peak,
     Unsolved,
 )
-from distalg.bounds.sampled_supremum import MARGIN, estimate
 from distalg.certified.branch_and_bound import Unbounded
 from distalg.certified.negativity import negative_point, undefined_point
 from distalg.certified.supremum import certify

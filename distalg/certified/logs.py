@@ -6,9 +6,8 @@ from collections.abc import Sequence
 import attrs
 import sympy as sp
 
-from distalg.algebra.law_calls import read_law_call
+from distalg.algebra.law_calls import law_call, read_law_call, written_out
 from distalg.core.calls import Call
-from distalg.core.errors import DistalgError
 from distalg.intervals import special
 from distalg.intervals.enclosure import Ranges, values_on
 from distalg.intervals.groups import group_of, grouped, with_exact_numbers
@@ -40,12 +39,8 @@ def _binomial(n: sp.Expr, k: sp.Expr) -> sp.Expr:
 def _written_out(call: Call) -> sp.Expr:
     if (asked := read_law_call(call)) is None or asked[1] == "isf":  # It has no exact form.
         return call
-    law, question, point = asked
-    try:
-        formula = getattr(law.exact, question.removeprefix("log"))(prepared(point))
-    except DistalgError:
-        return call
-    return sp.log(formula) if question.startswith("log") else formula
+    found = written_out(law_call(*asked[:2], prepared(asked[2])))
+    return call if found is None else found
 
 
 def log_form(formula: sp.Expr, ranges: Ranges) -> sp.Expr:
