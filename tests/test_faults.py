@@ -22,7 +22,7 @@ ROUTES = {
     "joint.density.invert": lambda: (
         Joint(x=Normal(), y=Normal()).map(lambda x, y: (x, x * y + y**3)).exact.pdf([1, 1])
     ),
-    "exact.checking._compiled": lambda: (1 / (1 + Poisson(2)) ** 2).exact.mean(),
+    "exact.integrals._compiled": lambda: (1 / (1 + Poisson(2)) ** 2).exact.mean(),
     "exact.signs._of_number": lambda: (sqrt(7) * Uniform() + Uniform()).exact.pdf(x),
     "rules.equivalence.by_formulas._agree": lambda: equivalent(
         Uniform() + Uniform(0, 2), Mixture([Triangular(0, 1, 2), Triangular(1, 2, 3)])

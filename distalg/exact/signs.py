@@ -9,8 +9,7 @@ import attrs
 import sympy as sp
 from mpmath.libmp import to_rational
 
-from distalg.algebra.law_calls import read_law_call
-from distalg.core import generics
+from distalg.algebra.law_calls import read_law_call, written_out
 from distalg.core.calls import Call
 from distalg.core.constants import sign_of
 from distalg.exact.sweep import Axis, Cut, Periodic, Stuck, innermost, remembered, sample
@@ -191,7 +190,7 @@ class _InCell(BranchChooser):
         return compare(a, b)
 
     def is_resolved(self, e: sp.Basic) -> bool:
-        return isinstance(e, sp.Expr) and not e.has(*self.kinds)
+        return isinstance(e, sp.Expr) and not (e.has(*self.kinds) or _has_power_of_zero(e))
 
     def truth(self, test: sp.Basic) -> sp.Basic:
         return sp.true if holds(test) else sp.false
@@ -200,6 +199,8 @@ class _InCell(BranchChooser):
         return self.resolve(_opened(e)) if isinstance(e, Call) else super().resolve(e)
 
     def rebuilt(self, e: sp.Basic, arguments: list[sp.Expr]) -> sp.Basic:
+        if e.is_Pow and arguments[0] == 0:  # It is 1 at an exponent of 0.
+            return sp.S.Zero ** sp.Integer(sign(arguments[1]))
         if isinstance(e, sp.atan2):
             return _angle(*arguments)
         if isinstance(e, sp.Mod):
@@ -207,6 +208,10 @@ class _InCell(BranchChooser):
         if isinstance(e, self.kinds) and _is_drawn(arguments[0]):
             return _floor(arguments[0]) if isinstance(e, sp.floor) else -_floor(-arguments[0])
         return e.func(*arguments)
+
+
+def _has_power_of_zero(e: sp.Expr) -> bool:
+    return bool(e.has(sp.S.Zero)) and any(power.base == 0 for power in e.atoms(sp.Pow))
 
 
 def _is_drawn(e: sp.Expr) -> bool:
@@ -218,14 +223,9 @@ def _is_drawn(e: sp.Expr) -> bool:
 
 
 def _opened(call: Call) -> sp.Expr:
-    found = read_law_call(call)
-    if found is None:
-        raise Stuck("its function cannot be traced")
-    law, question, point = found
-    if question == "isf":
-        return generics.formula(law, "ppf", 1 - point)
-    formula = generics.formula(law, question.removeprefix("log"), point)
-    return sp.log(formula) if question.startswith("log") else formula
+    if (formula := written_out(call)) is None:
+        raise Stuck(*["its function cannot be traced"] * (read_law_call(call) is None))
+    return formula
 
 
 def _angle(y: sp.Expr, x: sp.Expr) -> sp.Expr:

@@ -12,7 +12,7 @@ from typing import Any
 import sympy as sp
 
 from distalg.core.distribution import Distribution
-from distalg.core.node import map_fields
+from distalg.core.node import map_fields, symbols_of
 from distalg.core.operations import COMPARISONS, FUNCTIONS, Mod
 from distalg.core.ranks import Rank, extreme, ranked
 from distalg.core.relations import steady
@@ -41,7 +41,10 @@ def _parameters(law: Distribution) -> tuple[sp.Expr, ...]:
 class NormalForm:
     """Rewrites laws and values that depend on some draws, each given by its symbols and its law."""
 
-    def __init__(self, draws: Mapping[tuple[sp.Dummy, ...], Distribution]) -> None:
+    def __init__(
+        self, draws: Mapping[tuple[sp.Dummy, ...], Distribution], keep_mixtures: bool
+    ) -> None:
+        self.keep_mixtures = keep_mixtures
         self.scope: dict[sp.Symbol, Properties] = {}
         self.done: dict[sp.Basic, sp.Basic] = {}
         parents = frozenset().union(*[law._symbols for law in draws.values()])
@@ -104,6 +107,9 @@ class NormalForm:
     def _branches(self, e: sp.Piecewise) -> sp.Expr:
         """Without the terms, or the factors, that all branches share and that use other draws."""
         values, tests = zip(*e.args)
+        choosers = symbols_of(tests) & self.scope.keys()
+        if self.keep_mixtures and len(choosers) == 1 and not choosers & symbols_of(values):
+            return e
         for kind in (sp.Add, sp.Mul) if tests[-1] is sp.true else ():
             rows = [set(kind.make_args(value)) for value in values]
             shared = set.intersection(*[row for row in rows if row != {0} or kind is sp.Add])

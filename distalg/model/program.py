@@ -65,11 +65,14 @@ class Program:
                 kept.append(draw)
         return Program(tuple(reversed(kept)), self.outputs, self.layout)
 
-    def normalised(self) -> Program:
-        """An equal program in the normal form: this object, if it is in that form already."""
+    def normalised(self, *, keep_mixtures: bool = False) -> Program:
+        """An equal program in the normal form: this object, if it is in that form already.
+
+        With `keep_mixtures`, branches stay whole where one draw does nothing but choose among them.
+        """
         if not is_reducible((draw.law for draw in self.draws), self.outputs):
             return self
-        form = NormalForm({draw.symbols: draw.law for draw in self.draws})
+        form = NormalForm({draw.symbols: draw.law for draw in self.draws}, keep_mixtures)
         with generics.quietly():
             draws = tuple(Draw(draw.symbols, form.law(draw.law)) for draw in self.draws)
             found = Program(draws, tuple(map(form.value, self.outputs)), self.layout)

@@ -15,6 +15,7 @@ from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError
 from distalg.core.function import Function
 from distalg.core.node import Node
+from distalg.families import Constant
 from distalg.families.base import Family
 from distalg.model.normal_form import REDUCIBLE_OPERATIONS, is_reducible
 from distalg.model.program import Program, as_written
@@ -25,6 +26,8 @@ from distalg.rules.index import rules_for
 from distalg.rules.normals import linear_normal
 from distalg.rules.records import NamedRule
 from distalg.rules.rewriter import Rewriter
+from distalg.rules.rewrites.events import each_interval
+from distalg.rules.rewrites.mixtures import is_mixture_of_families
 
 UNFOLDING = NamedRule(
     "independent parts",
@@ -58,7 +61,7 @@ def open_function(law: Distribution, rewriter: Rewriter) -> Distribution | None:
 
     try:
         written = as_written(law, unpin=False, keep=is_part)
-        program = written.normalised()
+        program = written.normalised(keep_mixtures=True)
         if len(program.draws) >= _MANY_NORMALS:
             normal = rewriter.checked(law, lambda: linear_normal(program, rewriter.facts))
             if normal is not None:
@@ -66,7 +69,7 @@ def open_function(law: Distribution, rewriter: Rewriter) -> Distribution | None:
                 return normal
         if _held_draws(program) > _MOST_HELD:
             return None
-        tree = refold(program)
+        tree = _refolded(program, rewriter)
     except DistalgError:
         return None  # The model is invalid or too deep, which is for its user to report.
     if tree == law:
@@ -78,6 +81,19 @@ def open_function(law: Distribution, rewriter: Rewriter) -> Distribution | None:
     else:
         rewriter.record(NORMAL_FORM, law, tree)
     return tree
+
+
+def _refolded(program: Program, rewriter: Rewriter) -> Distribution:
+    """A tree, unless a function of one draw has named pieces, as `max(wait - 1, 0)` has."""
+    (output,) = program.outputs
+    if len(program.draws) == 1 and output.has(sp.Min, sp.Max):
+        (draw,) = program.draws
+        if isinstance(draw.law, Family) and draw.law._layout.is_scalar:
+            whole = Map(draw.law, None, Function.of(draw.symbols, Constant(output)))
+            pieces = each_interval(whole, rewriter)
+            if pieces is not None and is_mixture_of_families(rewriter.scope(()).peek(pieces)):
+                return whole
+    return refold(program)
 
 
 def normalise_operation(law: Distribution, rewriter: Rewriter) -> Distribution | None:

@@ -125,3 +125,8 @@ def test_a_random_sum_composes_generating_functions():
 def test_an_mgf_is_infinite_where_it_diverges():
     formula = (Exponential(1) - Exponential(2)).exact.mgf(t)
     assert [formula.subs(t, s) for s in (-3, -2, 0, 1)] == [sp.oo, sp.oo, 1, sp.oo]
+
+
+def test_zero_to_the_power_of_a_count_is_one_where_the_count_is_zero():
+    assert (0 ** Poisson(2)).exact.mean() == sp.exp(-2)
+    assert (Bernoulli(0.5) ** Poisson(2)).exact.mean() == (1 + sp.exp(-2)) / 2

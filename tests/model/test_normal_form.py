@@ -165,3 +165,16 @@ def test_a_branch_that_is_never_taken_may_be_undefined(function):
 def test_folding_does_not_hide_an_undefined_value(function):
     with pytest.raises(ParameterError):
         Joint(a=A, b=B, c=C, d=D).map(function).sample(100, rng=1)
+
+
+def test_a_function_whose_branches_are_families_is_their_mixture():
+    joint = Joint(coin=Bernoulli(0.3), u=Uniform(), e=Exponential(1), f=Exponential(1))
+    assert joint.map(lambda coin, e, f: e + f if coin else f).simplify() == Mixture(
+        [Exponential(1), Gamma(2)], [0.7, 0.3]
+    )
+    assert joint.map(lambda u, e: 2 * e if u < 0.1 else e).simplify() == Mixture(
+        [Exponential(0.5), Exponential(1)], [0.1, 0.9]
+    )
+    excess = Mixture([Constant(0), Exponential(1)], [1 - exp(-1), exp(-1)])
+    assert joint.map(lambda e: e - 1 if e > 1 else 0).simplify() == excess
+    assert Exponential(1).map(lambda e: max(e - 1, 0)).simplify() == excess

@@ -118,7 +118,7 @@ def _truncated_after_scaling(law: Truncated, rewriter: Rewriter) -> Distribution
     example=lambda: Uniform().map(lambda u: 1 if u < 0.2 else 2 if u < 0.5 else 7),
     only_if=is_mixture_of_families,
 )
-def _each_interval(law: Distribution, rewriter: Rewriter) -> Distribution | None:
+def each_interval(law: Distribution, rewriter: Rewriter) -> Distribution | None:
     inputs = [part for part in inputs_of(law) if not part._is_fixed]
     if not law._layout.is_scalar or not all(isinstance(part, Family) for part in inputs):
         return None
