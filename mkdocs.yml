@@ -1,6 +1,7 @@
 site_name: distalg
 strict: true
 theme: readthedocs
+exclude_docs: "*.py"
 nav:
   - index.md
   - families.md

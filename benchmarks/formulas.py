@@ -35,9 +35,7 @@ FORMULAS = [
         lambda x: -sum((x - m) * math.exp(-((x - m) ** 2) / 2) for m in (3, -3)),
     ),
     Formula(
-        "(1 + x^2)^-1.5",
-        lambda x, exp: (1 + x * x) ** -1.5,
-        lambda x: -3 * x * (1 + x * x) ** -2.5,
+        "(1 + x^2)^-1.5", lambda x, exp: (1 + x * x) ** -1.5, lambda x: -3 * x * (1 + x * x) ** -2.5
     ),
 ]
 

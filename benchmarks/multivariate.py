@@ -6,16 +6,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.timing import once, table
-from distalg import (
-    Bernoulli,
-    Cauchy,
-    Conditional,
-    Distribution,
-    Gamma,
-    Joint,
-    Normal,
-    Poisson,
-)
+from distalg import Bernoulli, Cauchy, Conditional, Distribution, Gamma, Joint, Normal, Poisson
 
 
 def _chain(first: Distribution, step: object, length: int) -> Joint:

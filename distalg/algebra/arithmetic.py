@@ -63,6 +63,7 @@ class Affine(Parametric):
     d: Distribution
     scale: Scalar | Matrix
     shift: Scalar
+    _law_arguments = (0, "d")
 
     def __init__(self, d: Distribution, scale: Any = 1, shift: Any = 0) -> None:
         if not isinstance(d, Distribution) or not d._layout.is_vector:
@@ -82,10 +83,6 @@ class Affine(Parametric):
         _require_length(len(shifts), width, "shift")
         self._assign(d=d, scale=scale, shift=tuple(_finite(entry, "shift") for entry in shifts))
 
-    @classmethod
-    def _inputs(cls) -> tuple[int | str, ...]:
-        return (0, "d")
-
     @property
     def _layout(self) -> Layout:
         return Layout((len(self.shift) if isinstance(self.shift, tuple) else None,))
@@ -97,6 +94,7 @@ class IidSum(Parametric):
 
     d: Distribution
     n: Scalar
+    _law_arguments = (0, "d")
 
     def __init__(self, d: Distribution, n: Scalar) -> None:
         if d._layout.names is not None:
@@ -104,10 +102,6 @@ class IidSum(Parametric):
         n = to_scalar(n, "sum: n")
         COUNT.check(n, "n", "sum")
         self._assign(d=d, n=n)
-
-    @classmethod
-    def _inputs(cls) -> tuple[int | str, ...]:
-        return (0, "d")
 
     @cached
     def _layout(self) -> Layout:
@@ -124,6 +118,7 @@ class OrderStatistic(Parametric):
     d: Distribution
     k: Scalar
     n: Scalar
+    _law_arguments = (0, "d")
 
     def __init__(self, d: Distribution, k: Scalar, n: Scalar) -> None:
         k, n = to_scalar(k, "OrderStatistic: k"), to_scalar(n, "OrderStatistic: n")
@@ -132,10 +127,6 @@ class OrderStatistic(Parametric):
         if (k - n).is_positive:
             raise ParameterError(f"OrderStatistic: k must be from 1 to n = {n}, but is {k}.")
         self._assign(d=require_scalar(d, "OrderStatistic: d"), k=k, n=n)
-
-    @classmethod
-    def _inputs(cls) -> tuple[int | str, ...]:
-        return (0, "d")
 
     def _assumptions(self) -> tuple[sp.Basic, ...]:
         return (self.k >= 1, self.k <= self.n)

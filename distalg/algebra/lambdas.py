@@ -23,6 +23,7 @@ from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError, ParameterError, SlowPathWarning, UsageError, warn
 from distalg.core.function import Function
 from distalg.core.generics import is_quiet
+from distalg.core.isolation import setting
 from distalg.core.layout import Layout
 from distalg.core.node import same
 from distalg.core.scalars import indicator, to_condition, to_float
@@ -235,21 +236,19 @@ class _Tracing:
             ]
             return entries[0] if width is None else np.array(entries, dtype=object)
 
-        def run(function: UserFunction) -> Any:
-            return explore(
-                function, lambda: [*map(stand_in, groups, self.widths)], self._read, _join
-            )
+        def stand_ins() -> list[Any]:
+            return list(map(stand_in, Layout(self.widths).split(self.symbols), self.widths))
 
-        groups = Layout(self.widths).split(self.symbols)
-        token = current_scope.set(self.scope)
+        def run(function: UserFunction) -> Any:
+            with setting(current_scope, self.scope):
+                return explore(function, stand_ins, self._read, _join)
+
         try:
             return run(self.function.without_branches)
         except Untraceable as failure:
             if failure.needs_float or self.function.without_branches is self.function:
                 raise
             return run(self.function)  # Only branches can follow `x.index(max(x))`.
-        finally:
-            current_scope.reset(token)
 
     def _read(self, result: Any, path: Path | None = None) -> Any:
         """A function's result as a condition or a law."""

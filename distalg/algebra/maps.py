@@ -1,10 +1,8 @@
 """Laws that feed draws into a function."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import sympy as sp
 
@@ -39,6 +37,13 @@ class Map(_ThroughFunction):
     source: Distribution
     inputs: tuple[str, ...] | None
     function: Function
+
+    @classmethod
+    def of(cls, source: Distribution, symbols: Sequence[sp.Symbol], body: Distribution) -> Self:
+        """`body`, in which the symbols stand for all the scalars of one draw from `source`."""
+        layout = source._layout
+        names = layout.names or (symbols[0].name,)
+        return cls(source, layout.names, Function.of(symbols, body, names, layout.widths))
 
 
 @node

@@ -21,6 +21,7 @@ class Truncated(Parametric):
     d: Distribution
     low: Scalar
     high: Scalar
+    _law_arguments = (0, "d")
 
     def __init__(self, d: Distribution, low: Scalar = -math.inf, high: Scalar = math.inf) -> None:
         low = to_scalar(-math.inf if low is None else low, "Truncated: low")
@@ -31,10 +32,6 @@ class Truncated(Parametric):
                 "impossible. Give low <= high."
             )
         self._assign(d=require_scalar(d, "Truncated: d"), low=low, high=high)
-
-    @classmethod
-    def _inputs(cls) -> tuple[int | str, ...]:
-        return (0, "d")
 
     def _assumptions(self) -> tuple[sp.Basic, ...]:
         return (self.low <= self.high,)

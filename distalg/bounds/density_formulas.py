@@ -15,11 +15,7 @@ from distalg.core import generics
 from distalg.core.calls import Call
 from distalg.core.constants import evaluated
 from distalg.core.distribution import Distribution
-from distalg.core.errors import (
-    NoClosedFormError,
-    ParameterError,
-    UsageError,
-)
+from distalg.core.errors import NoClosedFormError, ParameterError, UsageError
 from distalg.core.interpret import evaluate
 from distalg.core.node import cached, same, substitute
 from distalg.core.scalars import to_float, to_scalar

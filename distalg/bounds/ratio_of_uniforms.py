@@ -15,11 +15,7 @@ import sympy as sp
 
 from distalg.algebra.cases import require_law
 from distalg.bounds import explain
-from distalg.bounds.density_formulas import (
-    formulas_of,
-    fresh_variables,
-    read_assumptions,
-)
+from distalg.bounds.density_formulas import formulas_of, fresh_variables, read_assumptions
 from distalg.bounds.problem import Problem
 from distalg.bounds.proofs import parameter_cases
 from distalg.bounds.proofs.candidates import value_of

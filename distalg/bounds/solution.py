@@ -1,7 +1,5 @@
 """Solving a problem by the strongest method that works: a proof, a certificate or a search."""
 
-from __future__ import annotations
-
 import math
 from contextlib import suppress
 from typing import Any

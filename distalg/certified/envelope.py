@@ -1,7 +1,5 @@
 """A hat and a squeeze for the formula of a `Density`."""
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
 

@@ -1,7 +1,5 @@
 """Power-law hats over an infinite tail, or next to a pole."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 

@@ -1,7 +1,5 @@
 """Writing a plan: draws, tables, vectors, branches and loops, on top of the arithmetic."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from typing import Any

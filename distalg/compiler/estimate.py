@@ -1,7 +1,5 @@
 """Monte Carlo means with their standard errors."""
 
-from __future__ import annotations
-
 import importlib.util
 import sys
 from collections.abc import Callable, Iterator

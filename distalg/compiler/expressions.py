@@ -4,8 +4,6 @@ NaN marks an undefined number and passes through arithmetic. A comparison would 
 condition carries a second condition, its doubt. Only the branch of a `where` that is taken counts.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction

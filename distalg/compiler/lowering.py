@@ -3,8 +3,6 @@
 A `scope` holds the entries of the bound variables that the law's parameters mention.
 """
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence

@@ -1,7 +1,5 @@
 """A compiled law: its steps, and the ways to run them."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import attrs

@@ -3,8 +3,6 @@
 Each basic draw is the inversion of exactly one uniform.
 """
 
-from __future__ import annotations
-
 import math
 import sys
 from collections.abc import Callable, Sequence

@@ -1,7 +1,5 @@
 """What the compiler knows about a value before any is drawn."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction

@@ -125,11 +125,7 @@ class StepWriter:
         return Value(self, variable, known) if isinstance(variable, Variable) else entry
 
     def check(
-        self,
-        holds: Entry,
-        claim: str,
-        *message: Entry,
-        error: type[DistalgError] = ParameterError,
+        self, holds: Entry, claim: str, *message: Entry, error: type[DistalgError] = ParameterError
     ) -> None:
         """Refuse any draw for which `holds` is false. `message` alternates text and values."""
         if isinstance(holds, Value) or not holds:

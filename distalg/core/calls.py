@@ -1,7 +1,5 @@
 """Python callables inside SymPy expressions: untraceable functions, and a law's own methods."""
 
-from __future__ import annotations
-
 import math
 from typing import Any, Protocol
 

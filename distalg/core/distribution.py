@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import sympy as sp
@@ -289,6 +289,9 @@ class Distribution(Operand, Node, generics.Displayable):
 class Parametric(Distribution):
     """A law whose scalar parameters may be laws, which makes it a compound law."""
 
+    # The positions and keywords of the arguments that are no parameters, and may be laws.
+    _law_arguments: ClassVar[tuple[int | str, ...]] = ()
+
     def __new__(cls, /, *args: Any, **kwargs: Any) -> Self:
         for _, law in cls._random_parameters(args, kwargs):
             return generics.compound(law, cls, args, kwargs)  # type: ignore[no-any-return]
@@ -297,17 +300,11 @@ class Parametric(Distribution):
     @classmethod
     def _random_parameters(cls, args: Any, kwargs: Any) -> list[tuple[int | str, Distribution]]:
         """The laws that were given for parameters, each with its position or keyword."""
-        inputs = cls._inputs()
         return [
             (key, value)
             for key, value in (*enumerate(args), *kwargs.items())
-            if isinstance(value, Distribution) and key not in inputs
+            if isinstance(value, Distribution) and key not in cls._law_arguments
         ]
-
-    @classmethod
-    def _inputs(cls) -> tuple[int | str, ...]:
-        """The positions and keywords of the arguments that are always laws."""
-        return ()
 
 
 @generics.meaning.register(Distribution)

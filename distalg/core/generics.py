@@ -6,8 +6,8 @@ is the general one; a case for a subclass overrides it.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from functools import singledispatch
 from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar
@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar
 import sympy as sp
 
 from distalg.core.errors import UsageError
-from distalg.core.isolation import has_turn, in_turn
+from distalg.core.isolation import has_turn, in_turn, setting
 from distalg.core.stack import with_room
 
 if TYPE_CHECKING:
@@ -29,14 +29,9 @@ R = TypeVar("R")
 is_quiet: ContextVar[bool] = ContextVar("is_quiet", default=False)
 
 
-@contextmanager
-def quietly(quiet: bool = True) -> Iterator[None]:
+def quietly(quiet: bool = True) -> AbstractContextManager[None]:
     """Build laws without `IndependentCopiesWarning`, which is only for what users write."""
-    token = is_quiet.set(quiet)
-    try:
-        yield
-    finally:
-        is_quiet.reset(token)
+    return setting(is_quiet, quiet)
 
 
 class GenericFunction(Generic[P, R]):

@@ -9,13 +9,15 @@ cannot, and run side by side.
 import functools
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from scipy import special
 
+T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
 
 # A context variable, because the turn follows a computation onto the new threads of `with_room`.
@@ -23,6 +25,16 @@ has_turn: ContextVar[bool] = ContextVar("has_turn", default=False)
 _turn = threading.Lock()
 # SciPy's defaults. Running out of memory is a real failure.
 _SILENT = {kind: "raise" if kind == "memory" else "ignore" for kind in special.geterr()}
+
+
+@contextmanager
+def setting(variable: ContextVar[T], value: T) -> Iterator[None]:
+    """Give a context variable a value for the length of a block."""
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
 
 
 def ignoring_float_errors(function: F) -> F:

@@ -1,7 +1,5 @@
 """The operators and NumPy hooks that laws and traced values share."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, Self
 

@@ -58,7 +58,7 @@ class _OnVectors:
         return _OnVectors(found) if callable(found) else found
 
 
-class _Module:
+class _WithStandIns:
     def __init__(self, module: ModuleType) -> None:
         self._module = module
 
@@ -75,7 +75,7 @@ _STAND_INS = {
         (min, partial(_extreme, min, sp.Min)),
         (sorted, _sorted),
         (statistics.median, _median),
-        *[(module, _Module(module)) for module in (np, builtins, statistics)],
+        *[(module, _WithStandIns(module)) for module in (np, builtins, statistics)],
         *[(f, _OnVectors(f)) for f in (np.array, np.asarray, *attrgetter(*_NUMPYS)(np))],
     )
 }

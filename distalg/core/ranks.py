@@ -1,7 +1,5 @@
 """The smallest, the largest and the k-th smallest of several values, as SymPy expressions."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import combinations

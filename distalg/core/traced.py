@@ -1,7 +1,5 @@
 """The stand-ins that a user's function receives while it is traced."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 from itertools import pairwise

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import sympy as sp
 
 from distalg.core.errors import UsageError, reraise_unless_users
+from distalg.core.isolation import setting
 from distalg.core.traced import Path, current_path
 
 T = TypeVar("T")
@@ -43,18 +44,16 @@ def explore(
         nonlocal runs
         runs += 1
         path = Path(script)
-        token = current_path.set(path)
         try:
             if runs > MAX_PATHS:
                 raise UsageError(f"it has more than {MAX_PATHS} ways through its branches")
-            result = read(function(*arguments()), path)
+            with setting(current_path, path):
+                result = read(function(*arguments()), path)
         except Warning:
             raise  # The user has asked for warnings to be errors.
         except Exception as error:
             reraise_unless_users(error)
             raise Untraceable(error, path) from error
-        finally:
-            current_path.reset(token)
         conditions, answers = list(path.taken), tuple(path.taken.values())
         for index in reversed(range(len(script), len(answers))):
             try:

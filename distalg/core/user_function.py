@@ -17,6 +17,7 @@ from distalg.core.distribution import Distribution
 from distalg.core.elementwise import in_floats
 from distalg.core.errors import DistalgError, ParameterError, UsageError, reraise_unless_users
 from distalg.core.generics import quietly
+from distalg.core.isolation import setting
 from distalg.core.layout import Layout
 from distalg.core.node import cached
 from distalg.core.ordering import ORDERING, stand_in_for
@@ -50,13 +51,9 @@ def required_arguments(function: Any) -> tuple[tuple[str, ...], tuple[str, ...]]
 @contextmanager
 def _untraced() -> Iterator[None]:
     """The setting in which a user's function runs on plain numbers."""
-    floats, path = in_floats.set(True), current_path.set(None)
-    try:
-        with quietly(), np.errstate(all="ignore"):
-            yield
-    finally:
-        in_floats.reset(floats)
-        current_path.reset(path)
+    plain, pathless = setting(in_floats, True), setting(current_path, None)
+    with plain, pathless, quietly(), np.errstate(all="ignore"):
+        yield
 
 
 class UserFunction:

@@ -1,7 +1,5 @@
 """Pictures of rejection sampling and of the ratio of uniforms."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

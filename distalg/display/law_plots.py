@@ -1,7 +1,5 @@
 """Pictures of laws of one and two variables, and the axes, labels and ranges of all plots."""
 
-from __future__ import annotations
-
 import numbers
 from typing import Any
 

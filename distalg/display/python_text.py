@@ -1,7 +1,5 @@
 """SymPy expressions as Python source in distalg's own names."""
 
-from __future__ import annotations
-
 import keyword
 from collections.abc import Callable, Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """Laws as Python source: `repr`, which evaluates back, and `str`, which is a little shorter."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from functools import singledispatchmethod
 from typing import Any, NamedTuple

@@ -6,8 +6,6 @@ root of its size, until NumPy's sampler is safe. Each split leaves a margin of 1
 deviations, and its other case, of probability below 1e-30, is cut off.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

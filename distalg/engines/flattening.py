@@ -1,7 +1,5 @@
 """From steps to instructions: one kernel call for each operation, with explicit casts."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any

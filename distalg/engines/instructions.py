@@ -1,7 +1,5 @@
 """Kernel calls, and the assignment of their variables to a few reused buffers."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """A plan's draws as Dask arrays. A block is a stretch of the rows that `sample` would give."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import operator

@@ -1,7 +1,5 @@
 """Tables that turn a discrete draw, or a search, into a few look-ups."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """The NumPy engine's kernels. Each writes into its last argument, which may also be an input."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Callable, Sequence
 from functools import cache, partial

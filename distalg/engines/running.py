@@ -1,7 +1,5 @@
 """Cutting an output into chunks, each with its own stream, and filling them on threads."""
 
-from __future__ import annotations
-
 import functools
 import math
 import os

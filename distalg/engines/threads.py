@@ -1,7 +1,5 @@
 """Sharing numbered pieces of work between threads, so that a failure or Ctrl-C stops them all."""
 
-from __future__ import annotations
-
 import itertools
 import numbers
 import os

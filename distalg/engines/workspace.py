@@ -1,7 +1,5 @@
 """What one thread needs to run blocks: its stream, its buffers, and a way to be stopped."""
 
-from __future__ import annotations
-
 import threading
 from collections import defaultdict
 from collections.abc import Sequence

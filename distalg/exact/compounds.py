@@ -169,8 +169,7 @@ def draw_then(law: Distribution, rest: Rest) -> ExactMeasure:
         mass = _unscaled(law, lambda values: point(sp.S.Zero)).mass()
         return normalised(_unscaled(law, rest), mass)
     program = unfold(law)
-    if len(program.draws) == 1 and program.draws[0].symbols == program.outputs:
-        whole = program.draws[0].law
+    if (whole := program.only_law) is not None:
         return _by_chain_rule(whole, rest) if whole == law else draw_then(whole, rest)
     return _run(program.draws, {}, lambda known: rest(substitute(program.outputs, known)))
 

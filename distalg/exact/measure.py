@@ -21,6 +21,7 @@ from distalg.exact.primitives import primitive
 from distalg.exact.signs import compare, resolve, sign
 from distalg.exact.summation import is_short, series, total
 from distalg.exact.sweep import Periodic, Stuck, extent, remembered, sweep, sweep_integers
+from distalg.symbolic.terms import summed_by_key
 
 X = sp.Dummy("x", real=True)  # A value of the law.
 K = sp.Dummy("k", integer=True)  # A position in a run.
@@ -352,13 +353,7 @@ def point(value: sp.Expr, mass: sp.Expr = sp.S.One) -> ExactMeasure:
 
 def tally(rows: Iterable[tuple[sp.Expr, sp.Expr]]) -> dict[sp.Expr, sp.Expr]:
     """The total mass of each value."""
-    masses = defaultdict(list)
-    for value, mass in rows:
-        masses[sp.expand_mul(value) if value.is_Add or value.is_Mul else value].append(mass)
-    sums = {
-        value: found[0] if len(found) == 1 else sp.Add(*found) for value, found in masses.items()
-    }
-    return {value: mass for value, mass in sums.items() if mass != 0}
+    return summed_by_key((sp.expand_mul(x) if x.is_Add or x.is_Mul else x, p) for x, p in rows)
 
 
 def joined(measures: Iterable[ExactMeasure]) -> ExactMeasure:

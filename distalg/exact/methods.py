@@ -147,10 +147,7 @@ def _has_quantile(law: Distribution) -> bool:
 
 @lru_cache(maxsize=128)
 def _derived(
-    written: Distribution,
-    answer: Answer,
-    argument: sp.Expr,
-    calls: int = _CALLS,
+    written: Distribution, answer: Answer, argument: sp.Expr, calls: int = _CALLS
 ) -> sp.Expr:
     law = _simplest(written)
     rows = sum(len(part._table() or ()) for part in walk(law) if isinstance(part, Family))

@@ -7,11 +7,8 @@ sweeps under way make a cell, as in a cylindrical decomposition. Limits of integ
 of a map and the cases of a symbolic parameter all come from this one mechanism.
 """
 
-from __future__ import annotations
-
 import functools
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any, Generic, ParamSpec, TypeVar, cast
 
@@ -20,6 +17,7 @@ import sympy as sp
 
 from distalg.core.constants import evaluated
 from distalg.core.errors import GaveUp
+from distalg.core.isolation import setting
 from distalg.core.node import symbols_of
 from distalg.core.stack import with_room
 
@@ -95,18 +93,9 @@ def _cell() -> _SweepCell:
     return _current.get() or _SweepCell((), 0, {})
 
 
-@contextmanager
-def _inside(cell: _SweepCell) -> Iterator[None]:
-    token = _current.set(cell)
-    try:
-        yield
-    finally:
-        _current.reset(token)
-
-
 def afresh(compute: Callable[[], T]) -> T:
     """Run a whole question, apart from any sweep that is under way."""
-    with _inside(_SweepCell((), _cell().depth, {})):
+    with setting(_current, _SweepCell((), _cell().depth, {})):
         return compute()
 
 
@@ -147,7 +136,7 @@ def sweep(
             variable = _variable(outer.depth, _facts(low, high, integer))
             axes = (*outer.axes, Axis(variable, low, high, exceptions))
             try:
-                with _inside(_SweepCell(axes, outer.depth + 1, outer.everywhere)):
+                with setting(_current, _SweepCell(axes, outer.depth + 1, outer.everywhere)):
                     done.append(Section(low, high, variable, with_room(compute, variable)))
             except Cut as cut:
                 if cut.variable != variable:

@@ -1,7 +1,5 @@
 """What every named family declares, and what follows from that."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from functools import cache, partial, reduce
 from types import MappingProxyType

@@ -21,13 +21,10 @@ class Empirical(ListedFamily):
     """One of the numbers in `data`, each entry as likely as any other."""
 
     data: Floats
+    _law_arguments = (0, "data")  # A law here is a mistake to report, not a compound law.
 
     def __init__(self, data: Any) -> None:
         self._assign(data=read_only(_to_floats(data)))
-
-    @classmethod
-    def _inputs(cls) -> tuple[int | str, ...]:
-        return (0, "data")  # A law here is a mistake to report, not a compound law.
 
     def _validate(self) -> None:
         if not self.data.size:

@@ -1,7 +1,5 @@
 """Long sums and products whose terms differ only in their numbers, as a likelihood's do."""
 
-from __future__ import annotations
-
 import hashlib
 import math
 from collections.abc import Iterator, Sequence

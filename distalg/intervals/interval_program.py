@@ -1,7 +1,5 @@
 """A formula and its gradient as a flat list of interval operations."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial, reduce

@@ -4,8 +4,6 @@ It is the total weight of the model in which every variable was observed at that
 sum of models, each a product of weights, averaged over whatever draws are still hidden.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator, Sequence
 

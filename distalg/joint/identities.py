@@ -14,7 +14,6 @@ from distalg.core import generics
 from distalg.core.budget import attempt
 from distalg.core.distribution import Distribution
 from distalg.core.errors import LimitError
-from distalg.core.function import Function
 from distalg.core.node import is_internal, symbols_of, walk
 from distalg.core.scalars import indicator
 from distalg.core.worked import Line
@@ -53,13 +52,8 @@ def _is_free(law: Distribution) -> bool:
 
 
 def _one_variable(law: Distribution) -> Distribution | None:
-    if not law._layout.is_vector:
-        return None
-    program = unfold(law, unpin=False)
-    if len(program.draws) != 1 or program.draws[0].symbols != program.outputs:
-        return None
-    whole = program.draws[0].law
-    return whole if whole._layout == law._layout else None
+    whole = unfold(law, unpin=False).only_law if law._layout.is_vector else None
+    return whole if whole is not None and whole._layout == law._layout else None
 
 
 def _of_table(law: Distribution) -> Distribution | None:
@@ -97,9 +91,7 @@ def _event_observed(joint: Joint, law: Given) -> Distribution:
     """The joint with the event as one more variable, which was seen to be 1."""
     members, event = dict(joint._members), law.event
     name = "event" + "_" * max(map(len, members)) * ("event" in members)
-    happens = Function.of(
-        event.variables, Constant(indicator(event.body)), event.names, event.widths
-    )
+    happens = event.with_body(Constant(indicator(event.body)))
     return Joint(**members, **{name: Conditional._of(law.inputs or (), happens)}).given({name: 1})
 
 

@@ -1,7 +1,5 @@
 """A change of variables as a formula on a region: for `exact`, `explain` and `simplify`."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator, Sequence
 

@@ -99,13 +99,8 @@ def components(law: Distribution) -> list[Distribution]:
     if normal is not None:
         pairs = zip(linalg.exact(normal[0]), linalg.exact(np.diag(normal[1])))
         return [normal_law([mean], [[variance]], SCALAR) for mean, variance in pairs]
-    layout = law._layout
-    parts = [Marginal(law, key) for key in layout.names or range(layout.size)]
-    return [
-        scalar
-        for part in parts
-        for scalar in ([part] if part._layout.is_scalar else components(part))
-    ]
+    parts = [Marginal(law, key) for key in law._layout.names or range(law._layout.size)]
+    return [x for part in parts for x in ([part] if part._layout.is_scalar else components(part))]
 
 
 def dependent_pairs(law: Distribution) -> list[tuple[int, int]]:

@@ -39,10 +39,8 @@ def scalar_law(draws: Sequence[Draw], value: sp.Expr) -> Distribution:
 
 def mapped(law: Distribution, function: Callable[[Expressions], sp.Expr]) -> Distribution:
     """The law of an expression in the scalars of one draw."""
-    layout = law._layout
-    symbols = tuple(sp.Dummy("x", real=True) for _ in range(layout.size))
-    body = Constant(function(symbols))
-    return Map(law, layout.names, Function.of(symbols, body, layout.names or ("x",), layout.widths))
+    symbols = tuple(sp.Dummy("x", real=True) for _ in range(law._layout.size))
+    return Map.of(law, symbols, Constant(function(symbols)))
 
 
 def assembled(program: Program) -> Distribution:

@@ -15,9 +15,9 @@ from distalg.algebra.cases import Cases
 from distalg.algebra.pinned import Pinned
 from distalg.core.distribution import Distribution
 from distalg.core.node import Node, is_internal, substitute, symbols_of
+from distalg.core.ranks import INEQUALITIES
 from distalg.families.base import Family
 from distalg.symbolic.parameter_arithmetic import canonical, equal, is_small, whole
-from distalg.symbolic.regions import INEQUALITIES
 
 _SIGNS = {
     (1, True): "positive",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -95,9 +96,7 @@ class DataSet:
                 return cls(tuple(symbols), *np.unique(table, axis=0, return_counts=True))
             column, counts = np.unique(table, return_counts=True)
             return cls(tuple(symbols), column[:, None], counts)
-        tally: dict[tuple[sp.Expr, ...], int] = {}
-        for row in map(tuple, table):
-            tally[row] = tally.get(row, 0) + 1
+        tally = Counter(map(tuple, table))
         return cls(tuple(symbols), linalg.array(list(tally)), np.array(list(tally.values())))
 
     def __len__(self) -> int:

@@ -19,6 +19,7 @@ from distalg.algebra.law_calls import law_call, read_law_call
 from distalg.core.errors import reraise_bug
 from distalg.core.node import substitute
 from distalg.core.operations import Mod
+from distalg.core.ranks import INEQUALITIES
 from distalg.families.base import Family
 from distalg.symbolic.branches import (
     CHOICES,
@@ -31,7 +32,7 @@ from distalg.symbolic.branches import (
     turns_of,
 )
 from distalg.symbolic.polynomials import Unknown
-from distalg.symbolic.regions import INEQUALITIES, Region
+from distalg.symbolic.regions import Region
 from distalg.symbolic.solve import Solver
 from distalg.symbolic.terms import ONE, linear
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -26,9 +26,7 @@ from distalg.families.listed import ListedFamily
 from distalg.model.assembly import new_draw, scalar_law
 from distalg.model.chain_rule import chain_rule
 from distalg.model.data import DataSet
-from distalg.model.program import Draw, Expressions, Program, unfold
-
-Keep = Callable[[Distribution], bool]
+from distalg.model.program import Draw, Expressions, Keep, Program, unfold
 
 # The draws behind a law that `unfold` leaves whole, because a tree of them would be too deep.
 # Unless `fresh`, each call gives the same symbols, which is much quicker.

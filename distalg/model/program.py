@@ -55,6 +55,11 @@ class Program:
     outputs: Expressions
     layout: Layout
 
+    @property
+    def only_law(self) -> Distribution | None:
+        """The law of the only draw, if the outputs are that draw unchanged."""
+        return self.draws[0].law if [d.symbols for d in self.draws] == [self.outputs] else None
+
     def pruned(self) -> Program:
         """Without the draws that no output depends on."""
         needed = set().union(*[output.free_symbols for output in self.outputs])

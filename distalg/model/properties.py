@@ -4,8 +4,6 @@ Each claim holds with probability 1 wherever the law is defined, for all valid v
 symbols. A claim that is not made is only not known.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, cmp_to_key, lru_cache, reduce
 from math import isfinite

@@ -1,7 +1,5 @@
 """From a `Program` back to a law, as a tree of independent parts wherever there is one."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from functools import reduce
 from operator import or_
@@ -37,28 +35,23 @@ def refold(program: Program) -> Distribution:
     """
     program = program.pruned()
     with quietly():
+        whole, is_scalar = program.only_law, program.layout.is_scalar
+        if whole is not None and whole._layout == program.layout and not is_scalar:
+            return whole
         if program.layout.names is not None:
-            return as_joint(program)
+            return _as_joint(program)
         folding = _Folding(program.draws)
-        if program.layout.is_scalar:
+        if is_scalar:
             return folding.value(program.outputs[0], 0)
-        if len(program.draws) == 1 and program.draws[0].symbols == program.outputs:
-            whole = program.draws[0].law
-            if whole._layout == program.layout:
-                return whole
         return folding.law(fixed(program.outputs, program.layout), 0)
 
 
-def as_joint(program: Program) -> Distribution:
+def _as_joint(program: Program) -> Distribution:
     """A program with names as a `Joint`, or a `Marginal` of one if it has latent draws."""
     layout = program.layout
     assert layout.names is not None
     wanted = dict(zip(layout.names, layout.split(program.outputs)))
     widths = dict(zip(layout.names, layout.widths))
-    if len(program.draws) == 1:
-        (draw,) = program.draws
-        if draw.symbols == program.outputs and draw.law._layout == layout:
-            return draw.law
     owners = {(group, widths[name]): name for name, group in reversed(wanted.items())}
     members: dict[str, Any] = {}
     homes: dict[sp.Symbol, tuple[str, Draw]] = {}
@@ -97,8 +90,7 @@ def _without_names(draw: Draw) -> Draw:
     if layout.names is None:
         return draw
     body = fixed(draw.symbols, Layout((layout.size,)))
-    function = Function.of(draw.symbols, body, layout.names, layout.widths)
-    return Draw(draw.symbols, Map(draw.law, layout.names, function))
+    return Draw(draw.symbols, Map.of(draw.law, draw.symbols, body))
 
 
 class _Folding:
@@ -239,10 +231,7 @@ class _Folding:
         mask = self._ancestors(law, known)
         first = mask & -mask
         draw = self.draws[first.bit_length() - 1]
-        layout = draw.law._layout
-        body = with_room(self.law, law, known | first)
-        names = layout.names or (draw.symbols[0].name,)
-        return Map(draw.law, layout.names, Function.of(draw.symbols, body, names, layout.widths))
+        return Map.of(draw.law, draw.symbols, with_room(self.law, law, known | first))
 
 
 def _size(expression: sp.Basic) -> int:

@@ -1,7 +1,5 @@
 """A checked covariance matrix with its factorisation, which is found once."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The Dirichlet law."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any

@@ -121,13 +121,10 @@ class NamedNormal(MultivariateNormal):
     """A joint whose variables are, in order, the components of a multivariate normal."""
 
     _names: Layout
+    _law_arguments = (0, "law")
 
     def __init__(self, law: MultivariateNormal, names: Layout) -> None:
         self._assign(_centre=law._centre, _spread=law._spread, _names=names)
-
-    @classmethod
-    def _inputs(cls) -> tuple[int | str, ...]:
-        return (0, "law")
 
     def _rebuild(self, **fields: Any) -> MultivariateNormal:
         return NamedNormal(super()._rebuild(**fields), fields["_names"])

@@ -1,7 +1,5 @@
 """A joint law given as a table of probabilities."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence

@@ -1,7 +1,5 @@
 """What samplers and plots need of a scalar law: its atoms, its ends, and where an event holds."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """One law's answers, from measures built ever deeper until they are well above what is left out."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import lru_cache
 

@@ -31,9 +31,10 @@ from distalg.model.program import Draw
 from distalg.numeric.floats import log_sum
 from distalg.numeric.latent.reduction import Computed, Reduction, latent_model
 from distalg.numeric.notes import Notes, noting
-from distalg.numeric.operations import ranks, sums
+from distalg.numeric.operations import sums
 from distalg.numeric.operations.events import on_event
 from distalg.numeric.operations.functions import mapped
+from distalg.numeric.operations.order_statistics import maximum, order_statistic
 from distalg.numeric.operations.products import multiply
 from distalg.numeric.operations.sums import STEP_IN_DEPTH, poisson_copies
 from distalg.numeric.operations.tabulation import tabulate
@@ -179,7 +180,7 @@ def _random_sum(
 def _order_statistic(law: OrderStatistic, builder: MeasureBuilder, depth: float) -> Measure:
     k, n = int(law.k), int(law.n)
     measure = builder.measure(law.d, depth + STEP_IN_DEPTH + math.log(n))
-    return measure if n == 1 else ranks.order_statistic(measure, k, n, depth)
+    return measure if n == 1 else order_statistic(measure, k, n, depth)
 
 
 @_node_measure.register(Operation)
@@ -195,7 +196,7 @@ def _operation(law: Operation, builder: MeasureBuilder, depth: float) -> Measure
     if law.name in ("maximum", "minimum"):
         way = _ONE if law.name == "maximum" else -_ONE
         first, second = first.moved(way, _ZERO), second.moved(way, _ZERO)
-        return ranks.maximum(first, second, depth).moved(way, _ZERO)
+        return maximum(first, second, depth).moved(way, _ZERO)
     if not any(measure.continuous for measure in measures):
         tables = [atoms[1] for measure in measures if (atoms := measure.atoms(depth))]
         return Measure.of(tabulate(expression, [x for x, _ in random], tables))

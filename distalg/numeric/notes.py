@@ -1,10 +1,11 @@
 """What the building of a law leaves in doubt, for its answers to take into account."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 
 import attrs
+
+from distalg.core.isolation import setting
 
 
 @attrs.define
@@ -17,13 +18,8 @@ class Notes:
 _current: ContextVar[Notes | None] = ContextVar("notes", default=None)
 
 
-@contextmanager
-def noting(notes: Notes) -> Iterator[None]:
-    token = _current.set(notes)
-    try:
-        yield
-    finally:
-        _current.reset(token)
+def noting(notes: Notes) -> AbstractContextManager[None]:
+    return setting(_current, notes)
 
 
 def current_notes() -> Notes:

@@ -3,8 +3,6 @@
 It sees only gross faults, such as a lost region. A right answer fails a test once in 1e13.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 

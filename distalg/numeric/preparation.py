@@ -1,9 +1,6 @@
 """A law in the form that the numerics work on: simplified, and a tree of independent parts."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 
 import attrs
@@ -14,6 +11,7 @@ from distalg.algebra.cases import as_law, fixed_values
 from distalg.algebra.maps import Compound, Map, symbols_for
 from distalg.core import generics
 from distalg.core.distribution import Distribution
+from distalg.core.isolation import setting
 from distalg.core.node import substitute, walk
 from distalg.core.operations import apply_exactly
 from distalg.core.scalars import to_scalar
@@ -32,14 +30,9 @@ uses_rules: ContextVar[bool] = ContextVar("uses_rules", default=True)
 _SHORT_PROGRAM = 40  # Draws. In a longer one, an expression is named and not written in place.
 
 
-@contextmanager
-def without_rules() -> Iterator[None]:
+def without_rules() -> AbstractContextManager[None]:
     """Answer from the construction as it was written, to check the numerics against the rules."""
-    token = uses_rules.set(False)
-    try:
-        yield
-    finally:
-        uses_rules.reset(token)
+    return setting(uses_rules, False)
 
 
 def simplified(law: Distribution) -> Distribution:

@@ -1,7 +1,5 @@
 """Whether the parameters that a model draws stay inside their domains."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 
 import numpy as np

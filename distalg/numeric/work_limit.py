@@ -7,6 +7,7 @@ from contextvars import ContextVar
 import numpy as np
 
 from distalg.core.errors import AccuracyError
+from distalg.core.isolation import setting
 
 # In evaluations of an integrand, of which some five million take a second.
 WORK_LIMIT = 300_000_000
@@ -29,12 +30,9 @@ def working(limit: float = WORK_LIMIT) -> Iterator[list[float]]:
 
     The one entry of the list is the work that is left.
     """
-    token = _allowances.set((*_allowances.get(), left := [limit]))
-    try:
-        with np.errstate(all="ignore"):
-            yield left
-    finally:
-        _allowances.reset(token)
+    left = [limit]
+    with setting(_allowances, (*_allowances.get(), left)), np.errstate(all="ignore"):
+        yield left
 
 
 def spend(amount: float) -> None:

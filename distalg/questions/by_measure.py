@@ -1,7 +1,5 @@
 """The method for any scalar law: its numeric measure, with a second opinion from draws."""
 
-from __future__ import annotations
-
 import math
 from contextlib import suppress
 from contextvars import ContextVar
@@ -16,6 +14,7 @@ from distalg.algebra.density_law import Density
 from distalg.compiler.plan import plain_plan
 from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError, UsageError
+from distalg.core.isolation import setting
 from distalg.core.node import cached, kept
 from distalg.core.scalars import Floats, to_float
 from distalg.families.summaries import standardised
@@ -91,12 +90,8 @@ class _Checked:
         moments = self.averager.of_tree(self.answers.tree, order)
         mean, square = moments[1:3]
         if square.is_finite and square - mean**2 <= square / 10 ** (150 // order - 10):
-            token = digits.set(_MOST_DIGITS * order)
-            try:
-                averager = Averager(self.answers.builder, trial_draws)
-                moments = averager.of_tree(self.answers.tree, order)
-            finally:
-                digits.reset(token)
+            with setting(digits, _MOST_DIGITS * order):
+                return Averager(self.answers.builder, trial_draws).of_tree(self.answers.tree, order)
         return moments
 
     def var(self) -> float:
@@ -141,16 +136,12 @@ def trial_draws(law: Distribution) -> Floats:
     draws = np.empty(0)
     if _is_drawing.get():
         return draws
-    token = _is_drawing.set(True)
-    try:
-        with suppress(DistalgError):
-            with working(_WORK):
-                plan = plain_plan(law)
-            with working(_WORK / 8) as left:
-                draws = plan.sample(_FIRST_DRAWS, 0, workers=1)
-            count = int(_FIRST_DRAWS * _WORK / max(_WORK / 8 - left[0], 1))
-            with working(3 * _WORK):
-                draws = plan.sample(min(count, _DRAWS), 0, workers=1)
-    finally:
-        _is_drawing.reset(token)
+    with setting(_is_drawing, True), suppress(DistalgError):
+        with working(_WORK):
+            plan = plain_plan(law)
+        with working(_WORK / 8) as left:
+            draws = plan.sample(_FIRST_DRAWS, 0, workers=1)
+        count = int(_FIRST_DRAWS * _WORK / max(_WORK / 8 - left[0], 1))
+        with working(3 * _WORK):
+            draws = plan.sample(min(count, _DRAWS), 0, workers=1)
     return np.asarray(draws, dtype=float)

@@ -1,7 +1,5 @@
 """Every question, with what it takes and how it follows from other questions."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Container
 from enum import Enum, auto

@@ -1,7 +1,5 @@
 """The steps that lead from a law to its simplest form, as text and as LaTeX."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import attrs

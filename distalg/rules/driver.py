@@ -1,7 +1,5 @@
 """One step of simplification, and its repetition to a fixed point."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple

@@ -3,8 +3,6 @@
 The laws among a form's arguments are independent of each other, because the tree says so.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 

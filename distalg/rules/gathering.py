@@ -3,8 +3,6 @@
 Operands find their partners by key, so the work is in proportion to their number.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """Getting at the laws inside maps, compounds and joints."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -89,7 +87,7 @@ def _refolded(program: Program, rewriter: Rewriter) -> Distribution:
     if len(program.draws) == 1 and output.has(sp.Min, sp.Max):
         (draw,) = program.draws
         if isinstance(draw.law, Family) and draw.law._layout.is_scalar:
-            whole = Map(draw.law, None, Function.of(draw.symbols, Constant(output)))
+            whole = Map.of(draw.law, draw.symbols, Constant(output))
             pieces = each_interval(whole, rewriter)
             if pieces is not None and is_mixture_of_families(rewriter.scope(()).peek(pieces)):
                 return whole

@@ -14,6 +14,7 @@ from distalg.algebra.maps import Compound, Map, Marginal
 from distalg.core.distribution import Distribution
 from distalg.core.layout import Layout
 from distalg.core.node import is_internal, symbols_of
+from distalg.core.ranks import INEQUALITIES
 from distalg.core.scalars import from_float
 from distalg.families import ChiSquared, Constant, Normal
 from distalg.intervals.groups import with_exact_numbers
@@ -28,7 +29,6 @@ from distalg.rules.records import Procedure
 from distalg.symbolic import linalg
 from distalg.symbolic.linalg import Array
 from distalg.symbolic.parameter_arithmetic import root, shorter_form
-from distalg.symbolic.regions import INEQUALITIES
 from distalg.symbolic.terms import linear, with_floats
 
 # Beyond this many variables and draws a covariance is slower than the conditionals.

@@ -1,7 +1,5 @@
 """Matching a record's pattern against a law, through the other ways to read a family."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import product

@@ -4,8 +4,6 @@ A variable is a scalar, except that `d` is any law and `counts` is either way to
 Nothing is evaluated until a record is needed.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 

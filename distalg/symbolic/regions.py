@@ -13,6 +13,7 @@ import sympy as sp
 
 from distalg.core.calls import Call
 from distalg.core.operations import Mod
+from distalg.core.ranks import INEQUALITIES
 from distalg.intervals.enclosure import Ends, enclose
 from distalg.intervals.interval_program import Unsupported
 from distalg.intervals.real_domains import requirements
@@ -20,8 +21,6 @@ from distalg.symbolic.branches import FLAT, ROUNDINGS
 from distalg.symbolic.linalg import cancel
 from distalg.symbolic.signs import ANY, NEGATIVE, POSITIVE, ZERO, SignProver, Signs
 from distalg.symbolic.terms import linear_root
-
-INEQUALITIES = (sp.Gt, sp.Ge, sp.Lt, sp.Le)
 
 
 @attrs.frozen

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence, Set
 from functools import reduce
-from typing import Any
+from typing import Any, TypeVar
 
 import sympy as sp
 
@@ -16,6 +16,7 @@ from distalg.symbolic.linalg import Array
 Terms = dict[sp.Expr, sp.Expr]
 """A coefficient that is free of the chosen symbols, for each product of functions of them."""
 
+K = TypeVar("K")
 ONE = sp.S.One
 _HIGHEST_POWER = 12
 _MOST_TERMS = 20_000
@@ -36,7 +37,7 @@ def collect(
         if e.free_symbols.isdisjoint(symbols):
             return {ONE: e}
         if e.is_Add:
-            return _merged(pair for term in e.args for pair in visit(term).items())
+            return summed_by_key(pair for term in e.args for pair in visit(term).items())
         if e.is_Mul:
             return reduce(_times, map(visit, e.args))
         if e.is_Pow and e.exp.is_Integer and 1 < e.exp <= highest_power and not e.base.is_Atom:
@@ -62,19 +63,22 @@ def _constant_factor(e: sp.Expr, symbols: Set[sp.Symbol]) -> tuple[sp.Expr, sp.E
     return ONE, e
 
 
-def _merged(pairs: Iterable[tuple[sp.Expr, sp.Expr]]) -> Terms:
+def summed_by_key(pairs: Iterable[tuple[K, sp.Expr]]) -> dict[K, sp.Expr]:
+    """The total of the values that have each key, unless it is 0."""
     parts = defaultdict(list)
     for key, coefficient in pairs:
         parts[key].append(coefficient)
     totals = {key: sp.Add(*coefficients) for key, coefficients in parts.items()}
-    return {key: total for key, total in totals.items() if total != 0}
+    return {key: total for key, total in totals.items() if not (total.is_Number and total.is_zero)}
 
 
 def _times(left: Terms, right: Terms) -> Terms:
     if len(left) * len(right) > _MOST_TERMS:
         return {as_sum(left) * as_sum(right): ONE}
     products = ((a * b, x * y) for a, x in left.items() for b, y in right.items())
-    return _merged((ONE, key * value) if key.is_number else (key, value) for key, value in products)
+    return summed_by_key(
+        (ONE, key * value) if key.is_number else (key, value) for key, value in products
+    )
 
 
 def as_sum(terms: Terms) -> sp.Expr:

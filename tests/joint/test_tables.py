@@ -8,11 +8,7 @@ import sympy as sp
 
 import distalg
 from distalg import *
-from distalg import (
-    Bernoulli,
-    Categorical,
-    DiscreteUniform,
-)
+from distalg import Bernoulli, Categorical, DiscreteUniform
 from tests.fit import assert_frequencies
 
 CELLS = np.zeros((4, 4))

@@ -82,11 +82,7 @@ _SPELLED_OUT = {
     sp.Ei: mpmath.ei,
     sp.polygamma: lambda n, z: mpmath.psi(int(n), z),
 }
-_JUMPS = {
-    sp.floor: math.floor,
-    sp.ceiling: math.ceil,
-    sp.sign: lambda z: (z > 0) - (z < 0),
-}
+_JUMPS = {sp.floor: math.floor, sp.ceiling: math.ceil, sp.sign: lambda z: (z > 0) - (z < 0)}
 
 
 def inexact(value):

@@ -10,11 +10,11 @@ import sympy as sp
 from distalg import *
 from distalg.core.generics import quietly
 from distalg.core.node import map_children, walk
-from distalg.display.identity_tables import refreshed
 from distalg.families.base import Family
 from distalg.model.assumptions import Assumptions
 from distalg.rules.catalogue.special_cases import READINGS
 from distalg.rules.rewrites.declaring import REWRITES
+from docs.identity_tables import refreshed
 from tests.rules.instances import (
     IDENTITIES,
     agrees,
@@ -147,6 +147,4 @@ def test_a_damaged_record_is_caught(name, damage):
 
 def test_the_page_of_identities_is_current():
     page = (Path(__file__).parents[2] / "docs" / "identities.md").read_text("utf-8")
-    assert page == refreshed(page), (
-        "run: python -m distalg.display.identity_tables docs/identities.md"
-    )
+    assert page == refreshed(page), "run: python -m docs.identity_tables docs/identities.md"

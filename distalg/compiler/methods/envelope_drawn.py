@@ -5,8 +5,6 @@ Each row is tested against its own formula. Rows that the shared hat serves badl
 smaller groups, which is exact because a rejected proposal tells nothing about the next.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import attrs

@@ -4,8 +4,6 @@ On a line, most of the area under the squeeze is cut into slots of equal mass. O
 slot and a place in it, and needs no test. The other slots stand for the rest of the hat.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Laws given an event: rejection if it is likely, and otherwise ranges of single draws."""
 
-from __future__ import annotations
-
 import math
 from contextlib import suppress
 from functools import partial
@@ -25,7 +23,6 @@ from distalg.compiler.methods.truncation import (
 )
 from distalg.core.distribution import Distribution
 from distalg.core.errors import AccuracyError, DistalgError, LimitError, ParameterError
-from distalg.core.function import Function
 from distalg.core.scalars import from_float
 from distalg.families.base import Entry, Family
 from distalg.numeric.atoms_and_ends import event_intervals
@@ -115,7 +112,7 @@ def _nearer_proposal(shortcut: Shortcut, scope: Scope, builder: PlanBuilder) -> 
 def _require_possible(law: Given) -> None:
     """Refuse an event whose probability is 0, and not merely too small for a float."""
     event = law.event
-    test = Function.of(event.variables, as_law(event.body), event.names, event.widths)
+    test = event.with_body(as_law(event.body))
     if Map(law.source, law.inputs, test).logpmf(1) == -math.inf:
         raise _impossible(law)
 

@@ -1,7 +1,5 @@
 """Inversion: a law's quantile function of one uniform."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Rejection and the ratio of uniforms, with their derived bounds."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from functools import partial

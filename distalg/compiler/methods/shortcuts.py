@@ -1,7 +1,5 @@
 """Ways to draw several variables so that a part of an unlikely event always holds."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -200,7 +198,7 @@ def _quantity_first(
 ) -> Shortcut | None:
     """Draw a quantity from its own law given the conditions, and all else given its value."""
     event = law.event
-    function = Function.of(event.variables, as_law(quantity), event.names, event.widths)
+    function = event.with_body(as_law(quantity))
     marginal = Map(law.source, law.inputs, function).simplify()
     known = range_of(lower(marginal, PlanBuilder(), {})[0])
     # One posterior must serve for every value, so the quantity is all of one kind.

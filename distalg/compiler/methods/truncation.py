@@ -1,7 +1,5 @@
 """Truncated laws: rejection if the range is likely, and otherwise a method that never misses it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from functools import partial

@@ -9,15 +9,7 @@ import math
 import numpy as np
 from scipy import special
 
-from distalg.families.kernels.arrays import (
-    HUGE,
-    TINY,
-    Array,
-    branch,
-    log_of_share,
-    mend,
-    times,
-)
+from distalg.families.kernels.arrays import HUGE, TINY, Array, branch, log_of_share, mend, times
 
 LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 

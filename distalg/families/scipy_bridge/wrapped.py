@@ -15,13 +15,7 @@ from distalg.families.analytic import Analytic, DensityFamily, IntegerFamily
 from distalg.families.base import Draws, Entry
 from distalg.families.kernels.arrays import Array
 
-_NEW_NAMES = {
-    "sf": "ccdf",
-    "logsf": "logccdf",
-    "ppf": "icdf",
-    "isf": "iccdf",
-    "var": "variance",
-}
+_NEW_NAMES = {"sf": "ccdf", "logsf": "logccdf", "ppf": "icdf", "isf": "iccdf", "var": "variance"}
 _ORDERS = {"mean": 1, "var": 2}
 
 # How far out, in spreads, a tail is examined for a power law. A steep one underflows at the first.

@@ -1,7 +1,5 @@
 """A law given values of some of its variables."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -106,10 +104,9 @@ class Observed(Distribution):
 
 def as_one_law(program: Program) -> Distribution | None:
     """The one table or normal law that has all the variables, under their names."""
-    layout = program.layout
-    if len(program.draws) != 1 or program.draws[0].symbols != program.outputs or not layout.names:
+    layout, law = program.layout, program.only_law
+    if not layout.names:
         return None
-    law = program.draws[0].law
     if isinstance(law, MultivariateNormal) and layout.size > 1:
         return NamedNormal(law, layout)
     if isinstance(law, JointTable) and not any(layout.widths) and "probs" not in layout.names:

@@ -4,8 +4,6 @@ An unknown in which the product is a named family is integrated out, and is draw
 others. What is left, in one or two unknowns, is a `Density`.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from typing import TypeGuard

@@ -1,7 +1,5 @@
 """The log likelihood of a data set, by sufficient statistics wherever it has them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from typing import NamedTuple

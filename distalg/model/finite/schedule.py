@@ -1,7 +1,5 @@
 """The steps of variable elimination for a model, in an order that keeps few variables alive."""
 
-from __future__ import annotations
-
 import operator
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence

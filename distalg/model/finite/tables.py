@@ -1,7 +1,6 @@
 """Exact tables of laws all of whose draws are finite."""
 
 import itertools
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
@@ -29,6 +28,7 @@ from distalg.multivariate.dirichlet import Dirichlet
 from distalg.multivariate.multivariate_normal import MultivariateNormal
 from distalg.multivariate.table import JointTable
 from distalg.symbolic import linalg
+from distalg.symbolic.terms import summed_by_key
 
 # In rows of a table, of which about a million are made in a second.
 WORK = 20_000_000
@@ -138,7 +138,9 @@ def _probabilities(model: Model, allowance: Allowance) -> Weights:
     schedule = schedule_of(model, allowance, symbols_of(model.outputs))
     kept = list(map(schedule.variable, model.outputs))
     weights = Elimination(schedule.steps, kept, allowance).weights()
-    table = _merged((tuple(map(_checked, point)), weight) for point, weight in weights.items())
+    table = summed_by_key(
+        (tuple(map(_checked, point)), weight) for point, weight in weights.items()
+    )
     return normalised(table) if model.conditions else table
 
 
@@ -153,16 +155,8 @@ def _checked(value: sp.Expr) -> sp.Expr:
     return to_scalar(value)
 
 
-def _merged(rows: Iterable[tuple[Point, sp.Expr]]) -> Weights:
-    parts = defaultdict(list)
-    for point, weight in rows:
-        parts[point].append(weight)
-    totals = {point: sp.Add(*weights) for point, weights in parts.items()}
-    return {point: total for point, total in totals.items() if not total.is_zero}
-
-
 def _projected(rows: Iterable[tuple[Point, sp.Expr]], positions: Sequence[int]) -> Weights:
-    return _merged((tuple(point[i] for i in positions), weight) for point, weight in rows)
+    return summed_by_key((tuple(point[i] for i in positions), weight) for point, weight in rows)
 
 
 @outcomes.register(Distribution)
@@ -215,12 +209,12 @@ def _integers(low: sp.Expr, high: sp.Expr, allowance: Allowance) -> list[sp.Inte
 @outcomes.register(JointTable)
 def _table(law: JointTable, positions: Sequence[int], allowance: Allowance) -> Weights:
     allowance.spend(law._margin(positions).size * _ONE_PROBABILITY / 4)
-    return _merged(law._rows(positions))
+    return summed_by_key(law._rows(positions))
 
 
 @outcomes.register(Mixture)
 def _mixture(law: Mixture, positions: Sequence[int], allowance: Allowance) -> Weights:
-    return _merged(
+    return summed_by_key(
         (point, share * weight)
         for share, component in zip(law.weights, law.components)
         if not share.is_zero
@@ -234,7 +228,9 @@ def _truncated(law: Truncated, positions: Sequence[int], allowance: Allowance) -
         rows = _listed(law.d, law.low, law.high, allowance)
     else:
         rows = list(outcomes(law.d, [0], allowance).items())
-    inside = _merged(((x,), p * indicator((law.low <= x) & (x <= law.high))) for (x,), p in rows)
+    inside = summed_by_key(
+        ((x,), p * indicator((law.low <= x) & (x <= law.high))) for (x,), p in rows
+    )
     return _projected(normalised(inside).items(), positions)
 
 

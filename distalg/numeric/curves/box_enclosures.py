@@ -1,7 +1,5 @@
 """Enclosures of an expression in draws, on arrays of boxes whose sides may be infinite."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Mapping
 from functools import lru_cache

@@ -1,7 +1,5 @@
 """Formulas such as (x - sin(x)) / x**3, whose terms cancel to more digits than a float has."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from contextlib import nullcontext

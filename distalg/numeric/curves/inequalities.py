@@ -1,7 +1,5 @@
 """Inequalities that enclosures alone cannot show, as both sides vanish or grow together."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Sequence
 

@@ -1,7 +1,5 @@
 """A function of a point as polynomials on panels, each measured from the nearest cut."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from itertools import pairwise
 from typing import TypeAlias

@@ -12,12 +12,12 @@ import sympy as sp
 from scipy import special
 
 from distalg.core.distribution import Distribution
+from distalg.core.ranks import INEQUALITIES
 from distalg.core.scalars import Floats
 from distalg.model.gaussian import gaussian_of
 from distalg.model.program import unfold
 from distalg.symbolic import linalg
 from distalg.symbolic.branches import with_plain_tests
-from distalg.symbolic.regions import INEQUALITIES
 
 _FEWEST, _MOST = 3, 7
 _NODES = (16, 24, 36, 54)

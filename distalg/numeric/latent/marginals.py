@@ -1,7 +1,5 @@
 """The output of nested latent draws, as a continuous part or a law on the integers."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Nested integrals and sums over latent draws, for many values of the output at once."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Which parts of a model count as one draw, and the branches of its output."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Collection, Iterator
 

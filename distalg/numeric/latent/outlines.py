@@ -1,7 +1,5 @@
 """The ends of a model's output, and the values at which its density may break."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from itertools import product
 

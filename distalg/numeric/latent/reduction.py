@@ -1,7 +1,5 @@
 """A model with shared draws, taken apart until each piece is a tree or a nested integral."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial

@@ -3,8 +3,6 @@
 Interval arithmetic rules out all but a few small boxes, so that no narrow region is stepped over.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import lru_cache
 

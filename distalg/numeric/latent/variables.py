@@ -1,7 +1,5 @@
 """The law of one latent draw, for arrays of values of the draws before it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TypeAlias

@@ -1,7 +1,5 @@
 """An event about one draw, as intervals; and a measure cut down to it."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The law of a function of one draw."""
 
-from __future__ import annotations
-
 import numpy as np
 import sympy as sp
 

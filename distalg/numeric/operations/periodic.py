@@ -1,7 +1,5 @@
 """A draw modulo the period of a function, so that a long tail makes no more pieces than one."""
 
-from __future__ import annotations
-
 import numpy as np
 import sympy as sp
 

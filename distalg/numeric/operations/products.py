@@ -1,7 +1,5 @@
 """Products, quotients and powers, as sums and multiples of logs."""
 
-from __future__ import annotations
-
 import numpy as np
 import sympy as sp
 

@@ -1,7 +1,5 @@
 """Sums of independent measures."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -3,8 +3,6 @@
 Both tails come from a second fit, of log(cdf / sf), whose values are accumulated from each side.
 """
 
-from __future__ import annotations
-
 import math
 from functools import partial
 

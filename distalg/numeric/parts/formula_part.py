@@ -1,7 +1,5 @@
 """The normalised law of a `Density`, whose certified envelope shows where its modes are."""
 
-from __future__ import annotations
-
 import numpy as np
 import sympy as sp
 

@@ -1,7 +1,5 @@
 """The law of a function of one continuous part."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import partial
 

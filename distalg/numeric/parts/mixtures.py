@@ -1,7 +1,5 @@
 """Continuous parts that are sums of other parts, or a piece of one."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import partial
 

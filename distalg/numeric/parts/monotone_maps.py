@@ -1,7 +1,5 @@
 """Changes of variable that have an exact inverse: an affine map, exp and log."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from distalg.core.node import cached

@@ -160,14 +160,10 @@ DISCRETE_CASES = Topic(
 _reading = partial(Rule, "reading")
 READINGS = (
     _reading(
-        "An exponential is a gamma of shape 1.",
-        lambda r: Exponential(r),
-        lambda r: Gamma(1, r),
+        "An exponential is a gamma of shape 1.", lambda r: Exponential(r), lambda r: Gamma(1, r)
     ),
     _reading(
-        "ChiSquared(n) is Gamma(n/2, 1/2).",
-        lambda n: ChiSquared(n),
-        lambda n: Gamma(n / 2, S.Half),
+        "ChiSquared(n) is Gamma(n/2, 1/2).", lambda n: ChiSquared(n), lambda n: Gamma(n / 2, S.Half)
     ),
     _reading(
         "An exponential is a Weibull of shape 1.",
@@ -225,9 +221,7 @@ READINGS = (
         lambda a, b: Affine(Beta(2, 1), a - b, b),
     ),
     _reading(
-        "A Bernoulli is a binomial of one trial.",
-        lambda p: Bernoulli(p),
-        lambda p: Binomial(1, p),
+        "A Bernoulli is a binomial of one trial.", lambda p: Bernoulli(p), lambda p: Binomial(1, p)
     ),
     _reading(
         "A fair Bernoulli is a discrete uniform.",

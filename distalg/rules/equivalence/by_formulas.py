@@ -1,7 +1,5 @@
 """Proof that two laws have the same density, cdf, table or generating function."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import pairwise, product
 

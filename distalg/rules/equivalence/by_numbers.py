@@ -1,7 +1,5 @@
 """The search for a number on which two laws disagree."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import combinations
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """`equivalent`: by rules, then by a search for a witness, then by formulas."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -14,7 +12,6 @@ from distalg.algebra.cases import as_law, fixed
 from distalg.algebra.maps import Map, Marginal, select
 from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError
-from distalg.core.function import Function
 from distalg.core.generics import quietly
 from distalg.core.isolation import in_turn
 from distalg.core.layout import Layout
@@ -108,9 +105,7 @@ def _as_vector(law: Distribution, order: Layout) -> Distribution:
         return law
     symbols = [sp.Dummy("x", real=True) for _ in range(layout.size)]
     body = fixed(select(layout, symbols, order.names), Layout((layout.size,)))
-    return Map(
-        law, layout.names, Function.of(symbols, body, layout.names, layout.widths)
-    ).simplify()
+    return Map.of(law, symbols, body).simplify()
 
 
 def _have_alike_independent_parts(laws: Laws, facts: Assumptions) -> bool:

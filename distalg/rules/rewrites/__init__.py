@@ -7,7 +7,7 @@ from distalg.core.distribution import Distribution
 from distalg.rules.forms import read
 
 # isort: off
-from distalg.rules.rewrites import arithmetic, copies, tables, mixtures, events, sharing  # noqa: F401
+from distalg.rules.rewrites import operators, copies, few_values, mixtures, events, sharing  # noqa: F401
 from distalg.rules.rewrites.declaring import REWRITES, Rewrite
 
 

@@ -15,13 +15,8 @@ from distalg.core.constants import ordered_by_value
 from distalg.core.distribution import Distribution
 from distalg.core.function import Function
 from distalg.core.operations import apply_exactly
-from distalg.families import (
-    Constant,
-    Exponential,
-    Gamma,
-    Normal,
-    Uniform,
-)
+from distalg.core.ranks import INEQUALITIES
+from distalg.families import Constant, Exponential, Gamma, Normal, Uniform
 from distalg.families.base import Family
 from distalg.model.assumptions import Assumptions
 from distalg.model.properties import properties_of
@@ -32,7 +27,6 @@ from distalg.rules.rewrites.mixtures import is_mixture_of_families
 from distalg.rules.switches import Crossings, crossings_of, decided
 from distalg.symbolic.branches import cases_of
 from distalg.symbolic.parameter_arithmetic import is_small, larger, smaller
-from distalg.symbolic.regions import INEQUALITIES
 
 _MOST_THRESHOLDS = 12
 

@@ -15,7 +15,7 @@ from distalg.rules.forms import Form, as_affine, inputs_of, is_named, with_input
 from distalg.rules.index import rules_for
 from distalg.rules.rewriter import Rewriter
 from distalg.rules.rewrites.declaring import rewrite
-from distalg.rules.rewrites.tables import short_table
+from distalg.rules.rewrites.few_values import short_table
 
 Weighted = list[tuple[sp.Expr, Distribution]]
 

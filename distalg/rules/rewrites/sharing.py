@@ -16,6 +16,7 @@ from distalg.core.elementwise import log, maximum, minimum
 from distalg.core.function import Function
 from distalg.core.interpret import evaluate
 from distalg.core.node import same
+from distalg.core.ranks import INEQUALITIES
 from distalg.core.scalars import indicator
 from distalg.families import Beta, Constant, Exponential, Gamma, Normal, Uniform
 from distalg.families.base import ContinuousFamily
@@ -35,7 +36,6 @@ from distalg.rules.normals import independent_forms
 from distalg.rules.rewriter import Rewriter
 from distalg.rules.rewrites.declaring import rewrite
 from distalg.symbolic.parameter_arithmetic import equal, is_small, shorter_form
-from distalg.symbolic.regions import INEQUALITIES
 from distalg.symbolic.selections import as_rank
 from distalg.symbolic.terms import linear
 

@@ -1,4 +1,4 @@
-"""The tables of identities: `python -m distalg.display.identity_tables docs/identities.md`."""
+"""The tables of identities: `python -m docs.identity_tables docs/identities.md`."""
 
 import sys
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """Maxima and order statistics."""
 
-from __future__ import annotations
-
 import numpy as np
 import sympy as sp
 from scipy import special
