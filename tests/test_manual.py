@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import tomllib
 from pathlib import Path
 
 import jupytext
@@ -45,3 +46,14 @@ def test_an_example_runs(example, capsys):
     assert capsys.readouterr().out or plt.get_fignums()
     if example.name != "tour.py":
         assert {cell.cell_type for cell in jupytext.read(example).cells} == {"markdown", "code"}
+
+
+def test_the_architecture_names_real_files_and_every_folder_in_import_order():
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    paths = re.findall(r"`(\w+(?:/\w+)+\.py)`", page)
+    assert [
+        p for p in paths if not (ROOT / p).exists() and not (ROOT / "distalg" / p).exists()
+    ] == []
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    layers = settings["tool"]["importlinter"]["contracts"][0]["layers"]
+    assert re.findall(r"^\| `(\w+)` \|", page, re.M) == layers[::-1]
