@@ -8,7 +8,7 @@ import sympy as sp
 from distalg.bounds.float_search import LogRatio, as_floats, grid
 from distalg.bounds.lattices import coordinates
 from distalg.bounds.problem import Problem
-from distalg.bounds.proofs.outcomes import Case, Peak
+from distalg.bounds.proofs.outcomes import Case, Peak, peaks_of
 from distalg.core.errors import UsageError, reraise_bug
 from distalg.core.scalars import Floats, to_float
 from distalg.symbolic.parameter_regions import ParameterRegion
@@ -20,19 +20,18 @@ _SHORTFALL = 2e-3
 _NUDGES = np.array([0.0, *(side * 10.0**-n for n in (3, 7, 11, 15, 60, 300) for side in (1, -1))])
 
 
-def is_plausible(problem: Problem, cases: list[Case], constant: sp.Expr) -> bool:
+def is_plausible(problem: Problem, cases: tuple[Case, ...], constant: sp.Expr) -> bool:
     """Whether, at some points of each region, the ratio stays below the constant and nears it."""
-    for case in cases:
-        if isinstance(case.outcome, Peak):
-            for sample in _samples(case.region):
-                try:
-                    if not _agrees(problem, case.outcome, constant, sample):
-                        return False
-                except (Unknown, UsageError):
-                    continue  # Floats cannot say, here.
-                except (TypeError, ValueError) as error:
-                    reraise_bug(error)
-                    return False  # SymPy met a value that is not real.
+    for region, peak in peaks_of(cases):
+        for sample in _samples(region):
+            try:
+                if not _agrees(problem, peak, constant, sample):
+                    return False
+            except (Unknown, UsageError):
+                continue  # Floats cannot say, here.
+            except (TypeError, ValueError) as error:
+                reraise_bug(error)
+                return False  # SymPy met a value that is not real.
     return True
 
 

@@ -9,6 +9,7 @@ import sympy as sp
 
 from distalg.algebra.density_law import Density
 from distalg.algebra.law_calls import law_call, read_law_call, written_out
+from distalg.algebra.maps import select
 from distalg.algebra.mixture import Mixture
 from distalg.algebra.restricted import Given, Truncated
 from distalg.core import generics
@@ -139,11 +140,10 @@ def _formula_of(
             expression, discrete = _density(law, variables)
         except NoClosedFormError:
             _require_scalar_numbers(law)
-            scaled = scaled_density(law, variables[0])
-            is_exact = scaled is None
-            expression, discrete = (
-                _numeric_density(law, variables[0]) if is_exact else (scaled, False)
-            )
+            try:
+                expression, discrete, is_exact = _scaled_density(law, variables[0]), False, False
+            except NoClosedFormError:
+                expression, discrete = _numeric_density(law, variables[0])
     if not is_exact:
         expression *= _QUADRATURE_MARGIN ** (1 if is_target else -1)
     return DensityFormula(law, _cleaned(expression, variables), variables, discrete, is_exact)
@@ -152,8 +152,7 @@ def _formula_of(
 def _given(law: Given, source: DensityFormula, is_target: bool) -> DensityFormula:
     """Several variables given an event: their density on the event, over its mass."""
     variables = source.variables
-    values = law.source._layout.by_name(variables)
-    arguments = variables if law.inputs is None else [x for n in law.inputs for x in values[n]]
+    arguments = select(law.source._layout, variables, law.inputs)
     event = sp.And(source.support, law.event(*arguments))
     weight = within(inside(source.expression), event)
     mass = _total_mass(Density(weight, box(source.support, variables), variable=list(variables)))
@@ -266,14 +265,6 @@ def read_assumptions(assume: Any, symbols: frozenset[sp.Symbol]) -> tuple[sp.Bas
     return tuple(found)
 
 
-def scaled_density(law: Distribution, x: sp.Symbol) -> sp.Expr | None:
-    """The density of a continuous scalar law without symbols, if its shape has a formula."""
-    try:
-        return _normalised(law, x)
-    except NoClosedFormError:
-        return None
-
-
 def _as_line(law: Distribution) -> tuple[Distribution, sp.Expr, sp.Expr] | None:
     """The source, scale and shift of a law that is a line in one draw of another, however spelt."""
     program = unfold(law)
@@ -286,18 +277,19 @@ def _as_line(law: Distribution) -> tuple[Distribution, sp.Expr, sp.Expr] | None:
     return draw.law, scale, output.xreplace({draw.symbols[0]: sp.S.Zero})
 
 
-def _normalised(law: Distribution, x: sp.Symbol) -> sp.Expr:
+def _scaled_density(law: Distribution, x: sp.Symbol) -> sp.Expr:
+    """The density of a continuous scalar law without symbols, if its shape has a formula."""
     law = generics.meaning(law)
     if not isinstance(law, Density | Mixture | Truncated) and (line := _as_line(law)):
         source, scale, shift = line
-        return with_room(_normalised, source, x).xreplace({x: (x - shift) / scale}) / abs(scale)
+        return with_room(_scaled_density, source, x).xreplace({x: (x - shift) / scale}) / abs(scale)
     if isinstance(law, Mixture):
         parts = zip(law.weights, law.components)
-        return sp.Add(*[weight * with_room(_normalised, part, x) for weight, part in parts])
+        return sp.Add(*[weight * with_room(_scaled_density, part, x) for weight, part in parts])
     if isinstance(law, Density) and not law.discrete:
         shape, support = law._weight(x), between(x, *law._intervals[0])
     elif isinstance(law, Truncated):
-        shape, support = with_room(_normalised, law.d, x), between(x, law.low, law.high)
+        shape, support = with_room(_scaled_density, law.d, x), between(x, law.low, law.high)
     elif (found := exact_likelihood(law, [x])).mass == 0:
         return found.density
     else:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 
 from distalg.bounds.density_formulas import DensityFormula
-from distalg.bounds.lattices import INTEGERS
+from distalg.bounds.lattices import INTEGERS, coordinates
 from distalg.bounds.pairs import Pair, acceptance_test, simplest_quotient, with_joined_powers
 from distalg.bounds.problem import Problem
 from distalg.bounds.proofs import parameter_cases
@@ -51,7 +51,7 @@ _TUNED_BY = {
 
 def applied(name: str, x: sp.Basic, prefix: str = "") -> Notation:
     """A named function of x, such as r(x), or with a prefix log r(x)."""
-    arguments = x.args if isinstance(x, sp.Tuple) else [x]
+    arguments = coordinates(x)
     text, math = ", ".join(map(str, arguments)), ", ".join(map(latex.latex, arguments))
     return Notation(
         f"{prefix and prefix + ' '}{name}({text})", rf"{prefix and chr(92) + prefix} {name}({math})"
@@ -92,9 +92,8 @@ def rejection(pair: Pair, tunings: Sequence[Tuning]) -> Explanation:
             sections += _constant(worked, _tuned_names(tunings, worked))
         sections.append(_tuning(tuning))
     if tunings and worked is not None and tunings[-1].method == "calculus":
-        sections.append(
-            Paragraph("The best constant", tuple(_result(pair.solution, pair.problem, M)))
-        )
+        best = tuple(_result(pair.solution, pair.problem, M))
+        sections.append(Paragraph("The best constant", best))
     else:
         sections += _constant(pair, M)
     if pair.solution.constant is not None:
@@ -156,9 +155,7 @@ def supremum_lines(solution: Solution, problem: Problem, name: str) -> Iterator[
 
 def _cases(cases: Sequence[Case], problem: Problem, name: str) -> Iterator[Line]:
     """Each case. Boundaries between cases were argued too, but are not written out."""
-    broad = [
-        case for case in cases if len(case.region.equalities) == len(cases[0].region.equalities)
-    ]
+    broad = [c for c in cases if len(c.region.equalities) == len(cases[0].region.equalities)]
     broad.sort(key=lambda case: not isinstance(case.outcome, Peak))
     for case in broad[:_MOST_CASES]:
         others = [other.region for other in broad if other is not case]
@@ -177,10 +174,10 @@ def _outcome(case: Case, problem: Problem, name: str) -> Iterator[Line]:
         link = IN if isinstance(outcome.place, sp.Set) else TENDS
         cause = f" ({_CAUSES[outcome.reason]})" if name == "r" else ""
         yield (applied(name, x), " is unbounded at ", x, link, outcome.place, cause)
+    elif isinstance(outcome, Negative):
+        yield ("The formula is negative.",)
     elif not isinstance(outcome, Peak):
-        yield (
-            "The formula is negative." if isinstance(outcome, Negative) else "It is 0 throughout.",
-        )
+        yield ("It is 0 throughout.",)
     elif not outcome.stretches and not outcome.parts:
         yield (
             "The log of the ratio is a quadratic. Complete the square in each variable in turn.",
@@ -277,9 +274,8 @@ def _tuning(tuning: Tuning) -> Paragraph:
             ]
     lines += [("Now let ", symbol, EQUALS, value) for symbol, value in tuning.given.items()]
     for symbol, value in tuning.values.items():
-        lines.append(
-            ("Best: ", symbol, EQUALS, *valued(value if tuning.is_exact else value.evalf(10)))
-        )
+        best = value if tuning.is_exact else value.evalf(10)
+        lines.append(("Best: ", symbol, EQUALS, *valued(best)))
     if tuning.condition != sp.true:
         lines.append(("No choice gives a finite M unless ", tuning.condition))
     return Paragraph("Tuning", tuple(lines))

@@ -122,9 +122,8 @@ def grid(objective: LogRatio, reach: float = 1e6, per_decade: int = 12) -> Float
         return np.unique(objective.snap(axes[0]))[:, None]
     rng = np.random.default_rng(0)
     count = 300 * per_decade
-    centres = np.column_stack(
-        [rng.choice(objective.landmarks(x), count) for x in problem.variables]
-    )
+    columns = [rng.choice(objective.landmarks(x), count) for x in problem.variables]
+    centres = np.column_stack(columns)
     scales = 10 ** rng.uniform(-2, min(2, np.log10(reach)), (count, 1))
     return objective.snap(centres + scales * rng.standard_normal(centres.shape))
 
@@ -261,7 +260,7 @@ def estimate(problem: Problem) -> Found | Divergence | Negative | Empty:
         if endless.sum() > 4:
             return Divergence("uncovered", _place(points[endless][endless.sum() // 2]))
         found = climb(objective, points[~endless])
-    return _growth(problem, objective, points, found) or found
+    return _growth(objective, points, found) or found
 
 
 _place = partial(as_place, whole=False, digits=6)
@@ -285,11 +284,9 @@ def _dense_grid(problem: Problem) -> Floats:
     return np.union1d(points, objective.snap(even))[:, None]
 
 
-def _growth(
-    problem: Problem, objective: LogRatio, points: Floats, found: Found
-) -> Divergence | None:
+def _growth(objective: LogRatio, points: Floats, found: Found) -> Divergence | None:
     """Evidence that the highest value found is only as far as floats can follow a rise."""
-    best = np.array([found.point])
+    problem, best = objective.problem, np.array([found.point])
     target = LogRatio.of_target(problem)
     if found.log == math.inf:
         if problem.discrete:

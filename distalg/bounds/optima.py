@@ -12,9 +12,11 @@ from distalg.bounds.pairs import Pair
 from distalg.bounds.problem import Problem
 from distalg.bounds.proofs import parameter_cases
 from distalg.bounds.proofs.on_reals import log_ratio
-from distalg.bounds.proofs.outcomes import Case, Empty, Goal, Outcome, Peak
+from distalg.bounds.proofs.outcomes import Case, Empty, Goal, Outcome, Peak, peaks_of
 from distalg.bounds.proofs.several import profile, supremum
 from distalg.bounds.solution import Solution
+from distalg.core.scalars import indicator
+from distalg.exact.density import within
 from distalg.symbolic.parameter_regions import ParameterRegion
 from distalg.symbolic.pieces import split
 from distalg.symbolic.polynomials import Unknown, is_zero, put
@@ -50,10 +52,8 @@ class _Choice:
 
     def restricted(self, formula: sp.Expr, condition: sp.Basic = sp.true) -> sp.Expr:
         """The formula in the variables, and 0 where they are not allowed."""
-        value = sp.Piecewise(
-            (put(formula, self.variable_of), put(condition, self.variable_of)), (0, True)
-        )
-        return sp.Mul(sp.Piecewise((1, self.allowed), (0, True)), value)
+        value = within(put(formula, self.variable_of), put(condition, self.variable_of))
+        return sp.Mul(indicator(self.allowed), value)
 
     def best(self, merit: sp.Expr, region: ParameterRegion) -> Outcome:
         return supremum(merit, sp.S.One, self.variables, region, Goal.POINTWISE)
@@ -64,7 +64,7 @@ class _Choice:
     def optimum(self, argue: Callable[[ParameterRegion], Outcome]) -> Optimum | None:
         """From an argument for the supremum of 1/M."""
         cases = parameter_cases.explore(self.whole, self.assumptions, argue, complete=True)
-        peaks = [(c.region, c.outcome) for c in cases if isinstance(c.outcome, Peak)]
+        peaks = peaks_of(cases)
         hopeless = [case.region for case in cases if isinstance(case.outcome, Empty)]
         if not peaks or len(peaks) + len(hopeless) < len(cases):
             return None
@@ -164,7 +164,7 @@ def centre(problem: Problem, symbols: list[sp.Symbol]) -> dict[sp.Symbol, sp.Exp
         whole = problem.region(without=[m])
         argue = partial(_centre_on, target, shape, x)
         cases = parameter_cases.explore(whole, problem.all_assumptions, argue, complete=True)
-        centres = [(c.region, c.outcome.value) for c in cases if isinstance(c.outcome, Peak)]
+        centres = [(region, peak.value) for region, peak in peaks_of(cases)]
         return {m: parameter_cases.piecewise(centres)}
     return None
 
@@ -183,9 +183,8 @@ def _centre_on(target: sp.Expr, shape: sp.Expr, x: sp.Symbol, region: ParameterR
 
 def _middle(target: sp.Expr, x: sp.Symbol, region: ParameterRegion) -> sp.Expr:
     """The only point about which the target could be symmetric."""
-    live = [
-        p.span for p in split(target, sp.S.One, OpenSpan(x, -sp.oo, sp.oo, region)) if p.target != 0
-    ]
+    pieces = split(target, sp.S.One, OpenSpan(x, -sp.oo, sp.oo, region))
+    live = [piece.span for piece in pieces if piece.target != 0]
     ends = [end for span in live for end in (span.low, span.high) if not end.is_infinite]
     if not ends and not _is_even(target, x, region):
         top = supremum(target, sp.S.One, [x], region)
@@ -206,8 +205,7 @@ def is_same(solution: Solution, expected: sp.Expr) -> bool:
     """Whether a derived constant is the expected one, at points of each of its regions."""
     if (found := solution.constant) is None:
         return False
-    regions = [case.region for case in solution.cases if isinstance(case.outcome, Peak)]
-    samples = [sample for region in regions for sample in region.samples(3)] or [{}]
+    samples = [at for region, _ in peaks_of(solution.cases) for at in region.samples(3)] or [{}]
     tolerance = 1e-13 if solution.status == "proved" else 1e-8
     gaps = [value_at(found, sample) / value_at(expected, sample) - 1 for sample in samples]
     return all(gap.is_Number and gap.is_finite and abs(gap) < tolerance for gap in gaps)

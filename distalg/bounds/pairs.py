@@ -10,7 +10,7 @@ import sympy as sp
 from distalg.bounds.density_formulas import formulas_of, fresh_variables
 from distalg.bounds.lattices import coordinates
 from distalg.bounds.problem import Problem
-from distalg.bounds.proofs.outcomes import Peak
+from distalg.bounds.proofs.outcomes import peaks_of
 from distalg.bounds.result import empty_target, narrowed, why_unbounded
 from distalg.bounds.solution import Solution, solve
 from distalg.core.budget import attempt
@@ -87,7 +87,7 @@ def simplest_quotient(top: sp.Expr, bottom: sp.Expr, pair: Pair) -> sp.Expr:
     """A mass over a constant."""
     if bottom.is_Piecewise:
         return sp.Piecewise(*[(top / value, test) for value, test in bottom.args])
-    regions = [case.region for case in pair.solution.cases if isinstance(case.outcome, Peak)]
+    regions = [region for region, _ in peaks_of(pair.solution.cases)]
     is_single = sum(len(c.equalities) == len(regions[0].equalities) for c in regions) == 1
     quotient = sp.powsimp(top / bottom, combine="exp") if not bottom.is_number else top / bottom
     if quotient.has(sp.Float):
@@ -123,9 +123,7 @@ def acceptance_test(pair: Pair, constant: sp.Expr) -> sp.Expr:
 
 def _with_decimals(formula: sp.Expr) -> sp.Expr:
     """Long fractions, and the constant factor, as decimals."""
-    long = {
-        number: sp.Float(number, 17) for number in formula.atoms(sp.Rational) if number.q > 10**6
-    }
+    long = {r: sp.Float(r, 17) for r in formula.atoms(sp.Rational) if r.q > 10**6}
     factor, rest = formula.xreplace(long).as_independent(*formula.free_symbols, as_Add=False)
     return evaluated(factor, 17) * rest
 
@@ -138,7 +136,7 @@ def _closed(condition: sp.Basic) -> sp.Basic:
 def _from_working(pair: Pair, constant: sp.Expr) -> sp.Expr | None:
     """Where the ratio is one smooth piece, its log is at hand and factors of M can join it."""
     problem = pair.problem
-    peaks = [(c.region, c.outcome) for c in pair.solution.cases if isinstance(c.outcome, Peak)]
+    peaks = peaks_of(pair.solution.cases)
     if problem.discrete or not peaks or constant != peaks[0][1].value:
         return None
     region, peak = peaks[0]

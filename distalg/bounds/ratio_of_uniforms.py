@@ -100,13 +100,11 @@ class RatioOfUniformsBounds(Result):
             if square.is_Float:
                 return sign * sp.sqrt(square)
         values = []
-        for case in solution.cases:
-            if isinstance(case.outcome, Peak):
-                values.append((case.region, sign * value_of(case.outcome.log / 2, case.region)))
-            elif isinstance(case.outcome, Divergence):
-                values.append((case.region, sign * sp.oo))
-            elif isinstance(case.outcome, Empty):
-                values.append((case.region, sp.S.Zero))
+        for region, outcome in solution.cases:
+            if isinstance(outcome, Peak):
+                values.append((region, sign * value_of(outcome.log / 2, region)))
+            elif isinstance(outcome, Divergence | Empty):
+                values.append((region, sp.S.Zero if isinstance(outcome, Empty) else sign * sp.oo))
         return parameter_cases.piecewise(values)
 
     @cached
@@ -179,9 +177,8 @@ class RatioOfUniformsBounds(Result):
         lines: list[Line] = [("Its square is the supremum of ", f)]
         if index:
             product = (explain.applied(name, x), explain.EQUALS, x**2, Notation("*", r"\,"), f)
-            lines = [
-                ("Its square is the supremum of ", *product, " for ", x > 0 if index > 1 else x < 0)
-            ]
+            half = x > 0 if index > 1 else x < 0
+            lines = [("Its square is the supremum of ", *product, " for ", half)]
         if solution.is_empty:
             lines.append(("The target is 0 there.",))
         elif solution.divergence and not solution.cases:
@@ -213,8 +210,8 @@ class RatioOfUniformsBounds(Result):
         return self._problems[0].target.log_everywhere
 
     @cached
-    def _log_squares(self) -> tuple[float, ...]:
-        """Upper bounds on the logs of the squares of the sides, which cannot overflow."""
+    def _rectangle(self) -> tuple[float, float, float]:
+        """a, b_minus and b_plus, rounded outward from the logs of their squares."""
         require_numbers(self._problems[0], "The rectangle")
         for name, solution in zip(_SIDES, self._solutions):
             if solution.divergence is not None:
@@ -224,13 +221,9 @@ class RatioOfUniformsBounds(Result):
                     f"{self._target} {cause} at x = {solution.divergence.place}. Use Rejection "
                     "with a suitable proposal, or Inversion."
                 )
-        return tuple(-math.inf if s.is_empty else s.log_upper for s in self._solutions)
-
-    @cached
-    def _rectangle(self) -> tuple[float, float, float]:
-        """a, b_minus and b_plus, rounded outward."""
+        logs = [-math.inf if s.is_empty else s.log_upper for s in self._solutions]
         a, left, right = (
             0.0 if log == -math.inf else round_up(sp.exp(sp.Rational(log) / 2, evaluate=False))
-            for log in self._log_squares
+            for log in logs
         )
         return a, 0.0 - left, right

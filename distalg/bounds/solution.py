@@ -31,6 +31,7 @@ from distalg.bounds.proofs.outcomes import (
     Negative,
     Peak,
     Unsolved,
+    peaks_of,
 )
 from distalg.certified.branch_and_bound import Unbounded
 from distalg.certified.negativity import negative_point, undefined_point
@@ -38,7 +39,8 @@ from distalg.certified.supremum import certify
 from distalg.core.budget import attempt
 from distalg.core.errors import ParameterError
 from distalg.core.node import walk
-from distalg.core.scalars import to_float
+from distalg.core.scalars import indicator, to_float
+from distalg.exact.density import within
 from distalg.intervals.enclosure import round_up
 from distalg.intervals.interval_program import Unsupported
 from distalg.symbolic.regions import box, inside, where_nonzero
@@ -93,12 +95,11 @@ def solve(problem: Problem) -> Solution:
         found = Solution()  # An enclosure must confirm it, and gives a point.
     if found.divergence or found.is_empty:
         return found
-    if found.constant is not None and is_plausible(problem, list(found.cases), found.constant):
+    if found.constant is not None and is_plausible(problem, found.cases, found.constant):
         return found if problem.symbols else _with_floats(problem, found)
     if problem.symbols:
-        return Solution(
-            conditions=found.conditions, cases=found.cases if found.constant is None else ()
-        )
+        cases = found.cases if found.constant is None else ()
+        return Solution(conditions=found.conditions, cases=cases)
     try:
         return _certified(problem)
     except Unsupported:
@@ -109,20 +110,17 @@ def _proved(problem: Problem, goal: Goal) -> Solution:
     cases = tuple(problem.cases(goal))
     if all(isinstance(case.outcome, Empty) for case in cases):
         return Solution(cases=cases, is_empty=True)
-    finite = [case for case in cases if isinstance(case.outcome, Peak | Unsolved)]
-    infinite = [case for case in cases if isinstance(case.outcome, Divergence | Negative)]
+    finite = [region for region, outcome in cases if isinstance(outcome, Peak | Unsolved)]
+    infinite = [region for region, outcome in cases if isinstance(outcome, Divergence | Negative)]
     if not finite:
         endless = (case.outcome for case in cases if isinstance(case.outcome, Divergence))
         return Solution("proved", cases=cases, divergence=next(endless, None))
     unsolved = [case.outcome for case in cases if isinstance(case.outcome, Unsolved)]
-    conditions = None
-    if all(outcome.finite for outcome in unsolved):
-        conditions = parameter_cases.condition(
-            [c.region for c in finite], [c.region for c in infinite]
-        )
+    is_decided = all(outcome.finite for outcome in unsolved)
+    conditions = parameter_cases.condition(finite, infinite) if is_decided else None
     if unsolved:
         return Solution(conditions=conditions, cases=cases)
-    peaks = [(case.region, case.outcome) for case in finite if isinstance(case.outcome, Peak)]
+    peaks = peaks_of(cases)
     constant = parameter_cases.piecewise([(region, peak.value) for region, peak in peaks])
     x = problem.variable
     if any(peak.argmax is UNLISTED for _, peak in peaks):
@@ -166,7 +164,7 @@ def _refuse_fault(problem: Problem, search: Any, fault: str) -> None:
     wanted = where_nonzero(top)
     for formula, weight in ((problem.target, top), (problem.proposal, bottom)):
         if any(isinstance(part, Density) for part in walk(formula.law)):
-            used = sp.Piecewise((inside(weight), wanted & where_nonzero(weight)), (0, True))
+            used = within(inside(weight), wanted & where_nonzero(weight))
             with suppress(Unsupported):
                 if point := search(used, variables, box(wanted, variables), problem.discrete):
                     place = as_place(tuple(map(problem.point_of, point)), problem.discrete, 8)
@@ -196,12 +194,13 @@ def describe(place: sp.Basic, problem: Problem, x: sp.Symbol | None = None) -> s
 
 def _certified(problem: Problem) -> Solution:
     top, bottom, variables = problem.counted
-    ends = box(where_nonzero(top), variables)
+    wanted, reached = where_nonzero(top), where_nonzero(bottom)
+    ends = box(wanted, variables)
     _refuse_fault(problem, negative_point, "is negative")
-    ratio = sp.Piecewise((inside(top) / inside(bottom), where_nonzero(top)), (0, True))
+    ratio = within(inside(top) / inside(bottom), wanted)
     try:
-        if where_nonzero(bottom) not in (sp.true, where_nonzero(top)):
-            missed = sp.Piecewise((1, where_nonzero(top) & ~where_nonzero(bottom)), (0, True))
+        if reached not in (sp.true, wanted):
+            missed = indicator(wanted & ~reached)
             if (point := negative_point(-missed, variables, ends, problem.discrete)) is not None:
                 place = as_place(tuple(map(problem.point_of, point)), problem.discrete, 8)
                 return Solution("certified", divergence=Divergence("uncovered", place))
@@ -212,9 +211,8 @@ def _certified(problem: Problem) -> Solution:
     if certificate.log_upper == -math.inf:
         return Solution(is_empty=True)
     point = tuple(float(problem.point_of(v)) for v in certificate.argmax)
-    return _from_floats(
-        "certified", problem, point, certificate.upper, certificate.log_upper, certificate.log_lower
-    )
+    logs = certificate.log_upper, certificate.log_lower
+    return _from_floats("certified", problem, point, certificate.upper, *logs)
 
 
 def _from_floats(

@@ -13,7 +13,7 @@ import sympy as sp
 from flint import arb
 
 from distalg.certified.paths import near_limit
-from distalg.core.errors import AccuracyError, ParameterError, UnboundedRatioError
+from distalg.core.errors import AccuracyError, UnboundedRatioError
 from distalg.intervals import function_ranges
 from distalg.intervals.enclosure import Ends, span
 from distalg.intervals.interval import INFINITY, ONE, ZERO, Precise
@@ -35,17 +35,6 @@ class Unbounded(UnboundedRatioError):
 
     def __str__(self) -> str:
         return f"The formula grows without bound towards {place(self.point)}."
-
-
-class OutsideDomain(ParameterError):
-    """A function in the formula is outside its real domain at `point`."""
-
-    def __init__(self, point: Point) -> None:
-        super().__init__(point)
-        self.point = point
-
-    def __str__(self) -> str:
-        return f"The formula, or a part of it, is not a real number at {place(self.point)}."
 
 
 def place(point: Sequence[float]) -> str:

@@ -127,9 +127,8 @@ def _runs(flat: Regions, count: int) -> Iterator[Floats]:
         lowest = highest = heights[first]
         for last in range(first + 1, len(lefts)):
             lowest, highest = min(lowest, heights[last]), max(highest, heights[last])
-            if highest > _UNEVEN * lowest or lefts[last] > math.nextafter(
-                rights[last - 1], math.inf
-            ):
+            has_gap = lefts[last] > math.nextafter(rights[last - 1], math.inf)
+            if has_gap or highest > _UNEVEN * lowest:
                 break
             end = position + _width(lowest, position, rights[last])
             if end <= rights[last]:

@@ -12,10 +12,10 @@ from flint import arb
 from distalg.certified.branch_and_bound import (
     BoxProblem,
     EnclosedPeak,
-    OutsideDomain,
     Point,
     Search,
     Unbounded,
+    place,
 )
 from distalg.certified.breakpoints import on_integers, pieces, settled
 from distalg.certified.logs import log_form, prepared
@@ -30,6 +30,7 @@ from distalg.certified.reductions import (
 )
 from distalg.certified.tails import cover
 from distalg.core.budget import attempt
+from distalg.core.errors import ParameterError
 from distalg.core.scalars import to_float, to_scalar
 from distalg.intervals import function_ranges
 from distalg.intervals.enclosure import Ends
@@ -56,26 +57,25 @@ def certify(
     intervals: Sequence[tuple[Any, Any]],
     *,
     discrete: bool = False,
-    tolerance: float | None = None,
 ) -> Certificate:
     """Bound the supremum of |formula| on a box, or on its integer points, from both sides.
 
-    Raises `Unbounded` on proof that there is no bound, `OutsideDomain` if a function is found
-    outside its domain, and `AccuracyError` if the relative `tolerance` is not met within a
-    fixed amount of work.
+    Raises `Unbounded` on proof that there is no bound, `ParameterError` if a function is found
+    outside its domain, and `AccuracyError` if the two sides do not close within a fixed amount of
+    work.
     """
-    if tolerance is None:
-        tolerance = 1e-9 if len(variables) == 1 else 1e-6
+    tolerance = 1e-9 if len(variables) == 1 else 1e-6
     ends = [(_exact_end(low), _exact_end(high)) for low, high in intervals]
     if discrete:
         ends = [(sp.ceiling(low), sp.floor(high)) for low, high in ends]
     with working_precision():
         if point := undefined_point(formula, variables, ends, discrete):
-            raise OutsideDomain(point)
+            raise ParameterError(
+                f"The formula, or a part of it, is not a real number at {place(point)}."
+            )
         peak = _Maximiser(discrete).peak(prepared(sp.S(formula)), variables, ends, tolerance / 2)
-        return Certificate(
-            *function_ranges.exp(peak.bounds).floats(), *peak.bounds.floats(), peak.point
-        )
+        sizes = function_ranges.exp(peak.bounds)
+        return Certificate(*sizes.floats(), *peak.bounds.floats(), peak.point)
 
 
 def _exact_end(end: Any) -> sp.Expr:
@@ -93,9 +93,8 @@ class _Maximiser:
         if len(variables) > 1:
             ranges = dict(zip(variables, ends))
             formula = on_integers(formula, variables) if self.discrete else formula
-            return self._several(
-                self._log(settled(formula, ranges, self.discrete), ranges), ranges, gap
-            )
+            log = self._log(settled(formula, ranges, self.discrete), ranges)
+            return self._several(log, ranges, gap)
         [x], search = variables, Search(gap)
         for piece in pieces(formula, x, *ends[0], self.discrete):
             stretch = (piece.low, piece.high)
@@ -174,13 +173,13 @@ class _Maximiser:
         return search.run()
 
 
-def _relocated(find: Callable[[], EnclosedPeak], place: Callable[[Point], Point]) -> EnclosedPeak:
+def _relocated(find: Callable[[], EnclosedPeak], back: Callable[[Point], Point]) -> EnclosedPeak:
     """A peak that is found in other coordinates, with its point taken back to the formula's."""
     try:
         peak = find()
     except Unbounded as error:
-        raise Unbounded(place(error.point)) from None
-    return EnclosedPeak(peak.bounds, place(peak.point))
+        raise Unbounded(back(error.point)) from None
+    return EnclosedPeak(peak.bounds, back(peak.point))
 
 
 def _bent(variables: Sequence[sp.Symbol], y: sp.Symbol, curve: sp.Expr, point: Point) -> Point:

@@ -68,7 +68,7 @@ class OpenEnd:
 
     def tail_hat(self, beyond: TailHat | None = None) -> TailHat | None:
         """The widest hat of finite mass, or the next that is nearer to the end than `beyond`."""
-        for edge in self._edges(self.other_end):
+        for edge in self._edges():
             if beyond and self.side * (edge - beyond.edge) <= self.discrete:
                 continue
             series = towards(self.formula, self.x, self.end, self.side, arb(edge), self.given)
@@ -80,8 +80,8 @@ class OpenEnd:
                     return best
         return None
 
-    def _edges(self, other_end: float) -> Iterator[float]:
-        end = to_float(self.end)
+    def _edges(self) -> Iterator[float]:
+        end, other_end = to_float(self.end), self.other_end
         if math.isinf(end):
             start = max(float(EARLIEST_START), float(np.ceil(2 * self.side * other_end + 2)))
             while start < _FARTHEST:

@@ -57,9 +57,9 @@ class Target:
         ends = list(self.ranges.values())
         if point := undefined_point(self.body, self.variables, ends, self.discrete):
             raise refusal("not a real number", point)
-        if not self.is_log and (
-            point := negative_point(self.body, self.variables, ends, self.discrete)
-        ):
+        if self.is_log:
+            return
+        if point := negative_point(self.body, self.variables, ends, self.discrete):
             raise refusal("negative", point)
 
     def certified(self) -> tuple[Refinement, sp.Expr, float]:
@@ -133,9 +133,8 @@ class Target:
             return bool(end.is_infinite)
         point = to_float(end)
         near = max(abs(point) * 1e-15, 1e-200)
-        return bool(
-            bounder.measure(Boxes.of([(point - near, point + near)], False))[2][0] == np.inf
-        )
+        _, _, hat, _ = bounder.measure(Boxes.of([(point - near, point + near)], False))
+        return bool(hat[0] == np.inf)
 
 
 def _within_reach(low: sp.Expr, high: sp.Expr, reach: float = REACH) -> tuple[float, float]:

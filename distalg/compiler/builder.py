@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 from typing import Any
 
 import attrs
@@ -58,9 +59,8 @@ class PlanBuilder(StepWriter):
             return self._draw("u", "uniform", (0, 1), ValueRange(0, 1)) * (high - low) + low
         if is_fixed(low, high):
             return 2 * self.uniform(low / 2, high / 2)
-        return self._draw(
-            "u", "uniform", (low, high), ValueRange(range_of(low).low, range_of(high).high)
-        )
+        known = ValueRange(range_of(low).low, range_of(high).high)
+        return self._draw("u", "uniform", (low, high), known)
 
     def normal(self, mu: Entry = 0, sigma: Entry = 1) -> Entry:
         if self.normal_method is not None:
@@ -98,17 +98,14 @@ class PlanBuilder(StepWriter):
         if isinstance(weights, np.ndarray) or is_fixed(*weights):
             table = np.array(weights, dtype=float)
             return self.categorical(table / table.sum())
-        running = [weights[0]]
-        for weight in weights[1:]:
-            running.append(running[-1] + weight)
-        point = self.uniform() * running.pop()
+        *running, total = accumulate(weights)
+        point = self.uniform() * total
         return sum(self.apply("where", point >= edge, 1, 0) for edge in running)
 
     def categorical(self, probabilities: Floats) -> Entry:
         """A position in a table of probabilities."""
-        target = Variable("k", "integer")
-        self.steps.append(DrawStep((target,), (), "categorical", probabilities))
-        return Value(self, target, value_ranges.whole(0, len(probabilities) - 1))
+        step = DrawStep((Variable("k", "integer"),), (), "categorical", probabilities)
+        return self.add(step, [value_ranges.whole(0, len(probabilities) - 1)])[0]
 
     def normals(self, count: int) -> list[Entry]:
         """Independent standard normals, drawn as one vector."""
@@ -130,23 +127,14 @@ class PlanBuilder(StepWriter):
     ) -> list[Entry]:
         """Draws by `function(generator, n, *operands)`, with a column for each of `known`."""
         targets = tuple(Variable("x") for _ in known)
-        self.steps.append(Foreign(targets, tuple(map(self.term, operands)), name, function))
-        return [Value(self, target, fact) for target, fact in zip(targets, known)]
+        return self.add(Foreign(targets, tuple(map(self.term, operands)), name, function), known)
 
-    def _count(self, sampler: str, parameters: Sequence[Entry], low: float, high: float) -> Value:
-        return self._draw("k", sampler, parameters, value_ranges.whole(low, high), "integer")
+    def _count(self, sampler: str, parameters: Sequence[Entry], low: float, high: float) -> Entry:
+        return self._draw("k", sampler, parameters, value_ranges.whole(low, high))
 
-    def _draw(
-        self,
-        name: str,
-        sampler: str,
-        parameters: Sequence[Entry],
-        known: ValueRange,
-        kind: Kind = "real",
-    ) -> Value:
-        operands, target = tuple(map(self.term, parameters)), Variable(name, kind)
-        self.steps.append(DrawStep((target,), operands, sampler))
-        return Value(self, target, known)
+    def _draw(self, name: str, sampler: str, given: Sequence[Entry], known: ValueRange) -> Entry:
+        target = Variable(name, "integer" if known.denominator == 1 else "real")
+        return self.add(DrawStep((target,), tuple(map(self.term, given)), sampler), [known])[0]
 
     # Tables and functions
 
@@ -246,10 +234,8 @@ class PlanBuilder(StepWriter):
         blocks, known = zip(*map(self.block, bodies))
         columns = zip(*[block.results for block in blocks])
         targets = tuple(Variable("x", _common_kind(column)) for column in columns)
-        self.steps.append(Switch(targets, (operand,), blocks=blocks, note=note))
-        return [
-            Value(self, t, value_ranges.either(column)) for t, column in zip(targets, zip(*known))
-        ]
+        step = Switch(targets, (operand,), blocks=blocks, note=note)
+        return self.add(step, map(value_ranges.either, zip(*known)))
 
     def repeat(
         self, body: Body, *, rate: float | None = None, note: str = "", remark: str = ""
@@ -259,26 +245,23 @@ class PlanBuilder(StepWriter):
         if rate is not None:
             note = f"{note}{', ' if note else ''}accepts {100 * rate:.3g}%"
         targets = tuple(Variable("x", _common_kind([result])) for result in block.results[:-1])
-        self.steps.append(Repeat(targets, (), rate, remark, blocks=(block,), note=note))
-        return [Value(self, target, fact) for target, fact in zip(targets, known)]
+        return self.add(Repeat(targets, (), rate, remark, blocks=(block,), note=note), known)
 
     def fold(self, operation: Any, count: Entry, body: Body) -> list[Entry]:
         """The sum ("add"), "minimum" or "maximum" of `count` runs of `body`."""
         operand = self.term(count)
         block, known = self.block(body)
-        targets = tuple(Variable("s") for _ in known)
-        self.steps.append(Fold(targets, (operand,), operation, blocks=(block,)))
+        step = Fold(tuple(Variable("s") for _ in known), (operand,), operation, blocks=(block,))
         if operation != "add":
-            return [Value(self, target, fact) for target, fact in zip(targets, known)]
+            return self.add(step, known)
         totals = [value_ranges.of_operation("multiply", [range_of(count), fact]) for fact in known]
-        return [self.snapped(Value(self, target, fact)) for target, fact in zip(targets, totals)]
+        return [self.snapped(total) for total in self.add(step, totals)]
 
     def paired(self, body: Body, note: str = "") -> Entry:
         """A draw from a body that makes two independent ones, of which neither is wasted."""
         block, known = self.block(body)
-        target = Variable("z")
-        self.steps.append(Paired((target,), (), blocks=(block,), note=note))
-        return Value(self, target, value_ranges.either(known))
+        step = Paired((Variable("z"),), (), blocks=(block,), note=note)
+        return self.add(step, [value_ranges.either(known)])[0]
 
 
 def _common_kind(terms: Sequence[Any]) -> Kind:

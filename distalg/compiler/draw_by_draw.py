@@ -37,17 +37,13 @@ def _deferred(law: Deferred, builder: PlanBuilder, scope: Scope) -> list[Entry]:
 def draw_by_draw(law: Distribution, builder: PlanBuilder, scope: Scope) -> list[Entry]:
     """Compile `law` anew for each distinct value of its drawn parameters. This is slow."""
     symbols = [symbol for symbol in scope if symbol in law._symbols]
-    sampler = _EachRow(_Instance(Function.of(symbols, law)))
+    sampler = _EachRow(partial(_instance, Function.of(symbols, law)))
     known = [value_ranges.UNKNOWN] * law._layout.size
     return builder.foreign_rows("draw_by_draw", sampler, [scope[s] for s in symbols], known)
 
 
-@attrs.frozen
-class _Instance:
-    function: Function
-
-    def __call__(self, point: Sequence[float]) -> Distribution:
-        return self.function(*map(from_float, point))  # type: ignore[no-any-return]
+def _instance(function: Function, point: Sequence[float]) -> Any:
+    return function(*map(from_float, point))
 
 
 @attrs.frozen
@@ -75,19 +71,16 @@ class _EachRow:
                 result[rows, 0] = _draw_alike(members, generator)
             else:
                 draws = members[0].sample(len(rows), generator, workers=1)
-                result[rows] = np.column_stack(
-                    list(draws.values()) if isinstance(draws, dict) else [draws]
-                )
+                columns = list(draws.values()) if isinstance(draws, dict) else [draws]
+                result[rows] = np.column_stack(columns)
         return result
 
 
 def _group(law: Distribution) -> Any:
     if not isinstance(law, Family) or not law._domains() or law._symbols:
         return law
-    return (
-        type(law),
-        *[value for name, value in law._fields.items() if name not in law._domains()],
-    )
+    options = [value for name, value in law._fields.items() if name not in law._domains()]
+    return type(law), *options
 
 
 def _draw_alike(laws: Sequence[Any], generator: np.random.Generator) -> Floats:

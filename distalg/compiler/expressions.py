@@ -112,9 +112,7 @@ def tabulated(
 
 
 def _checked(builder: PlanBuilder, result: _Read, what: str) -> Entry:
-    undefined = result.doubt
-    if result.risky:
-        undefined = builder.apply("isnan", result.entry)
+    undefined = builder.apply("isnan", result.entry) if result.risky else result.doubt
     message = f"{what} is undefined (NaN) for some draws, as log(-1) or 1/0 is. {_CURE}"
     builder.check(builder.apply("logical_not", undefined), "the value is defined", message)
     return result.entry
@@ -142,9 +140,8 @@ class _Steps:
             return _Read(result, doubt=self._any(nans))
         if name in LOGIC:
             return _Read(result, doubt=self._doubt(name, operands))
-        risky = any(operand.risky for operand in operands) or value_ranges.may_be_undefined(
-            name, known
-        )
+        risky = any(operand.risky for operand in operands)
+        risky = risky or value_ranges.may_be_undefined(name, known)
         undefined: Entry = operands[0].doubt
         if name in ("divide", "remainder") and value_ranges.may_be_zero(known[1]):
             undefined = apply("equal", entries[1], 0)

@@ -61,9 +61,14 @@ def or_by_quantile(
     except NotUniform:
         if not law._layout.is_scalar:
             raise
-    u = sp.Dummy("u")
-    value = expression(builder, law_call(law, "ppf", u), {**scope, u: builder.uniform(SMALLEST, 1)})
-    return [builder.knowing(value, range_of_law(law, scope))]
+    return [_quantile(law, "ppf", builder.uniform(SMALLEST, 1), builder, scope)]
+
+
+def _quantile(law: Distribution, side: str, u: Entry, builder: PlanBuilder, scope: Scope) -> Entry:
+    """The law's own "ppf" or "isf" of an entry."""
+    level = sp.Dummy("u")
+    value = expression(builder, law_call(law, side, level), {**scope, level: u})
+    return builder.knowing(value, range_of_law(law, scope))
 
 
 def bound(function: Function, arguments: Sequence[Entry], scope: Scope) -> Scope:
@@ -202,10 +207,7 @@ def _order_statistic(law: OrderStatistic, builder: PlanBuilder, scope: Scope) ->
     # The k-th smallest of n uniforms is a beta. Near 1 it would lose digits, so use that tail.
     upper = recipes.is_fixed(k, n) and 2 * k > n
     share = recipes.beta(builder, *((n + 1 - k, k) if upper else (k, n + 1 - k)))
-    u = sp.Dummy("u")
-    quantile = law_call(law.d, "isf" if upper else "ppf", u)
-    value = expression(builder, quantile, {**scope, u: share})
-    return [builder.knowing(value, range_of_law(law.d, scope))]
+    return [_quantile(law.d, "isf" if upper else "ppf", share, builder, scope)]
 
 
 def _by_insertion(builder: PlanBuilder, one: Callable[[], list[Entry]], k: int, n: int) -> Entry:
@@ -234,7 +236,6 @@ def _mixture(law: Mixture, builder: PlanBuilder, scope: Scope) -> list[Entry]:
 
 @lower.register(Cases)
 def _cases(law: Cases, builder: PlanBuilder, scope: Scope) -> list[Entry]:
-    count = len(law.laws)
     complete = law.conditions[-1] is sp.true
     conditions = law.conditions if complete else (*law.conditions, sp.true)
     selector = tabulated(builder, conditions, range(len(conditions)), scope)
@@ -242,7 +243,7 @@ def _cases(law: Cases, builder: PlanBuilder, scope: Scope) -> list[Entry]:
         selector = expression(builder, sp.Piecewise(*enumerate(conditions), evaluate=False), scope)
     if not complete:
         message = "A look-up in a function fails for some draws. Give it an entry for every value."
-        builder.check(selector < count, "the look-up has an entry", message)
+        builder.check(selector < len(law.laws), "the look-up has an entry", message)
     return one_of(builder, selector, law.laws, scope)
 
 
@@ -260,9 +261,8 @@ def one_of(
 
 def _alike(first: Family, law: Distribution) -> bool:
     """Whether only scalar parameters differ, and none of them takes a step that could fail."""
-    if type(law) is not type(first) or not first._domains():
+    if type(law) is not type(first) or not (scalars := first._domains()):
         return False
-    scalars = first._domains()
     return all(
         value.is_number or value.is_Symbol if name in scalars else value == first._fields[name]
         for name, value in law._fields.items()

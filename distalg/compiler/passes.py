@@ -3,6 +3,7 @@
 import keyword
 from collections import Counter
 from collections.abc import Callable, Iterable
+from itertools import chain
 
 import attrs
 
@@ -65,17 +66,13 @@ def _inside_out(block: Block, change: Callable[[Block], Block]) -> Block:
     return change(Block(tuple(steps), block.results))
 
 
-def _mentions(terms: Iterable[Term]) -> list[Variable]:
-    return [variable for term in terms for variable in variables_in(term)]
-
-
 def _uses(block: Block) -> Counter[Variable]:
-    return Counter([*_mentions(block.results), *(v for step in block.steps for v in reads(step))])
+    return Counter(chain(variables_in(block.results), *map(reads, block.steps)))
 
 
 def _prune(block: Block) -> Block:
     """Drop the steps, draws included, whose targets nothing reads."""
-    live, kept = set(_mentions(block.results)), []
+    live, kept = set(variables_in(block.results)), []
     for step in reversed(block.steps):
         if isinstance(step, Check) or not live.isdisjoint(step.targets):
             live.update(reads(step))
@@ -88,12 +85,8 @@ def _fuse(block: Block, labelled: set[Variable]) -> Block:
     uses, steps = _uses(block), dict(enumerate(block.steps))
     draws: dict[Term, tuple[int, DrawStep]] = {}
     for place, step in enumerate(block.steps):
-        if (
-            isinstance(step, DrawStep)
-            and uses[step.targets[0]] == 1
-            and step.targets[0] not in labelled
-        ):
-            draws[step.targets[0]] = place, step
+        if isinstance(step, DrawStep) and uses[x := step.targets[0]] == 1 and x not in labelled:
+            draws[x] = place, step
         term = step.operands[0] if isinstance(step, Assign) else None
         if isinstance(term, Op) and term.name == "affine" and term.operands[0] in draws:
             origin, draw = draws[term.operands[0]]

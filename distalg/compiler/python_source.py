@@ -235,11 +235,8 @@ class _BlockSource(TermWriter):
         return self.text(term) if exact else f"{self.text(term, ATOM)}.astype(int)"
 
     def array(self, term: Term) -> str:
-        return (
-            f"np.full({self.count}, {self.text(term)})"
-            if isinstance(term, float | int)
-            else self.text(term)
-        )
+        text = self.text(term)
+        return f"np.full({self.count}, {text})" if isinstance(term, float | int) else text
 
     def result(self, term: Term, whole: bool) -> str:
         text = self.array(term)

@@ -5,7 +5,7 @@ Each basic draw is the inversion of exactly one uniform.
 
 import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -54,9 +54,8 @@ class UniformBuilder(PlanBuilder):
         return low + (high - low) * self.unit()
 
     def _standard_normal(self) -> Entry:
-        return self.invoke(
-            "ndtri", special.ndtri, self.apply("maximum", self.unit(), SMALLEST), known=ValueRange()
-        )
+        u = self.apply("maximum", self.unit(), SMALLEST)
+        return self.invoke("ndtri", special.ndtri, u, known=ValueRange())
 
     def exponential(self, rate: Entry = 1) -> Entry:
         return self.knowing(self.apply("log1p", -self.unit()), ValueRange(high=0)) / -rate
@@ -91,13 +90,7 @@ class UniformBuilder(PlanBuilder):
         last = int(np.flatnonzero(probabilities)[-1])
         return self.search(np.cumsum(probabilities)[:last], self.unit(), "cdf") if last else 0
 
-    def foreign_rows(
-        self,
-        name: str,
-        function: Callable[..., Any],
-        operands: Sequence[Entry],
-        known: Sequence[ValueRange],
-    ) -> list[Entry]:
+    def foreign_rows(self, name: str, *args: Any, **kwargs: Any) -> list[Entry]:
         raise NotUniform(
             f"{name} draws its own random numbers, so it cannot be written with uniforms alone. "
             "Make it a scalar law, or rewrite the function so that it can be traced."
@@ -175,12 +168,12 @@ def sample_quasi(law: Distribution, size: Any, engine: Any) -> Any:
             f"Make it with d={needed}."
         )
     shape = to_shape(size)
-    n, cure = math.prod(shape), "Ask for the draws in several calls."
+    n = math.prod(shape)
     size_limits.require_within(
         n * max(engine.d, law._layout.size),
         size_limits.OUTPUT_VALUES,
         "The number of values asked for",
-        cure,
+        "Ask for the draws in several calls.",
     )
     points = np.minimum(engine.random(n), 1 - 2.0**-53)
     outs = [np.empty((n, width) if width else n) for width in law._layout.widths]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import ChainMap
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -90,6 +90,11 @@ class StepWriter:
         self.labelled: set[Variable] = set()
         self._indicated: dict[Variable, Entry] = {}  # The condition behind each where(c, 1, 0).
 
+    def add(self, step: Step, known: Iterable[ValueRange]) -> list[Entry]:
+        """Write a step, and give the values of its targets, which have these ranges."""
+        self.steps.append(step)
+        return [Value(self, target, fact) for target, fact in zip(step.targets, known)]
+
     def define(
         self, term: Compound, known: ValueRange, key: Hashable, kind: Kind = "real"
     ) -> Value:
@@ -134,6 +139,8 @@ class StepWriter:
 
     def apply(self, name: str, *operands: Entry) -> Entry:
         """One of `core.operations.NUMERIC`."""
+        if name == "where" and not isinstance(operands[0], Value):
+            return operands[1] if operands[0] else operands[2]
         if not any(isinstance(operand, Value) for operand in operands):
             return _fold(name, operands)
         for shortcut in (self._as_affine, self._decided, self._on_lattice):
@@ -146,16 +153,16 @@ class StepWriter:
         denominator = result.own_range.denominator
         if name in ("add", "subtract", "multiply", "square") and (denominator or 1) > 1:
             return self.snapped(result)
-        return (
-            self._step("rint", result) if name in ("power", "factorial") and denominator else result
-        )
+        is_whole = name in ("power", "factorial") and denominator
+        return self._step("rint", result) if is_whole else result
 
     def snapped(self, value: Value) -> Value:
         """The nearest float to a lattice value, so that equal fractions are equal floats."""
         denominator = value.own_range.denominator
         if denominator is None or denominator == 1:
             return value
-        return self._step("divide", self._numerator(value, denominator), denominator, like=value)
+        numerator = self._numerator(value, denominator)
+        return self._step("divide", numerator, denominator, known=range_of(value))
 
     def _numerator(self, entry: Entry, denominator: int) -> Entry:
         if not isinstance(entry, Value):
@@ -164,16 +171,13 @@ class StepWriter:
             return entry
         return self._step("rint", self._step("multiply", entry, denominator))
 
-    def _step(self, name: str, *operands: Entry, like: Entry = None) -> Value:
+    def _step(self, name: str, *operands: Entry, known: ValueRange | None = None) -> Value:
         terms = tuple(map(self.term, operands))
         key = (name, *(sorted(terms, key=hash) if name in ("add", "multiply") else terms))
         if name in CONDITIONS:
             return self.define(Op(name, terms), value_ranges.BIT, key, "boolean")
-        if like is not None:
-            return self.define(Op(name, terms), range_of(like), key)
-        return self.define(
-            Op(name, terms), value_ranges.of_operation(name, [*map(range_of, operands)]), key
-        )
+        known = known or value_ranges.of_operation(name, [*map(range_of, operands)])
+        return self.define(Op(name, terms), known, key)
 
     def _affine_step(self, value: Value) -> Value:
         base, known = Value(self, value.variable, value.own_range), range_of(value)
@@ -181,9 +185,9 @@ class StepWriter:
         if denominator > 1 and value.own_range.denominator == 1:
             scale, shift = (round(part * denominator) for part in (value.scale, value.shift))
             numerator = Value(self, value.variable, value.own_range, scale, shift)
-            return self._step("divide", numerator, denominator, like=value)
+            return self._step("divide", numerator, denominator, known=known)
         numbers = float(value.scale), float(value.shift)
-        return self.snapped(self._step("affine", base, *numbers, like=value))
+        return self.snapped(self._step("affine", base, *numbers, known=known))
 
     def _as_affine(self, name: str, operands: Sequence[Entry]) -> Entry:
         first, last = operands[0], operands[-1]
@@ -230,10 +234,8 @@ class StepWriter:
         return 1 / self._small_power(base, -exponent) if exponent in (-0.5, -1, -2) else None
 
     def _decided(self, name: str, operands: Sequence[Entry]) -> Entry:
-        """The result of a choice or a test that is the same for every draw."""
+        """The result of an operation that the ranges or a fixed operand settle for every draw."""
         first, last = operands[0], operands[-1]
-        if name == "where" and not isinstance(first, Value):
-            return operands[1] if first else last
         if name == "absolute" and range_of(first).low >= 0:
             return first
         if name == "not_equal" and _are([last], 0) and first.is_plain:
@@ -262,18 +264,13 @@ class StepWriter:
         if name not in (*COMPARISONS, "floor", "ceil", "remainder"):
             return None
         known = [range_of(operand) for operand in operands]
+        first, last = operands[0], operands[-1]
         if name == "remainder":
-            denominator = value_ranges.either(known).denominator
-            return (
-                None
-                if denominator is None
-                else self._remainder(operands[0], operands[1], denominator)
-            )
+            return self._remainder(first, last, value_ranges.either(known).denominator)
         if name in ("floor", "ceil") and known[0].denominator == 1:
-            return operands[0]
+            return first
         if not all(k.atoms for k in known) or not any(k.fuzzy for k in known):
             return None
-        first, last = operands[0], operands[-1]
         size = self.apply("absolute", last if isinstance(first, Value) else first)
         slack = self.apply("minimum", size, 1e300) * _TOLERANCE
         if name in ("floor", "ceil"):
@@ -281,12 +278,13 @@ class StepWriter:
         if name in ("equal", "not_equal"):
             test = "less_equal" if name == "equal" else "greater"
             return self._step(test, self.apply("absolute", first - last), slack)
-        return self._step(
-            name, first, last + slack if name in ("less_equal", "greater") else last - slack
-        )
+        edge = last + slack if name in ("less_equal", "greater") else last - slack
+        return self._step(name, first, edge)
 
-    def _remainder(self, first: Entry, last: Entry, denominator: int) -> Entry:
-        if denominator == 1 and not isinstance(last, Value) and last == 1:
+    def _remainder(self, first: Entry, last: Entry, denominator: int | None) -> Entry:
+        if denominator is None:
+            return None
+        if denominator == 1 and _are([last], 1):
             return 0
         top, bottom = self._numerator(first, denominator), self._numerator(last, denominator)
         self.check(
@@ -310,8 +308,6 @@ def _clearly_below(a: float, b: float) -> bool:
 
 
 def _fold(name: str, operands: Sequence[Entry]) -> Entry:
-    if name == "where":
-        return operands[1] if operands[0] else operands[2]
     exact = _FRACTION_OPERATIONS.get(name)
     by_zero = name in ("divide", "remainder") and operands[1] == 0
     if exact and not by_zero and not any(isinstance(operand, float) for operand in operands):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Literal, TypeAlias
 
 import attrs
@@ -70,10 +70,10 @@ Compound: TypeAlias = Op | Lookup | TableSearch | Component | Invoke
 Term: TypeAlias = Variable | Compound | float | int | bool
 
 
-def variables_in(term: Term) -> Iterator[Variable]:
+def variables_in(terms: Iterable[Term]) -> Iterator[Variable]:
     """Each mention of a variable."""
-    if isinstance(term, Variable):
-        yield term
-    elif not isinstance(term, float | int):
-        for operand in term.operands:
-            yield from variables_in(operand)
+    for term in terms:
+        if isinstance(term, Variable):
+            yield term
+        elif not isinstance(term, float | int):
+            yield from variables_in(term.operands)

@@ -43,7 +43,7 @@ class Block:
         """The variables that the block reads from outside, once each."""
         own = {target for step in self.steps for target in step.targets}
         mentions = [variable for step in self.steps for variable in reads(step)]
-        mentions += [variable for result in self.results for variable in variables_in(result)]
+        mentions += variables_in(self.results)
         return tuple(variable for variable in dict.fromkeys(mentions) if variable not in own)
 
 
@@ -139,22 +139,17 @@ class Paired(Step):
 
 def reads(step: Step) -> Iterator[Variable]:
     """Each mention, by the step or inside it, of a variable from before the step."""
-    for operand in step.operands:
-        yield from variables_in(operand)
+    yield from variables_in(step.operands)
     for block in step.blocks:
         yield from block.inputs
 
 
 def all_steps(block: Block) -> Iterator[Step]:
     """Every step, inner ones included, in the order in which they are written."""
-    stack = [iter(block.steps)]
+    stack = list(reversed(block.steps))
     while stack:
-        step = next(stack[-1], None)
-        if step is None:
-            stack.pop()
-        else:
-            yield step
-            stack.append(iter([inner for part in step.blocks for inner in part.steps]))
+        yield (step := stack.pop())
+        stack += reversed([inner for part in step.blocks for inner in part.steps])
 
 
 @attrs.frozen(eq=False)

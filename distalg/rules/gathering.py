@@ -117,10 +117,11 @@ def _scaled(law: Distribution, factor: sp.Expr) -> Distribution:
 def _factors(root: Distribution, rewriter: Rewriter) -> tuple[list[Distribution], sp.Expr]:
     """The random factors without their scales, and the constant."""
     factors, constant, stack = [], ONE, [(root, ONE)]
+    holds = rewriter.facts.holds
     while stack:
         law, sign = stack.pop()
         head, args = read(law)
-        if head == AFFINE and args[2] == 0 and (sign == 1 or _is_not_zero(args[1], rewriter)):
+        if head == AFFINE and args[2] == 0 and (sign == 1 or holds(sp.Ne(args[1], 0))):
             constant *= args[1] ** sign
             stack.append((args[0], sign))
         elif head == POWER and args[1] == -1:
@@ -131,10 +132,6 @@ def _factors(root: Distribution, rewriter: Rewriter) -> tuple[list[Distribution]
         else:
             factors.append(power_of(law, sign))
     return factors, constant
-
-
-def _is_not_zero(value: sp.Expr, rewriter: Rewriter) -> bool:
-    return rewriter.facts.holds(sp.Ne(value, 0))
 
 
 def _operands(root: Distribution, head: str, rewriter: Rewriter) -> list[Distribution]:

@@ -1,8 +1,9 @@
 """Identities for linear and quadratic functions of normal draws, scalar and vector."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Collection, Iterator, Mapping, Set
 from itertools import combinations
+from typing import TypeVar
 
 import numpy as np
 import sympy as sp
@@ -24,12 +25,14 @@ from distalg.model.gaussian import Gaussian, QuadraticForm, gaussian_of, quadrat
 from distalg.model.program import Program, unfold
 from distalg.model.refold import refold
 from distalg.multivariate.multivariate_normal import NamedNormal, normal_law
-from distalg.rules.forms import affine_of
+from distalg.rules.forms import ADD, affine_of, combined
 from distalg.rules.records import Procedure
 from distalg.symbolic import linalg
 from distalg.symbolic.linalg import Array
 from distalg.symbolic.parameter_arithmetic import root, shorter_form
 from distalg.symbolic.terms import linear, with_floats
+
+T = TypeVar("T")
 
 # Beyond this many variables and draws a covariance is slower than the conditionals.
 _MOST_VARIABLES = 32
@@ -62,7 +65,10 @@ def independent_forms(
     # The products that must vanish do so only in exact arithmetic.
     means, sigmas = map(linalg.array, zip(*with_exact_numbers(written)))
     normal = Gaussian(means, linalg.identity(len(normals)), sigmas**2)
-    forms = dict(_quadratic_parts(expression, list(normals), normal))
+    symbols = list(normals)
+    forms = dict(
+        _largest_parts(expression, symbols, lambda e: QuadraticForm.of(e, symbols, normal))
+    )
     laws = {}
     for part, form in forms.items():
         if (law := _named(form, facts, written.has(sp.Float))) is None:
@@ -72,16 +78,17 @@ def independent_forms(
     return laws if all(first.is_independent_of(second) for first, second in pairs) else None
 
 
-def _quadratic_parts(
-    e: sp.Basic, symbols: Sequence[sp.Symbol], normal: Gaussian
-) -> Iterator[tuple[sp.Expr, QuadraticForm]]:
+def _largest_parts(
+    e: sp.Basic, symbols: Collection[sp.Symbol], form_of: Callable[[sp.Expr], T | None]
+) -> Iterator[tuple[sp.Expr, T]]:
+    """The largest parts in these symbols that have a form, each with it."""
     if e.free_symbols.isdisjoint(symbols):
         return
-    if isinstance(e, sp.Expr) and (form := QuadraticForm.of(e, symbols, normal)):
+    if isinstance(e, sp.Expr) and (form := form_of(e)) is not None:
         yield e, form
         return
     for part in e.args:
-        yield from _quadratic_parts(part, symbols, normal)
+        yield from _largest_parts(part, symbols, form_of)
 
 
 def _named(form: QuadraticForm, facts: Assumptions, is_inexact: bool) -> Distribution | None:
@@ -98,6 +105,8 @@ def _named(form: QuadraticForm, facts: Assumptions, is_inexact: bool) -> Distrib
 
 def _closure(law: Distribution) -> Distribution | None:
     layout = law._layout
+    if layout.is_scalar and isinstance(law, Affine | Sum | IidSum):
+        return None  # Sums and multiples of scalars are the scalar rules' business.
     if isinstance(law, Joint):
         plain = not any(isinstance(member, Conditional) for _, member in law._members)
         if plain or layout.size > _MOST_VARIABLES:
@@ -112,11 +121,8 @@ def _closure(law: Distribution) -> Distribution | None:
     if layout.is_scalar:
         return _scalar(mean[0], linalg.exact(covariance)[0, 0], law)
     if layout.is_vector:
-        return (
-            Point(tuple(mean))
-            if not (covariance != 0).any()
-            else normal_law(mean, covariance, layout)
-        )
+        is_random = (covariance != 0).any()
+        return normal_law(mean, covariance, layout) if is_random else Point(tuple(mean))
     return _joint(mean, covariance, law)
 
 
@@ -147,9 +153,8 @@ def _scalar(mean: sp.Expr, variance: sp.Expr, law: Distribution) -> Distribution
 def _joint(mean: Array, covariance: Array, law: Distribution) -> Distribution | None:
     layout = law._layout
     assert layout.names is not None
-    if not any(layout.widths) and np.count_nonzero(covariance != 0) == np.count_nonzero(
-        np.diag(covariance) != 0
-    ):
+    linked = covariance != 0
+    if not any(layout.widths) and linked.sum() == linked.trace():
         pairs = zip(mean, linalg.exact(np.diag(covariance)))
         return Joint(**{name: _scalar(*pair, law) for name, pair in zip(layout.names, pairs)})
     if isinstance(law, NamedNormal):
@@ -212,7 +217,7 @@ def _chi_squareds(counts: dict[sp.Expr, int], shift: sp.Expr) -> Distribution:
         ChiSquared(df) if scale == 1 else Affine(ChiSquared(df), scale)
         for scale, df in counts.items()
     ]
-    total = terms[0] if len(terms) == 1 else Sum(tuple(terms))
+    total = combined(ADD, terms)
     return total if shift == 0 else Affine(total, 1, shift)
 
 
@@ -222,7 +227,8 @@ def _fewer_dimensions(law: Distribution) -> Distribution | None:
         return None
     drawn = frozenset(symbol for draw in program.draws for symbol in draw.symbols)
     outputs = tuple(_as_gaps(output) for output in program.outputs)
-    forms = list(dict.fromkeys(form for output in outputs for form in _linear_parts(output, drawn)))
+    parts = _largest_parts(sp.Tuple(*outputs), drawn, lambda e: linear(e, drawn))
+    forms = list(dict.fromkeys(_varying(part, drawn) for part, _ in parts))
     if len(forms) >= len(drawn) or len(forms) > _MOST_VARIABLES:
         return None
     normal = gaussian_of(program.draws, forms, unpin=False)
@@ -242,17 +248,6 @@ def _as_gaps(expression: sp.Expr) -> sp.Expr:
     return expression.xreplace({test: test.func(test.lhs - test.rhs, 0) for test in tests})
 
 
-def _linear_parts(e: sp.Basic, drawn: Set[sp.Symbol]) -> Iterator[sp.Expr]:
-    """The largest parts that are linear in the draws, without their constant terms."""
-    if e.free_symbols.isdisjoint(drawn):
-        return
-    if isinstance(e, sp.Expr) and linear(e, drawn) is not None:
-        yield _varying(e, drawn)
-        return
-    for part in e.args:
-        yield from _linear_parts(part, drawn)
-
-
 def _varying(e: sp.Expr, drawn: Set[sp.Symbol]) -> sp.Expr:
     return sp.Add(*[t for t in sp.Add.make_args(e) if not t.free_symbols.isdisjoint(drawn)])
 
@@ -265,19 +260,13 @@ def _renamed(e: sp.Basic, names: dict[sp.Expr, sp.Dummy], drawn: Set[sp.Symbol])
     return e.func(*[_renamed(part, names, drawn) for part in e.args])
 
 
-def _vector_closure(law: Distribution) -> Distribution | None:
-    """Sums and multiples of scalars are the scalar rules' business."""
-    scalar_arithmetic = law._layout.is_scalar and isinstance(law, Affine | Sum | IidSum)
-    return None if scalar_arithmetic else _closure(law)
-
-
 PROCEDURES = (
     Procedure(
         "normal closure",
         "Linear functions of normals with linear means are jointly normal: A x + b has mean "
         "A mu + b and covariance A Sigma A'.",
         (Joint, Map, Compound, Marginal, Affine, Sum, IidSum),
-        _vector_closure,
+        _closure,
     ),
     Procedure(
         "uncorrelated normals",

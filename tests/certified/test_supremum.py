@@ -8,7 +8,7 @@ import pytest
 import sympy as sp
 from sympy import Abs, Piecewise, Rational, cos, exp, log, oo, pi, sin, sqrt
 
-from distalg import AccuracyError
+from distalg import AccuracyError, ParameterError
 from distalg.certified.branch_and_bound import Unbounded
 from distalg.certified.supremum import certify
 
@@ -164,3 +164,8 @@ def test_a_maximum_that_fills_a_boundary(quantity, variables):
     found = certify(formula, variables, [(-1, 1)] * len(variables))
     assert 0 <= found.upper / (math.e + math.cos(1)) - 1 < 1e-6
     assert float(quantity.subs(zip(variables, found.argmax))) == pytest.approx(1)
+
+
+def test_a_formula_that_is_not_real_is_refused():
+    with pytest.raises(ParameterError, match="not a real number at -"):
+        certify(sp.sqrt(x), [x], [(-1, 1)])

@@ -95,22 +95,21 @@ def over_integers(
                     return Divergence("tail", end, x)
     if goal is Goal.FINITENESS:
         return Unsolved(finite=True)
+    if not runs and not stretches:
+        return Empty()
     try:
         for run in runs:
             found, stretch = _climb(run, limits)
             candidates += found
             stretches.append(stretch)
-        return (
-            _in_factorials(highest(candidates, region, stretches), region) if stretches else Empty()
-        )
+        return _in_factorials(highest(candidates, region, stretches), region)
     except Unknown:
         return Unsolved(finite=True)
 
 
 def _in_factorials(peak: Peak, region: ParameterRegion) -> Peak:
-    gammas = [
-        g for g in peak.value.atoms(sp.gamma) if g.free_symbols and _is_whole(g.args[0], region)
-    ]
+    symbolic = [gamma for gamma in peak.value.atoms(sp.gamma) if gamma.free_symbols]
+    gammas = [gamma for gamma in symbolic if _is_whole(gamma.args[0], region)]
     value = peak.value.xreplace({gamma: sp.factorial(gamma.args[0] - 1) for gamma in gammas})
     return attrs.evolve(peak, value=value)
 

@@ -32,18 +32,16 @@ def over_reals(
     target: sp.Expr, proposal: sp.Expr, x: sp.Symbol, region: ParameterRegion, goal: Goal
 ) -> Outcome:
     """The supremum over the whole line."""
-    if goal is not Goal.POINTWISE and (
-        repeating := _over_periods(target, proposal, x, region, goal)
-    ):
+    repeating = None if goal is Goal.POINTWISE else _over_periods(target, proposal, x, region, goal)
+    if repeating:
         return repeating
-    line = OpenSpan(x, -sp.oo, sp.oo, region)
-    pieces = split(target, proposal, line)
+    pieces = split(target, proposal, OpenSpan(x, -sp.oo, sp.oo, region))
     joins = _at_joins(target, proposal, pieces) if goal is Goal.POINTWISE else []
-    return _over_pieces(pieces, joins, line, goal)
+    return _over_pieces(pieces, joins, region, goal)
 
 
 def _over_pieces(
-    pieces: list[RatioPiece], joins: list[Candidate], whole: OpenSpan, goal: Goal
+    pieces: list[RatioPiece], joins: list[Candidate], region: ParameterRegion, goal: Goal
 ) -> Outcome:
     live = [piece for piece in pieces if piece.target != 0]
     if fault := first_fault(live):
@@ -69,8 +67,8 @@ def _over_pieces(
             if stretch.shape != "constant":
                 both = map(Candidate, values, map(sp.FiniteSet, (stretch.low, stretch.high)))
                 beaten += [end for end in both if end not in found]
-        candidates = [c for c in candidates if not is_beaten(c, beaten, whole.region)]
-        return highest(candidates, whole.region, stretches)
+        candidates = [c for c in candidates if not is_beaten(c, beaten, region)]
+        return highest(candidates, region, stretches)
     except Unknown:
         return Unsolved(finite=True)
 
@@ -82,9 +80,8 @@ def _over_periods(
     waves = [wave for wave in target.atoms(sp.sin, sp.cos) if wave.has(x)]
     if not waves:
         return None
-    wavy, plain = (
-        sp.Mul(*part) for part in sp.sift(factors_of(target), lambda f: f.has(*waves), binary=True)
-    )
+    factors = sp.sift(factors_of(target), lambda f: f.has(*waves), binary=True)
+    wavy, plain = (sp.Mul(*part) for part in factors)
     if (period := exact_period_of(wavy, x)) is None:
         return None
     rest = over_reals(plain, proposal, x, region, Goal.DENSITY)
@@ -94,7 +91,7 @@ def _over_periods(
     if len(rest.stretches) > 1 or not (low.is_infinite or high.is_infinite):
         return None
     turn = OpenSpan(x, sp.S.Zero, period, region)
-    peak = _over_pieces(split(wavy * rest.value, sp.S.One, turn), [], turn, goal)
+    peak = _over_pieces(split(wavy * rest.value, sp.S.One, turn), [], region, goal)
     if not isinstance(peak, Peak) or not peak.argmax.is_FiniteSet:
         return peak if isinstance(peak, Unsolved) else None
     n = sp.Dummy("n", integer=True)

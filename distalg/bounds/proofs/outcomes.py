@@ -1,7 +1,8 @@
 """What the search for a supremum can find on one region."""
 
+from collections.abc import Iterable
 from enum import Enum, auto
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import attrs
 import sympy as sp
@@ -82,9 +83,13 @@ class Empty:
 Outcome = Peak | Divergence | Unsolved | Negative | Empty
 
 
-@attrs.frozen
-class Case:
+class Case(NamedTuple):
     """The outcome on one region."""
 
     region: ParameterRegion
     outcome: Outcome
+
+
+def peaks_of(cases: Iterable[Case]) -> list[tuple[ParameterRegion, Peak]]:
+    """The cases in which a finite supremum was found."""
+    return [(region, outcome) for region, outcome in cases if isinstance(outcome, Peak)]

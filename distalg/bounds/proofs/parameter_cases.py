@@ -140,9 +140,8 @@ def _agree(general: Any, special: Any, region: ParameterRegion) -> bool:
         if reduced.has(sp.nan, sp.zoo) or reduced == special:
             return bool(reduced == special)
         if isinstance(reduced, sp.FiniteSet) and isinstance(special, sp.FiniteSet):
-            return {shortest(p, region) for p in reduced.args if isinstance(p, sp.Expr)} == {
-                *special.args
-            }
+            points = {shortest(p, region) for p in reduced.args if isinstance(p, sp.Expr)}
+            return points == set(special.args)
         if not region.equalities or not isinstance(reduced, sp.Expr) or special.is_infinite:
             return False
         return not reduced.is_infinite and region.sign(reduced - special) == 0
@@ -168,9 +167,7 @@ def piecewise_set(values: Sequence[tuple[ParameterRegion, sp.Set]]) -> sp.Set:
     if len(groups) == 1:
         return next(iter(groups))
     if all(s.is_FiniteSet and len(s) == 1 and isinstance(s.args[0], sp.Expr) for s in groups):
-        points = [
-            (region, place.args[0]) for place, regions in groups.items() for region in regions
-        ]
+        points = [(region, place.args[0]) for place in groups for region in groups[place]]
         return sp.FiniteSet(piecewise(points))
     parts = []
     for place, regions in groups.items():

@@ -17,9 +17,9 @@ from distalg.certified.envelope import build_envelope
 from distalg.certified.envelope_tables import Regions
 from distalg.certified.refusals import refusal
 from distalg.certified.target import Target
-from distalg.compiler import value_ranges
 from distalg.compiler.builder import PlanBuilder
 from distalg.compiler.expressions import Scope, expression
+from distalg.compiler.value_ranges import ValueRange, whole
 from distalg.core import size_limits
 from distalg.core.errors import DistalgError, LimitError
 from distalg.core.interpret import evaluate
@@ -56,13 +56,11 @@ def with_drawn_parameters(law: Density, builder: PlanBuilder, scope: Scope) -> l
         (law._formula(*places), sp.And(*inside)), (-sp.oo if law.log else 0, True)
     )
     standard = Density(formula, supports, variable=variables, log=law.log, discrete=law.discrete)
-    known = [
-        value_ranges.whole(-np.inf, np.inf) if law.discrete else value_ranges.ValueRange()
-    ] * len(variables)
-    drawn = builder.foreign_rows("shared_envelopes", _Sampler(standard, symbols), parameters, known)
-    return [
-        expression(builder, place, {**scope, **dict(zip(variables, drawn))}) for place in places
-    ]
+    known = whole(-np.inf, np.inf) if law.discrete else ValueRange()
+    sampler = _Sampler(standard, symbols)
+    drawn = builder.foreign_rows("shared_envelopes", sampler, parameters, [known] * len(variables))
+    scope = {**scope, **dict(zip(variables, drawn))}
+    return [expression(builder, place, scope) for place in places]
 
 
 def _standard(
@@ -90,9 +88,8 @@ class _Sampler:
         for _ in range(size_limits.ENVELOPES):
             rows = groups.pop()
             if (values[rows] == values[rows[0]]).all():
-                law = self.law.subs(
-                    dict(zip(self.symbols, map(from_float, values[rows[0]].tolist())))
-                )
+                shared = map(from_float, values[rows[0]].tolist())
+                law = self.law.subs(dict(zip(self.symbols, shared)))
                 result[rows] = law.sample(len(rows), generator, workers=1).reshape(len(rows), -1)
             else:
                 with working_precision():
@@ -117,9 +114,8 @@ class _Sampler:
         try:
             envelope = build_envelope(target)
         except DistalgError:
-            return (
-                rows  # Smaller groups follow. A single row that is at fault raises its own error.
-            )
+            # Smaller groups follow. A single row that is at fault raises its own error.
+            return rows
         regions, in_vain = Regions.of(envelope), 0
         while len(rows) and in_vain < _PROPOSALS_WORTH_AN_ENVELOPE:
             tries = rows.repeat(max(1, min(_BATCH // len(rows), 8 + in_vain // len(rows))))
@@ -127,9 +123,8 @@ class _Sampler:
             points = np.floor(points) if target.discrete else points
             at = dict(zip([*target.variables, *self.symbols], [*points.T, *values[tries].T]))
             _check_signs(target, at, points)
-            accepted = (
-                np.log(generator.random(len(tries))) < evaluate(envelope.log_density, at) - log_hat
-            )
+            log_ratio = evaluate(envelope.log_density, at) - log_hat
+            accepted = np.log(generator.random(len(tries))) < log_ratio
             done, first = np.unique(tries[accepted], return_index=True)
             result[done] = points[accepted][first]
             rows, in_vain = np.setdiff1d(rows, done), in_vain + len(tries)

@@ -111,8 +111,7 @@ def _nearer_proposal(shortcut: Shortcut, scope: Scope, builder: PlanBuilder) -> 
 
 def _require_possible(law: Given) -> None:
     """Refuse an event whose probability is 0, and not merely too small for a float."""
-    event = law.event
-    test = event.with_body(as_law(event.body))
+    test = law.event.with_body(as_law(law.event.body))
     if Map(law.source, law.inputs, test).logpmf(1) == -math.inf:
         raise _impossible(law)
 

@@ -72,9 +72,8 @@ def _try(
         coefficients[-1] = lows
         tests = np.concatenate([t[:-1] + share * np.diff(t, axis=0) for share in (0.3, 0.7)])
         fitted = np.polyval(coefficients, tests)
-        inside = ((fitted >= lows) & (fitted <= highs)).all(axis=0) & (np.diff(t, axis=0) > 0).all(
-            0
-        )
+        rising = (np.diff(t, axis=0) > 0).all(axis=0)
+        inside = rising & ((fitted >= lows) & (fitted <= highs)).all(axis=0)
         errors = np.abs(law.cdf(np.where(inside, fitted, lows)) - (u[0] + tests * masses)).max(0)
     # Any point of an interval with almost no mass is near enough, so a line will do.
     slight = masses <= _ACCEPTED

@@ -98,9 +98,8 @@ def _by_support(laws: Laws) -> Witness | None:
         inner, outer = sorted((float(one[side]) for one in supports), reverse=side == 0)
         if np.isinf(inner) or np.isclose(inner, outer, rtol=1e-9, atol=1e-12):
             continue
-        point = inner + np.sign(outer - inner) * min(
-            abs(outer - inner) / 2, 1e-3 * max(abs(inner), 1)
-        )
+        step = min(abs(outer - inner) / 2, 1e-3 * max(abs(inner), 1))
+        point = inner + np.sign(outer - inner) * step
         logs = ask_each(laws, f"log{tail}", point)
         if logs is not None and np.isinf(logs).any() and np.isfinite(logs).any():
             return Witness("support", None, supports)
@@ -185,7 +184,5 @@ def _combinations(laws: Laws) -> Iterator[tuple[str, Laws]]:
     for i, j in combinations(range(min(size, 4)), 2):
         for sign, value in (("+", symbols[i] + symbols[j]), ("-", symbols[i] - symbols[j])):
             function = Function.of(symbols, as_law(value))
-            yield (
-                f"{{{i}}} {sign} {{{j}}}",
-                (Map(laws[0], None, function), Map(laws[1], None, function)),
-            )
+            pair = Map(laws[0], None, function), Map(laws[1], None, function)
+            yield f"{{{i}}} {sign} {{{j}}}", pair

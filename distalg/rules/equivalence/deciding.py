@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from distalg.algebra.cases import as_law, fixed
-from distalg.algebra.maps import Map, Marginal, select
+from distalg.algebra.maps import Map, Marginal, scalars_of, select
 from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError
 from distalg.core.generics import quietly
@@ -67,9 +67,9 @@ def _decide(given: Laws) -> Equivalence:
         shapes = Witness("sample", None, (f"a draw of {layouts[0]}", f"a draw of {layouts[1]}"))
         return verdict("refuted", reasons=[(reason, None)], witness=shapes)
     facts = Assumptions.about(*given)
-    order = layouts[0] if layouts[0].names else layouts[1]
+    lead = given[0] if layouts[0].names else given[1]  # Its variables give the order.
     simplest = given[0].simplify(), given[1].simplify()
-    laws = _as_vector(simplest[0], order), _as_vector(simplest[1], order)
+    laws = _as_vector(simplest[0], lead._layout), _as_vector(simplest[1], lead._layout)
     if are_alike(*simplest, facts) or are_alike(*laws, facts):
         return verdict("proved", reasons=[("they simplify to the same law.", None)])
     if _have_alike_independent_parts(laws, facts):
@@ -82,7 +82,7 @@ def _decide(given: Laws) -> Equivalence:
     if witness is None and layouts[0].is_scalar:
         witness = _small_difference(laws, found)
     if witness is not None:
-        witness = _in_names(witness, order)
+        witness = _in_names(witness, lead)
         reasons: list[Line] = [(f"{witness}.", None)]
         return verdict("refuted", reasons=reasons, witness=witness, hint=_hint_for(given, facts))
     if found.agrees:
@@ -111,11 +111,8 @@ def _as_vector(law: Distribution, order: Layout) -> Distribution:
 def _have_alike_independent_parts(laws: Laws, facts: Assumptions) -> bool:
     if laws[0]._layout.is_scalar or not all(_is_independent(unfold(law)) for law in laws):
         return False
-    for index in range(laws[0]._layout.size):
-        parts = Marginal(laws[0], index), Marginal(laws[1], index)
-        if _decide(parts).status != "proved":
-            return False
-    return True
+    parts = ((Marginal(laws[0], i), Marginal(laws[1], i)) for i in range(laws[0]._layout.size))
+    return all(_decide(pair).status == "proved" for pair in parts)
 
 
 def _is_independent(program: Program) -> bool:
@@ -143,16 +140,13 @@ def _small_difference(laws: Laws, found: Comparison) -> Witness | None:
     return None
 
 
-def _in_names(witness: Witness, layout: Layout) -> Witness:
+def _in_names(witness: Witness, law: Distribution) -> Witness:
     """A witness about a vector's components, in the words of the laws as they were given."""
+    layout = law._layout
     if layout.names is None:
         labels = [f"component {index}" for index in range(layout.size)]
     else:
-        labels = [
-            name if width is None else f"{name}[{index}]"
-            for name, width in zip(layout.names, layout.widths)
-            for index in range(width or 1)
-        ]
+        labels = [name for name, _ in scalars_of(law)]
     point: Any = witness.point
     if isinstance(point, list) and layout.names is not None:
         groups = zip(layout.names, layout.widths, layout.split(point))

@@ -92,9 +92,7 @@ def _extreme_after_scaling(law: Operation, rewriter: Rewriter) -> Distribution |
     if outer != other or first is law.operands[0]:
         return None
     if rewriter.facts.holds(outer[0] < 0):
-        name = "minimum" if law.name == "maximum" else "maximum"
-    elif rewriter.facts.holds(outer[0] > 0):
-        name = law.name
-    else:
-        return None
-    return affine_of(Operation(name, (first, second)), *outer)
+        swapped = "minimum" if law.name == "maximum" else "maximum"
+        return affine_of(Operation(swapped, (first, second)), *outer)
+    is_kept = rewriter.facts.holds(outer[0] > 0)
+    return affine_of(Operation(law.name, (first, second)), *outer) if is_kept else None

@@ -1,5 +1,6 @@
 """Conditioning on an interval, and functions that switch at a threshold."""
 
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -81,10 +82,8 @@ def _event_on_one_variable(law: Marginal, rewriter: Rewriter) -> Distribution | 
 def _sure_event(law: Truncated, rewriter: Rewriter) -> Distribution | None:
     low, high = law.d._support() if isinstance(law.d, Family) else (-sp.oo, sp.oo)
     holds = rewriter.facts.holds
-    is_sure = (law.low == -sp.oo or holds(law.low <= low)) and (
-        law.high == sp.oo or holds(high <= law.high)
-    )
-    return law.d if is_sure else None
+    keeps_low = law.low == -sp.oo or holds(law.low <= low)
+    return law.d if keeps_low and (law.high == sp.oo or holds(high <= law.high)) else None
 
 
 @rewrite(
@@ -128,12 +127,8 @@ def each_interval(law: Distribution, rewriter: Rewriter) -> Distribution | None:
         }
         pieces = _pieces(source, {end for end, _ in crossings.values()}, rewriter.facts)
         if pieces is not None:
-            return Mixture(
-                [
-                    (weight, _piece(function, inputs, place, low, high, crossings, rewriter.facts))
-                    for low, high, weight in pieces
-                ]
-            )
+            piece = partial(_piece, function, inputs, place, crossings, rewriter.facts)
+            return Mixture([(weight, piece(low, high)) for low, high, weight in pieces])
     return None
 
 
@@ -144,7 +139,7 @@ def _as_function(law: Distribution) -> Function | None:
             return function
         # The larger of two lines switches where they cross.
         value = body.value.replace(_is_extreme_of_two, _as_branches)
-        return Function.of(function.variables, Constant(value), function.names)
+        return function.with_body(Constant(value))
     assert isinstance(law, Operation)
     if not any(part._is_fixed for part in law.operands):
         return None
@@ -164,13 +159,9 @@ def _as_branches(extreme: sp.Expr) -> sp.Expr:
 
 def _switches(body: Distribution) -> list[sp.Basic]:
     """The comparisons and signs in a function's body, and with them its absolute values."""
-    parts = (
-        body.conditions
-        if isinstance(body, Cases)
-        else (body.value,)
-        if isinstance(body, Constant)
-        else ()
-    )
+    if not isinstance(body, Cases | Constant):
+        return []
+    parts = body.conditions if isinstance(body, Cases) else (body.value,)
     found = {atom for part in parts for atom in part.atoms(*INEQUALITIES, sp.sign, sp.Abs)}
     return [] if all(isinstance(atom, sp.Abs) for atom in found) else list(found)
 
@@ -179,9 +170,8 @@ def _pieces(
     law: Distribution, ends: set[sp.Expr], facts: Assumptions
 ) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]] | None:
     """The intervals between thresholds with their probabilities, where those are elementary."""
-    if not 0 < len(ends) <= _MOST_THRESHOLDS or not (
-        len(ends) == 1 or all(e.is_number for e in ends)
-    ):
+    can_be_ordered = len(ends) == 1 or all(end.is_number for end in ends)
+    if not can_be_ordered or not 0 < len(ends) <= _MOST_THRESHOLDS:
         return None
     ordered = ordered_by_value(ends)
     chances: list[Any] = [_chance_below(law, end, facts) for end in ordered]
@@ -207,10 +197,10 @@ def _piece(
     function: Function,
     inputs: list[Distribution],
     place: int,
-    low: sp.Expr,
-    high: sp.Expr,
     crossings: Crossings,
     facts: Assumptions,
+    low: sp.Expr,
+    high: sp.Expr,
 ) -> Distribution:
     """The function with one input kept between two neighbouring thresholds."""
     known = {
@@ -224,4 +214,4 @@ def _piece(
     else:
         body = Constant(body.value.xreplace(known))
     operands = (*inputs[:place], Truncated(inputs[place], low, high), *inputs[place + 1 :])
-    return Compound(operands, Function.of(function.variables, body, function.names))
+    return Compound(operands, function.with_body(body))

@@ -99,14 +99,12 @@ def _named_table(law: Categorical, rewriter: Rewriter) -> Distribution | None:
     example=lambda: DiscreteUniform(1, 6) > 4,
 )
 def _function_of_table(law: Distribution, rewriter: Rewriter) -> Distribution | None:
-    is_affine = read(law).head == AFFINE
-    random = [as_affine(law)[0]] if is_affine else [p for p in inputs_of(law) if not p._is_fixed]
-    if len(random) != 1 or (is_affine and not isinstance(random[0], Categorical)):
-        return None
-    rows = short_table(law if is_affine else random[0])
-    if rows is None or is_affine:
+    if read(law).head == AFFINE:
+        rows = short_table(law) if isinstance(as_affine(law)[0], Categorical) else None
         return None if rows is None else categorical(rows)
-    if not all(value.is_Number and abs(value) <= _LARGEST_VALUE for value, _ in rows):
+    random = [part for part in inputs_of(law) if not part._is_fixed]
+    rows = short_table(random[0]) if len(random) == 1 else None
+    if rows is None or not all(v.is_Number and abs(v) <= _LARGEST_VALUE for v, _ in rows):
         return None
     keeps_all = isinstance(random[0], Categorical)
     images: Table = []
@@ -121,9 +119,7 @@ def _function_of_table(law: Distribution, rewriter: Rewriter) -> Distribution | 
 def _image(law: Distribution, value: sp.Expr) -> sp.Expr | None:
     try:
         if isinstance(law, Operation):
-            operands = [
-                part.value if isinstance(part, Constant) else value for part in law.operands
-            ]
+            operands = [p.value if isinstance(p, Constant) else value for p in law.operands]
             return to_scalar(apply_exactly(law.name, *operands))
         assert isinstance(law, Map | Compound)
         if not _is_cheap(law.function.body.value) or len(law.function.variables) != 1:

@@ -124,11 +124,8 @@ def _scale_first(law: Distribution, rewriter: Rewriter) -> Distribution | None:
         return None
     if rewriter.facts.holds(scale < 0):
         return affine_of(affine_of(core, -scale), -ONE, shift)
-    return (
-        affine_of(affine_of(core, scale), ONE, shift)
-        if isinstance(law, Affine) and shift != 0
-        else None
-    )
+    has_both = isinstance(law, Affine) and shift != 0
+    return affine_of(affine_of(core, scale), ONE, shift) if has_both else None
 
 
 @rewrite(

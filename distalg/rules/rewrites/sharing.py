@@ -57,10 +57,7 @@ def _expression(law: Map | Compound) -> sp.Expr:
 def _with_expression(law: Map | Compound, expression: sp.Expr) -> Distribution | None:
     if expression == _expression(law):
         return None
-    function = law.function
-    return Compound(
-        inputs_of(law), Function.of(function.variables, Constant(expression), function.names)
-    )
+    return Compound(inputs_of(law), law.function.with_body(Constant(expression)))
 
 
 def _repeats_a_draw(law: Map | Compound) -> bool:
@@ -70,6 +67,15 @@ def _repeats_a_draw(law: Map | Compound) -> bool:
     return sum(part in variables for part in sp.preorder_traversal(expression)) > len(variables)
 
 
+def _law_asked(law: Map | Compound, *questions: str) -> Distribution | None:
+    """The law whose method is the whole function, if that is one of these questions."""
+    if (call := read_law_call(_expression(law))) is None:
+        return None
+    asked, question, point = call
+    is_own = question in questions and (point,) == law.function.variables
+    return asked if is_own and point not in asked._symbols else None
+
+
 @rewrite(
     "probability transform",
     "A continuous draw, put through its own cdf, is a standard uniform.",
@@ -77,17 +83,8 @@ def _repeats_a_draw(law: Map | Compound) -> bool:
     example=lambda: Gamma(3).map(Gamma(3).cdf),
 )
 def _probability_transform(law: Map | Compound, rewriter: Rewriter) -> Distribution | None:
-    call, (source, *others) = read_law_call(_expression(law)), inputs_of(law)
-    if (
-        call is None
-        or others
-        or has_pins(source)
-        or not properties_of(source, rewriter.facts).continuous
-    ):
-        return None
-    asked, question, point = call
-    is_own = question in ("cdf", "sf") and (point,) == law.function.variables
-    if not is_own or point in asked._symbols:
+    asked, source = _law_asked(law, "cdf", "sf"), inputs_of(law)[0]
+    if asked is None or has_pins(source) or not properties_of(source, rewriter.facts).continuous:
         return None
     return Uniform() if same(rewriter.peek(asked), source) else None
 
@@ -99,12 +96,8 @@ def _probability_transform(law: Map | Compound, rewriter: Rewriter) -> Distribut
     example=lambda: Uniform().map(Gamma(3).ppf),
 )
 def _quantile_transform(law: Map | Compound, rewriter: Rewriter) -> Distribution | None:
-    call = read_law_call(_expression(law))
-    if call is None or not same(inputs_of(law), (Uniform(),)):
-        return None
-    asked, question, point = call
-    is_own = question in ("ppf", "isf") and (point,) == law.function.variables
-    return asked if is_own and point not in asked._symbols else None
+    asked = _law_asked(law, "ppf", "isf")
+    return asked if asked is not None and same(inputs_of(law), (Uniform(),)) else None
 
 
 def _linear_ratio(law: Map | Compound) -> list[dict[sp.Expr, sp.Expr]]:
