@@ -1,6 +1,6 @@
 """The shape of one draw."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import attrs
@@ -44,6 +44,13 @@ class Layout:
         if self.names is None:
             return {index: (entry,) for index, entry in enumerate(flat)}
         return dict(zip(self.names, self.split(flat)))
+
+    def arranged(self, flat: Any, as_vector: Callable[[Any], Any]) -> Any:
+        """An entry for each scalar, shaped as a draw is: one, a vector, or a dict by name."""
+        if self.names is None:
+            return flat[0] if self.is_scalar else as_vector(flat)
+        groups = zip(self.names, self.split(flat), self.widths)
+        return {name: as_vector(group) if width else group[0] for name, group, width in groups}
 
     def __str__(self) -> str:
         if self.names is not None:

@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 
 from distalg.algebra.arithmetic import Operation
-from distalg.algebra.cases import as_law, fixed_values
+from distalg.algebra.cases import fixed_values
 from distalg.algebra.density_law import Density
 from distalg.algebra.maps import Compound, Map, Marginal, select
 from distalg.algebra.mixture import Mixture
@@ -15,8 +15,6 @@ from distalg.algebra.restricted import Given
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.errors import DistalgError
-from distalg.core.function import Function
-from distalg.core.layout import SCALAR
 from distalg.core.node import substitute, walk
 from distalg.core.operations import apply_exactly
 from distalg.core.scalars import to_scalar
@@ -29,10 +27,10 @@ from distalg.exact.signs import holds, resolve, sign
 from distalg.exact.staircase import rounded, through_cdfs, wrapped
 from distalg.exact.sweep import Stuck, remembered
 from distalg.families.base import Family
+from distalg.model.assembly import of_one_difference
 from distalg.model.finite.elimination import Weights
 from distalg.model.finite.tables import small_table, table_of
-from distalg.model.program import Draw, Program, unfold
-from distalg.model.refold import refold
+from distalg.model.program import Draw, unfold
 
 Values = tuple[sp.Expr, ...]
 Rest = Callable[[Values], ExactMeasure]
@@ -135,19 +133,10 @@ def _is_easy(compared: Map) -> bool:
 
 @remembered
 def _as_difference(law: Map | Compound) -> Map | None:
-    """A function of one comparison of draws, as a function of the difference of its sides."""
     if isinstance(law, Map) or not law.function.body._is_fixed or len(law.operands) < 2:
         return None
     program = unfold(law)
-    tests = program.outputs[0].atoms(sp.core.relational.Relational)
-    if len(tests) != 1:
-        return None
-    (test,), gap = tests, sp.Dummy("x", real=True)
-    value = program.outputs[0].xreplace({test: test.func(gap, 0)})
-    if not value.free_symbols <= law._symbols | {gap}:
-        return None
-    difference = refold(Program(program.draws, (test.lhs - test.rhs,), SCALAR)).simplify()
-    return Map(plain(difference), None, Function.of([gap], as_law(value)))
+    return of_one_difference(program.draws, program.outputs[0], lambda gap: plain(gap.simplify()))
 
 
 @measure_cases.register(Marginal)

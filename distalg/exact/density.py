@@ -57,11 +57,8 @@ def exact_likelihood(law: Distribution, point: Sequence[sp.Expr]) -> Likelihood:
     layout = law._layout
 
     def ask(question: str) -> sp.Expr:
-        method = getattr(law.exact, question)
-        if layout.names is None:
-            return method(point[0] if layout.is_scalar else point)
-        groups = zip(layout.by_name(point).items(), layout.widths)
-        return method(**{name: group if width else group[0] for (name, group), width in groups})
+        method, at = getattr(law.exact, question), layout.arranged(point, tuple)
+        return method(**at) if layout.names else method(at)
 
     try:
         density = ask("pdf")

@@ -12,7 +12,6 @@ from distalg.core import generics
 from distalg.core.budget import attempt
 from distalg.core.distribution import Distribution
 from distalg.core.errors import NoClosedFormError, NoDensityError, ParameterError, reraise_bug
-from distalg.core.layout import Layout
 from distalg.core.scalars import indicator
 from distalg.exact.density import conditions_of, kernel, within
 from distalg.joint.bayes.finite_posterior import total_weight
@@ -49,19 +48,11 @@ def tail_at(law: Distribution, question: str, point: Expressions) -> sp.Expr:
 
 
 def moments(law: Distribution, question: str, *orders: sp.Expr) -> Any:
-    return _arranged(law._layout, _moments(law, question, orders))
+    return law._layout.arranged(_moments(law, question, orders), sp.ImmutableMatrix)
 
 
 def covariance(law: Distribution, _: str) -> sp.ImmutableMatrix:
     return sp.ImmutableMatrix(_covariance(law).tolist())
-
-
-def _arranged(layout: Layout, answers: Sequence[sp.Expr]) -> Any:
-    """A column for a vector law, and a dict by name for a joint."""
-    if layout.names is None:
-        return sp.ImmutableMatrix(answers)
-    groups = zip(layout.names, layout.split(answers), layout.widths)
-    return {name: sp.ImmutableMatrix(group) if width else group[0] for name, group, width in groups}
 
 
 def _moments(law: Distribution, question: str, orders: Sequence[sp.Expr]) -> list[sp.Expr]:

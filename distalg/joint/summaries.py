@@ -9,17 +9,17 @@ import numpy as np
 import sympy as sp
 
 from distalg.algebra.density_law import Density
-from distalg.algebra.maps import Marginal
+from distalg.algebra.maps import scalars_of
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.layout import SCALAR, Layout
 from distalg.core.scalars import Floats, from_float, to_float
 from distalg.joint.density_questions import moments_by_cubature
-from distalg.joint.polynomial_moments import averaged_out
 from distalg.model.assembly import mapped, scalar_law
 from distalg.model.finite.tables import may_be_finite, table_of_model
 from distalg.model.gaussian import gaussian_of_law
 from distalg.model.model import ancestors, model_of
+from distalg.model.polynomial_moments import averaged_out
 from distalg.model.program import Program, unfold
 from distalg.multivariate.dirichlet import Dirichlet
 from distalg.multivariate.multivariate_normal import MultivariateNormal, normal_law
@@ -38,7 +38,7 @@ def from_joint_moments(law: Distribution, question: str) -> Any:
     if moments is None:
         return None
     if question == "mean":
-        return _arranged(law._layout, linalg.floats(moments[0]).copy())
+        return _arranged(law._layout, linalg.floats(moments[0]))
     return _spread(law._layout, moments[1], question)
 
 
@@ -63,19 +63,12 @@ def of_each_variable(law: Distribution, question: str, *args: Any) -> Any:
 def _spread(layout: Layout, covariance: Array, question: str) -> Any:
     if question == "cov":
         return linalg.floats(covariance).copy()
-    variances = linalg.floats(np.diag(covariance)).copy()
+    variances = linalg.floats(np.diag(covariance))
     return _arranged(layout, variances if question == "var" else np.sqrt(variances))
 
 
 def _arranged(layout: Layout, answers: Floats) -> Any:
-    """An array for a vector law, and a dict by name for a joint."""
-    if layout.names is None:
-        return answers
-    found = {}
-    for name, group, width in zip(layout.names, layout.split(list(answers)), layout.widths):
-        entry = np.array(group) if width else group[0]
-        found[name] = entry if np.ndim(entry) else float(entry)
-    return found
+    return layout.arranged(answers.tolist() if answers.ndim == 1 else answers, np.array)
 
 
 def closed_moments(law: Distribution) -> tuple[Array, Array] | None:
@@ -99,8 +92,7 @@ def components(law: Distribution) -> list[Distribution]:
     if normal is not None:
         pairs = zip(linalg.exact(normal[0]), linalg.exact(np.diag(normal[1])))
         return [normal_law([mean], [[variance]], SCALAR) for mean, variance in pairs]
-    parts = [Marginal(law, key) for key in law._layout.names or range(law._layout.size)]
-    return [x for part in parts for x in ([part] if part._layout.is_scalar else components(part))]
+    return [part for _, part in scalars_of(law)]
 
 
 def dependent_pairs(law: Distribution) -> list[tuple[int, int]]:

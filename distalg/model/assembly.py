@@ -1,4 +1,4 @@
-"""Building laws of several variables from draws and expressions."""
+"""Building laws from draws and expressions."""
 
 from collections.abc import Callable, Sequence
 
@@ -41,6 +41,28 @@ def mapped(law: Distribution, function: Callable[[Expressions], sp.Expr]) -> Dis
     """The law of an expression in the scalars of one draw."""
     symbols = tuple(sp.Dummy("x", real=True) for _ in range(law._layout.size))
     return Map.of(law, symbols, Constant(function(symbols)))
+
+
+def of_one_difference(
+    draws: Sequence[Draw], value: sp.Expr, simplify: Callable[[Distribution], Distribution]
+) -> Map | None:
+    """A function of comparisons such as x < y + 1, as a function of the one difference x - y."""
+    drawn = [symbol for draw in draws for symbol in draw.symbols]
+    tests = [
+        test for test in sorted(value.atoms(sp.Rel), key=sp.default_sort_key) if test.has(*drawn)
+    ]
+    gaps = [(test.lhs - test.rhs).as_independent(*drawn, as_Add=True) for test in tests]
+    if not tests or (difference := gaps[0][1]) == 0:
+        return None
+    d, changed = sp.Dummy("x", real=True), {}
+    for test, (shift, rest) in zip(tests, gaps):
+        if not (ratio := sp.S.NegativeOne if rest == -difference else rest / difference).is_number:
+            return None
+        changed[test] = test.func(ratio * d + shift, 0)
+    value = value.xreplace(changed)
+    if value.has(*drawn):
+        return None
+    return Map.of(simplify(scalar_law(draws, difference)), [d], Constant(value))
 
 
 def assembled(program: Program) -> Distribution:

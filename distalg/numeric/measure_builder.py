@@ -19,12 +19,12 @@ from distalg.algebra.mixture import Mixture
 from distalg.algebra.restricted import Given, Truncated
 from distalg.core.distribution import Distribution
 from distalg.core.errors import AccuracyError, ParameterError
-from distalg.core.function import Function
 from distalg.core.generics import GenericFunction
 from distalg.core.operations import Mod, apply_exactly
 from distalg.core.scalars import to_float, to_scalar
 from distalg.families.base import Family
 from distalg.families.listed import ListedFamily
+from distalg.model.assembly import of_one_difference
 from distalg.model.finite.tables import table_of
 from distalg.model.model import Model
 from distalg.model.program import Draw
@@ -279,31 +279,10 @@ def _function(law: Map | Compound, builder: MeasureBuilder, depth: float) -> Mea
         return _latent(law, builder, depth)
     if len(operands) == 1:
         return _of_one(operands[0], symbols[0], values[0], builder, depth)
-    if (single := _of_one_combination(values[0], symbols, operands)) is not None:
+    draws = [Draw((x,), operand) for x, operand in zip(symbols, operands)]
+    if (single := of_one_difference(draws, values[0], simplified)) is not None:
         return builder.measure(single, depth)
     return _latent(law, builder, depth)
-
-
-def _of_one_combination(
-    expression: sp.Expr, symbols: list[sp.Dummy], operands: tuple[Distribution, ...]
-) -> Distribution | None:
-    """A function of comparisons such as x < y, as a function of the one difference x - y."""
-    relations = sorted(expression.atoms(sp.Rel), key=sp.default_sort_key)
-    if not relations:
-        return None
-    first = (relations[0].lhs - relations[0].rhs).as_independent(*symbols, as_Add=True)[1]
-    d = sp.Dummy(real=True)
-    mapping = {}
-    for relation in relations:
-        shift, rest = (relation.lhs - relation.rhs).as_independent(*symbols, as_Add=True)
-        if not (ratio := rest / first if rest != -first else -_ONE).is_number:
-            return None
-        mapping[relation] = relation.func(ratio * d + shift, 0)
-    expression = expression.xreplace(mapping)
-    if expression.free_symbols != {d}:
-        return None
-    combined = Compound(operands, Function.of(symbols, families.Constant(first)))
-    return Map(simplified(combined), None, Function.of([d], families.Constant(expression)))
 
 
 @_node_measure.register(Distribution)

@@ -17,7 +17,7 @@ from distalg.core.traced import Traced, current_path
 from distalg.families.base import Family
 from distalg.joint import density_questions, pointwise, summaries
 from distalg.joint.entropy import entropy
-from distalg.joint.polynomial_moments import polynomial_summary
+from distalg.model.polynomial_moments import polynomial_summary
 from distalg.numeric.cache import answers_of
 from distalg.numeric.integration.orthants import mean_of_indicator
 from distalg.numeric.work_limit import working

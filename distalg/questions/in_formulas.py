@@ -18,7 +18,7 @@ from distalg.exact import methods
 from distalg.exact.methods import AT_A_NUMBER, FUNCTIONS_OF_X, VALUES, brief
 from distalg.exact.sweep import Stuck
 from distalg.joint import exact_questions
-from distalg.joint.polynomial_moments import polynomial_summary
+from distalg.model.polynomial_moments import polynomial_summary
 from distalg.numeric.integration.cubature import exact_normaliser
 from distalg.questions.points import exact_point
 from distalg.questions.question_table import (

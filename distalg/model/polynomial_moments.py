@@ -7,7 +7,6 @@ import sympy as sp
 
 from distalg.algebra.arithmetic import Affine, Operation, Sum
 from distalg.algebra.cases import fixed_values
-from distalg.algebra.joint import Joint
 from distalg.algebra.maps import Compound, Map, Marginal
 from distalg.core.budget import attempt
 from distalg.core.distribution import Distribution
@@ -15,7 +14,6 @@ from distalg.core.node import is_internal, symbols_of, walk
 from distalg.families import Normal
 from distalg.families.base import Family
 from distalg.intervals.groups import with_exact_numbers
-from distalg.joint.bayes.observed import Observed
 from distalg.model.gaussian import quadratic_of
 from distalg.model.model import ancestors
 from distalg.model.program import Draw, Program, unfold
@@ -38,9 +36,7 @@ def polynomial_summary(law: Distribution, question: str, k: sp.Expr = ONE) -> sp
         return None
     if not (order.is_Integer and 0 < order <= _HIGHEST_DEGREE):
         return None
-    if not any(
-        isinstance(part, MultivariateNormal | Dirichlet | Observed | Joint) for part in walk(law)
-    ):
+    if all(part._layout.is_scalar for part in walk(law) if isinstance(part, Distribution)):
         return None
     program = unfold(law)
     laws = [draw.law for draw in program.draws]
