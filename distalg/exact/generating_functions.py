@@ -26,16 +26,9 @@ from distalg.symbolic.terms import coefficients
 
 # Functions whose principal branch continues a real formula into the strip where it converges.
 _ANALYTIC = (
-    sp.exp,
-    sp.erf,
-    sp.erfc,
-    sp.sin,
-    sp.cos,
-    sp.gamma,
-    sp.uppergamma,
-    sp.besselk,
-    sp.expint,
-)
+    sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc, sp.erfi, sp.gamma, sp.uppergamma,
+    sp.besselk, sp.expint, sp.hyper,
+)  # fmt: skip
 
 
 class Transform(NamedTuple):
@@ -60,8 +53,7 @@ def cf(law: Distribution, t: sp.Expr) -> sp.Expr:
 def transform(law: Distribution, z: sp.Expr) -> Transform:
     if z == 0:
         return Transform(sp.S.One)
-    routes = [partial(_from_structure, law, z), partial(_from_integrals, law, z)]
-    return first_of(*routes)
+    return first_of(partial(_from_structure, law, z), partial(_from_integrals, law, z))
 
 
 def _from_structure(law: Distribution, z: sp.Expr) -> Transform:
@@ -128,9 +120,7 @@ def _of_family(law: Family, z: sp.Expr) -> Transform:
     value, finite = _split(found)
     if is_real:
         return Transform(value, finite)
-    if isinstance(finite, sp.Eq) or any(
-        not r.is_Equality for r in value.atoms(sp.core.relational.Relational)
-    ):
+    if isinstance(finite, sp.Eq) or any(not r.is_Equality for r in value.atoms(sp.Rel)):
         raise Stuck
     return Transform(value.xreplace({t: z}), sp.true if z.has(sp.I) else finite.xreplace({t: z}))
 
@@ -215,13 +205,13 @@ def _from_integrals(law: Distribution, z: sp.Expr) -> Transform:
     cuts = {cut: value for cut, value in cuts.items() if is_finite(value)}
     if not kept:
         return Transform(sp.S.One, sp.Eq(z, 0))
-    branches = [(s.result.xreplace({s.variable: z}), z < s.high) for s in kept]
+    branches = [(s.at(z), z < s.high) for s in kept]
     if len({formula for formula, _ in branches}) == 1:
         branches = branches[:1]
     points = [
         (value, sp.Eq(z, cut))
         for cut, value in cuts.items()
-        if branches[1:] or kept[0].result.xreplace({kept[0].variable: cut}) != value
+        if branches[1:] or kept[0].at(cut) != value
     ]
     value = sp.Piecewise(*points, *branches[:-1], (branches[-1][0], True))
     return Transform(value, _interval(z, kept[0].low, kept[-1].high, list(cuts), (low, high)))
@@ -248,8 +238,7 @@ def _continued(law: Distribution, z: sp.Expr) -> Transform:
     if section is None:
         raise Stuck
     t = section.variable
-    allowed = (*_ANALYTIC, sp.hyper, sp.sinh, sp.cosh, sp.erfi)
-    if any(f.has(t) and not isinstance(f, allowed) for f in section.result.atoms(sp.Function)):
+    if any(f.has(t) and not isinstance(f, _ANALYTIC) for f in section.result.atoms(sp.Function)):
         raise Stuck
     for root in section.result.atoms(sp.Pow):
         if root.base.has(t) and not root.exp.is_integer and not coefficients(root.base, t, 1):
@@ -278,5 +267,5 @@ def _by_waves(law: Distribution, z: sp.Expr) -> Transform:
     sections = sweep(sp.S.Zero, sp.oo, at_frequency)
     if len(sections) != 1 or not is_finite(sections[0].result):
         raise Stuck
-    even, odd = sections[0].result.xreplace({sections[0].variable: sp.Abs(t)})
+    even, odd = sections[0].at(sp.Abs(t))
     return Transform(sp.Piecewise((1, sp.Eq(t, 0)), (even + sp.I * sp.sign(t) * odd, True)))

@@ -47,9 +47,9 @@ def branch_of(g: sp.Expr, w: sp.Symbol) -> Branch:
     if line := coefficients(g, w, 1):
         return Branch(low, high, sign(line[1]), (X - line[0]) / line[1])
     sections = sweep(low, high, lambda y: solve_monotone(g, w, y))
-    inverses = {at(section.result, X, section.variable) for section in sections}
+    inverses = {section.at(X) for section in sections}
     if len(inverses) > 1:  # The formula changes, as a root of y**2 does at 0.
-        point = at(sections[0].result, sections[0].high, sections[0].variable)
+        point = sections[0].at(sections[0].high)
         first, last = extent(w)
         is_inside = is_finite(point) and compare(first, point) < 0 < compare(last, point)
         raise Cut(w, point) if is_inside else Stuck

@@ -5,7 +5,7 @@ from collections import defaultdict
 import attrs
 import sympy as sp
 
-from distalg.symbolic.terms import Terms, collect
+from distalg.symbolic.terms import Terms, collect, summed_by_key
 
 _HIGHEST_POWER = 2_000
 
@@ -77,12 +77,9 @@ def distributed(e: sp.Expr, v: sp.Symbol) -> Terms:
 
 def terms_of(e: sp.Expr, v: sp.Symbol) -> list[Term]:
     """`e` multiplied out, with like terms added."""
-    scales = defaultdict(list)
-    for part, scale in distributed(e, v).items():
-        term = as_term(part, v)
-        scales[attrs.evolve(term, scale=sp.S.One)].append(scale * term.scale)
-    terms = [attrs.evolve(shape, scale=sp.Add(*found)) for shape, found in scales.items()]
-    return [term for term in terms if term.scale != 0]
+    terms = [(as_term(part, v), scale) for part, scale in distributed(e, v).items()]
+    scales = summed_by_key((attrs.evolve(t, scale=sp.S.One), scale * t.scale) for t, scale in terms)
+    return [attrs.evolve(shape, scale=scale) for shape, scale in scales.items()]
 
 
 def is_finite(value: sp.Expr) -> bool:

@@ -18,7 +18,17 @@ from distalg.core.generics import GenericFunction
 from distalg.exact.convolution import convolve
 from distalg.exact.images import affine_image
 from distalg.exact.integrands import is_finite
-from distalg.exact.measure import ExactMeasure, K, MassRun, Piece, X, at, joined, point
+from distalg.exact.measure import (
+    ExactMeasure,
+    K,
+    MassRun,
+    Piece,
+    X,
+    at,
+    joined,
+    point,
+    with_density,
+)
 from distalg.exact.mixing import mix, normalised
 from distalg.exact.signs import compare, holds, resolve, sign
 from distalg.exact.staircase import through_cdfs
@@ -139,11 +149,8 @@ def unnormalised(law: Density) -> ExactMeasure:
 
     if law.discrete:
         runs = sweep_integers(sp.ceiling(low), sp.floor(high), weight)
-        return joined(
-            ExactMeasure(runs=(MassRun(s.low, s.high, at(s.result, K, s.variable)),)) for s in runs
-        )
-    pieces = [Piece(s.low, s.high, at(s.result, X, s.variable)) for s in sweep(low, high, weight)]
-    return joined([ExactMeasure(pieces=tuple(pieces))])
+        return joined(ExactMeasure(runs=(MassRun(s.low, s.high, s.at(K)),)) for s in runs)
+    return with_density(weight, low, high)
 
 
 def checked_mass(measure: ExactMeasure) -> sp.Expr:

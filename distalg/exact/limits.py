@@ -1,5 +1,7 @@
 """The value that a formula approaches at an end of its variable's interval."""
 
+from collections.abc import Callable
+
 import attrs
 import sympy as sp
 
@@ -19,6 +21,13 @@ def end_value(e: sp.Expr, v: sp.Symbol, *, upper: bool) -> sp.Expr:
     if found is None:
         found = approach.by_terms(e)
     return approach.by_series(e) if found is None else found
+
+
+def limit_on(
+    low: sp.Expr, high: sp.Expr, f: Callable[[sp.Symbol], sp.Expr], *, upper: bool
+) -> sp.Expr:
+    """The limit of a piecewise formula at one end of an interval."""
+    return sweep(low, high, lambda v: end_value(f(v), v, upper=upper))[-1 if upper else 0].result
 
 
 @attrs.frozen

@@ -16,7 +16,7 @@ import sympy as sp
 from distalg.core.errors import ParameterError
 from distalg.exact.integrals import add_up, integral, over
 from distalg.exact.integrands import is_finite
-from distalg.exact.limits import end_value
+from distalg.exact.limits import end_value, limit_on
 from distalg.exact.primitives import primitive
 from distalg.exact.signs import compare, resolve, sign
 from distalg.exact.summation import is_short, series, total
@@ -132,7 +132,7 @@ def _running_area(weight: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
     if (rising := _polynomial_area(weight, low)) is not None:
         return rising.as_expr()
     sections = sweep(low, high, upto)
-    found = [at(section.result, X, section.variable) for section in sections]
+    found = [section.at(X) for section in sections]
     if len(set(found)) == 1:
         return found[0]
     return sp.Piecewise(
@@ -246,14 +246,13 @@ def _value_at(value: sp.Expr, k: sp.Expr) -> sp.Expr:
     if value == K or is_finite(k):
         return at(value, k, K)
     tail = (sp.S.One, k) if k == sp.oo else (k, -sp.S.One)
-    sections = sweep(*tail, lambda u: end_value(at(value, u, K), u, upper=k == sp.oo))
-    return sections[-1 if k == sp.oo else 0].result
+    return limit_on(*tail, lambda u: at(value, u, K), upper=k == sp.oo)
 
 
 @remembered
 def _running_sum(weight: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
     sections = sweep(low, high, lambda k: series(weight, K, low, k), integer=True)
-    found = {at(section.result, K, section.variable) for section in sections}
+    found = {section.at(K) for section in sections}
     if len(found) != 1:
         raise Stuck
     return found.pop()
@@ -371,6 +370,12 @@ def joined(measures: Iterable[ExactMeasure]) -> ExactMeasure:
     parts = [_added(group) for group in groups.values()]
     runs = tuple(part for part in parts if isinstance(part, MassRun))
     return ExactMeasure(tally(rows), runs, tuple(part for part in parts if isinstance(part, Piece)))
+
+
+def with_density(weight: Callable[[sp.Expr], sp.Expr], low: sp.Expr, high: sp.Expr) -> ExactMeasure:
+    """The measure with a piecewise density on an interval."""
+    pieces = tuple(Piece(s.low, s.high, s.at(X)) for s in sweep(low, high, weight))
+    return joined([ExactMeasure(pieces=pieces)])
 
 
 def _added(group: list[Any]) -> Any:

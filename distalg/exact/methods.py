@@ -22,7 +22,7 @@ from distalg.exact.laws import below_top, checked_mass, measure_of, plain, unnor
 from distalg.exact.measure import X
 from distalg.exact.moments import moment, variance
 from distalg.exact.parameter_cases import by_cases
-from distalg.exact.piecewise import inside, is_defined
+from distalg.exact.piecewise import inside, is_defined, zero_elsewhere
 from distalg.exact.quantiles import quantile
 from distalg.exact.sweep import Stuck, afresh
 from distalg.exact.tidying import branches_of, shortest_form, substituted
@@ -207,14 +207,10 @@ def _family_formula(law: Family, question: str, argument: sp.Expr) -> sp.Expr | 
         if law._discrete != (question == "pmf"):
             return sp.S.Zero
         formula = law._density(X)
-        if law._discrete:
-            within = sp.Eq(X, sp.floor(X)) & (low <= X) & (high >= X)
-            within = sp.And(
-                *[test for test in sp.And.make_args(within) if not test.has(sp.oo, -sp.oo)]
-            )
-        else:
-            within = inside(formula, low, high)
-        return branches_of([(formula, within), (sp.S.Zero, sp.true)])
+        if not law._discrete:
+            return zero_elsewhere((formula, inside(formula, low, high)))
+        ends = [test for test in (low <= X, high >= X) if not test.has(sp.oo, -sp.oo)]
+        return zero_elsewhere((formula, sp.And(sp.Eq(X, sp.floor(X)), *ends)))
     x = sp.floor(X) if law._discrete else X
     formula = law._cumulative(x) if question == "cdf" else law._survival(x)
     if formula is None:

@@ -14,7 +14,7 @@ from distalg.core.errors import ParameterError
 from distalg.exact.images import piece_image, position_inverse, run_image
 from distalg.exact.integrals import add_up
 from distalg.exact.integrands import is_finite
-from distalg.exact.measure import ExactMeasure, K, MassRun, Piece, X, at, joined
+from distalg.exact.measure import ExactMeasure, K, MassRun, Piece, X, at, joined, with_density
 from distalg.exact.signs import compare, resolve, sign
 from distalg.exact.summation import is_short
 from distalg.exact.sweep import Periodic, Section, Stuck, extent, sweep, sweep_integers
@@ -90,7 +90,7 @@ def _over_piece(piece: Piece, inner: Inner) -> list[ExactMeasure]:
 def _over_run(run: MassRun, inner: Inner) -> list[ExactMeasure]:
     positions = attrs.evolve(run, value=K, index=X)
     found: list[ExactMeasure] = []
-    waiting: list[tuple[Piece | MassRun, sp.Symbol, ExactMeasure]] = []
+    waiting: list[tuple[Part, sp.Symbol, ExactMeasure]] = []
 
     def at_position(k: sp.Expr) -> ExactMeasure:
         measure = inner(at(run.value, k, K))
@@ -146,13 +146,12 @@ def _averaged(waiting: Sequence[tuple[Part, sp.Symbol, ExactMeasure]]) -> list[E
         for run in measure.runs:
             run = _on_fixed_lattice(run, w)
             lattices[run.value, run.index].append((source, w, run))
-    found = []
-    for s in sweep(-sp.oo, sp.oo, partial(_total_weight, pieces)) if pieces else ():
-        found.append(ExactMeasure(pieces=(Piece(s.low, s.high, at(s.result, X, s.variable)),)))
+    found = [with_density(partial(_total_weight, pieces), -sp.oo, sp.oo)] if pieces else []
     for lattice, runs in lattices.items():
         for s in sweep_integers(-sp.oo, sp.oo, partial(_total_weight, runs)):
-            weight = at(s.result, K, s.variable)
-            found.append(ExactMeasure(runs=(MassRun(s.low, s.high, weight, None, None, *lattice),)))
+            found.append(
+                ExactMeasure(runs=(MassRun(s.low, s.high, s.at(K), None, None, *lattice),))
+            )
     return found
 
 
@@ -180,7 +179,7 @@ def _on_fixed_lattice(run: MassRun, w: sp.Symbol) -> MassRun:
     )
 
 
-def _weight_at(x: sp.Expr, source: Piece | MassRun, w: sp.Symbol, part: Piece | MassRun) -> sp.Expr:
+def _weight_at(x: sp.Expr, source: Part, w: sp.Symbol, part: Part) -> sp.Expr:
     margin = sp.S.Half if isinstance(part, MassRun) else sp.S.Zero
 
     def given(drawn: sp.Expr) -> sp.Expr:

@@ -277,7 +277,7 @@ def one_formula(law: Distribution, f: Callable[[sp.Symbol], sp.Basic]) -> Sectio
     if not integer and not isinstance(law, ContinuousFamily):  # An end may have a point mass.
         for end in filter(is_finite, (low, high)):
             try:
-                if f(end) != section.result.xreplace({section.variable: end}):
+                if f(end) != section.at(end):
                     raise Stuck
             except ParameterError:
                 continue

@@ -6,7 +6,7 @@ from contextlib import suppress
 import sympy as sp
 
 from distalg.exact.integrands import is_finite
-from distalg.exact.limits import end_value
+from distalg.exact.limits import limit_on
 from distalg.exact.measure import ExactMeasure, K, MassRun, X, at
 from distalg.exact.staircase import Gap, breakpoints, gaps, stairs
 from distalg.exact.sweep import Cut, Stuck, sweep, sweep_integers
@@ -31,6 +31,10 @@ def inside(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Basic:
     closed = is_defined(formula, high) and not formula.has(sp.floor)
     below = sp.true if high == sp.oo else (sp.Le if closed else sp.Lt)(X, high)
     return above & below
+
+
+def zero_elsewhere(*branches: Branch) -> sp.Expr:
+    return branches_of([*branches, (sp.S.Zero, sp.true)])
 
 
 def _each_part(write: Callable[[ExactMeasure], sp.Expr], measure: ExactMeasure) -> sp.Expr | None:
@@ -67,9 +71,7 @@ def density(measure: ExactMeasure) -> sp.Expr:
             spans.append((formula, low, gap.high))
     if _is_even(spans) and (points or is_defined(spans[1][0], sp.S.Zero)):
         spans = [(at(spans[1][0], sp.Abs(X)), spans[0][1], spans[1][2])]
-    return branches_of(
-        [*points, *[(span[0], inside(*span)) for span in spans], (sp.S.Zero, sp.true)]
-    )
+    return zero_elsewhere(*points, *[(span[0], inside(*span)) for span in spans])
 
 
 def density_beside(measure: ExactMeasure, end: sp.Expr) -> sp.Expr:
@@ -91,15 +93,12 @@ def _is_even(spans: list[tuple[sp.Expr, sp.Expr, sp.Expr]]) -> bool:
 def _half_open(measure: ExactMeasure) -> sp.Expr:
     """One piece, without its upper end, where the next may begin."""
     (piece,) = measure.pieces
-    condition = inside(piece.weight, piece.low, sp.oo) & (
-        sp.true if piece.high == sp.oo else piece.high > X
-    )
-    return branches_of([(piece.weight, condition), (sp.S.Zero, sp.true)])
+    below = sp.true if piece.high == sp.oo else piece.high > X
+    return zero_elsewhere((piece.weight, inside(piece.weight, piece.low, sp.oo) & below))
 
 
 def _limit(gap: Gap, *, upper: bool) -> sp.Expr:
-    found = sweep(gap.low, gap.high, lambda x: end_value(at(gap.density, x), x, upper=upper))
-    return found[-1 if upper else 0].result
+    return limit_on(gap.low, gap.high, lambda x: at(gap.density, x), upper=upper)
 
 
 def masses(measure: ExactMeasure) -> sp.Expr:
@@ -118,12 +117,12 @@ def masses(measure: ExactMeasure) -> sp.Expr:
         ):
             (run,) = measure.runs
             table = [(mass + run.mass_at(test.rhs), test) for mass, test in table]
-            return branches_of([*table, terms[0], (sp.S.Zero, sp.true)])
+            return zero_elsewhere(*table, terms[0])
         groups = [table, *[[term] for term in terms]]
     else:
         groups = [[(mass, sp.Eq(X, value))] for value, mass in measure.atoms.items()]
         groups += [[term] for term in terms]
-    return sp.Add(*[branches_of([*group, (sp.S.Zero, sp.true)]) for group in groups])
+    return sp.Add(*[zero_elsewhere(*group) for group in groups])
 
 
 def _on_run(run: MassRun) -> Branch:
@@ -153,10 +152,10 @@ def _swept_rows(measure: ExactMeasure) -> list[Row]:
     """The cdf from `upto`, for a measure that is better at that than its parts are."""
     if measure.pieces:
         sections = sweep(-sp.oo, sp.oo, measure.upto)
-        rows = [(s.low, s.high, at(s.result, X, s.variable)) for s in sections]
+        rows = [(s.low, s.high, s.at(X)) for s in sections]
     elif measure.is_on_integers():
         sections = sweep_integers(-sp.oo, sp.oo, measure.upto)
-        rows = [(s.low, s.high + 1, at(s.result, sp.floor(X), s.variable)) for s in sections]
+        rows = [(s.low, s.high + 1, s.at(sp.floor(X))) for s in sections]
     else:
         raise Stuck
     return [

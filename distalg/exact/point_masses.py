@@ -10,11 +10,11 @@ import sympy as sp
 from distalg.core.distribution import Distribution
 from distalg.exact.generating_functions import transform
 from distalg.exact.laws import first_of, measure_of
-from distalg.exact.limits import end_value
+from distalg.exact.limits import limit_on
 from distalg.exact.measure import X
 from distalg.exact.piecewise import masses
 from distalg.exact.signs import resolve
-from distalg.exact.sweep import Stuck, sweep
+from distalg.exact.sweep import Stuck
 from distalg.exact.tidying import substituted
 from distalg.model.properties import properties_of
 
@@ -41,10 +41,10 @@ def _mass_of_lowest(law: Distribution, x: sp.Expr) -> sp.Expr:
     if properties_of(law).low != x:
         raise Stuck
 
-    def limit(t: sp.Symbol) -> sp.Expr:
-        return end_value(resolve(transform(law, t).value) * sp.exp(-t * x), t, upper=False)
+    def shifted(t: sp.Symbol) -> sp.Expr:
+        return resolve(transform(law, t).value) * sp.exp(-t * x)
 
-    return sweep(-sp.oo, sp.S.Zero, limit)[0].result
+    return limit_on(-sp.oo, sp.S.Zero, shifted, upper=False)
 
 
 def mass_upto(law: Distribution, x: sp.Expr) -> sp.Expr:

@@ -62,11 +62,7 @@ def _branches(
 ) -> list[tuple[sp.Expr, sp.Expr]]:
     """Solve for a level that stands for any between `start` and `end`."""
 
-    def at_level(q: sp.Symbol) -> sp.Expr:
-        return _root(cdf, low, high, q)
-
-    sections = sweep(start, end, at_level)
-    found = [(at(s.result, X, s.variable), s.high) for s in sections]
+    found = [(s.at(X), s.high) for s in sweep(start, end, lambda q: _root(cdf, low, high, q))]
     return found[-1:] if len({formula for formula, _ in found}) == 1 else found
 
 

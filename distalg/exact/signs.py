@@ -1,9 +1,9 @@
 """Signs and conditions in the current cell. Asking for one that varies there cuts the cell."""
 
-import operator
+import math
 from collections.abc import Iterable
 from fractions import Fraction
-from functools import cmp_to_key, reduce
+from functools import cmp_to_key
 
 import attrs
 import sympy as sp
@@ -89,11 +89,10 @@ def _sign(e: sp.Expr) -> int:
     if e.has(*ROUNDINGS):
         return _with_steps(e)
     if e.is_Add:
-        joined = sp.factor_terms(sp.together(e))
-        if not joined.is_Add and any(f.is_Add and f != e for f in sp.Mul.make_args(joined)):
-            factors = sp.Mul.make_args(joined)
-            if sum(not factor.is_number for factor in factors) > 1:
-                return reduce(operator.mul, map(sign, factors))
+        factors = sp.Mul.make_args(sp.factor_terms(sp.together(e)))
+        is_product = sum(not factor.is_number for factor in factors) > 1
+        if is_product and any(factor.is_Add and factor != e for factor in factors):
+            return math.prod(map(sign, factors))
     # SymPy does not call a hypergeometric function of numbers a number.
     return _by_roots(e) if e.free_symbols else _of_number(e)
 

@@ -8,10 +8,10 @@ import attrs
 import sympy as sp
 
 from distalg.exact.integrands import is_finite
-from distalg.exact.measure import ExactMeasure, K, MassRun, Piece, X, at, joined
+from distalg.exact.measure import ExactMeasure, K, MassRun, Piece, at, joined, with_density
 from distalg.exact.signs import ascending, compare
 from distalg.exact.summation import total
-from distalg.exact.sweep import Stuck, sweep, sweep_integers
+from distalg.exact.sweep import Stuck, sweep_integers
 
 
 @attrs.frozen
@@ -126,7 +126,7 @@ def from_integer_cdf(cdf: Callable[[sp.Expr], sp.Expr]) -> ExactMeasure:
     sections = sweep_integers(-sp.oo, sp.oo, lambda k: sp.Tuple(cdf(k - 1), cdf(k)))
     runs = []
     for section in sections:
-        before, upto = at(section.result, K, section.variable)
+        before, upto = section.at(K)
         start = sp.S.Zero if section.low == -sp.oo else at(before, section.low, K)
         end = sp.S.One if section.high == sp.oo else at(upto, section.high, K)
         if not is_finite(end - start):
@@ -154,8 +154,7 @@ def wrapped(measure: ExactMeasure, period: sp.Expr) -> ExactMeasure:
     for piece in measure.pieces:
         if not all(end.is_infinite or (end / period).is_Integer for end in piece.ends):
             raise Stuck
-        for s in sweep(sp.S.Zero, period, partial(_wrapped_density, piece, period)):
-            found.append(ExactMeasure(pieces=(Piece(s.low, s.high, at(s.result, X, s.variable)),)))
+        found.append(with_density(partial(_wrapped_density, piece, period), sp.S.Zero, period))
     return joined(found)
 
 

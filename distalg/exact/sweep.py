@@ -7,6 +7,8 @@ sweeps under way make a cell, as in a cylindrical decomposition. Limits of integ
 of a map and the cases of a symbolic parameter all come from this one mechanism.
 """
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable
 from contextvars import ContextVar
@@ -76,6 +78,10 @@ class Section(Generic[T]):
     high: sp.Expr
     variable: sp.Symbol
     result: T
+
+    def at(self: Section[Any], point: sp.Expr) -> sp.Expr:
+        """A result that is a formula, with `point` for the variable."""
+        return self.result.xreplace({self.variable: point})
 
 
 @attrs.frozen
@@ -189,14 +195,15 @@ def _joined(sections: list[Section[Any]]) -> list[Section[Any]]:
             point = cut.high.args[0]
         else:
             return False
-        own = cut.result.xreplace({cut.variable: point})
-        return bool(wide.result.xreplace({wide.variable: point}) == own)
+        return bool(wide.at(point) == cut.at(point))
 
     joined = sections[:1]
     for section in sections[1:]:
         last = joined[-1]
-        renamed = section.result.xreplace({section.variable: last.variable})
-        if covers(last, section) or (renamed == last.result and section.variable == last.variable):
+        if covers(last, section) or (section.variable, section.result) == (
+            last.variable,
+            last.result,
+        ):
             joined[-1] = attrs.evolve(last, high=section.high)
         elif covers(section, last):
             joined[-1] = attrs.evolve(section, low=last.low)

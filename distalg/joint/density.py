@@ -72,7 +72,7 @@ class _Weighing:
         law, point = self._law, self._point
         model = observed_model(law, law._layout.by_name(point), {})
         signs = [sp.Ge(y, 0, evaluate=False) for y in point if y.is_nonnegative]
-        terms = list(self._terms(model.but(outputs=(), conditions=[*signs, *model.conditions])))
+        terms = self._terms(model.but(outputs=(), conditions=[*signs, *model.conditions]))
         if self._is_density and not any(map(self._smooth, terms)):
             raise NoDensityError("This law has no continuous part, so no density. Use pmf.")
         free = observed_model(law, {}, {})
@@ -84,20 +84,20 @@ class _Weighing:
         points = [item.point for item in model.evidence if not is_discrete(item.law)]
         return symbols_of(tuple(points)).intersection(self._point)
 
-    def _terms(self, model: Model) -> Iterator[Model]:
+    def _in_parts(self, model: Model, draw: Draw) -> list[Model]:
+        return [term for part in opened(model, draw) or () for term in self._terms(part)]
+
+    def _terms(self, model: Model) -> list[Model]:
         try:
             model = reduced(model).pruned()
         except Impossible:
-            return
+            return []
         if not model.equations:
-            yield model
-            return
+            return [model]
         mentioned = symbols_of(model.equations)
         for draw in model.draws:
             if isinstance(draw.law, Mixture) and not mentioned.isdisjoint(draw.symbols):
-                for part in opened(model, draw) or ():
-                    yield from self._terms(part)
-                return
+                return self._in_parts(model, draw)
         smooth = {s for d in model.draws if not is_discrete(d.law) for s in d.symbols}
         smooth |= self._smooth(model)
         if self._is_density and smooth:
@@ -105,32 +105,27 @@ class _Weighing:
         varying = [e for e in model.equations if self._is_density and not is_stepwise(e[0], smooth)]
         steps = [sp.Eq(*e, evaluate=False) for e in model.equations if e not in varying]
         model = model.given(*steps).but(equations=varying)
-        yield from self._solved(model) if varying else [model]
+        return self._solved(model) if varying else [model]
 
-    def _solved(self, model: Model) -> Iterator[Model]:
+    def _solved(self, model: Model) -> list[Model]:
         mentioned, count = symbols_of(model.equations), len(model.equations)
         draws = [d for d in model.draws if mentioned & set(d.symbols) and not is_discrete(d.law)]
         flat = sum(len(draw.symbols) for draw in draws) < count
-        attempts = 0
-        for chosen in itertools.islice(_choices(draws, count), _MOST_ATTEMPTS):
+        for attempts, chosen in enumerate(itertools.islice(_choices(draws, count), _MOST_ATTEMPTS)):
             unknowns = tuple(symbol for draw in chosen for symbol in draw.symbols)
             region = support_of(model.draws)
             found = attempt(_CALLS_TO_INVERT, invert, model.equations, unknowns, region)
             flat = found is not None and not found[0] and (flat or not attempts)
-            attempts += 1
             # Where the map is flat in these draws, it may not be flat in the others.
             if found is None or not found[0] or (found[1] and len(chosen) < len(draws)):
                 continue
             terms = [_at_inverse(model, chosen, branch) for branch in found[0]]
             if all(map(_is_ordered, terms)):
                 self._inverses.append(Inverse(model.equations, unknowns, tuple(found[0]), found[1]))
-                yield from terms
-                return
+                return terms
         for draw in draws:
             if isinstance(draw.law, MultivariateNormal | Dirichlet):
-                for part in opened(model, draw) or ():
-                    yield from self._terms(part)
-                return
+                return self._in_parts(model, draw)
         if flat:
             raise NoDensityError(
                 "This law has no density: one of its variables is a function of the others, so it "

@@ -17,7 +17,7 @@ from distalg.joint.density import PointWeight
 from distalg.model.assembly import from_independent, named_apart, new_draw
 from distalg.model.inverses import factor_sums
 from distalg.model.model import Model
-from distalg.model.program import Draw, Program
+from distalg.model.program import Program
 from distalg.model.properties import is_discrete
 from distalg.model.refold import refold
 from distalg.multivariate.covariance import Covariance
@@ -104,10 +104,6 @@ def recognised(piece: RegionDensity, layout: Layout) -> Distribution | None:
         draws.append(new_draw(found.law, y.name))
     if layout.is_vector and all(isinstance(draw.law, Normal) for draw in draws):
         return _as_normal(piece, layout)
-    return _side_by_side(draws, layout)
-
-
-def _side_by_side(draws: Sequence[Draw], layout: Layout) -> Distribution:
     values = tuple(draw.symbols[0] for draw in draws)
     if layout.names is None:
         return from_independent(draws, values, layout)

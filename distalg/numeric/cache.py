@@ -13,7 +13,7 @@ from distalg.core.node import cached, kept, walk
 from distalg.families.base import Family
 from distalg.model.model import Model
 from distalg.model.program import unfold
-from distalg.numeric.floats import BLOCK, Array, log_complement, round_to_typed
+from distalg.numeric.floats import BLOCK, Array, log_complement, precise_tail, round_to_typed
 from distalg.numeric.latent.reduction import Reduction
 from distalg.numeric.measure_builder import MeasureBuilder
 from distalg.numeric.notes import noting
@@ -215,7 +215,7 @@ def _logs(measure: Measure, kind: str, x: Array, is_log: bool) -> tuple[Array, A
         return logs, np.where(measure.may_have_mass(x), logs, np.inf)
     upper = kind == "sf"
     if is_log or measure.discrete:
-        logs = measure.exact_log_tail(x, upper)
+        logs = precise_tail(lambda at, side: measure.log_tail(at, 0.0, side), x, upper)
     else:
         logs = np.minimum(measure.log_tail(x, 0.0, upper), 0.0)
     is_certain = (x >= high) | (x < low) | ((x == low) & (not measure.discrete))

@@ -3,7 +3,7 @@
 A point near a break is `(break, distance)`, so a distance of 1e-100 from 1 keeps its digits.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -31,6 +31,11 @@ def log_sum(logs: Array, axis: int = -1) -> Array:
     top = np.max(logs, axis=axis, keepdims=True, initial=-np.inf)
     top = np.where(np.isfinite(top), top, 0.0)
     return np.log(np.exp(logs - top).sum(axis=axis)) + np.squeeze(top, axis)
+
+
+def log_total_of(terms: Iterable[tuple[float, object]]) -> float:
+    """`log_sum` of the logs that the terms start with."""
+    return float(log_sum(np.array([weight for weight, _ in terms])))
 
 
 def log_sum_by(groups: Array, logs: Array, count: int) -> Array:
@@ -107,6 +112,25 @@ def tail_anywhere(
     if is_finite.any():
         result[is_finite] = log_tail(base[is_finite], offset[is_finite])
     return result
+
+
+def precise_tail(log_tail: Callable[[Array, bool], Array], x: Array, upper: bool) -> Array:
+    """The log of a tail, from the other tail wherever that is the smaller one."""
+    result = np.array(log_tail(x, upper))
+    if (is_large := result > LOG_HALF).any():
+        result[is_large] = log_complement(log_tail(x[is_large], not upper))
+    return result
+
+
+def tails_around(
+    log_tail: Callable[..., Array], low: Sequence[Array], high: Sequence[Array]
+) -> tuple[Array, Array]:
+    """The logs of two tails whose difference is the mass between points, on the smaller side."""
+    larger, smaller = np.array(log_tail(*high, False)), np.array(log_tail(*low, False))
+    if (is_upper := smaller > LOG_HALF).any():
+        larger[is_upper] = log_tail(*[part[is_upper] for part in low], True)
+        smaller[is_upper] = log_tail(*[part[is_upper] for part in high], True)
+    return larger, smaller
 
 
 def in_blocks(

@@ -28,7 +28,7 @@ from distalg.model.assembly import of_one_difference
 from distalg.model.finite.tables import table_of
 from distalg.model.model import Model
 from distalg.model.program import Draw
-from distalg.numeric.floats import log_sum
+from distalg.numeric.floats import log_total_of
 from distalg.numeric.latent.reduction import Computed, Reduction, latent_model
 from distalg.numeric.notes import Notes, noting
 from distalg.numeric.operations import sums
@@ -171,7 +171,7 @@ def _random_sum(
             return sums.copies(wait, int(waits), depth)
     counts = builder.of_tree(count, depth + 10)
     atoms = counts.atoms(depth + 10)
-    if counts.continuous or atoms is None or (atoms[1].values % 1).any() or counts.ends[0] < 0:
+    if counts.continuous or atoms is None or not atoms[1].is_whole or counts.ends[0] < 0:
         raise ParameterError(f"sum: n must be a non-negative integer, but is drawn from {count}.")
     return sums.random_copies(measure, atoms[1], depth)
 
@@ -228,7 +228,7 @@ def _conditioned(
     deeper = depth + 10
     for _ in DEPTHS:
         terms, reached = terms_at(deeper)
-        total = float(log_sum(np.array([weight for weight, _ in terms])))
+        total = log_total_of(terms)
         is_seen = total > MARGIN - reached
         if is_seen and (reached + total >= depth - 5 or reached < deeper - 2 * MARGIN):
             return Measure(terms, reached + total)

@@ -66,10 +66,8 @@ def _without_compared_extremes(program: Program) -> Program | None:
     if sum(len(draw.symbols) for draw in program.draws) > MOST_INTEGRALS + 1:
         return None  # As one draw, the extreme may bring the model within the limit.
     outputs = tuple(map(with_plain_tests, program.outputs))
-    gone = sp.Tuple(*program.outputs).atoms(sp.Min, sp.Max) - sp.Tuple(*outputs).atoms(
-        sp.Min, sp.Max
-    )
-    is_dear = any(has_integral(scalar_law(program.draws, part)) for part in gone)
+    before, after = (sp.Tuple(*e).atoms(sp.Min, sp.Max) for e in (program.outputs, outputs))
+    is_dear = any(has_integral(scalar_law(program.draws, part)) for part in before - after)
     return attrs.evolve(program, outputs=outputs) if is_dear else None
 
 

@@ -47,7 +47,7 @@ def _check(part: Distribution, draws: tuple[Draw, ...]) -> None:
         if not (value := part._fields[name]).is_integer:
             measure = measure_of(value)
             atoms = measure.atoms(-LOG_UNDEFINED)
-            if measure.continuous or (atoms and (atoms[1].values % 1).any()):
+            if measure.continuous or (atoms and not atoms[1].is_whole):
                 raise ParameterError(
                     f"{owner}: {name} must be an integer, but is drawn from a law with other "
                     "values. Round it with floor or ceil."

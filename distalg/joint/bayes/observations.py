@@ -1,11 +1,13 @@
 """Moves that bring a model with observations nearer to a plain product of densities."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.utilities.iterables import connected_components
 
 from distalg.algebra.arithmetic import Affine, Operation, Sum
 from distalg.algebra.cases import fixed_values
@@ -263,14 +265,7 @@ def independent_parts(model: Model) -> Iterator[Model]:
     A weight that mentions no draw is a part by itself. Draws that no weight needs are left out.
     """
     draws = ancestors(model.draws, model.watched)
-    leaders: dict[Any, Any] = {symbol: symbol for draw in draws for symbol in draw.symbols}
-
-    def leader(symbol: Any) -> Any:
-        while leaders[symbol] != symbol:
-            leaders[symbol] = leaders[leaders[symbol]]
-            symbol = leaders[symbol]
-        return symbol
-
+    places = {symbol: index for index, draw in enumerate(draws) for symbol in draw.symbols}
     items: list[tuple[str, Any, Any]] = [
         ("draws", d, d.law._symbols.union(d.symbols)) for d in draws
     ]
@@ -278,14 +273,12 @@ def independent_parts(model: Model) -> Iterator[Model]:
     items += [("conditions", item, item.free_symbols) for item in model.conditions]
     items += [("factors", item, item.free_symbols) for item in model.factors]
     items += [("equations", (a, b), a.free_symbols | b.free_symbols) for a, b in model.equations]
-    linked = [[symbol for symbol in symbols if symbol in leaders] for _, _, symbols in items]
-    for symbols in linked:
-        for symbol in symbols[1:]:
-            leaders[leader(symbol)] = leader(symbols[0])
-    groups: dict[Any, dict[str, list[Any]]] = {}
-    for index, ((kind, item, _), symbols) in enumerate(zip(items, linked)):
-        group = groups.setdefault(leader(symbols[0]) if symbols else index, {})
-        group.setdefault(kind, []).append(item)
-    for group in groups.values():
-        part = Model((), ()).but(**group)
+    links = [
+        (i, places[s]) for i, (_, _, symbols) in enumerate(items) for s in symbols & places.keys()
+    ]
+    for members in sorted(map(sorted, connected_components((range(len(items)), links)))):
+        fields = defaultdict(list)
+        for kind, item, _ in (items[index] for index in members):
+            fields[kind].append(item)
+        part = Model((), ()).but(**fields)
         yield part.but(outputs=part.symbols)

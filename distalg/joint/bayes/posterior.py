@@ -253,13 +253,10 @@ def _agrees(side: sp.Expr, value: sp.Expr) -> sp.Basic:
 
 def _constant_weight(item: Evidence, is_compared: bool) -> tuple[sp.Expr, int]:
     """Outside a branch the weight cancels, so it is enough to know whether it is zero."""
-    law = item.law
-    if is_compared or isinstance(law, Family):
-        return weight_of(item)
-    source = law.source if isinstance(law, Marginal) else law
-    if isinstance(source, MultivariateNormal) or item.symbols:
-        return ONE, 0
-    return weight_of(item)
+    source = item.law.source if isinstance(item.law, Marginal) else item.law
+    is_positive = isinstance(source, MultivariateNormal) or item.symbols
+    is_skipped = is_positive and not (is_compared or isinstance(item.law, Family))
+    return (ONE, 0) if is_skipped else weight_of(item)
 
 
 def _pieces(side: sp.Expr, smooth: set[sp.Dummy]) -> list[Case]:

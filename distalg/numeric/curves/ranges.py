@@ -52,7 +52,7 @@ class ValueSet(NamedTuple):
         spans = np.column_stack([table.values, table.values])
         spans[0, 0] = min(table.ends[0], spans[0, 0])
         spans[-1, 1] = max(table.ends[1], spans[-1, 1])
-        return cls(symbol, spans, bool((table.values % 1 == 0).all()))
+        return cls(symbol, spans, table.is_whole)
 
     @property
     def ends(self) -> tuple[float, float]:

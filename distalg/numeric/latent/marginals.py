@@ -7,15 +7,16 @@ import sympy as sp
 from scipy import special
 
 from distalg.core.node import cached
+from distalg.core.ranks import Rank
 from distalg.model.model import Model
 from distalg.numeric.curves.curve import at_point
 from distalg.numeric.curves.offset_floats import OffsetFloat
 from distalg.numeric.curves.partition import is_endless, is_opaque
-from distalg.numeric.floats import Array
+from distalg.numeric.floats import Array, tail_anywhere
 from distalg.numeric.latent.levels import zeros
 from distalg.numeric.latent.nesting import NestedIntegral
 from distalg.numeric.latent.outlines import outline_of, outputs_at
-from distalg.numeric.latent.variables import LatentVariable, Point, rows_of
+from distalg.numeric.latent.variables import LatentVariable, grid_of
 from distalg.numeric.parts.discrete import Integers
 from distalg.numeric.parts.fitted import Costly
 from distalg.numeric.parts.kinds import NESTED_COST
@@ -49,26 +50,10 @@ class Marginalised:
         return NestedIntegral(self.variables, event, self.model.weight, self.y, self.depth)
 
     def _tail(self, base: Array, offset: Array, upper: bool) -> Array:
-        base, offset = np.broadcast_arrays(base, offset)
-        is_finite = np.isfinite(base + offset)
-        result = np.where((base + offset > 0) == upper, -np.inf, 0.0)
-        result[is_finite] = self._tails[upper](base[is_finite], offset[is_finite]) - self.log_total
-        return np.minimum(result, 0.0)
+        def tail(base: Array, offset: Array) -> Array:
+            return self._tails[upper](base, offset) - self.log_total
 
-    def _grid(self, shares: Array = _SHARES) -> Point:
-        """The draws at every combination of these quantiles."""
-        point: Point = {}
-        count = 1
-        for variable in self.variables:
-            own = shares if count < 1000 else np.array([0.5])
-            row = np.repeat(np.arange(count), len(own))
-            point = rows_of(point, row)
-            x = variable.quantile(np.tile(own, count), point, False)
-            point, count = {**point, variable.symbol: OffsetFloat(x, 0 * x)}, len(row)
-        return point
-
-    def _outputs(self, point: Point) -> Array:
-        return outputs_at(self.model, self.variables, point)
+        return np.minimum(tail_anywhere(tail, base, offset, upper), 0.0)
 
 
 class LatentDensity(Marginalised, Costly):
@@ -79,12 +64,12 @@ class LatentDensity(Marginalised, Costly):
     def __init__(self, model: Model, variables: Sequence[LatentVariable], depth: float) -> None:
         variables, pivot = _with_pivot(model, variables)
         super().__init__(model, variables, depth)
-        if is_opaque(model.output):
-            self._require_slope(pivot)
         equation = model.output - self.y
         self._density = NestedIntegral(
             variables, model.event, model.weight, self.y, depth, equation, pivot
         )
+        if is_opaque(model.output):
+            self._require_slope(pivot)
         self.many = 3000 if len(variables) > 2 else 600
         if self.log_total > -np.inf:
             *ends, self._breaks = outline_of(model, variables)
@@ -92,9 +77,13 @@ class LatentDensity(Marginalised, Costly):
 
     def _require_slope(self, pivot: sp.Symbol) -> None:
         """A flat region is a point mass, whose edge in several draws no search is sure to find."""
-        point = self._grid(_WIDE_SHARES)
+        point = grid_of(self.variables, _WIDE_SHARES)
         beside = {**point, pivot: OffsetFloat(point[pivot].total * 1.0001)}
-        if (self._outputs(point) == self._outputs(beside))[point[pivot].total != 0].any():
+        here, there = (outputs_at(self.model, self.variables, at) for at in (point, beside))
+        if (here == there)[point[pivot].total != 0].any():
+            self._density.require_few_integrals()  # No other spelling would help with that.
+            if self.model.output.has(Rank):
+                raise refusal("it is a rank of too many dependent values")
             raise refusal(
                 "a function of several continuous draws cannot be traced, and has flat parts. "
                 "Write it with distalg's or NumPy's functions"
@@ -102,8 +91,8 @@ class LatentDensity(Marginalised, Costly):
 
     @cached
     def knots(self) -> Knots:
-        point = self._grid()
-        cloud = self._outputs(point)
+        point = grid_of(self.variables, _SHARES)
+        cloud = outputs_at(self.model, self.variables, point)
         if np.isfinite(cloud).sum() <= 3:
             cloud = at_point(self.model.output, point).total
         cloud = np.clip(cloud[np.isfinite(cloud)], *self.ends)

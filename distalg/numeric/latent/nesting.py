@@ -96,19 +96,24 @@ class NestedIntegral:
         is_free = variable.symbol != self.pivot and variable.symbol not in self.weight.free_symbols
         return variable is self.variables[-1] and is_free and not is_listed
 
-    @cached
-    def levels(self) -> list[Level]:
-        summed = [v for v in self.variables if v.symbol == self.pivot or self._is_by_intervals(v)]
-        integrals = [v for v in self.variables if not v.is_discrete and v not in summed]
+    def _is_summed(self, variable: LatentVariable) -> bool:
+        return variable.symbol == self.pivot or self._is_by_intervals(variable)
+
+    def require_few_integrals(self) -> None:
+        integrals = [v for v in self.variables if not (v.is_discrete or self._is_summed(v))]
         if len(integrals) > MOST_INTEGRALS:
             raise refusal(
                 f"it needs an integral over {len(integrals)} continuous latent variables, and the "
                 f"limit is {MOST_INTEGRALS}"
             )
+
+    @cached
+    def levels(self) -> list[Level]:
+        self.require_few_integrals()
         self._mark_steps()
         guards = [] if self.equation is None else [Breakpoint(self.equation, True)]
         guards += [guard for part in self.parts for guard in breaks_of(part)]
-        return levels_for(self.variables, guards, summed)
+        return levels_for(self.variables, guards, list(filter(self._is_summed, self.variables)))
 
     def _mark_steps(self) -> None:
         """Break a closed draw at the jumps of any floor or remainder of it."""

@@ -16,14 +16,13 @@ from distalg.core.stack import with_room
 from distalg.families.base import Family
 from distalg.model.model import Model, model_of, opened
 from distalg.model.program import Draw
-from distalg.numeric.curves.offset_floats import OffsetFloat
 from distalg.numeric.curves.partition import is_opaque
-from distalg.numeric.floats import log_sum
+from distalg.numeric.floats import log_sum, log_total_of
 from distalg.numeric.latent.marginals import LatentDensity, LatentIntegers
 from distalg.numeric.latent.nesting import NestedIntegral, has_divisor
 from distalg.numeric.latent.opening import collapsed, flat_branches, is_closed, stays_whole
 from distalg.numeric.latent.outlines import outline_of
-from distalg.numeric.latent.variables import Closed, LatentVariable, Parameterised, Rebuilt
+from distalg.numeric.latent.variables import Closed, LatentVariable, Parameterised, Rebuilt, grid_of
 from distalg.numeric.notes import current_notes
 from distalg.numeric.operations.events import on_event
 from distalg.numeric.operations.functions import mapped
@@ -147,10 +146,7 @@ class Reduction:
             elif isinstance(law, Family):
                 found.append(Parameterised(x, law))
             else:
-                example: dict[sp.Symbol, OffsetFloat] = {}
-                for earlier in found:
-                    value = earlier.quantile(np.array([0.6]), example, False)
-                    example[earlier.symbol] = OffsetFloat(value)
+                example = grid_of(found, np.array([0.6]))
                 found.append(Rebuilt(x, law, partial(self.builder.measure, depth=depth), example))
         # Sums go outside integrals, so that the integrals know where their breaks are.
         return sorted(found, key=lambda v: not (v.is_discrete and isinstance(v, Closed)))
@@ -187,7 +183,7 @@ class Reduction:
     def log_mass(self, model: Model) -> float:
         """The log of E[weight; event]."""
         terms = self.terms(model.but(outputs=[sp.S.Zero]))
-        return float(log_sum(np.array([weight for weight, _ in terms])))
+        return log_total_of(terms)
 
     def shares(self, model: Model) -> tuple[float, float]:
         """The logs of two positive means, whose difference is the mean of the output."""

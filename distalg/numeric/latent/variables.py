@@ -1,6 +1,6 @@
 """The law of one latent draw, for arrays of values of the draws before it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TypeAlias
 
@@ -95,6 +95,19 @@ class LatentVariable:
         return row, low[row] + step
 
 
+def grid_of(variables: Sequence[LatentVariable], shares: Array) -> Point:
+    """The draws at every combination of these quantiles."""
+    point: Point = {}
+    count = 1
+    for variable in variables:
+        own = shares if count < 1000 else np.array([0.5])
+        row = np.repeat(np.arange(count), len(own))
+        point = rows_of(point, row)
+        x = variable.quantile(np.tile(own, count), point, False)
+        point, count = {**point, variable.symbol: OffsetFloat(x, 0 * x)}, len(row)
+    return point
+
+
 class Closed(LatentVariable):
     """A draw that depends on no other, and is either continuous or discrete."""
 
@@ -107,8 +120,7 @@ class Closed(LatentVariable):
             self.breaks = _exact(np.union1d(part.knots.breaks, part.spans))
             self.marks = _exact(np.ravel(position[:, None] + width[:, None] * np.array([-2, 0, 2])))
         elif atoms := measure.atoms(depth):
-            self.table = atoms[1]
-            self.is_whole = bool((self.table.values % 1 == 0).all())
+            self.table, self.is_whole = atoms[1], atoms[1].is_whole
         self.measure, self.depth = measure, measure.depth
         self._quantiles: dict[tuple[bytes, bool], Array] = {}
 
@@ -175,21 +187,16 @@ class Parameterised(LatentVariable):
         return self.law._evaluate(question, x, *arguments)
 
     def log_density(self, x: OffsetFloat, point: Point) -> Array:
-        if self.is_discrete:
-            return self._ask("logpmf", x.total, point)
-        return self._near_ends("logpdf", x, point)
+        return self._near_ends("logpmf" if self.is_discrete else "logpdf", x, point)
 
     def log_tail(self, x: OffsetFloat, point: Point, upper: bool) -> Array:
-        question = "logsf" if upper else "logcdf"
-        if self.is_discrete:
-            return self._ask(question, x.total, point)
-        return self._near_ends(question, x, point)
+        return self._near_ends("logsf" if upper else "logcdf", x, point)
 
     def _near_ends(self, question: str, x: OffsetFloat, point: Point) -> Array:
-        """Closer to an end than floats can tell, the law follows a power of the distance."""
+        """Closer to an end than floats can tell, a density follows a power of the distance."""
         result = self._ask(question, x.total, point)
         for way, end in zip((1, -1), self.law._support()):
-            if end.is_infinite or end == 0:
+            if self.is_discrete or end.is_infinite or end == 0:
                 continue
             exact = at_point(end, point)
             distance, edge = way * (x - exact).total, exact.total

@@ -145,8 +145,7 @@ def _reach(
     axes = []
     for x, table in tables.items():
         period = whole_period_of(as_remainders(sp.Tuple(expression, event)), x)
-        is_whole = not (table.values % 1).any()
-        if is_whole and period and len(np.unique(table.values % period)) == period:
+        if table.is_whole and period and len(np.unique(table.values % period)) == period:
             table = Table(table.values, table.log_masses)  # The values left out add nothing.
         axes.append(ValueSet.of_table(x, table))
     if all(axis.ends == tuple(table.values[[0, -1]]) for axis, table in zip(axes, tables.values())):

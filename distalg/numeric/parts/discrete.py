@@ -10,13 +10,14 @@ from distalg.core.scalars import to_float
 from distalg.families.kernels.inverse_tails import first_integer, is_tie
 from distalg.numeric.floats import (
     EPS,
-    LOG_HALF,
     Array,
     log_complement,
     log_difference,
     log_sum,
     log_sum_by,
     nearest,
+    precise_tail,
+    tails_around,
 )
 from distalg.numeric.operations import exact_values
 from distalg.numeric.parts.kinds import Discrete
@@ -54,6 +55,10 @@ class Table(Discrete):
     @property
     def ends(self) -> tuple[float, float]:
         return self._ends
+
+    @property
+    def is_whole(self) -> bool:
+        return bool((self.values % 1 == 0).all())
 
     def table(self, depth: float) -> Table:
         is_kept = self.log_masses >= -depth - np.log(len(self.values))
@@ -177,10 +182,7 @@ class Integers:
 
     def quantile(self, q: Array, upper: bool) -> Array:
         def tail(k: Array) -> Array:
-            smaller = self.log_tail(k, upper)
-            if (is_large := smaller > LOG_HALF).any():
-                smaller[is_large] = log_complement(self.log_tail(k[is_large], not upper))
-            return np.exp(smaller)
+            return np.exp(precise_tail(self.log_tail, k, upper))
 
         return first_integer(upper, tail, q, np.clip(0.0, self.low, self.high))
 
@@ -205,10 +207,7 @@ class Integers:
     def log_between(self, first: Array, last: Array) -> Array:
         """The mass from `first` to `last`, both included."""
         first, last = np.broadcast_arrays(np.atleast_1d(first), last)
-        larger, smaller = self.log_tail(last, False), self.log_tail(first - 1, False)
-        if (is_upper := smaller > LOG_HALF).any():
-            larger[is_upper] = self.log_tail(first[is_upper] - 1, True)
-            smaller[is_upper] = self.log_tail(last[is_upper], True)
+        larger, smaller = tails_around(self.log_tail, [first - 1], [last])
         result = np.where(first > last, -np.inf, log_difference(larger, smaller))
         for i in np.flatnonzero((result < larger - 4) & (first <= last)):
             if last[i] - first[i] < LONGEST_TABLE:

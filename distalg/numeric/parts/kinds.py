@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from distalg.core.node import cached
-from distalg.numeric.floats import LOG_HALF, Array, log_difference
+from distalg.numeric.floats import Array, log_difference, tails_around
 from distalg.numeric.integration.quadrature import ascending, gaps_between, integrate
 from distalg.numeric.parts.knots import Cuts, Knots, cuts_for
 
@@ -84,21 +84,11 @@ class Continuous(Part):
     def log_between(self, low: tuple[Array, Array], high: tuple[Array, Array]) -> Array:
         """The mass between points: a difference of tails, or an integral where that cancels."""
         shape = np.broadcast_shapes(*map(np.shape, (*low, *high)))
-        low_base, low_offset, high_base, high_offset = (
-            np.broadcast_to(value, shape).ravel() for value in (*low, *high)
-        )
-        larger = np.array(self.log_tail(high_base, high_offset, False))
-        smaller = np.array(self.log_tail(low_base, low_offset, False))
-        is_upper = smaller > LOG_HALF
-        if is_upper.any():
-            larger[is_upper] = self.log_tail(low_base[is_upper], low_offset[is_upper], True)
-            smaller[is_upper] = self.log_tail(high_base[is_upper], high_offset[is_upper], True)
+        ends = [np.broadcast_to(value, shape).ravel() for value in (*low, *high)]
+        larger, smaller = tails_around(self.log_tail, ends[:2], ends[2:])
         result = log_difference(larger, smaller)
-        cancels = result < larger - 3
-        if cancels.any():
-            result[cancels] = self._integral(
-                *(value[cancels, None] for value in (low_base, low_offset, high_base, high_offset))
-            )
+        if (cancels := result < larger - 3).any():
+            result[cancels] = self._integral(*(value[cancels, None] for value in ends))
         return np.where(result == np.inf, np.nan, result).reshape(shape)
 
     def _integral(

@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from distalg.core.scalars import from_float, to_float
-from distalg.numeric.floats import LOG_HALF, Array, log_complement, log_sum
+from distalg.numeric.floats import Array, log_sum, log_total_of
 from distalg.numeric.operations.exact_values import is_same
 from distalg.numeric.parts.discrete import Lattice, Table
 from distalg.numeric.parts.kinds import Continuous, Discrete, Part
@@ -29,7 +29,7 @@ class Measure:
     def __init__(self, terms: Iterable[Term], depth: float = np.inf) -> None:
         """The weights are relative. `depth` is that of any terms that were left out."""
         terms = [(weight, part) for weight, part in terms if weight != -np.inf]
-        self.log_total = float(log_sum(np.array([weight for weight, _ in terms])))
+        self.log_total = log_total_of(terms)
         if not np.isfinite(self.log_total):
             raise refusal("the weights of its parts could not be computed")
         terms = [(weight - self.log_total, part) for weight, part in terms]
@@ -106,13 +106,6 @@ class Measure:
         ]
         return _total(logs)
 
-    def exact_log_tail(self, x: Array, upper: bool) -> Array:
-        """`log_tail`, from the other tail wherever that is the smaller one."""
-        result = np.array(self.log_tail(x, 0.0, upper))
-        if (is_large := result > LOG_HALF).any():
-            result[is_large] = log_complement(self.log_tail(x[is_large], 0.0, not upper))
-        return result
-
     def atoms(self, depth: float) -> tuple[float, Table] | None:
         """The point masses as one table, with the log of their weight."""
         tables = []
@@ -161,14 +154,14 @@ def _total(logs: list[Array]) -> Array:
 def _mixed(terms: list[tuple[float, Continuous]]) -> tuple[float, Continuous]:
     if len(terms) == 1:
         return terms[0]
-    total = float(log_sum(np.array([weight for weight, _ in terms])))
+    total = log_total_of(terms)
     return total, MixturePart([(weight - total, part) for weight, part in terms])
 
 
 def _pooled(terms: list[tuple[float, Table]]) -> tuple[float, Table]:
     if len(terms) == 1:
         return terms[0]
-    total = float(log_sum(np.array([weight for weight, _ in terms])))
+    total = log_total_of(terms)
     lows, highs = zip(*(table.ends for _, table in terms))
     return total, Table(
         np.concatenate([table.values for _, table in terms]),
