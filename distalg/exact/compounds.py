@@ -76,21 +76,19 @@ def value_of(name: str, operands: Values) -> sp.Expr:
 def _orders(operands: Sequence[Distribution], rest: Rest) -> list[Callable[[], ExactMeasure]]:
     """Draw the operands last to first, or first to last. Either may be the one that integrates."""
 
-    def backwards(groups: list[Values]) -> ExactMeasure:
-        return rest(sum(groups[::-1], ()))
-
-    routes = [partial(_draw_each, operands[::-1], backwards, [])]
-    if len(operands) > 1:
-        routes.append(partial(_draw_each, operands, lambda groups: rest(sum(groups, ())), []))
-    return list(routes)
+    ways = (-1, 1) if len(operands) > 1 else (1,)
+    return [partial(_draw_each, operands[::way], rest, way) for way in ways]
 
 
 def _draw_each(
-    laws: Sequence[Distribution], rest: Callable[[list[Values]], ExactMeasure], drawn: list[Values]
+    laws: Sequence[Distribution], rest: Rest, way: int, drawn: Values = ()
 ) -> ExactMeasure:
-    if not laws:
-        return rest(drawn)
-    return draw_then(laws[0], lambda values: _draw_each(laws[1:], rest, [*drawn, values]))
+    """Each law's values go after those drawn before, or with a `way` of -1 in front of them."""
+
+    def then(values: Values) -> ExactMeasure:
+        return _draw_each(laws[1:], rest, way, drawn + values if way > 0 else values + drawn)
+
+    return draw_then(laws[0], then) if laws else rest(drawn)
 
 
 def parts_of(
@@ -155,8 +153,9 @@ def draw_then(law: Distribution, rest: Rest) -> ExactMeasure:
         pairs = zip(law.weights, law.components)
         return joined(draw_then(part, rest).scaled(weight) for weight, part in pairs if weight != 0)
     if isinstance(law, Given | Density):
-        mass = _unscaled(law, lambda values: point(sp.S.Zero)).mass()
-        return normalised(_unscaled(law, rest), mass)
+        unscaled = partial(_restricted, law) if isinstance(law, Given) else partial(_weighted, law)
+        mass = unscaled(lambda values: point(sp.S.Zero)).mass()
+        return normalised(unscaled(rest), mass)
     program = unfold(law)
     if (whole := program.only_law) is not None:
         return _by_chain_rule(whole, rest) if whole == law else draw_then(whole, rest)
@@ -175,10 +174,6 @@ def _run(
         plain(law) if law._layout.is_scalar else law,
         lambda values: _run(draws[1:], known | dict(zip(draws[0].symbols, values)), rest),
     )
-
-
-def _unscaled(law: Given | Density, rest: Rest) -> ExactMeasure:
-    return _restricted(law, rest) if isinstance(law, Given) else _weighted(law, rest)
 
 
 def _restricted(law: Given, rest: Rest) -> ExactMeasure:
@@ -204,10 +199,7 @@ def _weighted(law: Density, rest: Rest, drawn: Values = ()) -> ExactMeasure:
 def _by_chain_rule(law: Distribution, rest: Rest) -> ExactMeasure:
     first, others = first_and_rest(law)
 
-    def then(value: Values) -> ExactMeasure:
-        return _draw_each(others(value[0]), lambda groups: rest(sum(groups, value)), [])
-
-    return draw_then(first, then)
+    return draw_then(first, lambda value: _draw_each(others(value[0]), rest, 1, value))
 
 
 def first_and_rest(

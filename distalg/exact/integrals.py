@@ -51,7 +51,9 @@ def over(f: sp.Expr, v: sp.Symbol) -> sp.Expr:
     """The integral of a smooth formula over the interval of `v`."""
     if f == 0 or not is_finite(f):
         return f if f.is_Atom else sp.Mul(*[sign(a) if is_finite(a) else a for a in f.args])
-    _separate_own_poles(f, v)
+    for part in f.atoms(sp.Pow, sp.log, sp.tan):
+        if part.args[0].has(v):
+            separate_poles(part)
     if has_huge_power(f):
         return _from_table(f, v)
     for route in (_from_table, _by_substitution, _divergent):
@@ -60,12 +62,6 @@ def over(f: sp.Expr, v: sp.Symbol) -> sp.Expr:
         except Stuck:
             continue
     return _by_sympy(f, v)
-
-
-def _separate_own_poles(f: sp.Expr, v: sp.Symbol) -> None:
-    for part in f.atoms(sp.Pow, sp.log, sp.tan):
-        if part.args[0].has(v):
-            separate_poles(part)
 
 
 def _from_table(f: sp.Expr, v: sp.Symbol) -> sp.Expr:

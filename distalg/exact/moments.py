@@ -82,8 +82,7 @@ def moment(law: Distribution, k: sp.Expr) -> sp.Expr:
     if values := fixed_values(law):
         value = resolve(values[0])
         return _power(k, value) if value == 0 else value**k
-    routes = [partial(_from_structure, law, k), partial(_from_measure, law, k)]
-    found: sp.Expr = first_of(*routes)
+    found = first_of(partial(_from_structure, law, k), partial(_from_measure, law, k))
     return sp.expand(found) if found.is_number and found.is_Add else found
 
 
@@ -141,10 +140,7 @@ def _of_ranked_exponential(law: OrderStatistic, k: sp.Expr) -> sp.Expr:
 
 
 def _of_operation(law: Operation, k: sp.Expr) -> sp.Expr:
-    def power(values: Values) -> sp.Expr:
-        return resolve(value_of(law.name, values)) ** k
-
-    iterated = partial(_iterated, law.operands, power, k, law)
+    iterated = partial(_iterated, law, k)
     if law.name == "log" and isinstance(law.operands[0], ContinuousFamily) and is_count(k):
         return first_of(partial(_of_log, law.operands[0], k), iterated)
     if law.name in ("minimum", "maximum", "floor", "ceil", "remainder"):
@@ -183,7 +179,7 @@ def _of_compound(law: Map | Compound, k: sp.Expr) -> sp.Expr:
     found = expect_all(operands, lambda values: moment(body(values), k))
     if not k.is_odd or not is_finite(found) or properties_of(law).low >= 0 or _is_shifted(law):
         return found
-    return _if_absolute(found, operands, lambda values, j: moment(body(values), j), k)
+    return _if_absolute(found, operands, lambda values: moment(body(values), k + 1), k)
 
 
 def _is_shifted(law: Map | Compound) -> bool:
@@ -195,31 +191,31 @@ def _is_shifted(law: Map | Compound) -> bool:
     return not any(isinstance(value, sp.Expr) and value.has(*variables) for value in others)
 
 
-def _iterated(
-    operands: Sequence[Distribution], power: Callable[[Values], sp.Expr], k: sp.Expr, law: Operation
-) -> sp.Expr:
-    found = expect_all(operands, power)
-    if not k.is_odd or not is_finite(found) or sum(not part._is_fixed for part in operands) < 2:
+def _iterated(law: Operation, k: sp.Expr) -> sp.Expr:
+    def power(order: sp.Expr, values: Values) -> sp.Expr:
+        return resolve(value_of(law.name, values)) ** order
+
+    found = expect_all(law.operands, partial(power, k))
+    is_pair = sum(not part._is_fixed for part in law.operands) > 1
+    if not k.is_odd or not is_finite(found) or not is_pair or properties_of(law).low >= 0:
         return found
-    if properties_of(law).low >= 0:
-        return found
-    return _if_absolute(found, operands, lambda values, j: power(values) ** (j / k), k)
+    return _if_absolute(found, law.operands, partial(power, k + 1), k)
 
 
 def _if_absolute(
-    found: sp.Expr,
-    operands: Sequence[Distribution],
-    inner: Callable[[Values, sp.Expr], sp.Expr],
-    k: sp.Expr,
+    found: sp.Expr, operands: Sequence[Distribution], even: Callable[[Values], sp.Expr], k: sp.Expr
 ) -> sp.Expr:
-    """An iterated expectation is the expectation only if that of the absolute value is finite."""
+    """An iterated expectation is the expectation only if that of the absolute value is finite.
 
-    def bounded(order: sp.Expr, power: sp.Expr) -> sp.Expr:
-        if not is_finite(expect_all(operands, lambda values: inner(values, order) ** power)):
+    `even` gives the moment of order k + 1, given the operands.
+    """
+
+    def bounded(power: sp.Expr) -> sp.Expr:
+        if not is_finite(expect_all(operands, lambda values: even(values) ** power)):
             raise Stuck
         return found
 
-    return first_of(partial(bounded, k + 1, sp.S.One), partial(bounded, k + 1, k / (k + 1)))
+    return first_of(partial(bounded, sp.S.One), partial(bounded, k / (k + 1)))
 
 
 def expect_all(

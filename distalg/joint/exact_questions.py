@@ -127,14 +127,11 @@ def _term(
     except (ParameterError, TypeError) as error:
         reraise_bug(error)
         return sp.S.Zero  # A parameter is invalid there, or the inverse is not real.
-    factors = list(model.factors)
-    for item in model.evidence:
-        if item.law == law:
-            raise NoClosedFormError("This marginal's density has no closed form. Use pdf.")
-        factors.append(_weight(item.law, item.point, is_density and not is_discrete(item.law)))
-    model = model.but(factors=factors, evidence=())
+    if any(item.law == law for item in model.evidence):
+        raise NoClosedFormError("This marginal's density has no closed form. Use pdf.")
+    model = model.weighed(lambda e: _weight(e.law, e.point, is_density and not is_discrete(e.law)))
     if not model.draws:
-        formula, conditions = conditions_of(sp.Mul(*factors))
+        formula, conditions = conditions_of(model.weight)
         return within(formula, sp.And(*model.conditions, *conditions))
     total = total_weight(model)
     return hidden_law(model).exact.mean() if total is None else total

@@ -16,7 +16,7 @@ from distalg.joint.bayes.recognition import recognise
 from distalg.joint.density import PointWeight
 from distalg.model.assembly import from_independent, named_apart, new_draw
 from distalg.model.inverses import factor_sums
-from distalg.model.model import Model
+from distalg.model.model import Evidence, Model
 from distalg.model.program import Program
 from distalg.model.properties import is_discrete
 from distalg.model.refold import refold
@@ -65,11 +65,11 @@ def pieces_of(weight: PointWeight) -> list[RegionDensity] | None:
 
 
 def _piece(term: Model, point: Sequence[sp.Dummy]) -> RegionDensity:
-    factors = list(term.factors)
-    for item in term.evidence:
-        weights = likelihood(item.law, item.point)
-        factors.append(weights.mass if is_discrete(item.law) else weights.density)
-    formula, conditions = conditions_of(sp.Mul(*factors))
+    def weight(item: Evidence) -> sp.Expr:
+        found = likelihood(item.law, item.point)
+        return found.mass if is_discrete(item.law) else found.density
+
+    formula, conditions = conditions_of(term.weighed(weight).weight)
     region = Region.of(point, map(factor_sums, [*term.conditions, *conditions]))
     formula = factor_sums(sp.powsimp(region.without_sizes(factor_sums(formula)), combine="exp"))
     return RegionDensity(formula, region)

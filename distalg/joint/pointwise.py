@@ -197,10 +197,15 @@ def _evidence(item: Evidence, values: Values, count: int, is_density: bool) -> F
 
 def _averaged(model: Model, point: Mapping[sp.Symbol, sp.Expr], is_density: bool) -> float:
     """The log of the mean weight over the hidden draws."""
+
+    def weight(item: Evidence) -> sp.Expr:
+        found = likelihood_or_call(item.law, item.point)
+        return found.density if is_density and not is_discrete(item.law) else found.mass
+
     if any(value.is_infinite for value in point.values()):
         return -np.inf
     try:
-        model = _with_formulas(model.at(point), is_density)
+        model = model.at(point).weighed(weight)
     except (ParameterError, TypeError) as error:
         reraise_bug(error)
         return -np.inf  # A parameter is invalid there, or the inverse is not real.
@@ -210,18 +215,7 @@ def _averaged(model: Model, point: Mapping[sp.Symbol, sp.Expr], is_density: bool
     return float(np.log(hidden_law(model).mean()))
 
 
-def _with_formulas(model: Model, is_density: bool) -> Model:
-    """With a factor in place of each piece of evidence."""
-    factors = list(model.factors)
-    for item in model.evidence:
-        weights = likelihood_or_call(item.law, item.point)
-        factors.append(
-            weights.density if is_density and not is_discrete(item.law) else weights.mass
-        )
-    return model.but(factors=factors, evidence=())
-
-
 def hidden_law(model: Model) -> Distribution:
     """The law of the weight of a model without evidence, over its hidden draws."""
-    weight = sp.Piecewise((sp.Mul(*model.factors), sp.And(*model.conditions)), (0, True))
+    weight = sp.Piecewise((model.weight, sp.And(*model.conditions)), (0, True))
     return scalar_law(model.draws, weight)

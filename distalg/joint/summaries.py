@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from distalg.algebra.density_law import Density
-from distalg.algebra.maps import scalars_of
+from distalg.algebra.maps import Marginal
 from distalg.core import generics
 from distalg.core.distribution import Distribution
 from distalg.core.layout import SCALAR, Layout
@@ -92,7 +92,9 @@ def components(law: Distribution) -> list[Distribution]:
     if normal is not None:
         pairs = zip(linalg.exact(normal[0]), linalg.exact(np.diag(normal[1])))
         return [normal_law([mean], [[variance]], SCALAR) for mean, variance in pairs]
-    return [part for _, part in scalars_of(law)]
+    # Unlike `scalars_of`, this reads a normal vector inside a joint once, and not for each scalar.
+    parts = [Marginal(law, key) for key in law._layout.names or range(law._layout.size)]
+    return [x for part in parts for x in ([part] if part._layout.is_scalar else components(part))]
 
 
 def dependent_pairs(law: Distribution) -> list[tuple[int, int]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -115,6 +115,10 @@ class Model:
 
     def times(self, factor: sp.Expr) -> Model:
         return self.but(factors=[*self.factors, factor])
+
+    def weighed(self, weight: Callable[[Evidence], sp.Expr]) -> Model:
+        """With a factor in place of each piece of evidence."""
+        return self.but(factors=[*self.factors, *map(weight, self.evidence)], evidence=())
 
     def but(self, **changes: Any) -> Model:
         return attrs.evolve(self, **{name: tuple(value) for name, value in changes.items()})

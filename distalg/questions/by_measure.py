@@ -20,7 +20,7 @@ from distalg.core.scalars import Floats, to_float
 from distalg.families.summaries import standardised
 from distalg.model.program import Draw
 from distalg.numeric.cache import Answers, answers_of
-from distalg.numeric.integration.expectation import Surprise, expectation
+from distalg.numeric.integration.expectation import Surprise, difference, shares_of
 from distalg.numeric.moments import HIGHEST_ORDER, Averager, digits
 from distalg.numeric.operations.events import is_one_to_one
 from distalg.numeric.opinion import Opinion
@@ -128,7 +128,7 @@ class _Checked:
         if isinstance(tree, Affine) and tree.scale != 0:
             stretch = math.log(abs(to_float(tree.scale))) if measure.continuous else 0.0
             return float(tree.d.entropy() + stretch)
-        return expectation(self.answers.measure, Surprise(), x)
+        return difference(*shares_of(self.answers.measure, Surprise(), x))
 
 
 def trial_draws(law: Distribution) -> Floats:

@@ -49,3 +49,23 @@ def test_an_event_about_a_minimum_of_dependent_values_needs_no_law_of_it(smalles
 def test_an_event_about_a_minimum_of_normals_is_an_orthant():
     law = MultivariateNormal([0] * 5, (np.eye(5) + 1) / 2)
     assert law.prob(lambda v: min(v) > 0) == pytest.approx(1 / 6, rel=1e-9)
+
+
+@pytest.mark.parametrize("count", [5, 8])
+def test_a_rank_of_many_unlike_draws_is_refused_for_its_integrals(count):
+    draws = Joint(**{f"x{i}": Exponential(i + 1) for i in range(count)})
+    with pytest.raises(AccuracyError, match=f"integral over {count - 1} continuous"):
+        draws.map(lambda *x: sorted(x)[1]).sf(0.1)
+
+
+def test_a_rank_of_many_values_in_few_draws_is_not_called_untraceable():
+    pair = Joint(x=Uniform(), y=Uniform())
+    with pytest.raises(AccuracyError, match="rank of too many"):
+        pair.map(lambda x, y: sorted([x, y, x * x, y * y, x + 1, y - 1, 2 * x])[3]).sf(0.1)
+
+
+def test_comparisons_of_one_difference_have_one_answer_in_floats_and_in_formulas():
+    pair = Joint(x=Normal(), y=Normal(1, 2))
+    band = pair.map(lambda x, y: where(x < y, 1, where(y + 1 > x, 2, 3)))
+    expected = 1 + stats.norm(-1, math.sqrt(5)).sf([0, 1]).sum()
+    assert (band.mean(), float(band.exact.mean())) == pytest.approx((expected, expected), rel=1e-11)

@@ -49,8 +49,7 @@ class Recognised(NamedTuple):
 
 def recognise(log_density: sp.Expr, x: sp.Symbol, ends: Ends) -> Recognised | None:
     """The law on an interval whose log density in `x` is this, up to a constant."""
-    terms = _terms(log_density, [x])
-    constant = terms.pop(ONE, sp.S.Zero)
+    constant, terms = _terms(log_density, [x])
     for basis, support, build in _shapes(x, *ends):
         covers = ends[0] == support[0] or (ends[0] >= support[0]) is sp.true
         covers = covers and (ends[1] == support[1] or (ends[1] <= support[1]) is sp.true)
@@ -66,8 +65,7 @@ def recognise(log_density: sp.Expr, x: sp.Symbol, ends: Ends) -> Recognised | No
 
 def recognise_shares(log_density: sp.Expr, shares: Sequence[sp.Symbol]) -> Recognised | None:
     """The Dirichlet law with this log density on the simplex, up to a constant."""
-    terms = _terms(log_density, shares)
-    constant = terms.pop(ONE, sp.S.Zero)
+    constant, terms = _terms(log_density, shares)
     alpha = [terms.pop(LogAbs(share), 0) + ONE for share in shares]
     return None if terms else Recognised(Dirichlet(alpha), log_beta(alpha) + constant)
 
@@ -80,8 +78,7 @@ def recognise_count(log_mass: sp.Expr, x: sp.Symbol, ends: Ends) -> Recognised |
     low, size, k = ends[0], ends[1] - ends[0], sp.Dummy("k", real=True)
     if not low.is_integer:
         return None
-    terms = _terms(log_mass.xreplace({x: k + low}), [k])
-    constant = terms.pop(ONE, sp.S.Zero)
+    constant, terms = _terms(log_mass.xreplace({x: k + low}), [k])
     ratio = cancel(sp.exp(sp.expand(with_plain_logs(terms.pop(k, sp.S.Zero)))))
     for key in [key for key in terms if isinstance(key, LogAbs)]:
         # A factor z is gamma(z + 1)/gamma(z).
@@ -128,7 +125,8 @@ def _count(
     return None
 
 
-def _terms(log_density: sp.Expr, symbols: Sequence[sp.Symbol]) -> Terms:
+def _terms(log_density: sp.Expr, symbols: Sequence[sp.Symbol]) -> tuple[sp.Expr, Terms]:
+    """The constant, and the coefficient of each function of the symbols."""
     chosen = frozenset(symbols)
 
     def leaf(part: sp.Expr) -> Terms:
@@ -147,11 +145,9 @@ def _terms(log_density: sp.Expr, symbols: Sequence[sp.Symbol]) -> Terms:
             return collect(log_of(part.args[0]), chosen, leaf)
         return {part: ONE}
 
-    terms = {
-        key: cancel(c) if key is not ONE else c
-        for key, c in collect(log_density, chosen, leaf).items()
-    }
-    return {key: coefficient for key, coefficient in terms.items() if coefficient != 0}
+    terms = dict(collect(log_density, chosen, leaf))
+    constant = terms.pop(ONE, sp.S.Zero)
+    return constant, {key: short for key, c in terms.items() if (short := cancel(c)) != 0}
 
 
 def _shapes(

@@ -58,7 +58,7 @@ def _scaled(law: Density, log: sp.Expr) -> Density:
     """The same law with its formula divided by exp(log), so that its mass is a float."""
     formula = law._formula
     body = formula.body - log if law.log else formula.body * sp.exp(-log)
-    return law._rebuild(**{**law._fields, "_formula": formula.of(formula.variables, body)})  # type: ignore[return-value]
+    return Density(formula.with_body(body), law._intervals, log=law.log, discrete=law.discrete)
 
 
 def exact_normaliser(law: Density) -> sp.Expr:
@@ -203,11 +203,12 @@ class _Nest:
         probes = np.hstack(
             [np.repeat(points[~live], len(grid), 0), np.tile(grid, ((~live).sum(), 1))]
         )
-        logs = self._envelope.log_formula(*probes.T[np.argsort(self._order)])
-        live[~live] = (logs.reshape(-1, len(grid)) > self._envelope.log_scale - _UNDERFLOW).any(
-            axis=1
-        )
+        live[~live] = (self._log_heights(probes) > -_UNDERFLOW).reshape(-1, len(grid)).any(axis=1)
         return live
+
+    def _log_heights(self, points: Floats) -> Floats:
+        logs = self._envelope.log_formula(*points.T[np.argsort(self._order)])
+        return logs - self._envelope.log_scale
 
     def _values(self, points: Floats) -> Sums:
         self._points_left -= len(points)
@@ -253,16 +254,13 @@ class _Nest:
         points = np.column_stack(
             [np.repeat(fixed, edges.shape[1], 0), self.axes[-1].value(edges).ravel()]
         )
-        logs = self._envelope.log_formula(*points.T[np.argsort(self._order)])
-        dead = logs.reshape(edges.shape) < self._envelope.log_scale - _UNDERFLOW
+        dead = self._log_heights(points).reshape(edges.shape) < -_UNDERFLOW
         dead &= np.abs(edges) >= _OUTER_EDGES[0]
         # Each run of dead edges at an end shrinks to its innermost one.
         lead, trail = (np.cumprod(run, axis=1).sum(axis=1) for run in (dead, dead[:, ::-1]))
         rows, last = np.arange(len(edges)), edges.shape[1] - 1
-        low, high = (
-            edges[rows, np.maximum(lead - 1, 0)],
-            edges[rows, last - np.maximum(trail - 1, 0)],
-        )
+        low = edges[rows, np.maximum(lead - 1, 0)]
+        high = edges[rows, last - np.maximum(trail - 1, 0)]
         return np.clip(edges, low[:, None], high[:, None])
 
     def _quantiles(self, fixed: Floats) -> Floats:

@@ -48,12 +48,6 @@ class Sums(NamedTuple):
         return Sums(*np.logaddexp(self, np.add(other, log_weight)).tolist())
 
 
-def expectation(
-    measure_at: Callable[[float], Measure], expression: sp.Expr | Surprise, x: sp.Symbol
-) -> float:
-    return difference(*shares_of(measure_at, expression, x))
-
-
 def shares_of(
     source_at: Callable[[float], Measure], expression: sp.Expr | Surprise, x: sp.Symbol
 ) -> tuple[float, float]:

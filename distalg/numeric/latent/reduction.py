@@ -163,7 +163,10 @@ class Reduction:
         variables = self.variables(model.draws, depth)
         self.has_cut_tails |= any(v.depth < math.inf or v.is_discrete for v in variables)
         if all(v.is_discrete and isinstance(v, Closed) for v in variables):
-            return self._tabulated(model, variables)
+            symbols, tables = [v.symbol for v in variables], _tables(variables)
+            found = tabulate_where(model.output, symbols, tables, model.event, model.weight)
+            self.reached = min([self.reached, *(table.depth for table in tables)])
+            return [found] if found else []
         self.reached, current_notes().has_integrals = min(self.reached, self.depth), True
         terms: list[Term] = []
         continuous = [variable.symbol for variable in variables if not variable.is_discrete]
@@ -172,13 +175,6 @@ class Reduction:
             if piece.event is not sp.false:
                 terms += _integrated(piece, variables, depth)
         return terms
-
-    def _tabulated(self, model: Model, variables: list[LatentVariable]) -> list[Term]:
-        tables = _tables(variables)
-        symbols = [variable.symbol for variable in variables]
-        found = tabulate_where(model.output, symbols, tables, model.event, model.weight)
-        self.reached = min(self.reached, *(table.depth for table in tables), np.inf)
-        return [found] if found else []
 
     def log_mass(self, model: Model) -> float:
         """The log of E[weight; event]."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial, reduce
 
 import numpy as np
 import sympy as sp
@@ -211,18 +212,14 @@ def add_all(measures: Sequence[Measure], depth: float) -> Measure:
     Smooth densities go first, so that breaks do not multiply, and point masses go last.
     """
     densities = sorted((m for m in measures if m.continuous), key=_roughness)
-    tables = sorted(
-        (m for m in measures if not m.continuous), key=lambda m: not m.is_listable(depth)
-    )
-    total = None
-    for remaining, measure in zip(range(len(densities) - 1, -1, -1), densities):
-        total = add(total, measure, depth + STEP_IN_DEPTH * remaining) if total else measure
-    listed = None
-    for measure in tables:
-        listed = add(listed, measure, depth + 10) if listed else measure
-    result = add(total, listed, depth) if total and listed else total or listed
-    assert result is not None
-    return result
+    tables = [measure for measure in measures if not measure.continuous]
+    tables.sort(key=lambda measure: not measure.is_listable(depth))
+    totals = densities[:1]
+    for remaining, measure in zip(range(len(densities) - 2, -1, -1), densities[1:]):
+        totals = [add(totals[0], measure, depth + STEP_IN_DEPTH * remaining)]
+    if tables:
+        totals.append(reduce(partial(add, depth=depth + 10), tables))
+    return reduce(partial(add, depth=depth), totals)
 
 
 def _roughness(measure: Measure) -> tuple[int, int]:
