@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NoReturn
 
@@ -167,8 +168,12 @@ def are_traced_numbers(values: Iterable[Any]) -> bool:
 
 def in_order(values: Iterable[Any]) -> list[Traced]:
     """Traced values and numbers, from the smallest."""
-    scalars = list(map(to_scalar, values))
-    return [Traced(ranked(k + 1, scalars)) for k in range(len(scalars))]
+    return list(map(Traced, _ranks(*map(to_scalar, values))))
+
+
+@lru_cache(maxsize=64)  # Each run of a function that branches sorts the same values again.
+def _ranks(*values: sp.Expr) -> tuple[sp.Expr, ...]:
+    return tuple(ranked(k + 1, values) for k in range(len(values)))
 
 
 def apply_traced(name: str, *operands: Any) -> Any:

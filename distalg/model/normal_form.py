@@ -154,7 +154,20 @@ class NormalForm:
             return scale * self.value(ranked(k, rest))
         if all(value.could_extract_minus_sign() and not value.is_Add for value in values):
             return -self.value(ranked(len(values) + 1 - k, [-value for value in values]))
-        return e
+        if all(isinstance(value, sp.exp) for value in values):
+            return sp.exp(self.value(ranked(k, [value.exp for value in values])))
+        return self._grouped(e) if k in (1, len(values)) and len(e.args) > 2 else e
+
+    def _grouped(self, e: sp.Min | sp.Max) -> sp.Expr:
+        """`max(0, a, a + b)` is `max(0, a + max(0, b))`, which mentions each draw only once."""
+        terms = Counter(t for value in e.args for t in sp.Add.make_args(value) if not t.is_number)
+        term, count = terms.most_common(1)[0]
+        if not 1 < count < len(e.args):
+            return e
+        group = {value for value in e.args if term in sp.Add.make_args(value)}
+        inner = term + self.value(extreme(e.func, [value - term for value in group]))
+        found = self.value(extreme(e.func, [inner, *set(e.args) - group]))
+        return found if _mentions(found) == len(found.free_symbols) else e
 
     def _contenders(self, e: sp.Min | sp.Max) -> list[sp.Expr]:
         """Without the values whose range keeps them from being the extreme."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from distalg.algebra.arithmetic import Affine, Operation, Sum
+from distalg.algebra.arithmetic import Affine, Operation, OrderStatistic, Sum
 from distalg.algebra.building import SPELLED, negated
 from distalg.algebra.cases import as_law, fixed, fixed_values
 from distalg.algebra.joint import Conditional, Joint
@@ -18,9 +18,11 @@ from distalg.core.generics import quietly
 from distalg.core.layout import Layout
 from distalg.core.node import substitute, symbols_of
 from distalg.core.operations import FUNCTIONS
+from distalg.core.ranks import Rank
 from distalg.core.stack import with_room
 from distalg.families.base import Family
 from distalg.model.program import Draw, Program
+from distalg.symbolic.selections import as_rank
 
 _SPELLINGS = {cls: name for name, (cls, _) in FUNCTIONS.items() if name in SPELLED}
 _ASSOCIATIVE = (sp.Add, sp.Mul, sp.Min, sp.Max)
@@ -115,9 +117,13 @@ class _Folding:
         if e.is_Symbol:
             draw = self.draws[self.index[e]]
             return _component(with_room(self.law, draw.law, known), draw, e)
+        if (ranked := self._order_statistic(e, known)) is not None:
+            return ranked
         if isinstance(e, _ASSOCIATIVE):
             constants, groups = self._groups(e.args, known)
-            if constants or len(groups) > 1:
+            # A floor under values that share draws is one more branch of the same integral.
+            is_whole = isinstance(e, sp.Min | sp.Max) and len(e.args) - len(constants) > 1
+            if len(groups) > 1 or (constants and not is_whole):
                 return with_room(self._combine, e.func, constants, groups, known)
         elif (e.is_Pow or e.func in _SPELLINGS) and not e.atoms(sp.logic.boolalg.BooleanFunction):
             constants, groups = self._groups(e.args, known)
@@ -125,6 +131,14 @@ class _Folding:
                 operands = tuple(with_room(self.value, arg, known) for arg in e.args)
                 return raised(*operands) if e.is_Pow else Operation(_SPELLINGS[e.func], operands)
         return with_room(self._through_function, as_law(e), e.args, known)
+
+    def _order_statistic(self, e: sp.Expr, known: int) -> Distribution | None:
+        """A middle rank of independent values that have one law."""
+        k, values = (isinstance(e, sp.Min | sp.Max | Rank) and as_rank(e)) or (1, ())
+        if not 1 < k < len(values) == len(self._groups(values, known)[1]):
+            return None
+        first, *others = (with_room(self.value, value, known) for value in values)
+        return OrderStatistic(first, k, len(values)) if set(others) == {first} else None
 
     def law(self, law: Distribution, known: int) -> Distribution:
         """A law whose parameters are drawn."""

@@ -80,6 +80,26 @@ def test_four_dice_less_the_lowest(best):
     assert copies(DiscreteUniform(1, 6), 4).map(best).exact.mean() == expected
 
 
+def test_a_rank_of_copies_of_any_law_is_an_order_statistic():
+    assert copies(Exponential(1), 3).map(lambda *x: sorted(x)[1]).mean() == pytest.approx(5 / 6)
+    high = copies(Exponential(1), 30).map(lambda *x: sorted(x)[26])
+    assert high.exact.mean() == sp.harmonic(30) - sp.harmonic(3)
+    size = copies(Normal(), 9).map(lambda *x: sorted(map(abs, x))[4])
+    assert size.median() == pytest.approx(stats.halfnorm.median())
+
+
+def test_the_highest_point_of_a_random_walk():
+    highest = copies(Normal(), 4).map(lambda *x: max(0, *itertools.accumulate(x)))
+    spitzer = sum(1 / math.sqrt(2 * math.pi * k) for k in range(1, 5))
+    assert highest.mean() == pytest.approx(spitzer, 1e-9)
+    assert highest.pmf(0) == pytest.approx(math.comb(8, 4) / 4**4, 1e-9)
+
+
+def test_a_floor_under_values_that_share_draws():
+    law = copies(Normal(), 3).map(lambda *x: max(0, x[0] + x[1], x[1] + x[2], x[0] + x[2]))
+    assert law.pmf(0) == pytest.approx(1 / 4, 1e-9)
+
+
 def test_ranges_and_trimmed_sums_have_means():
     assert copies(Normal(), 3).map(lambda *x: max(x) - min(x)).mean() == pytest.approx(
         3 / math.sqrt(math.pi)
@@ -100,6 +120,8 @@ TREES = [
         lambda: minimum(A, 1) * maximum(C, 0),
     ),
     (lambda a, b, c, d: floor(a + c) if a > 1 else floor(1 + c), lambda: floor(maximum(A, 1) + C)),
+    (lambda a, b, c, d: max(a + c, a + d, b + c, b + d), lambda: maximum(A, B) + maximum(C, D)),
+    (lambda a, b, c, d: max(exp(a + c), exp(b + c)), lambda: exp(maximum(A, B) + C)),
     (lambda a, b, c, d: a + floor(d) * c, lambda: A),
     (lambda a, b, c, d: a + ceil(d) + (d > 2) * c, lambda: Affine(A, 1, 1)),
     (lambda a, b, c, d: max(d - 1, a) + d % 1, lambda: A + D),
