@@ -57,6 +57,9 @@ class NormalForm:
     def of(self, e: sp.Expr) -> Properties:
         return properties_of_value(e, self.scope)
 
+    def _never_ties(self, value: sp.Expr) -> bool:
+        return value in self.scope and self.scope[value].continuous
+
     def law(self, law: Distribution) -> Distribution:
         changes = {e: new for e in _parameters(law) if (new := self.value(e)) is not e}
         if not changes:
@@ -76,6 +79,9 @@ class NormalForm:
     def _reduced(self, e: Any) -> Any:
         """One node, whose arguments are in the normal form."""
         if isinstance(e, sp.Piecewise):
+            # Continuous draws never tie, so it does not matter what the branches make of a tie.
+            if (rank := as_rank(e, with_ties=False)) and all(map(self._never_ties, rank[1])):
+                return self.value(ranked(*rank))
             selected = with_selections(e)
             return self._branches(e) if selected == e else self.value(selected)
         if isinstance(e, _ORDERS):

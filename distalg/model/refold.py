@@ -12,6 +12,7 @@ from distalg.algebra.building import SPELLED, negated
 from distalg.algebra.cases import as_law, fixed, fixed_values
 from distalg.algebra.joint import Conditional, Joint
 from distalg.algebra.maps import Compound, Map, Marginal
+from distalg.algebra.pinned import has_pins
 from distalg.core.distribution import Distribution
 from distalg.core.function import Function
 from distalg.core.generics import quietly
@@ -138,7 +139,8 @@ class _Folding:
         if not 1 < k < len(values) == len(self._groups(values, known)[1]):
             return None
         first, *others = (with_room(self.value, value, known) for value in values)
-        return OrderStatistic(first, k, len(values)) if set(others) == {first} else None
+        is_sample = set(others) == {first} and not has_pins(first)
+        return OrderStatistic(first, k, len(values)) if is_sample else None
 
     def law(self, law: Distribution, known: int) -> Distribution:
         """A law whose parameters are drawn."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from distalg.algebra.arithmetic import Operation
+from distalg.algebra.arithmetic import Operation, OrderStatistic
 from distalg.algebra.joint import Conditional, Joint
 from distalg.algebra.maps import Compound, Map, Marginal
 from distalg.core.distribution import Distribution
@@ -37,6 +37,7 @@ NORMAL_FORM = NamedRule(
     "Terms and positive factors that all values share come out of a maximum, a minimum or a rank, "
     "and what is constant on the support is that constant.",
 )
+RANK = NamedRule("rank", "The k-th smallest of draws from one law is an order statistic.")
 LINEAR_NORMAL = NamedRule(
     "linear normal model",
     "A linear function of normals whose means are linear in each other is a normal.",
@@ -74,7 +75,9 @@ def open_function(law: Distribution, rewriter: Rewriter) -> Distribution | None:
         return None
     parts = {id(draw.law) for draw in program.draws}
     rewriter.folded.update(_new_nodes(tree, parts))
-    if program is written:
+    if isinstance(tree, OrderStatistic) and id(tree) not in parts:
+        rewriter.record(RANK, law, tree)
+    elif program is written:
         rewriter.record(UNFOLDING, law, tree, respells=not (id(tree) in parts or tree._is_fixed))
     else:
         rewriter.record(NORMAL_FORM, law, tree)

@@ -82,6 +82,16 @@ def test_four_dice_less_the_lowest(best):
 
 def test_a_rank_of_copies_of_any_law_is_an_order_statistic():
     assert copies(Exponential(1), 3).map(lambda *x: sorted(x)[1]).mean() == pytest.approx(5 / 6)
+    middle = copies(Normal(), 3).map(
+        lambda *x: (
+            x[0]
+            if x[1] < x[0] < x[2] or x[2] < x[0] < x[1]
+            else x[1]
+            if x[0] < x[1] < x[2] or x[2] < x[1] < x[0]
+            else x[2]
+        )
+    )
+    assert middle.simplify() == OrderStatistic(Normal(), 2, 3)
     high = copies(Exponential(1), 30).map(lambda *x: sorted(x)[26])
     assert high.exact.mean() == sp.harmonic(30) - sp.harmonic(3)
     size = copies(Normal(), 9).map(lambda *x: sorted(map(abs, x))[4])

@@ -1,11 +1,11 @@
 """Functions that do not split into parts: they use a draw more than once, or compare draws."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 
 import sympy as sp
 from scipy import special
 
-from distalg.algebra.arithmetic import Operation, OrderStatistic
+from distalg.algebra.arithmetic import Operation
 from distalg.algebra.joint import Joint
 from distalg.algebra.law_calls import read_law_call
 from distalg.algebra.maps import Compound, Map
@@ -36,7 +36,6 @@ from distalg.rules.normals import independent_forms
 from distalg.rules.rewriter import Rewriter
 from distalg.rules.rewrites.declaring import rewrite
 from distalg.symbolic.parameter_arithmetic import equal, is_small, shorter_form
-from distalg.symbolic.selections import as_rank
 from distalg.symbolic.terms import linear
 
 _MOST_NODES = 400
@@ -320,27 +319,6 @@ def _may_be_tail(expression: sp.Expr, x: sp.Symbol, law: Distribution) -> bool:
     level = 0.3
     value = float(evaluate(expression, {x: law.ppf(level)}))
     return min(abs(value - level), abs(1 - value - level)) < 1e-6
-
-
-@rewrite(
-    "rank",
-    "A function that always picks the k-th smallest of its draws is an order statistic.",
-    on=(FUNCTION,),
-    example=lambda: Joint(a=Uniform(), b=Uniform(), c=Uniform()).map(
-        lambda a, b, c: max(min(a, b), min(max(a, b), c))
-    ),
-    only_if=is_named,
-)
-def _rank(law: Map | Compound, rewriter: Rewriter) -> Distribution | None:
-    inputs, variables, expression = inputs_of(law), law.function.variables, _expression(law)
-    # Continuous draws never tie, so the strict orders are all that can happen.
-    with_ties = not all(properties_of(part, rewriter.facts).continuous for part in inputs)
-    found = None if len(inputs) < 2 or has_pins(law) else as_rank(expression, with_ties=with_ties)
-    if found is None or Counter(found[1]) != Counter(variables):
-        return None
-    if found[0] in (1, len(inputs)):
-        return combined("minimum" if found[0] == 1 else "maximum", inputs)
-    return OrderStatistic(inputs[0], found[0], len(inputs)) if len(set(inputs)) == 1 else None
 
 
 @rewrite(
