@@ -71,7 +71,7 @@ def gamma_tail(shape: float, x: Any) -> Any:
 
 def afresh(build: Callable[[], Any]) -> Any:
     """A law or an answer, with nothing remembered from an equal law."""
-    cache.shared_cache.cache_clear()
+    cache.shared_answers.cache_clear()
     return build()
 
 
