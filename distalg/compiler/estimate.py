@@ -15,8 +15,7 @@ from distalg.compiler.lowering import lower
 from distalg.compiler.values import range_of
 from distalg.core import generics
 from distalg.core.distribution import Distribution
-from distalg.core.errors import AccuracyWarning, ParameterError, warn
-from distalg.core.optional import require_installed
+from distalg.core.errors import AccuracyWarning, ParameterError, require_installed, warn
 from distalg.engines.running import root_of, to_shape
 from distalg.engines.streaming import StreamedMoments
 from distalg.engines.threads import require_workers

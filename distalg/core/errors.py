@@ -1,11 +1,13 @@
 """The errors and warnings that the library raises."""
 
+import importlib
 import os
 import re
 import sys
 import traceback
 import warnings
 from types import FrameType
+from typing import Any
 
 import numpy as np
 
@@ -102,3 +104,19 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame and frame.f_code.co_filename.startswith(_NOT_THE_USERS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+class MissingExtraError(UsageError, ImportError):
+    """An optional library is not installed."""
+
+
+def require_installed(module: str, feature: str, package: str, extra: str) -> Any:
+    """An optional library, or an error that says how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{feature} needs {module}, which cannot be imported ({error}). Install it with "
+            f"`pip install {package}`, or with the extra: `pip install '.[{extra}]'` in distalg's "
+            "folder."
+        ) from error

@@ -29,9 +29,9 @@ R = TypeVar("R")
 is_quiet: ContextVar[bool] = ContextVar("is_quiet", default=False)
 
 
-def quietly(quiet: bool = True) -> AbstractContextManager[None]:
+def quietly() -> AbstractContextManager[None]:
     """Build laws without `IndependentCopiesWarning`, which is only for what users write."""
-    return setting(is_quiet, quiet)
+    return setting(is_quiet, True)
 
 
 class GenericFunction(Generic[P, R]):

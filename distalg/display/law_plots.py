@@ -17,8 +17,8 @@ from distalg.core.errors import (
     NoDensityError,
     ParameterError,
     UsageError,
+    require_installed,
 )
-from distalg.core.optional import require_installed
 from distalg.core.scalars import Floats, to_float
 from distalg.numeric.atoms_and_ends import atoms_of, continuous_mass, outer_ends
 

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from distalg.core import size_limits
-from distalg.core.errors import LimitError
-from distalg.core.optional import require_installed
+from distalg.core.errors import LimitError, require_installed
 from distalg.engines.routine import words
 from distalg.engines.running import Runner, are_exact, root_of, to_shape
 from distalg.engines.workspace import DTYPES, Array, new_array

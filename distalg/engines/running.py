@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from distalg.core import size_limits
-from distalg.core.errors import ParameterError
+from distalg.core.errors import ParameterError, require_installed
 from distalg.core.isolation import ignoring_float_errors
-from distalg.core.optional import require_installed
 from distalg.core.size_limits import EXACT_INTEGERS
 from distalg.engines.control import calls_python
 from distalg.engines.numpy_kernels import NumpyKernels

@@ -32,3 +32,38 @@ from distalg.families.student_t import StudentT
 from distalg.families.triangular import Triangular
 from distalg.families.uniform import Uniform
 from distalg.families.weibull import Weibull
+
+__all__ = [
+    "Bernoulli",
+    "Beta",
+    "BetaBinomial",
+    "Binomial",
+    "Categorical",
+    "Cauchy",
+    "Chi",
+    "ChiSquared",
+    "Constant",
+    "DiscreteUniform",
+    "Empirical",
+    "Exponential",
+    "F",
+    "Gamma",
+    "Geometric",
+    "Gumbel",
+    "HalfNormal",
+    "Hypergeometric",
+    "InverseGamma",
+    "Laplace",
+    "LogNormal",
+    "Logistic",
+    "NegativeBinomial",
+    "Normal",
+    "Pareto",
+    "Poisson",
+    "Rayleigh",
+    "Skellam",
+    "StudentT",
+    "Triangular",
+    "Uniform",
+    "Weibull",
+]

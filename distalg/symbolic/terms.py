@@ -69,7 +69,7 @@ def summed_by_key(pairs: Iterable[tuple[K, sp.Expr]]) -> dict[K, sp.Expr]:
     for key, coefficient in pairs:
         parts[key].append(coefficient)
     totals = {key: sp.Add(*coefficients) for key, coefficients in parts.items()}
-    return {key: total for key, total in totals.items() if not (total.is_Number and total.is_zero)}
+    return {key: total for key, total in totals.items() if total}
 
 
 def _times(left: Terms, right: Terms) -> Terms:
