@@ -17,8 +17,9 @@ LEAVES = ["a", "b", "c", "a", "b", "c", "a", "b", "0", "1", "0.5"]
 OPERATIONS = [
     "({0} + {1})", "({0} - {1})", "({0} * {1})", "max({0}, {1})", "min({0}, {1})",
     "max({0}, {1}, {2})", "sorted([{0}, {1}, {2}])[1]", "({0} if {0} > {1} else {1})",
-    "({0} if {1} >= {2} else {1})", "({0} * {1} if {0} > 0 else 0)", "where({0} < {1}, {0}, {2})",
-    "where({0} <= {1}, {0} + {2}, {1} + {2})", "abs({0})", "np.floor({0})", "(-{0})", "(2 * {0})",
+    "({0} if {1} >= {2} else {1})", "({0} * {1} if {0} > 0 else 0)", "(-{0})", "(2 * {0})",
+    "np.where({0} < {1}, {0}, {2})", "np.where({0} <= {1}, {0} + {2}, {1} + {2})", "abs({0})",
+    "np.floor({0})",
     "({0} % 1)", "np.sign({0})", "({0} + {1} - max({0}, {1}))", "max({0} * {2}, {1} * {2})",
     "min({0} + {2}, {1} + {2})", "(1 if {0} == max({0}, {1}) else 0)",
     "({2} * {0} if {0} < {1} else {2} * {1})", "(max({2}, {0}) if {0} > {1} else max({2}, {1}))",
@@ -54,6 +55,6 @@ def test_the_normal_form_has_the_values_of_the_function(case):
     found = evaluate(
         program.outputs[0], {d.symbols[0]: columns[laws.index(d.law)] for d in program.draws}
     )
-    plain = eval(text, {"np": np, "where": np.where})
+    plain = eval(text, {"np": np})
     expected = [float(plain(*map(float, row))) for row in zip(*columns)]
     np.testing.assert_allclose(found, expected, atol=1e-12, err_msg=text)
