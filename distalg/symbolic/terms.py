@@ -68,7 +68,7 @@ def summed_by_key(pairs: Iterable[tuple[K, sp.Expr]]) -> dict[K, sp.Expr]:
     parts = defaultdict(list)
     for key, coefficient in pairs:
         parts[key].append(coefficient)
-    totals = {key: sp.Add(*coefficients) for key, coefficients in parts.items()}
+    totals = {key: sp.Add(*row) if row[1:] else row[0] for key, row in parts.items()}
     return {key: total for key, total in totals.items() if total}
 
 
